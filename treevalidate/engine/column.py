@@ -1,0 +1,61 @@
+"""Values that remember which rows of which datasets they came from."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..hdf5.dataset import Dataset
+
+
+class Column:
+    """The `values` of some rows of a dataset, or of the same dataset in many groups, end to end."""
+
+    def __init__(self, values: NDArray[Any], datasets: Sequence[Dataset], start: int = 0) -> None:
+        self.values, self.datasets, self.start = values, datasets, start
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def name(self) -> str:
+        return self.datasets[0].name
+
+    @cached_property
+    def sizes(self) -> NDArray[np.int64]:
+        """How many of the values each dataset gave."""
+        return np.array([each.rows for each in self.datasets] if self.datasets[1:] else [len(self)], np.int64)
+
+    @cached_property
+    def offsets(self) -> NDArray[np.int64]:
+        """Where each dataset's values begin."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def owners(self) -> NDArray[np.intp]:
+        """Which dataset each value came from."""
+        return np.repeat(np.arange(len(self.datasets)), self.sizes)
+
+    def locate(self, position: int) -> tuple[str, int]:
+        """The path and row of one value."""
+        owner = int(np.searchsorted(self.offsets, position, "right")) - 1
+        return self.datasets[owner].path, self.start + position - int(self.offsets[owner])
+
+    def at(self, position: int) -> dict[str, Any]:
+        """One value under its dataset's name, as an example shows it."""
+        return {self.name: reportable(self.values[position], self.datasets[0].holds_ids)}
+
+
+def reportable(value: Any, is_id: bool = False) -> Any:
+    """A value as strict JSON can hold it."""
+    if isinstance(value, np.ndarray | list | tuple) and np.ndim(value):
+        return [reportable(each, is_id) for each in np.ravel(value)[:16]]
+    if isinstance(value, float | np.floating):
+        # Through text, so that the float32 0.1 does not become 0.10000000149.
+        number = float(str(value))
+        return number if math.isfinite(number) else {"nan": "NaN", "inf": "Infinity"}.get(str(number), "-Infinity")
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if value is None or (isinstance(value, int) and not is_id) else str(value)

@@ -1,0 +1,102 @@
+"""Find the types, and load a type's module when it is wanted."""
+
+import builtins
+import hashlib
+import importlib
+import os
+import sys
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ..errors import UsageError
+from ..text import did_you_mean
+
+ENTRY_POINT_GROUP = "treevalidate.types"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a type comes from: a plugin file, or a module of an installed package."""
+
+    name: str
+    location: str
+    package: str | None = None
+
+    def __str__(self) -> str:
+        return f"package {self.package}" if self.package else self.location
+
+    def load(self) -> ModuleType:
+        return importlib.import_module(self.location) if self.package else load_plugin_file(self.location)
+
+
+def legacy_folder() -> Path:
+    return Path(os.path.expanduser("~"), ".irate")
+
+
+def plugin_folders() -> list[Path]:
+    config = os.environ.get("XDG_CONFIG_HOME", "")
+    config = config if os.path.isabs(config) else os.path.expanduser("~/.config")
+    # With no home, "~" stays as it is, and would mean a folder inside the working one.
+    usual = [each for each in (Path(config, "treevalidate"), legacy_folder()) if each.is_absolute()]
+    chosen = [Path(each) for each in os.environ.get("TREEVALIDATE_PLUGIN_DIR", "").split(os.pathsep) if each]
+    return list(dict.fromkeys(Path(os.path.realpath(each)) for each in chosen + usual))
+
+
+def installed_types() -> list[Origin]:
+    return list(_installed_types(tuple(sys.path)))
+
+
+@cache
+def _installed_types(search_path: tuple[str, ...]) -> tuple[Origin, ...]:
+    points = entry_points(group=ENTRY_POINT_GROUP)
+    origins = {Origin(each.name, each.module, each.module.partition(".")[0]) for each in points}
+    # Ours come first, so that no other package can take over their files.
+    return tuple(sorted(origins, key=lambda each: (each.package != "treevalidate", each.name, each.location)))
+
+
+def folder_types() -> list[Origin]:
+    origins = []
+    for folder in filter(os.path.isdir, plugin_folders()):
+        files = sorted(each for each in folder.glob("*.py") if not each.name.startswith((".", "__")))
+        origins += [Origin(each.stem, str(each)) for each in files]
+    return origins
+
+
+def find_type(name: str) -> Origin:
+    everything = installed_types() + folder_types()
+    found = [origin for origin in everything if origin.name == name]
+    if not found:
+        nearest = did_you_mean(name, [origin.name for origin in everything])
+        raise UsageError(f"unknown type '{name}'.{nearest} See --list-types.")
+    if len(found) > 1:
+        raise UsageError(f"duplicate type name '{name}': in {found[0]} and in {found[1]}. Rename one.")
+    return found[0]
+
+
+def load_plugin_file(path: str) -> ModuleType:
+    """Run a plugin file. Its module's name follows from its path and text, so workers agree on it."""
+    text = Path(path).read_bytes()
+    name = "treevalidate_plugin_" + hashlib.sha256(os.fsencode(path) + text).hexdigest()[:16]
+    if name in sys.modules:
+        return sys.modules[name]
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = path
+    module.__dict__["__builtins__"] = {**vars(builtins), "__import__": _import_with_irate}
+    try:
+        exec(compile(text, path, "exec"), module.__dict__)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
+
+
+def _import_with_irate(name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
+    """Give a plugin, and nothing else in the process, our `irate` under that name."""
+    if level or name.partition(".")[0] != "irate":
+        return builtins.__import__(name, globals, locals, fromlist, level)
+    module = builtins.__import__(f"treevalidate.{name}", fromlist=fromlist)
+    return module if fromlist else module.irate

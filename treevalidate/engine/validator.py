@@ -1,0 +1,212 @@
+"""The class that formats and plugins subclass for what a declaration cannot say."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence, Sized
+from contextlib import AbstractContextManager
+from typing import Any, ClassVar, TypeVar
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..faults import Cause, Fault
+from ..hdf5.dataset import Dataset
+from ..hdf5.metadata import inherited_by_h5py
+from ..hdf5.names import join
+from ..limits import Limit
+from ..rules import Rule
+from ..schema.inspection import Obstacle
+from ..schema.layout import Layout
+from ..schema.vocabulary import Group
+from .column import Column
+from .memory import require_memory
+from .run import current_run
+from .tasks import Job, run_jobs
+from .values import Describe, check_limits, flag_rows
+
+Block = TypeVar("Block")
+Result = TypeVar("Result")
+
+# A task that spans this many chunks unpacks few of them twice.
+_CHUNKS_PER_TASK = 8
+
+
+class Validator(ABC):
+    """Checks the groups whose name contains `groupname`, or those declared by `model`. The root is "/"."""
+
+    groupname: ClassVar[str | None] = None
+    model: ClassVar[type[Group] | None] = None
+    # What it checks: listed as passed when it finishes, and as skipped when it cannot.
+    rules: ClassVar[Sequence[Rule | str]] = ()
+    # Set it in `validate`: the names of subgroups to leave unchecked, or True for all.
+    skipsubgroups: Sequence[str] | bool = ()
+
+    layout: Layout
+    _own_rule: str
+
+    def __init__(self, parentvalidator: Any = None, printmsg: Any = None, immediatefail: Any = None) -> None:
+        """The arguments are iratevalidate's, so that its plugins can pass them on."""
+        self.parentvalidator, self.printmsg, self.immediatefail = parentvalidator, printmsg, immediatefail
+
+    @abstractmethod
+    def validate(self, grp: h5py.Group) -> None:
+        """Check one group. `self.layout` is the same group as its model sees it."""
+
+    @classmethod
+    def rule_ids(cls) -> tuple[str, ...]:
+        return tuple(map(_id_of, cls.rules))
+
+    # Reporting
+
+    def invalid(self, msg: str) -> None:
+        """Report an error in this group, under the rule `plugin.NAME`."""
+        fault = Fault(self._own_rule, self.layout.path, "{message}", details={"message": str(msg)}, tag=str(msg))
+        current_run().add(fault)
+
+    def flag(self, rule: Rule | str, path: str, message: str, hint: str | None = None, **details: Any) -> None:
+        """Report an object. `path` may be relative to this group; `{name}` in the text shows a detail."""
+        if not path.startswith("/"):
+            path = self.layout.path + path if path[:1] in ("", "@") else join(self.layout.path, path)
+        current_run().add(Fault(_id_of(rule), path, message, hint, details))
+
+    def flag_rows(
+        self,
+        rule: Rule | str,
+        column: Column,
+        bad: NDArray[np.bool_],
+        message: str,
+        hint: str | None = None,
+        *,
+        describe: Describe | None = None,
+        causes: Sequence[Cause] = (),
+        branch: Callable[[int], dict[str, Any]] | None = None,
+    ) -> None:
+        """Report the rows where `bad` is true, if any. The message may use `{count}` and `{row|rows}`."""
+        fault = Fault(_id_of(rule), "", message, hint, causes=list(causes))
+        flag_rows(current_run(), fault, column, np.asarray(bad), describe, branch)
+
+    def skip(self, rules: Iterable[Rule | str], reason: str, cause: Rule | str | None = None) -> None:
+        """List rules as not checked. `cause` is the broken rule that is in their way, if any."""
+        current_run().skip(map(_id_of, rules), Obstacle(reason, None if cause is None else _id_of(cause)))
+
+    def need(self, *names: str, rules: Iterable[Rule | str] | None = None, within: Layout | None = None) -> bool:
+        """Whether these fields are all usable. If not, `rules` (or all of this class's) are skipped."""
+        obstacles = list(filter(None, map((within or self.layout).obstacle, names)))
+        # A check that lacks an optional field would not have run anyway, so nothing blocks it.
+        for obstacle in [each for each in obstacles if each.cause is None][:1] or obstacles:
+            self.skip(self.rules if rules is None else rules, *obstacle)
+        return not obstacles
+
+    def attempt(self, rules: Iterable[Rule | str] = ()) -> AbstractContextManager[None]:
+        """A `with` block that may fail, as on a damaged chunk, without ending the whole validator."""
+        current_run().require_data()
+        return current_run().guard(self.layout.path, tuple(map(_id_of, rules)), type(self))
+
+    def summarise(self, title: str | None = None, **counts: int) -> None:
+        """Add to the report's first line: the format's name, and how many of each thing there are."""
+        findings = current_run().findings
+        findings.title = title or findings.title
+        findings.contents.update(counts)
+
+    def check_units(self, dataset: Any, unitname: str | None = None, invalidate: bool = True) -> bool | None:
+        """True if a dataset has units (of this name), False if their name differs, None if it has none."""
+        if not isinstance(dataset, h5py.Dataset):
+            self.invalid(f"units were asked of {getattr(dataset, 'name', dataset)}, which is not a dataset")
+            return None
+        found = inherited_by_h5py(dataset, "unitname")
+        name = dataset.name.rpartition("/")[2] if isinstance(dataset.name, str) else dataset.name
+        if found is None or inherited_by_h5py(dataset, "unitcgs", "unitscgs") is None:
+            if invalidate:
+                self.invalid(f"the dataset {name} has no units")
+            return None
+        if unitname is not None and found != unitname and invalidate:
+            self.invalid(f"the dataset {name} has the units '{found}', not '{unitname}'")
+        return unitname is None or bool(found == unitname)
+
+    # Bulk data. In a quick check, any of these ends the validator.
+
+    def read(self, dataset: Dataset | str, rows: range | None = None, limits: Sequence[Limit] = ()) -> Column:
+        """Some rows of a dataset, or all. Integers come as 64 bits, signed unless they are uint64."""
+        run = current_run()
+        run.require_data()
+        dataset = self._dataset(dataset)
+        if rows is None:
+            self.reserve(2 * dataset.nbytes, dataset.path)
+            rows, limits = range(dataset.rows), dataset.take_limits()
+        column = Column(dataset.read(rows.start, rows.stop), [dataset], rows.start)
+        check_limits(run, column, limits)
+        column.values = widened(column.values)
+        return column
+
+    def blocks(self, dataset: Dataset | str) -> list[range]:
+        """The rows of a dataset, in blocks for `map`."""
+        current_run().require_data()
+        dataset = self._dataset(dataset)
+        step = current_run().options.block_rows
+        return [range(start, min(start + step, dataset.rows)) for start in range(0, dataset.rows, step)]
+
+    @property
+    def block_rows(self) -> int:
+        return current_run().options.block_rows
+
+    def map(
+        self, function: Callable[[Block], Result], blocks: Sequence[Block], reads: Sequence[Dataset | str] = ()
+    ) -> list[Result]:
+        """Call a method on each block, perhaps in other processes, and return the results in order.
+
+        There it runs on a copy of this validator, so only findings and results come back. `reads` are the
+        datasets that it reads, from which the engine judges whether workers would pay.
+        """
+        run = current_run()
+        run.require_data()
+        datasets = [self._dataset(each) for each in reads]
+        rows = max((each.rows for each in datasets), default=0) or 1
+        row_cost = sum(each.nbytes for each in datasets) / rows or 16
+        sizes = [len(each) if isinstance(each, Sized) else rows // len(blocks) for each in blocks]
+        jobs = [self._job(function, each, int(size * row_cost)) for each, size in zip(blocks, sizes, strict=True)]
+        chunk_rows = max((each.chunk_rows for each in datasets), default=1)
+        return run_jobs(run, jobs, int(_CHUNKS_PER_TASK * chunk_rows * row_cost))
+
+    def defer(self, function: Callable[[Block], object], argument: Block, cost: int) -> None:
+        """Like `map` for one long call that returns nothing. It runs later, beside other work."""
+        run = current_run()
+        run.require_data()
+        run.deferred.append(self._job(function, argument, cost))
+
+    def map_groups(
+        self, function: Callable[[list[Layout]], Result], names: Sequence[str], within: Layout | None = None
+    ) -> list[Result]:
+        """Walk many like subgroups in blocks, and call a method on each block's layouts at once."""
+        from .walker import walk_in_blocks
+
+        return walk_in_blocks(current_run(), within or self.layout, names, self._job(function, None, 0))
+
+    def reserve(self, nbytes: int, path: str) -> None:
+        """End this check with `file.limit` if that much memory is not to be had."""
+        run = current_run()
+        run.require_data()
+        if run.options.limits:
+            require_memory(nbytes, path)
+
+    def reports(self, rule: Rule | str) -> bool:
+        """Whether a rule makes the file invalid, so that what follows from it need not be reported too."""
+        return current_run().invalidates(_id_of(rule))
+
+    def _job(self, function: Callable[[Any], Any], argument: Any, cost: int) -> Job:
+        return Job(function, argument, self.layout.path, self.rule_ids() or (self._own_rule,), type(self), cost)
+
+    def _dataset(self, dataset: Dataset | str) -> Dataset:
+        if isinstance(dataset, Dataset):
+            return dataset
+        found = self.layout.get(dataset) or self.layout.node.member(dataset)
+        if not isinstance(found, Dataset):
+            raise TypeError(f"{dataset} is not a dataset")
+        return found
+
+
+def widened(values: NDArray[Any]) -> NDArray[Any]:
+    return values.astype(np.int64) if values.dtype.kind in "iu" and values.dtype.itemsize < 8 else values
+
+
+def _id_of(rule: Rule | str) -> str:
+    return rule if isinstance(rule, str) else rule.id

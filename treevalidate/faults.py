@@ -1,0 +1,42 @@
+"""A fault is a finding in the making: part of one, from one group or one block of rows."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+EXAMPLES = 5
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A diagnosis. It becomes the hint only if every block of the fault offers it."""
+
+    name: str
+    text: str
+    # Fewer faulty rows than this could fit it by chance.
+    least: int = 1
+
+
+@dataclass
+class Fault:
+    rule: str
+    path: str
+    # A template for `text.fill`. Faults of like groups merge if their templates are equal, so
+    # whatever varies, and all text from the file, goes in `details`.
+    message: str
+    hint: str | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    # None when the object itself is at fault, and not some of its rows.
+    rows: int | None = None
+    examples: list[dict[str, Any]] = field(default_factory=list)
+    causes: list[Cause] = field(default_factory=list)
+    branch: dict[str, Any] | None = None
+    # Keeps apart faults that share a template.
+    tag: str = ""
+
+
+class FaultError(Exception):
+    """A fault that ends the check which met it."""
+
+    def __init__(self, fault: Fault) -> None:
+        super().__init__(fault)
+        self.fault = fault

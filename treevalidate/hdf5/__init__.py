@@ -1,0 +1,1 @@
+"""Reading HDF5. Every way of storing the same content looks alike above this package."""

@@ -1,0 +1,45 @@
+"""Compression filters that HDF5 does not ship with."""
+
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from h5py import h5z
+
+from ..faults import Fault, FaultError
+from .damage import HDF5_ERRORS
+
+_INSTALL = "Install the filters extra: pip install hdf5plugin. For other filters, set HDF5_PLUGIN_PATH."
+_NAMES = {
+    4: "SZIP",
+    307: "bzip2",
+    32001: "Blosc",
+    32004: "LZ4",
+    32008: "Bitshuffle",
+    32013: "ZFP",
+    32015: "Zstandard",
+    32026: "Blosc2",
+}
+
+
+@cache
+def load_extra_filters() -> None:
+    """Register hdf5plugin's filters if it is installed. It is slow to import, so only on need."""
+    with suppress(ImportError):
+        import hdf5plugin  # noqa: F401
+
+
+def require_filters(dataset: Any, path: str, error: Exception) -> None:
+    """After a failed read, raise if a missing filter is the reason."""
+    missing = []
+    with suppress(*HDF5_ERRORS):
+        settings = dataset.get_create_plist()
+        for position in range(settings.get_nfilters()):
+            code, _, _, name = settings.get_filter(position)
+            if not h5z.filter_avail(code):
+                missing.append(f"{_NAMES.get(code) or name.decode('latin-1') or 'number'} ({code})")
+    if not missing and (("filter" in str(error) and "not registered" in str(error)) or "plugin" in str(error)):
+        missing.append("of a source dataset")
+    if missing:
+        message = "the compression filter {filter} is not installed"
+        raise FaultError(Fault("file.missing-filter", path, message, _INSTALL, {"filter": missing[0]}))

@@ -1,0 +1,64 @@
+"""Metadata that a dataset has itself, or inherits from a group above it as `<dataset><name>`."""
+
+from collections.abc import Iterator
+from contextvars import ContextVar
+from typing import Any
+
+import h5py
+
+from ..faults import FaultError
+from .attributes import plain
+from .dataset import Dataset
+from .node import Node
+
+# The group being validated. h5py cannot climb back through an external link, but this can.
+visiting: ContextVar[Node | None] = ContextVar("visiting", default=None)
+
+_DEEPEST_SEARCH = 2
+
+
+def inherited(group: Node, dataset: Dataset, *names: str) -> tuple[str, Any] | None:
+    """The path and value of the nearest attribute with one of these names."""
+    for name in names:
+        if name in dataset.attributes:
+            return f"{dataset.path}@{name}", dataset.attributes[name]
+    above: Node | None = group
+    while above is not None:
+        for name in (dataset.name + name for name in names):
+            if name in above.attributes:
+                return f"{above.path}@{name}", above.attributes[name]
+        above = above.parent
+    return None
+
+
+def inherited_by_h5py(dataset: h5py.Dataset, *names: str) -> Any:
+    """The same for a plugin's or a script's h5py.Dataset: just the value, or None."""
+    for group, member in _nearby(visiting.get(), _DEEPEST_SEARCH):
+        if member.id == dataset.id:
+            found = inherited(group, member, *names)
+            return found and found[1]
+    holder, prefix = dataset, ""
+    while True:
+        for name in names:
+            if prefix + name in holder.attrs:
+                return plain(holder.attrs[prefix + name])
+        if holder.name in (None, "/"):
+            return None
+        holder, prefix = holder.parent, dataset.name.rpartition("/")[2]
+
+
+def _nearby(group: Node | None, depth: int) -> Iterator[tuple[Node, Dataset]]:
+    if group is None:
+        return
+    below = []
+    for name in group.names:
+        try:
+            member = group.member(name)
+        except FaultError:
+            continue
+        if isinstance(member, Dataset):
+            yield group, member
+        elif isinstance(member, Node) and depth:
+            below.append(member)
+    for member in below:
+        yield from _nearby(member, depth - 1)

@@ -1,0 +1,161 @@
+"""A group, and the links that lead to its members."""
+
+from typing import Any
+
+import h5py
+from h5py import h5d, h5g, h5l, h5o
+
+from ..faults import Fault, FaultError
+from .damage import HDF5_ERRORS, damaged, guarded
+from .dataset import Dataset
+from .files import Source, open_files
+from .handle import Handle
+from .names import join, to_bytes, to_text
+
+# HDF5's own limit on the soft and external links in one path.
+_MOST_HOPS = 16
+_MOVE_TOGETHER = "Linked files are looked for relative to the linking file. Was one moved or renamed?"
+
+
+class _DeadEnd(Exception):
+    """A link cannot be followed. The argument ends the sentence "the link to X ..."."""
+
+
+class Node(Handle):
+    def __init__(
+        self, source: Source, address: bytes = b"/", path: str = "/", opened: Any = None, parent: "Node | None" = None
+    ) -> None:
+        super().__init__(source, address, path, opened)
+        self.parent = parent
+        self.depth: int = 0 if parent is None else parent.depth + 1
+        self._links: dict[str, int] | None = None
+        self._members: dict[str, Handle] = {}
+
+    @property
+    def names(self) -> dict[str, int]:
+        """Each member's name, with the type of its link."""
+        if self._links is None:
+            self._links = self._list()
+        return self._links
+
+    def member(self, name: str) -> Handle:
+        """A Node, a Dataset, or for a named datatype a bare Handle. Raises FaultError for a broken link."""
+        if name not in self._members:
+            self._members[name] = self._open(name)
+        return self._members[name]
+
+    def same_ancestor(self) -> "Node | None":
+        """The group above that is this very group, if links have led in a circle."""
+        above = self.parent
+        while above is not None and above.identity() != self.identity():
+            above = above.parent
+        return above
+
+    def forget(self, name: str) -> None:
+        self._members.pop(name, None)
+
+    @guarded
+    def link_target(self, name: str) -> str | None:
+        """Where a soft or external link says that it leads."""
+        if self.id.links.get_info(to_bytes(name)).type not in (h5l.TYPE_SOFT, h5l.TYPE_EXTERNAL):
+            return None
+        target = self.id.links.get_val(to_bytes(name))
+        return to_text(target if isinstance(target, bytes) else b":".join(target))
+
+    def as_h5py(self) -> h5py.Group:
+        return open_files().get(self.source) if self.parent is None else h5py.Group(self.id)
+
+    def follow(self, target: bytes, path: str) -> Handle | None:
+        """The object at a path from this group, or None if there is none."""
+        try:
+            return self._wrap(*_resolve(self.source, self._address, self.id, target, path, [0]), path)
+        except _DeadEnd:
+            return None
+
+    def release(self) -> None:
+        self._id = None
+        for member in self._members.values():
+            if not isinstance(member, Node):
+                member.release()
+
+    @guarded
+    def _list(self) -> dict[str, int]:
+        links: dict[str, int] = {}
+        self.id.links.iterate(lambda name, info: links.__setitem__(to_text(name), info.type), info=True)
+        return links
+
+    def _open(self, name: str) -> Handle:
+        path, link = join(self.path, name), to_bytes(name)
+        try:
+            if self._links is not None and self._links.get(name) == h5l.TYPE_HARD:
+                return self._wrap(self.source, _below(self._address, link), h5o.open(self.id, link), path)
+            return self._wrap(*_resolve(self.source, self._address, self.id, link, path, [0]), path)
+        except _DeadEnd as reason:
+            target = self.link_target(name) or name
+            hint = _MOVE_TOGETHER if "file" in str(reason) else "Point the link at its target, or remove it."
+            message = f"the link to {{target}} {reason}"
+            raise FaultError(Fault("file.broken-link", path, message, hint, {"target": target})) from None
+        except HDF5_ERRORS as error:
+            raise damaged(path, error) from None
+
+    def _wrap(self, source: Source, address: bytes, opened: Any, path: str) -> Handle:
+        if isinstance(opened, h5d.DatasetID):
+            return Dataset(source, address, path, opened)
+        if isinstance(opened, h5g.GroupID):
+            return Node(source, address, path, opened, self)
+        return Handle(source, address, path, opened)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_links": None, "_members": {}}
+
+
+def _below(address: bytes, name: bytes) -> bytes:
+    return address.rstrip(b"/") + b"/" + name
+
+
+def _resolve(
+    source: Source, address: bytes, opened: Any, target: bytes, path: str, hops: list[int]
+) -> tuple[Source, bytes, Any]:
+    """Follow a path one link at a time. Left to HDF5, a link could find a stranger in the working folder."""
+    if target.startswith(b"/"):
+        address, opened = b"/", h5o.open(open_files().get(source).id, b"/")
+    for name in target.split(b"/"):
+        if name in (b"", b"."):
+            continue
+        if not isinstance(opened, h5g.GroupID) or not opened.links.exists(name):
+            raise _DeadEnd("leads nowhere")
+        kind = opened.links.get_info(name).type
+        if kind == h5l.TYPE_HARD:
+            address, opened = _below(address, name), h5o.open(opened, name)
+            continue
+        hops[0] += 1
+        if hops[0] > _MOST_HOPS:
+            raise _DeadEnd("loops")
+        if kind == h5l.TYPE_SOFT:
+            onward = opened.links.get_val(name)
+        else:
+            file_name, inner = opened.links.get_val(name)
+            source, onward = (
+                linked_file(source, to_text(file_name), path, "HDF5_EXT_PREFIX") or _absent(),
+                b"/" + inner,
+            )
+        source, address, opened = _resolve(source, address, opened, onward, path, hops)
+    return source, address, opened
+
+
+def _absent() -> Source:
+    raise _DeadEnd("leads to a file that is not there")
+
+
+def linked_file(source: Source, name: str, path: str, variable: str) -> Source | None:
+    """Find and open a file that `source` names. What is wrong with it is reported under the link's path."""
+    found = source.locate(name, path, variable)
+    if found is not None:
+        try:
+            open_files().get(found)
+        except FaultError as error:
+            fault = error.fault
+            fault.path, fault.message = path, "in {linked}, " + fault.message
+            fault.details["linked"] = name
+            raise
+    return found

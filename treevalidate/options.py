@@ -1,0 +1,74 @@
+"""What a caller asked for, and what that means for each rule."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from .catalogue import UNFINISHED
+from .errors import UsageError
+from .rules import SEVERITIES, Rule, Severity
+from .text import did_you_mean
+
+_FIXED = UNFINISHED - {"check.blocked"}
+
+
+@dataclass(frozen=True)
+class Options:
+    types: tuple[str, ...] = ()
+    default_type: str | None = None
+    select: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
+    severity: Mapping[str, Severity] = field(default_factory=dict)
+    strict: bool = False
+    quick: bool = False
+    immediate: bool = False
+    skip_validation: bool = False
+    cosmology: bool = False
+    structure: bool = False
+    limits: bool = True
+    jobs: int = 1
+    # Small enough that a block's columns and its hash table stay in the processor's cache.
+    block_rows: int = 1 << 16
+
+    @property
+    def scope(self) -> Literal["full", "quick", "none"]:
+        return "none" if self.skip_validation else "quick" if self.quick else "full"
+
+    def severity_of(self, rule: Rule) -> Severity | None:
+        """How a rule is reported, or None if it is switched off."""
+        if rule.id in self.ignore:
+            return None
+        if rule.id not in UNFINISHED:
+            # A rule selected by its own id outranks its ignored family.
+            if rule.family in self.ignore and rule.id not in self.select:
+                return None
+            if self.select and rule.id not in self.select and rule.family not in self.select:
+                return None
+        return self.severity.get(rule.id, rule.severity)
+
+    def unknown_rules(self, rules: Mapping[str, Rule]) -> list[str]:
+        known = _ids_and_families(rules)
+        unknown = [name for name in (*self.select, *self.ignore) if name not in known]
+        return unknown + [name for name in self.severity if name not in rules]
+
+    def check_rules(self, rules: Mapping[str, Rule]) -> None:
+        """Raise UsageError if a rule is unknown, or cannot be changed as asked."""
+        for name in self.unknown_rules(rules):
+            choices = rules if name in self.severity else _ids_and_families(rules)
+            raise UsageError(f"unknown rule '{name}'.{did_you_mean(name, choices)} See --list-rules.")
+        for name in (*self.ignore, *self.severity):
+            if name in _FIXED or name == "check":
+                raise UsageError(f"'{name}' means that a check did not run, so it cannot be ignored or regraded")
+        for name, severity in self.severity.items():
+            if severity not in SEVERITIES:
+                raise UsageError(f"the severity of {name} must be one of {', '.join(SEVERITIES)}")
+
+
+def _ids_and_families(rules: Mapping[str, Rule]) -> set[str]:
+    return {*rules, *(rule.family for rule in rules.values())}
+
+
+def split_names(names: str | Iterable[str] | None) -> tuple[str, ...]:
+    """Names from a list or from comma-separated text, without repeats."""
+    texts = [names] if isinstance(names, str) else names or ()
+    return tuple(dict.fromkeys(name.strip() for text in texts for name in text.split(",") if name.strip()))

@@ -1,0 +1,98 @@
+"""The finished report. These models are the JSON format, and all that a reporter sees."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from .errors import ValidationFailed
+from .rules import Severity
+
+Status = Literal["valid", "invalid", "unchecked"]
+Scalar = str | int | float | bool | None
+Value = Scalar | list[Scalar]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(defer_build=True, json_schema_serialization_defaults_required=True)
+
+
+class BranchNode(_Model):
+    label: str
+    level: int = Field(description="Order in time: a higher level is later.")
+    missing: bool = False
+
+
+class BranchLink(_Model):
+    source: int = Field(description="A position in the branch's nodes.")
+    target: int
+    bad: bool = False
+
+
+class Branch(_Model):
+    """The nodes around a finding's first example, which is the first of them."""
+
+    nodes: list[BranchNode]
+    links: list[BranchLink]
+
+
+class Finding(_Model):
+    """One broken rule, with every row or like group that breaks it in the same way."""
+
+    rule: str
+    severity: Severity
+    path: str = Field(description="The object at fault, as the file spells it. An attribute follows '@'.")
+    message: str
+    hint: str | None = None
+    count: int = Field(default=1, description="The offending rows, or objects.")
+    examples: list[dict[str, Value]] = Field(default=[], description="The first five. Ids are decimal strings.")
+    branch: Branch | None = None
+
+
+class Skipped(_Model):
+    """A check that did not run, in whole or in part."""
+
+    rule: str
+    reason: str
+
+
+class Member(_Model):
+    """One line of a file's structure."""
+
+    name: str
+    depth: int
+    kind: Literal["group", "dataset", "other"]
+    detail: str
+
+
+class Report(_Model):
+    """The verdict on one file."""
+
+    file: str
+    type: str | None = None
+    status: Status
+    scope: Literal["full", "quick", "none"] = "full"
+    findings: list[Finding] = []
+    skipped: list[Skipped] = []
+    passed: list[str] = Field(default=[], description="The rules that ran in full and found nothing.")
+    ignored: list[str] = Field(default=[], description="The rules that were ignored or not selected.")
+    caveats: list[str] = Field(default=[], description="What the options or a plugin left out of the check.")
+    title: str | None = Field(default=None, description="The format's name and version.")
+    contents: dict[str, int] = Field(default={}, description="How many of each thing the file holds.")
+    cosmology: dict[str, Value] | None = Field(default=None, description="Filled by --print-cosmology.")
+    structure: list[Member] | None = Field(default=None, description="Filled by --print-structure.")
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "valid"
+
+    def raise_for_status(self) -> None:
+        """Raise ValidationFailed unless the file is valid."""
+        if not self.ok:
+            raise ValidationFailed(self)
+
+
+class Reports(_Model):
+    """The JSON report of treevalidate."""
+
+    version: Literal[1] = 1
+    files: list[Report]

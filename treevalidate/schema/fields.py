@@ -1,0 +1,77 @@
+"""A model's fields, sorted out into what the checks and the docs need to know."""
+
+from dataclasses import dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from ..hdf5.dataset import Dataset
+from ..limits import Limit
+from .vocabulary import Descriptive, Floats, Group, Matching, Recommended, Spelt
+
+Kind = Literal["attribute", "dataset", "group"]
+Mark = TypeVar("Mark")
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    # The standard name in a file: the alias, if the field has one.
+    stored_as: str
+    kind: Kind
+    annotation: Any
+    required: bool
+    recommended: bool
+    descriptive: bool
+    default: Any
+    spellings: tuple[Spelt, ...]
+    array: Floats | None
+    limits: tuple[Limit, ...]
+    model: type[Group] | None
+    matching: Matching | None
+    marks: tuple[Any, ...]
+
+
+@cache
+def fields_of(model: type[Group]) -> dict[str, Field]:
+    return {name: _describe(name, info) for name, info in model.model_fields.items()}
+
+
+def _describe(name: str, info: FieldInfo) -> Field:
+    annotation, marks = _unwrap(info.annotation, tuple(info.metadata))
+    if get_origin(annotation) is dict:
+        annotation = get_args(annotation)[1]
+    is_group = isinstance(annotation, type) and issubclass(annotation, Group)
+    array = _first(marks, Floats)
+    return Field(
+        name=name,
+        stored_as=info.alias or name,
+        kind="dataset" if annotation is Dataset else "group" if is_group else "attribute",
+        annotation=annotation,
+        required=info.is_required(),
+        recommended=Recommended in marks,
+        descriptive=Descriptive in marks,
+        default=None if info.is_required() else info.default,
+        spellings=tuple(mark for mark in marks if isinstance(mark, Spelt)),
+        array=array,
+        limits=(*(array.limits if array else ()), *(mark for mark in marks if isinstance(mark, Limit))),
+        model=annotation if is_group else None,
+        matching=_first(marks, Matching),
+        marks=marks,
+    )
+
+
+def _unwrap(annotation: Any, marks: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
+    """The type inside any `| None` and `Annotated`, with all the marks on the way."""
+    inner = get_args(annotation)
+    if get_origin(annotation) is Annotated:
+        return _unwrap(inner[0], (*inner[1:], *marks))
+    if get_origin(annotation) in (Union, UnionType) and len(inner) == 2 and NoneType in inner:
+        return _unwrap(inner[inner[0] is NoneType], marks)
+    return annotation, marks
+
+
+def _first(marks: tuple[Any, ...], kind: type[Mark]) -> Mark | None:
+    return next((mark for mark in marks if isinstance(mark, kind)), None)

@@ -1,0 +1,257 @@
+"""Check one group's metadata against a model. Bulk data is not read."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import ValidationError
+
+from ..faults import Fault, FaultError
+from ..hdf5.dataset import Dataset
+from ..hdf5.handle import Handle
+from ..hdf5.names import join
+from ..hdf5.node import Node
+from ..hdf5.storage import inspect_storage
+from ..text import listed
+from .errors import to_fault
+from .fields import Field, fields_of
+from .shapes import compare_lengths
+from .spelling import near_miss
+from .vocabulary import Group, Ids
+
+MOST_FILL_BYTES = 1 << 30
+
+
+class Obstacle(NamedTuple):
+    """Why a check cannot run. `cause` is the rule that was broken, if any was."""
+
+    reason: str
+    cause: str | None = None
+
+
+@dataclass
+class FillBudget:
+    """How many more bytes of bare fill value may be read. None is no limit."""
+
+    left: int | None
+
+    def spend(self, nbytes: int) -> bool:
+        if self.left is not None:
+            if nbytes > self.left:
+                return False
+            self.left -= nbytes
+        return True
+
+
+def kind_of(member: Handle) -> str:
+    return "group" if isinstance(member, Node) else "dataset" if isinstance(member, Dataset) else "datatype"
+
+
+def wrong_kind(member: Handle, wanted: str) -> Fault:
+    return Fault("layout.kind", member.path, f"this is a {kind_of(member)}, but must be a {wanted}")
+
+
+class Inspection:
+    """The outcome: usable `values` and `obstacles` by field name, and the `faults`."""
+
+    def __init__(self, node: Node, model: type[Group], renames: Mapping[str, str], budget: FillBudget) -> None:
+        self.node = node
+        self.values: dict[str, Any] = {}
+        self.obstacles: dict[str, Obstacle] = {}
+        self.faults: list[Fault] = []
+        self.sizes: dict[str, int] = {}
+        # Each field's name in this file, whether or not it is there.
+        self.spelt: dict[str, str] = {}
+        self.present: set[str] = set()
+        self.fields: dict[str, Field] = {}
+        # The members' names that belong to a field, with the field.
+        self.claimed: dict[str, Field] = {}
+        # Those of them that a field has to itself, and has opened.
+        self.single: set[str] = set()
+        self._renames, self._budget = renames, budget
+        self._found: dict[str, Any] = {}
+        self.apply(model)
+
+    def apply(self, model: type[Group]) -> None:
+        """Check against a model. A further model can only tighten the first."""
+        fields = fields_of(model)
+        for name, field in fields.items():
+            if name not in self.fields:
+                self.fields[name] = field
+                self._find(field)
+        self._report_absent(model, fields)
+        self._validate(model, fields)
+        arrays = {
+            name: (self.values[name], array)
+            for name, field in self.fields.items()
+            if name in self.values and (array := fields.get(name, field).array or field.array)
+        }
+        for name, fault in compare_lengths(arrays, model.dimension_sizes, self.sizes):
+            self.reject(name, fault)
+        for name, field in fields.items():
+            if field.array is not None and name in self.values:
+                self._prepare(field, self.values[name])
+
+    def path_of(self, name: str) -> str:
+        if self.fields[name].kind == "attribute":
+            return f"{self.node.path}@{self.spelt[name]}"
+        return join(self.node.path, self.spelt[name])
+
+    def reject(self, name: str, fault: Fault) -> None:
+        self.faults.append(fault)
+        self.values.pop(name, None)
+        self.obstacles.setdefault(name, Obstacle(f"{fault.path} cannot be used ({fault.rule})", fault.rule))
+
+    def _fail(self, field: Field, fault: Fault) -> None:
+        if field is self.fields[field.name]:
+            self.reject(field.name, fault)
+        else:
+            # Only a tighter model objects, so the format's own checks can still use the field.
+            self.faults = [each for each in self.faults if (each.rule, each.path) != ("layout.recommended", fault.path)]
+            self.faults.append(fault)
+
+    def _find(self, field: Field) -> None:
+        if field.matching is not None:
+            matches = re.compile(field.matching.pattern, re.DOTALL).fullmatch
+            self.claimed |= {name: field for name in self.node.names if name not in self.claimed and matches(name)}
+            return
+        there = self.node.attributes if field.kind == "attribute" else self.node.names
+        standard = self._renames.get(field.stored_as, field.stored_as)
+        others = {each.name: each.equal for each in field.spellings}
+        if not field.required:
+            others.setdefault(field.stored_as, False)
+        names = [name for name in dict.fromkeys((standard, *others)) if name in there]
+        self.spelt[field.name] = names[0] if names else standard
+        if not names:
+            return
+        self.present.add(field.name)
+        if names[0] != standard and not others[names[0]]:
+            message = f"{names[0]} is another spelling of {standard}"
+            self.faults.append(Fault("layout.variant", self.path_of(field.name), message, f"Rename it to {standard}."))
+        try:
+            if field.kind == "attribute":
+                self._found[field.name] = self.node.attributes[names[0]]
+            else:
+                self.claimed |= dict.fromkeys(names, field)
+                self.single.update(names)
+                self._found[field.name] = self._open(field, names)
+        except FaultError as error:
+            self.reject(field.name, error.fault)
+
+    def _open(self, field: Field, names: list[str]) -> Handle:
+        member = self.node.member(names[0])
+        if kind_of(member) != field.kind:
+            raise FaultError(wrong_kind(member, field.kind))
+        if isinstance(member, Dataset) and member.kind == "references" and member.rows <= 1 and names[1:]:
+            # A reference under one spelling can stand for the dataset under the other.
+            self.spelt[field.name] = names[1]
+            target, region = self._open(field, names[1:]), member.region()
+            assert isinstance(target, Dataset)
+            if region != (target.identity(), 0, target.rows, True):
+                message = f"this reference does not select the whole of {names[1]}"
+                self.faults.append(Fault("index.reference", member.path, message, "Make the reference again."))
+            return target
+        return member
+
+    def _report_absent(self, model: type[Group], fields: dict[str, Field]) -> None:
+        needed = model.needs_one_of if self.present.isdisjoint(model.needs_one_of) else ()
+        for name, field in fields.items():
+            if name in self.present or field.matching is not None:
+                continue
+            path, wanted = self.path_of(name), self.spelt[name]
+            near = near_miss(wanted, self._unknown_names(field))
+            hint = "Is {near} meant to be it? Names must match exactly." if near else self._misplaced(field, wanted)
+            details = {"near": near} if near else {}
+            if field.required or name in needed[:1]:
+                what = f"the {field.kind} {wanted}" if field.required else f"one of {listed(needed, 'or')}"
+                self._fail(field, Fault("layout.missing", path, f"{what} is required", hint, details))
+                continue
+            reason = f"{self.node.path} has no {wanted}"
+            self.obstacles.setdefault(name, Obstacle(reason, "layout.missing" if name in needed else None))
+            if field.default is not None:
+                self.values.setdefault(name, field.default)
+            if field.recommended:
+                message = f"the {field.kind} {wanted} is recommended"
+                self.faults.append(Fault("layout.recommended", path, message, hint, details))
+            if near and not field.descriptive:
+                at = f"{self.node.path}@{near}" if field.kind == "attribute" else join(self.node.path, near)
+                message = f"this is nearly {wanted}, which is absent"
+                self.faults.append(Fault("layout.misspelt", at, message, f"If it is {wanted}, rename it."))
+
+    def _unknown_names(self, field: Field) -> list[str]:
+        if field.kind != "attribute":
+            return [name for name in self.node.names if name not in self.claimed]
+        known = {self.spelt[name] for name, other in self.fields.items() if other.kind == "attribute"}
+        return [name for name in self.node.attributes if name not in known]
+
+    def _misplaced(self, field: Field, wanted: str) -> str | None:
+        is_attribute = field.kind == "attribute"
+        if wanted in (self.node.names if is_attribute else self.node.attributes):
+            return f"{'A member' if is_attribute else 'An attribute'} has that name. Store it as the {field.kind}."
+        return None
+
+    def _validate(self, model: type[Group], fields: dict[str, Field]) -> None:
+        given = {name: found for name, found in self._found.items() if name in fields}
+        usable = given.keys() - self.obstacles.keys()
+        self.values |= {name: given[name] for name in usable}
+        for name in given:
+            if (subgroup := fields[name].model) is not None:
+                given[name] = _stand_in(subgroup)
+        try:
+            model.model_validate({fields[name].stored_as: found for name, found in given.items()})
+        except ValidationError as failure:
+            by_alias = {field.stored_as: field for field in fields.values()}
+            for error in failure.errors(include_url=False):
+                if not error["loc"]:
+                    self.faults.append(
+                        Fault("value.range", self.node.path, "{problem}", details={"problem": error["msg"]})
+                    )
+                elif (field := by_alias.get(str(error["loc"][0]))) and field.name in usable:
+                    usable.remove(field.name)
+                    fault = to_fault(error, field, self.path_of(field.name), given[field.name])
+                    if fault is not None:
+                        self._fail(field, fault)
+
+    def _prepare(self, field: Field, dataset: Dataset) -> None:
+        """Give a dataset its limits, unless its values are not there to be checked."""
+        assert field.array is not None
+        if field is self.fields[field.name]:
+            dataset.holds_ids = isinstance(field.array, Ids)
+            if dataset.kind not in field.array.kinds:
+                # It is empty, or it would not have got this far.
+                dataset.kind, dataset.dtype = "integers", np.dtype(np.int64)
+            try:
+                self._require_values(dataset, field.array.written)
+            except FaultError as error:
+                self.reject(field.name, error.fault)
+                return
+        dataset.add_limits(*field.limits)
+
+    def _require_values(self, dataset: Dataset, essential: bool) -> None:
+        absence = inspect_storage(dataset)
+        if absence is None:
+            return
+        if not absence.deliberate:
+            raise FaultError(
+                Fault(
+                    "file.unwritten" if essential else "value.placeholder",
+                    dataset.path,
+                    f"{{count}} {{row|rows}} of {dataset.name} {{was|were}} never written",
+                    "The dataset was created but not filled. Did the writer skip it, or stop early?",
+                    rows=absence.rows,
+                    examples=[{"path": dataset.path, "row": row} for row in absence.first_rows],
+                )
+            )
+        if not self._budget.spend(absence.nbytes):
+            message = "over 1 GiB of the values to check are only a fill value; {bytes} bytes of them are here"
+            hint = "Is the shape right? --no-limits reads them anyway."
+            raise FaultError(Fault("file.limit", dataset.path, message, hint, {"bytes": absence.nbytes}))
+
+
+@cache
+def _stand_in(model: type[Group]) -> Group:
+    """Takes a subgroup's place in its parent's check. The walker checks the subgroup itself."""
+    return model.model_construct()

@@ -1,0 +1,157 @@
+"""A group as its model sees it: what validators get as `self.layout`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..faults import FaultError
+from ..hdf5.dataset import Dataset
+from ..hdf5.metadata import inherited
+from ..hdf5.names import join
+from ..hdf5.node import Node
+from ..text import natural_order
+from .fields import Field
+from .inspection import FillBudget, Inspection, Obstacle
+from .vocabulary import Group
+
+
+@dataclass
+class Schema:
+    """What holds for all the groups of a file."""
+
+    # Plugins' subclasses of the format's models, each with the model that it tightens.
+    tighter: tuple[tuple[type[Group], type[Group]], ...]
+    budget: FillBudget
+
+
+class Layout:
+    """The members of a group that passed their declaration, by standard name.
+
+    A name may reach into subgroups, as in `layout.get("units/massUnitsInSI")`.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        declared: type[Group],
+        schema: Schema,
+        parent: "Layout | None" = None,
+        field: Field | None = None,
+    ) -> None:
+        self.standard_name = field.stored_as if field and not field.matching else node.name
+        self.parent = parent
+        self.node, self.declared, self.schema = node, declared, schema
+        # Subgroups that a plugin has switched off, and those that a validator has walked in blocks.
+        self.skipped: set[str] = set()
+        self.walked: set[str] = set()
+        self._model: type[Group] | None = None
+        self._inspection: Inspection | None = None
+        self._groups: dict[str, Layout] = {}
+
+    @property
+    def path(self) -> str:
+        return self.node.path
+
+    @property
+    def name(self) -> str:
+        return self.node.name
+
+    @property
+    def root(self) -> "Layout":
+        layout = self
+        while layout.parent is not None:
+            layout = layout.parent
+        return layout
+
+    @property
+    def model(self) -> type[Group]:
+        if self._model is None:
+            self._model = self.declared.choose(self.node.names.keys(), self.node.attributes)
+        return self._model
+
+    @property
+    def sizes(self) -> Mapping[str, int]:
+        """The length of each named dimension."""
+        return self.inspection.sizes
+
+    def get(self, name: str) -> Any:
+        """A usable Dataset, attribute value or subgroup's Layout; otherwise None."""
+        first, _, rest = name.partition("/")
+        found = self.inspection.values.get(first)
+        if isinstance(found, Node):
+            found = self.subgroup(found.name)
+        return found.get(rest) if rest and found is not None else found
+
+    def has(self, name: str) -> bool:
+        """Whether the file has this field at all, usable or not."""
+        first, _, rest = name.partition("/")
+        if rest:
+            return (below := self.get(first)) is not None and bool(below.has(rest))
+        return first in self.inspection.present
+
+    def path_of(self, name: str) -> str:
+        """Where a field is, or would be, as this file spells it."""
+        return self.inspection.path_of(name)
+
+    def names(self, field: str) -> list[str]:
+        """The members that a `Matching` field matched, in natural order."""
+        claimed = self.inspection.claimed
+        return sorted((name for name in claimed if claimed[name].name == field), key=natural_order)
+
+    def subgroup(self, name: str) -> "Layout | None":
+        """A subgroup by its name in the file, unless it is broken or switched off."""
+        if name in self.skipped:
+            return None
+        if name not in self._groups:
+            try:
+                member = self.node.member(name)
+            except FaultError:
+                return None
+            if not isinstance(member, Node):
+                return None
+            field = self.inspection.claimed.get(name)
+            self._groups[name] = Layout(
+                member, field.model if field and field.model else Group, self.schema, self, field
+            )
+        return self._groups[name]
+
+    def datasets(self) -> list[Dataset]:
+        """Every dataset of the group that can be opened, declared or not."""
+        members = []
+        for name in self.node.names:
+            try:
+                members.append(self.node.member(name))
+            except FaultError:
+                continue
+        return [member for member in members if isinstance(member, Dataset)]
+
+    def metadata(self, dataset: Dataset, *names: str) -> tuple[str, Any] | None:
+        """The path and value of an attribute of a dataset, or of a group above as `<dataset><name>`."""
+        return inherited(self.node, dataset, *names)
+
+    def obstacle(self, name: str) -> Obstacle | None:
+        """Why `get` gives None."""
+        first, _, rest = name.partition("/")
+        if (found := self.get(first)) is not None:
+            return found.obstacle(rest) if rest else None
+        if first in self.inspection.values:
+            return Obstacle(f"a plugin skips {self.path_of(first)}")
+        return self.inspection.obstacles.get(first, Obstacle(f"{join(self.path, first)} is not declared"))
+
+    @property
+    def inspection(self) -> Inspection:
+        if self._inspection is None:
+            inspection = Inspection(self.node, self.model, self._renames(), self.schema.budget)
+            for tighter, base in self.schema.tighter:
+                if issubclass(self.model, base):
+                    inspection.apply(tighter)
+            self._inspection = inspection
+        return self._inspection
+
+    def _renames(self) -> Mapping[str, str]:
+        if self.declared is Group:
+            return {}
+        return self.model.renames or (self.parent._renames() if self.parent else {})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_inspection": None, "_groups": {}, "walked": set(), "skipped": set()}

@@ -1,0 +1,87 @@
+"""Compare the lengths of sibling datasets.
+
+This runs outside the model, where one field's failure cannot hide another's.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from ..faults import Cause, Fault
+from ..hdf5.dataset import Dataset
+from .vocabulary import Floats, Shape, fits, show_shape
+
+_TRANSPOSED = Cause(
+    "transposed",
+    "Its axes are swapped, as when Fortran or IDL writes an array: they store columns first. "
+    "Transpose it when writing.",
+)
+_CUT_SHORT = "The column is cut short, at {rows} of {expected} rows. Did a write stop early, or was only this one cut?"
+
+
+def wrong_shape(dataset: Dataset, shapes: tuple[Shape, ...], note: str = "", swapped: bool = True) -> Fault:
+    swapped &= len(dataset.shape) == 2 and any(fits(shape, dataset.shape[::-1]) for shape in shapes)
+    message = f"{dataset.name} has the shape {{shape}}, but must be {' or '.join(map(show_shape, shapes))}{note}"
+    details = {"shape": show_shape(dataset.shape)}
+    return Fault("layout.shape", dataset.path, message, details=details, causes=[_TRANSPOSED] * swapped)
+
+
+def wrong_length(dataset: Dataset, rule: str, dimension: str, expected: int, too_long: str | None = None) -> Fault:
+    if not dataset.shape:
+        return Fault(rule, dataset.path, f"this is a scalar, but there are {{expected}} {dimension}",
+                     details={"expected": expected})  # fmt: skip
+    causes = []
+    if len(dataset.shape) == 2 and dataset.shape[1] == expected:
+        causes.append(_TRANSPOSED)
+    elif dataset.rows < expected:
+        causes.append(Cause("short", _CUT_SHORT))
+    elif too_long:
+        causes.append(Cause("long", too_long))
+    message = f"{{name}} has {{rows}} rows, but there are {{expected}} {dimension}"
+    details = {"name": dataset.name, "rows": dataset.rows, "expected": expected}
+    return Fault(rule, dataset.path, message, details=details, causes=causes)
+
+
+def compare_lengths(
+    datasets: Mapping[str, tuple[Dataset, Floats]], allowed: Mapping[str, range], sizes: dict[str, int]
+) -> Iterator[tuple[str, Fault]]:
+    """Fill `sizes` by majority, the first declared winning a tie, and blame the odd ones out."""
+    votes: dict[str, list[tuple[str, int, int]]] = {}
+    for name, (dataset, array) in datasets.items():
+        shape = (array.shape_of(dataset) or array.shapes[0])[: len(dataset.shape)]
+        named = [(each, axis, dataset.shape[axis]) for axis, each in enumerate(shape) if isinstance(each, str)]
+        if allowed and (fault := _impossible_width(dataset, array, named, allowed, datasets)):
+            yield name, fault
+            continue
+        for dimension, axis, length in named:
+            votes.setdefault(dimension, []).append((name, axis, length))
+    blamed = set()
+    for dimension, voters in votes.items():
+        sizes[dimension] = expected = Counter(length for _, _, length in voters).most_common(1)[0][0]
+        for name, axis, length in voters:
+            dataset, array = datasets[name]
+            if length == expected or array.any_length or name in blamed:
+                continue
+            blamed.add(name)
+            if axis == 0:
+                yield name, wrong_length(dataset, "layout.shape", dimension, expected, array.too_long)
+            else:
+                note = f" with the {expected} {dimension} of its siblings"
+                yield name, wrong_shape(dataset, array.shapes, note, swapped=False)
+
+
+def _impossible_width(
+    dataset: Dataset,
+    array: Floats,
+    named: list[tuple[str, int, int]],
+    allowed: Mapping[str, range],
+    siblings: Mapping[str, tuple[Dataset, Floats]],
+) -> Fault | None:
+    for dimension, _, width in named:
+        if (choices := allowed.get(dimension)) is None:
+            continue
+        # Two halos in three dimensions, transposed, would pass for three in two but for their siblings.
+        columns = {each.rows for each, _ in siblings.values() if len(each.shape) == 1}
+        if width not in choices or (dataset.rows == choices[-1] != width and columns == {width}):
+            note = f" with {choices[0]} to {choices[-1]} {dimension}"
+            return wrong_shape(dataset, array.shapes, note, swapped=dataset.rows in choices)
+    return None

@@ -1,0 +1,158 @@
+"""The words that a schema is written in."""
+
+from collections.abc import Mapping, Set
+from dataclasses import dataclass
+from types import EllipsisType
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
+from pydantic_core import PydanticCustomError, core_schema
+
+from ..hdf5.dataset import Dataset
+from ..limits import Limit
+
+Dimension = str | int | EllipsisType
+Shape = tuple[Dimension, ...]
+
+
+class Group(BaseModel):
+    """A kind of group. A `Dataset` field is a dataset, a `Group` field a subgroup, any other an attribute."""
+
+    model_config = ConfigDict(
+        strict=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True, protected_namespaces=()
+    )
+
+    # At least one of these fields is required.
+    needs_one_of: ClassVar[tuple[str, ...]] = ()
+    # The lengths that a named dimension may have.
+    dimension_sizes: ClassVar[Mapping[str, range]] = {}
+    # Undeclared datasets have one row per item of this dimension, on pain of this rule.
+    extra_rows: ClassVar[tuple[str, str] | None] = None
+    # The kinds of undeclared member that are forbidden.
+    forbids: ClassVar[tuple[Literal["dataset", "group"], ...]] = ()
+    # What a dialect calls the fields, here and in every group below.
+    renames: ClassVar[Mapping[str, str]] = {}
+
+    @classmethod
+    def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> "type[Group]":
+        """The model for one particular group. Override it to pick a subclass by content."""
+        return cls
+
+
+def _bool_to_int(value: object) -> object:
+    return int(value) if isinstance(value, bool) else value
+
+
+Flag = Annotated[int, Field(ge=0, le=1), BeforeValidator(_bool_to_int)]
+
+
+@dataclass(frozen=True)
+class _Mark:
+    name: str
+
+
+# Its absence is a warning.
+Recommended = _Mark("recommended")
+# No reader computes with it, so a wrong type is only a warning.
+Descriptive = _Mark("descriptive")
+
+
+@dataclass(frozen=True)
+class Spelt:
+    """Another name for a field. Its use is a warning unless it is `equal` to the standard one."""
+
+    name: str
+    equal: bool = False
+
+
+@dataclass(frozen=True)
+class Matching:
+    """For a `dict[str, SomeGroup]` field: the subgroups whose whole name fits a regular expression.
+
+    A dataset with such a name is an error, or only if its name also fits `reserved`.
+    """
+
+    pattern: str
+    reserved: str | None = None
+
+
+class Floats:
+    """A dataset of real numbers, which may be stored as integers.
+
+    Each dimension is a length, a name that siblings share, or `...` for any more. `or_shape` is a second
+    choice. `ge`, `gt` and `le` bound the values. Where `finite` or `written` is False, NaN or unwritten
+    rows are only a warning. `too_long` is a hint for a dataset that is longer than its siblings, and one
+    of `any_length` votes on their length but is never blamed.
+    """
+
+    kinds: ClassVar[tuple[str, ...]] = ("floats", "integers")
+    noun: ClassVar[str] = "numbers"
+
+    def __init__(
+        self,
+        *shape: Dimension,
+        or_shape: Shape | None = None,
+        ge: float | None = None,
+        gt: float | None = None,
+        le: float | None = None,
+        finite: bool = True,
+        written: bool = True,
+        too_long: str | None = None,
+        any_length: bool = False,
+    ) -> None:
+        self.shapes = (shape,) if or_shape is None else (shape, or_shape)
+        self.written, self.too_long, self.any_length = written, too_long, any_length
+        self.limits: tuple[Limit, ...] = ()
+        if "floats" in self.kinds:
+            rule = "value.not-finite" if finite else "value.placeholder"
+            hint = "Look for a division by zero, or for halos that a join did not match."
+            if not finite:
+                hint = "Leave the dataset out if there is nothing to put in it."
+            self.limits += (Limit(rule, "NaN or infinite", finite=True, hint=hint),)
+        if ge is not None:
+            self.limits += (Limit("value.range", f"below {ge:g}" if ge else "negative", ge=ge),)
+        if gt is not None:
+            self.limits += (Limit("value.range", f"{gt:g} or less", gt=gt),)
+        if le is not None:
+            self.limits += (Limit("value.range", f"above {le:g}", le=le),)
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
+        return core_schema.no_info_after_validator_function(self._check, handler(source))
+
+    def _check(self, dataset: Dataset | None) -> Dataset | None:
+        if dataset is None:
+            return None
+        # A writer with no rows to store, such as numpy given [], often picks floats for them.
+        empty = dataset.shape[:1] == (0,) and dataset.kind == "floats"
+        if dataset.is_null or not (empty or dataset.kind in self.kinds):
+            raise PydanticCustomError("dataset_type", "the wrong kind of value")
+        if dataset.shape != (0,) and self.shape_of(dataset) is None:
+            raise PydanticCustomError("dataset_shape", "the wrong shape")
+        return dataset
+
+    def shape_of(self, dataset: Dataset) -> Shape | None:
+        """The declared shape that a dataset has, leaving aside the lengths of named dimensions."""
+        return next((shape for shape in self.shapes if fits(shape, dataset.shape)), None)
+
+
+class Integers(Floats):
+    """A dataset of whole numbers: counts, offsets, row numbers."""
+
+    kinds = ("integers",)
+    noun = "integers"
+
+
+class Ids(Integers):
+    """A dataset of ids, or of links by id. Reports give these as decimal strings."""
+
+
+def fits(declared: Shape, actual: tuple[int, ...]) -> bool:
+    if declared and declared[-1] is ...:
+        declared, actual = declared[:-1], actual[: len(declared) - 1]
+    return len(declared) == len(actual) and all(
+        isinstance(wanted, str) or wanted == length for wanted, length in zip(declared, actual, strict=True)
+    )
+
+
+def show_shape(shape: Shape) -> str:
+    return "(" + ", ".join("..." if each is ... else str(each) for each in shape) + ")" if shape else "scalar"

@@ -1,0 +1,111 @@
+"""Find rows by id: a hash join in numpy, many times faster than sorting.
+
+Ids are hashed by multiply-and-shift into a table of row numbers. The rows that collide go on to a smaller
+table with another multiplier, and so on until none is left.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .pieces import PIECE, pieces
+
+Rows = NDArray[np.signedinteger[Any]]
+
+_SEED = 0xD1342543DE82EF95
+# Past this many rows a table is out of cache anyway, so it is made dense to save memory.
+_LARGE = 1 << 20
+
+
+class IdIndex:
+    """The rows of some 64-bit ids. With a `scope`, such as each row's forest, a key is the pair of both."""
+
+    def __init__(self, ids: NDArray[Any], scope: NDArray[Any] | None = None) -> None:
+        self._unsigned = ids.dtype == np.uint64
+        self._ids, self._scope = _bits(ids), scope
+        self._row_type: Any = np.int32 if len(ids) < 2**31 else np.int64
+        self._tables: list[Rows] = []
+        repeats = []
+        pending: Rows | None = None
+        while len(ids if pending is None else pending):
+            pending, repeated = self._add_table(pending)
+            repeats.append(repeated)
+        # The rows after the first of each key, in order.
+        self.repeats: Rows = np.sort(np.concatenate(repeats)) if repeats else np.empty(0, self._row_type)
+
+    def find(self, ids: NDArray[Any], scope: NDArray[Any] | None = None) -> Rows:
+        """The first row of each key, or -1."""
+        rows = np.full(len(ids), -1, self._row_type)
+        if self._tables:
+            for piece in pieces(len(ids)):
+                rows[piece] = self._probe(_bits(ids[piece]), None if scope is None else scope[piece])
+        if (ids.dtype == np.uint64) != self._unsigned:
+            # The same bits are a huge id in one type and a negative id in the other.
+            rows[_bits(ids).view(np.int64) < 0] = -1
+        return rows
+
+    def _add_table(self, pending: Rows | None) -> tuple[Rows, Rows]:
+        count = len(self._ids if pending is None else pending)
+        room = count * 3 // 2 if count > _LARGE else count * (3 if pending is None else 8)
+        table = np.full(1 << max(4, room.bit_length()), -1, self._row_type)
+        self._tables.append(table)
+        # Backwards, so that the first row of each slot is written last.
+        for piece in pieces(count, backwards=True):
+            rows, slots = self._place(pending, piece)
+            table[slots[::-1]] = rows[::-1]
+        collided, repeated = [], []
+        for piece in pieces(count):
+            if count > PIECE:
+                rows, slots = self._place(pending, piece)
+            owners = table.take(slots)
+            lost = np.flatnonzero(owners != rows)
+            losers = rows.take(lost)
+            same = self._is_key(owners.take(lost), self._ids.take(losers), _take(self._scope, losers))
+            repeated.append(losers[same])
+            collided.append(losers[~same])
+        return np.concatenate(collided), np.concatenate(repeated)
+
+    def _place(self, pending: Rows | None, piece: slice) -> tuple[Rows, NDArray[np.int64]]:
+        level = len(self._tables) - 1
+        if pending is None:
+            scope = None if self._scope is None else self._scope[piece]
+            rows = np.arange(piece.start, piece.stop, dtype=self._row_type)
+            return rows, self._slots(level, self._ids[piece], scope)
+        return pending[piece], self._slots(level, self._ids.take(pending[piece]), _take(self._scope, pending[piece]))
+
+    def _probe(self, ids: NDArray[np.uint64], scope: NDArray[Any] | None, level: int = 0) -> Rows:
+        rows = self._tables[level].take(self._slots(level, ids, scope))
+        missed = np.flatnonzero(~self._is_key(rows, ids, scope))
+        # A key that is in the index never meets an empty slot.
+        onward = missed[rows.take(missed) >= 0]
+        rows[missed] = -1
+        if len(onward) and level + 1 < len(self._tables):
+            rows[onward] = self._probe(ids.take(onward), _take(scope, onward), level + 1)
+        return rows
+
+    def _is_key(self, rows: Rows, ids: NDArray[np.uint64], scope: NDArray[Any] | None) -> NDArray[np.bool_]:
+        positions = rows.astype(np.intp)
+        same: NDArray[np.bool_] = self._ids.take(positions) == ids
+        if self._scope is not None:
+            same &= self._scope.take(positions) == scope
+        return same
+
+    def _slots(self, level: int, ids: NDArray[np.uint64], scope: NDArray[Any] | None) -> NDArray[np.int64]:
+        mixed = ids * _multiplier(2 * level + 1)
+        if scope is not None:
+            mixed += scope.astype(np.uint64) * _multiplier(2 * level + 2)
+        mixed >>= np.uint64(65 - len(self._tables[level]).bit_length())
+        return mixed.view(np.int64)
+
+
+def _multiplier(number: int) -> np.uint64:
+    return np.uint64(pow(_SEED, number, 1 << 64))
+
+
+def _bits(ids: NDArray[Any]) -> NDArray[np.uint64]:
+    return (ids if ids.dtype == np.uint64 else ids.astype(np.int64, copy=False)).view(np.uint64)
+
+
+def _take(values: NDArray[Any] | None, rows: NDArray[Any]) -> NDArray[Any] | None:
+    return None if values is None else values.take(rows)
