@@ -1,0 +1,97 @@
+"""The root, the cosmology, snapshots and particle data of an IRATE file."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from treevalidate import Group, Validator
+from treevalidate.checks import check_cosmology
+from treevalidate.trees import contradictory, diagnoses
+
+from .models import Cosmology, ParticleData, Particles, Root, Snapshot
+
+FORMAT_VERSION = 0
+
+
+class RootValidator(Validator):
+    groupname = "/"
+    model = Root
+
+    def validate(self, grp: Any) -> None:
+        self.summarise("IRATE")
+        version = self.layout.get("IRATEVersion")
+        if version not in (None, FORMAT_VERSION):
+            message = f"version {{found}} is unknown; there is only {FORMAT_VERSION}"
+            self.flag("layout.version", "@IRATEVersion", message, found=version)
+
+
+class NameValidator(Validator):
+    model = Group
+    rules = ("layout.name",)
+
+    def validate(self, grp: Any) -> None:
+        if " " in self.layout.name:
+            self.flag("layout.name", "", "the name of a group may not contain a space", "Use an underscore.")
+
+
+class CosmologyValidator(Validator):
+    groupname = "Cosmology"
+    model = Cosmology
+    rules = ("value.implausible",)
+
+    def validate(self, grp: Any) -> None:
+        get = self.layout.get
+        names = ("HubbleParam", "OmegaMatter", "OmegaLambda", "OmegaBaryon", "sigma_8")
+        all_zero = all(get(name) == 0 for name in names)
+        if get("Name") in ("Non-Cosmological", "Non-Cosmological."):
+            if any(map(get, (*names, "PowerSpectrumIndex"))):
+                message = "the Name is Non-Cosmological, but the parameters are not all zero"
+                self.flag("value.implausible", "@Name", message, "Set them to zero, or give the cosmology's name.")
+        elif all_zero:
+            hint = "If the simulation is not cosmological, set Name to Non-Cosmological."
+            self.flag("value.implausible", "", "every cosmological parameter is zero", hint)
+        else:
+            check_cosmology(self, "HubbleParam", "OmegaMatter", "OmegaBaryon")
+
+
+class SnapshotValidator(Validator):
+    groupname = "Snapshot"
+    model = Snapshot
+    rules = ("layout.variant", "layout.recommended", "tree.epoch-mismatch")
+
+    def validate(self, grp: Any) -> None:
+        layout = self.layout
+        self.summarise(snapshots=1)
+        if not re.fullmatch("Snapshot[0-9]{5}", layout.name):
+            self.flag("layout.variant", "", "a snapshot's number should have five digits, as in Snapshot00035")
+        if any(map(layout.has, ("particles", "grid"))) and not any(map(layout.has, ("ScaleFactor", "Redshift"))):
+            message = "a snapshot with particle or grid data should have ScaleFactor or Redshift"
+            self.flag("layout.recommended", "@ScaleFactor", message)
+        a, z = layout.get("ScaleFactor"), layout.get("Redshift")
+        if a is not None and z is not None and contradictory(*(both := np.array([[a], [z]], float))).any():
+            hint = next((cause.text for cause in diagnoses.why_epochs_disagree(*both)), "a(1+z) must be 1.")
+            message = "Redshift {Redshift} contradicts ScaleFactor {ScaleFactor}"
+            self.flag("tree.epoch-mismatch", "@Redshift", message, hint, Redshift=z, ScaleFactor=a)
+
+
+class ParticleDataValidator(Validator):
+    groupname = "ParticleData"
+    model = ParticleData
+
+    def validate(self, grp: Any) -> None:
+        if len(self.layout.names("kinds")) == len(self.layout.datasets()):
+            message = "ParticleData must hold at least one group of particles"
+            self.flag("layout.missing", "", message, "Put the datasets in a group such as Dark, Gas or Star.")
+
+
+class ParticlesValidator(Validator):
+    model = Particles
+
+    def validate(self, grp: Any) -> None:
+        name = self.layout.name
+        self.summarise(particles=self.layout.sizes.get("particles", 0))
+        for kind in ("Dark", "Gas", "Star"):
+            if name.lower().startswith(kind.lower()) and not name.startswith(kind):
+                message = f"readers know these particles only by a name that begins {kind}, in that case"
+                self.flag("layout.misspelt", "", message, "Rename the group.")

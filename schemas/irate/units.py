@@ -1,0 +1,96 @@
+"""Units, on a dataset or inherited from any group above it."""
+
+import math
+import re
+from typing import Any
+
+from treevalidate import Dataset, Group, Layout, Validator
+
+from .models import GalaxyCatalog, HaloCatalog, Particles
+
+NAME = ("unitname",)
+FACTORS = ("unitcgs", "unitscgs")
+_MEASURED = ("Position", "Velocity", "Mass", "Center")
+_PARSEC, _SUN = 3.0857e18, 1.989e33
+_IN_CGS = {"pc": _PARSEC, "kpc": 1e3 * _PARSEC, "Mpc": 1e6 * _PARSEC, "km/s": 1e5}
+_KNOWN_NAME = re.compile(
+    r"(?:(?i:comoving|physical|proper) +)?"
+    r"(?:(?:1(?:\.0*)?[eE]|10\^|10\*\*)(?P<power>[-+]?[0-9]{1,2})[ *]*)?"
+    r"(?:(?P<unit>pc|kpc|Mpc|km/s)|(?i:m_?(?:sun|solar|sol|\\?odot)|solar mass(?:es)?))"
+    r"(?P<per_h> ?/ ?h)?"
+)
+
+
+class UnitsValidator(Validator):
+    model = Group
+    rules = ("units.incomplete", "units.missing", "units.mismatch")
+
+    def validate(self, grp: Any) -> None:
+        layout = self.layout
+        expects_units = issubclass(layout.model, Particles | HaloCatalog | GalaxyCatalog)
+        for dataset in layout.datasets():
+            name, factors = layout.metadata(dataset, *NAME), layout.metadata(dataset, *FACTORS)
+            if not self._check(dataset, name, factors) and expects_units and dataset.name in _MEASURED:
+                hint = "Give it the attributes unitname and unitcgs."
+                self.flag("units.missing", dataset.path, f"{dataset.name} has no unit", hint)
+
+    def _check(self, dataset: Dataset, name: tuple[str, Any] | None, factors: tuple[str, Any] | None) -> bool:
+        """False if the dataset has no unit at all."""
+        if factors is None:
+            if name is not None:
+                path = name[0].removesuffix("name") + "cgs"
+                self.flag(
+                    "units.incomplete", path, "the unit has a name but no unitcgs", "Add [factor, h power, a power]."
+                )
+            return name is not None
+        path, numbers = factors
+        if path.endswith("unitscgs"):
+            self.flag("layout.variant", path, "unitscgs is another spelling of unitcgs", "Rename it to unitcgs.")
+        if not self._are_sound(path, numbers):
+            return True
+        if not any(numbers):
+            return False
+        if name is None:
+            at = re.sub("units?cgs$", "unitname", path)
+            self.flag("units.incomplete", at, "the unit has a factor but no unitname", "Add its name, such as Mpc/h.")
+        elif not isinstance(name[1], str):
+            self.flag("layout.dtype", name[0], "unitname is {found}, but must be text", found=str(name[1]))
+        elif (expected := _disagreeing_factor(name[1], numbers)) is not None:
+            message = "the unit is named {unitname}, which is {expected} in cgs, but its factor is {factor}"
+            details = {"unitname": name[1], "expected": f"{expected:.4g}", "factor": f"{numbers[0]:.4g}"}
+            self.flag(
+                "units.mismatch", path, message, "Programs use the factor. Is it in SI, or for another unit?", **details
+            )
+        return True
+
+    def _are_sound(self, path: str, numbers: Any) -> bool:
+        values = numbers if isinstance(numbers, list) else [numbers]
+        if not all(type(each) in (int, float) for each in values):
+            self.flag("layout.dtype", path, "unitcgs must be three numbers")
+        elif len(values) != 3:
+            message = "unitcgs has {found} values, but must have three: the factor and the powers of h and a"
+            self.flag("layout.shape", path, message, found=len(values))
+        elif not all(map(math.isfinite, values)):
+            self.flag("value.not-finite", path, "unitcgs holds NaN or infinity")
+        elif values[0] <= 0 and any(values):
+            self.flag("value.range", path, "the unit's factor is {found}, but must be above 0", found=values[0])
+        else:
+            return True
+        return False
+
+
+def _disagreeing_factor(name: str, numbers: list[float]) -> float | None:
+    """What a well-known name is in cgs, if the stated factor is not that."""
+    known = _KNOWN_NAME.fullmatch(name.strip())
+    if known is None:
+        return None
+    expected: float = _IN_CGS.get(known["unit"], _SUN) * 10.0 ** int(known["power"] or 0)
+    ratio = numbers[0] / expected
+    includes_h = known["per_h"] and numbers[1] == 0 and 1 < ratio < 2.1
+    return None if abs(ratio - 1) <= 0.05 or includes_h else expected
+
+
+def unit_of(group: Layout, dataset: Dataset) -> str | None:
+    """A dataset's unit, for --print-structure."""
+    found = group.metadata(dataset, *NAME)
+    return found and str(found[1])

@@ -1,0 +1,32 @@
+"""What the IRATE models cannot say."""
+
+from .catalogs import GalaxyCatalogValidator, HaloCatalogValidator, HaloParticleDataValidator
+from .groups import (
+    CosmologyValidator,
+    NameValidator,
+    ParticleDataValidator,
+    ParticlesValidator,
+    RootValidator,
+    SnapshotValidator,
+)
+from .models import Root
+from .trees import MergerTreesValidator
+from .units import UnitsValidator, unit_of
+
+__all__ = [
+    "CosmologyValidator",
+    "GalaxyCatalogValidator",
+    "HaloCatalogValidator",
+    "HaloParticleDataValidator",
+    "MergerTreesValidator",
+    "NameValidator",
+    "ParticleDataValidator",
+    "ParticlesValidator",
+    "RootValidator",
+    "SnapshotValidator",
+    "UnitsValidator",
+    "unit_of",
+]
+
+root_model = Root
+cosmology_group = "Cosmology"
