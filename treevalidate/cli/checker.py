@@ -1,0 +1,88 @@
+"""The child process that checks files, one after another, and tells its parent how it is getting on."""
+
+import gc
+import os
+import sys
+import time
+from concurrent.futures import Executor
+from dataclasses import replace
+from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..errors import UsageError
+from ..options import Options
+from ..processes import become_child
+
+if TYPE_CHECKING:
+    from ..report import Report
+
+_PULSE_SECONDS = 0.05
+_CONNECT_SECONDS = 10
+
+
+class Checked(NamedTuple):
+    report: "Report"
+    # The real paths of the files that it links to.
+    linked: set[str]
+    # Whether it is a file of some type in its own right, and not a part of one.
+    whole: bool
+
+
+class _Pulse:
+    """Sends signs of life, but not too many. A checker's own workers send them too."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self._last = connection, 0.0
+        self._done: float | None = None
+
+    def __call__(self, done: float | None) -> None:
+        self._done = self._done if done is None else done
+        if (now := time.monotonic()) - self._last > _PULSE_SECONDS:
+            self._connection.send(self._done)
+            self._last, self._done = now, None
+
+
+def serve(connection: Connection, options: Options, scheduler: str | None) -> None:
+    """Receives (path, jobs). Sends numbers or None as progress, then a Checked or a UsageError."""
+    become_child(_Pulse(connection))
+    # Standard output belongs to the report, whatever a plugin or a C library prints.
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    gc.disable()
+    from ..engine.check import check_file
+
+    gc.freeze()
+    gc.enable()
+    try:
+        executor, workers = _connect(scheduler) if scheduler else (None, 0)
+        while True:
+            path, jobs = connection.recv()
+            connection.send(None)
+            report, linked = check_file(path, path, replace(options, jobs=workers or jobs), executor)
+            sys.stderr.flush()
+            connection.send(Checked(report, linked, _is_whole(report)))
+    except UsageError as error:
+        connection.send(UsageError(str(error)))
+    except (EOFError, ConnectionError):
+        return
+
+
+def _is_whole(report: "Report") -> bool:
+    lacks = (each.rule == "layout.missing" and each.path.count("/") == 1 for each in report.findings)
+    return report.type is not None and not any(lacks)
+
+
+def _connect(address: str) -> tuple[Executor, int]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UsageError("--scheduler needs the dask extra: pip install distributed") from None
+    try:
+        client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        raise UsageError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+    try:
+        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+    except TimeoutError:
+        raise UsageError(f"the Dask scheduler at {address} has no workers") from None
+    return client.get_executor(pure=False), len(client.nthreads())

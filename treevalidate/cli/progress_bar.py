@@ -1,0 +1,46 @@
+"""A progress bar on standard error, for long work on a terminal."""
+
+import sys
+import time
+from typing import TYPE_CHECKING
+
+from ..text import counted
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_DELAY_SECONDS = 1.0
+
+
+class ProgressBar:
+    def __init__(self, wanted: bool) -> None:
+        self._wanted = wanted and sys.stderr is not None and sys.stderr.isatty()
+        self._due = time.monotonic() + _DELAY_SECONDS
+        self._bar: Progress | None = None
+
+    def show(self, done: float, files: int) -> None:
+        if not self._wanted or time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + 0.1
+        if self._bar is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            # No refreshing thread: this process may still fork.
+            self._bar = Progress(
+                console=Console(stderr=True),
+                transient=True,
+                auto_refresh=False,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._task = self._bar.add_task(f"Checking {counted(files, 'file')}", total=files)
+            self._bar.start()
+        self._bar.update(self._task, completed=done, refresh=True)
+
+    def __enter__(self) -> "ProgressBar":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()

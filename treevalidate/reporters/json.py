@@ -1,0 +1,16 @@
+"""The report for programs, and its JSON Schema."""
+
+import json
+from collections.abc import Sequence
+
+from ..report import Report, Reports
+
+
+def render(reports: Sequence[Report]) -> str:
+    # In ASCII, so that it is the same JSON in any locale.
+    return json.dumps(Reports(files=list(reports)).model_dump(), indent=2, allow_nan=False) + "\n"
+
+
+def schema() -> str:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | Reports.model_json_schema(mode="serialization"), indent=2) + "\n"
