@@ -32,8 +32,14 @@ CROSSING = Rule(
 WEIGHT = Rule(
     "reader.weight",
     "error",
-    "The forests have no weight",
-    "Galacticus weights each forest by forestWeight, or else by 1/boxSize^3.",
+    "A simulation's forests have no weight",
+    "With neither forestWeight nor boxSize, Galacticus gives each forest a weight of 1, so densities come out wrong.",
+)
+DEFAULT_WEIGHT = Rule(
+    "reader.default-weight",
+    "warning",
+    "Forests that are not from a simulation have no weight",
+    "Galacticus gives each a weight of 1, which suits trees that stand for no volume.",
 )
 UNITS = Rule(
     "reader.units",
@@ -61,7 +67,7 @@ COINCIDENT = Rule(
 
 class ReaderNeeds(Validator):
     model = Root
-    rules = (MISSING, SPELLING, CROSSING, WEIGHT, UNITS)
+    rules = (MISSING, SPELLING, CROSSING, WEIGHT, DEFAULT_WEIGHT, UNITS)
 
     def validate(self, grp: Any) -> None:
         root, halos = self.layout, self.layout.get("forestHalos")
@@ -71,8 +77,9 @@ class ReaderNeeds(Validator):
             if not group.has(name):
                 self.flag(MISSING, group.path_of(name), f"Galacticus needs {name}", "Add it.")
         if (index := root.get("forestIndex")) and not index.has("forestWeight") and not root.has("simulation/boxSize"):
-            message = "Galacticus needs a weight for each forest, or the box size"
-            self.flag(WEIGHT, index.path_of("forestWeight"), message, "Add this dataset, or /simulation@boxSize.")
+            rule = WEIGHT if root.has("simulation") else DEFAULT_WEIGHT
+            message = "with no weights and no box size, Galacticus gives each forest a weight of 1"
+            self.flag(rule, index.path_of("forestWeight"), message, "Add this dataset, or /simulation@boxSize.")
         if root.get("units"):
             self._check_units()
         if not self.need("forestHalos", rules=(SPELLING, CROSSING)):

@@ -1,5 +1,6 @@
 """The MEGA dialect that py-galaxies reads."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
@@ -137,14 +138,10 @@ class Graphs(Validator):
         self._snapshots: int | None = stated if table and table.rows == stated else None
         self.map_groups(self._check_graphs, names)
 
-    def _check_graphs(self, layouts: list[Layout]) -> None:
-        for layout in layouts:
-            if self._snapshots not in (None, rows := layout.sizes.get("snapshots", self._snapshots)):
-                message = "the snap_ datasets have {rows} rows, but there are {expected} snapshots"
-                self.flag(
-                    "layout.shape", layout.path_of("snap_first_halo"), message, rows=rows, expected=self._snapshots
-                )
+    def _check_graphs(self, layouts: Iterator[Layout]) -> None:
         for stack in stacks(self, layouts):
+            for layout in stack.layouts:
+                self._check_snapshot_count(layout)
             halos, subhalos = (self._check_kind(stack, "halo", "halos"), self._check_kind(stack, "sub", "subhalos"))
             hosts = self._owners(stack, "halo_first_sub", "halo_n_sub", "sub_mass", "subhalo list", ("tree.host-time",))
             if hosts is not None and halos is not None and subhalos is not None:
@@ -153,6 +150,11 @@ class Graphs(Validator):
                 apart[hosts[(of_host >= 0) & (subhalos >= 0) & (of_host != subhalos)]] = True
                 message = "{count} {halo holds|halos hold} a subhalo of another snapshot"
                 self.flag_rows("tree.host-time", stack["halo_first_sub"], apart, message)
+
+    def _check_snapshot_count(self, layout: Layout) -> None:
+        if self._snapshots not in (None, rows := layout.sizes.get("snapshots", self._snapshots)):
+            message = "the snap_ datasets have {rows} rows, but there are {expected} snapshots"
+            self.flag("layout.shape", layout.path_of("snap_first_halo"), message, rows=rows, expected=self._snapshots)
 
     def _check_kind(self, stack: Stack, kind: str, noun: str) -> NDArray[Any] | None:
         """Check the halos or the subhalos, and return each one's snapshot, or -1 where it is unknown."""

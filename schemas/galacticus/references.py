@@ -1,5 +1,6 @@
 """The `forests` group: for each forest, references to its rows."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -41,7 +42,7 @@ def check_references(check: Validator, index: Index) -> None:
         check.flag(rule, f"{forests.path}/{name}", message, _REMAKE, **details)
 
 
-def _read_references(check: Validator, targets: dict[str, Any], groups: list[Layout]) -> list[_Reference]:
+def _read_references(check: Validator, targets: dict[str, Any], groups: Iterator[Layout]) -> list[_Reference]:
     references = []
     for group in groups:
         for dataset in group.datasets():

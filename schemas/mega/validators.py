@@ -1,5 +1,6 @@
 """What the MEGA models cannot say: the numbering of the graphs, and the root's summaries of them."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ class GraphsValidator(Validator):
         )
         return not from_one
 
-    def _check_block(self, layouts: list[Layout]) -> NDArray[np.int64]:
+    def _check_block(self, layouts: Iterator[Layout]) -> NDArray[np.int64]:
         """One row for each graph: its number, whether it has subhalos, and what the summaries should be."""
         tables = [np.empty((0, 2 + len(_SUMMARIES)), np.int64)]
         for stack in stacks(self, layouts):

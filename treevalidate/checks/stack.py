@@ -83,5 +83,4 @@ def _read(check: Validator, layout: Layout) -> dict[str, NDArray[Any]]:
         except FaultError as error:
             layout.inspection.reject(name, error.fault)
             current_run().add(error.fault)
-    layout.node.release()
     return values

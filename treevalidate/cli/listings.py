@@ -43,7 +43,7 @@ def _all_rules() -> list[Rule]:
     with redirect_stdout(sys.stderr):
         rules = known_rules(installed_types() + folder_types())
     # Our own types never use their rule for `invalid`.
-    unused = {f"plugin.{origin.name}" for origin in installed_types() if origin.package == "treevalidate"}
+    unused = {f"plugin.{origin.name}" for origin in installed_types() if origin.is_ours}
     families = list(dict.fromkeys(rule.family for rule in rules.values()))
     return sorted(
         (rule for rule in rules.values() if rule.id not in unused), key=lambda rule: families.index(rule.family)

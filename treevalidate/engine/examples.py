@@ -9,6 +9,6 @@ from .plugins import installed_types
 
 def example_writers() -> dict[str, Callable[[Any, bool], None]]:
     """For each of our own types that has one, the `write(path, broken)` of its module `example`."""
-    ours = [origin for origin in installed_types() if origin.package == "treevalidate"]
+    ours = [origin for origin in installed_types() if origin.is_ours]
     modules = {origin.name: submodule(origin.load(), "example") for origin in ours}
     return {name: module.write for name, module in modules.items() if module is not None}

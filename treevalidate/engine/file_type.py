@@ -64,7 +64,7 @@ def _blaming(origin: Origin, work: Callable[[], Any]) -> Any:
         raise
     except BaseException as error:
         file = None if origin.package else origin.location
-        raise FaultError(crash(error, "/", f"the type {origin.name}", file)) from None
+        raise FaultError(crash(error, "/", f"the type {origin.name}", file, origin.is_ours)) from None
 
 
 def _read(origin: Origin) -> FileType:

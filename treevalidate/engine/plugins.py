@@ -29,6 +29,10 @@ class Origin:
     def __str__(self) -> str:
         return f"package {self.package}" if self.package else self.location
 
+    @property
+    def is_ours(self) -> bool:
+        return self.package == "treevalidate"
+
     def load(self) -> ModuleType:
         return importlib.import_module(self.location) if self.package else load_plugin_file(self.location)
 
@@ -54,8 +58,10 @@ def installed_types() -> list[Origin]:
 def _installed_types(search_path: tuple[str, ...]) -> tuple[Origin, ...]:
     points = entry_points(group=ENTRY_POINT_GROUP)
     origins = {Origin(each.name, each.module, each.module.partition(".")[0]) for each in points}
-    # Ours come first, so that no other package can take over their files.
-    return tuple(sorted(origins, key=lambda each: (each.package != "treevalidate", each.name, each.location)))
+    # Our formats come first: no other package can take over their files, and they are cheap to ask.
+    return tuple(
+        sorted(origins, key=lambda each: (not each.is_ours, ".schemas." not in each.location, str(each), each.name))
+    )
 
 
 def folder_types() -> list[Origin]:

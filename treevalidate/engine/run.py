@@ -5,11 +5,13 @@ import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..catalogue import UNFINISHED
 from ..errors import UsageError
 from ..faults import Fault, FaultError
+from ..hdf5.damage import HDF5_ERRORS, damaged
 from ..options import Options
 from ..schema.inspection import Obstacle
 from .findings import Findings
@@ -23,8 +25,11 @@ class Stop(BaseException):
     """Ends the check at its first error. Not an Exception, so that no plugin catches it by accident."""
 
 
-class NotRead(BaseException):
-    """Ends a validator that asks for bulk data in a quick check."""
+class Skip(BaseException):
+    """Ends a validator that asks for data which it cannot have. The argument is the Obstacle."""
+
+
+NOT_READ = Obstacle("the data was not read (--quick)")
 
 
 class Run:
@@ -55,7 +60,7 @@ class Run:
 
     def require_data(self) -> None:
         if self.options.quick:
-            raise NotRead
+            raise Skip(NOT_READ)
 
     @contextmanager
     def guard(self, path: str, rules: Iterable[str] = (), culprit: type | None = None) -> Iterator[None]:
@@ -63,8 +68,8 @@ class Run:
         try:
             yield
             return
-        except NotRead:
-            self.skip(rules, Obstacle("the data was not read (--quick)"))
+        except Skip as skip:
+            self.skip(rules, skip.args[0])
             return
         except (Stop, KeyboardInterrupt, WorkersUnusable):
             raise
@@ -73,8 +78,8 @@ class Run:
         except MemoryError:
             fault = Fault("file.limit", path, "this does not fit in memory", "Is the shape right?")
         except BaseException as error:
-            name = culprit.__name__ if culprit else "the check"
-            fault = crash(error, path, name, _file_of(culprit))
+            ours = culprit is None or culprit.__module__.startswith("treevalidate.")
+            fault = crash(error, path, culprit.__name__ if culprit else "the check", _file_of(culprit), ours)
         self.skip(rules, Obstacle(f"the check of {fault.path} did not finish ({fault.rule})", fault.rule))
         self.add(fault)
 
@@ -83,13 +88,16 @@ class WorkersUnusable(UsageError):
     """The workers cannot take part, whatever the file holds."""
 
 
-def crash(error: BaseException, path: str, who: str, file: str | None) -> Fault:
+def crash(error: BaseException, path: str, who: str, file: str | None, ours: bool) -> Fault:
     """Blame the last line of `file` on the way to an exception."""
     frames = [(each.filename, each.lineno) for each in traceback.extract_tb(error.__traceback__)]
+    # Our own code asks h5py only for what is there, so an error inside h5py is the file's.
+    if ours and isinstance(error, HDF5_ERRORS) and "h5py" in Path(frames[-1][0]).parts:
+        return damaged(path, error).fault
     if isinstance(error, SyntaxError) and error.filename:
         frames.append((error.filename, error.lineno))
     own = [frame for frame in frames if frame[0] == file]
-    where, line = own[-1] if own else (file, None) if file and not frames else frames[-1]
+    where, line = own[-1] if own else (file, None) if file else frames[-1]
     what = f"sys.exit({error.code!r})" if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
     details = {"source": f"{where}:{line}" if line else str(where), "error": what}
     hint = "This is a fault in that code, and says nothing about the file."

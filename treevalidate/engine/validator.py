@@ -1,7 +1,7 @@
 """The class that formats and plugins subclass for what a declaration cannot say."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import AbstractContextManager
 from typing import Any, ClassVar, TypeVar
 
@@ -20,7 +20,7 @@ from ..schema.layout import Layout
 from ..schema.vocabulary import Group
 from .column import Column
 from .memory import require_memory
-from .run import current_run
+from .run import Skip, current_run
 from .tasks import Job, run_jobs
 from .values import Describe, check_limits, flag_rows
 
@@ -123,7 +123,8 @@ class Validator(ABC):
             self.invalid(f"the dataset {name} has the units '{found}', not '{unitname}'")
         return unitname is None or bool(found == unitname)
 
-    # Bulk data. In a quick check, any of these ends the validator.
+    # Bulk data. In a quick check, or given the name of a dataset that is absent or unusable, any of these
+    # ends the validator and lists its rules as skipped.
 
     def read(self, dataset: Dataset | str, rows: range | None = None, limits: Sequence[Limit] = ()) -> Column:
         """Some rows of a dataset, or all. Integers come as 64 bits, signed unless they are uint64."""
@@ -165,7 +166,7 @@ class Validator(ABC):
         sizes = [len(each) if isinstance(each, Sized) else rows // len(blocks) for each in blocks]
         jobs = [self._job(function, each, int(size * row_cost)) for each, size in zip(blocks, sizes, strict=True)]
         chunk_rows = max((each.chunk_rows for each in datasets), default=1)
-        return run_jobs(run, jobs, int(_CHUNKS_PER_TASK * chunk_rows * row_cost))
+        return run_jobs(run, jobs, int(_CHUNKS_PER_TASK * (chunk_rows - 1) * row_cost))
 
     def defer(self, function: Callable[[Block], object], argument: Block, cost: int) -> None:
         """Like `map` for one long call that returns nothing. It runs later, beside other work."""
@@ -174,9 +175,9 @@ class Validator(ABC):
         run.deferred.append(self._job(function, argument, cost))
 
     def map_groups(
-        self, function: Callable[[list[Layout]], Result], names: Sequence[str], within: Layout | None = None
+        self, function: Callable[[Iterator[Layout]], Result], names: Sequence[str], within: Layout | None = None
     ) -> list[Result]:
-        """Walk many like subgroups in blocks, and call a method on each block's layouts at once."""
+        """Walk many like subgroups in blocks, and call a method with an iterator over each block's layouts."""
         from .walker import walk_in_blocks
 
         return walk_in_blocks(current_run(), within or self.layout, names, self._job(function, None, 0))
@@ -198,9 +199,14 @@ class Validator(ABC):
     def _dataset(self, dataset: Dataset | str) -> Dataset:
         if isinstance(dataset, Dataset):
             return dataset
-        found = self.layout.get(dataset) or self.layout.node.member(dataset)
+        layout = self.layout
+        if dataset in layout.inspection.fields and (obstacle := layout.obstacle(dataset)):
+            raise Skip(obstacle)
+        found = layout.get(dataset) or (layout.node.member(dataset) if dataset in layout.node.names else None)
         if not isinstance(found, Dataset):
-            raise TypeError(f"{dataset} is not a dataset")
+            raise Skip(Obstacle(f"{layout.path} has no dataset {dataset}"))
+        if dataset not in layout.inspection.fields:
+            layout.inspection.require_values(found)
         return found
 
 

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from ..faults import EXAMPLES, Cause, Fault
 from ..hdf5.dataset import Dataset
 from ..limits import Limit
-from ..schema.inspection import Obstacle
 from ..trees.diagnoses import why_uninitialised
 from .column import Column
-from .run import Run, current_run
+from .run import NOT_READ, Run, current_run
 from .tasks import Job
 
 Describe = Callable[[int], dict[str, Any]]
@@ -68,19 +67,21 @@ def check_limits(run: Run, column: Column, limits: Sequence[Limit]) -> None:
     ends = np.array([values.min(), values.max()])
     if not np.isnan(ends).any() and not any(limit.broken_by(ends).any() for limit in limits):
         return
-    blamed = np.zeros(len(values), bool)
+    # An impossible value is not also an unlikely one, and one reported error is enough for a row.
+    impossible, reported = np.zeros((2, len(values)), bool)
     for limit in limits:
         broken = limit.broken_by(values)
-        bad = broken.reshape(len(values), -1).any(axis=1) & ~blamed
+        is_error = run.plan.rules[limit.rule].severity == "error"
+        bad = broken.reshape(len(values), -1).any(axis=1) & ~(reported if is_error else impossible)
         if not bad.any():
             continue
         causes: list[Cause] = limit.diagnose(values[broken], values) if limit.diagnose else []
         causes += why_uninitialised(values[broken])
         message = f"{{count}} {{row|rows}} of {column.name} {{is|are}} {limit.text}"
         flag_rows(run, Fault(limit.rule, "", message, limit.hint, causes=causes), column, bad)
-        # One error is enough for a row, unless that one is switched off.
-        if run.plan.rules[limit.rule].severity == "error" and run.invalidates(limit.rule):
-            blamed |= bad
+        if is_error:
+            impossible |= bad
+            reported |= bad & run.invalidates(limit.rule)
 
 
 def defer_scan(run: Run, dataset: Dataset) -> None:
@@ -90,7 +91,7 @@ def defer_scan(run: Run, dataset: Dataset) -> None:
     limits = dataset.take_limits()
     rules = tuple(limit.rule for limit in limits)
     if run.options.quick:
-        run.skip(rules, Obstacle("the data was not read (--quick)"))
+        run.skip(rules, NOT_READ)
     if run.options.quick or not dataset.rows or not dataset.nbytes:
         return
     # With no limits the read still shows a failed checksum, which only --select can waive.

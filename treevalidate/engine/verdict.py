@@ -9,7 +9,7 @@ from ..rules import SEVERITIES
 from ..text import counted, encodable, fill, listed, natural_order
 from .column import reportable
 from .findings import Tally
-from .run import Run
+from .run import NOT_READ, Run
 
 
 def make_report(run: Run, file: str, stopped: bool, **extras: Any) -> Report:
@@ -66,7 +66,7 @@ def _caveats(run: Run, stopped: bool) -> list[str]:
     options = run.options
     caveats = {
         "the file was not validated (--skips)": options.skip_validation,
-        "the data was not read (--quick)": options.quick,
+        NOT_READ.reason: options.quick,
         "stopped at the first error, so counts cover only the rows read (--immediate)": stopped,
         f"only these rules: {', '.join(options.select)}": bool(options.select),
         f"ignored: {', '.join(options.ignore)}": bool(options.ignore),

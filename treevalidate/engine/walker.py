@@ -1,6 +1,7 @@
 """Visit each group once, and hand it to its model and its validators."""
 
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -56,29 +57,37 @@ def walk_in_blocks(run: Run, parent: Layout, names: Sequence[str], job: Job) -> 
     blocks = [wanted[start : start + _GROUPS_PER_BLOCK] for start in range(0, len(wanted), _GROUPS_PER_BLOCK)]
     walk_block = partial(_walk_block, parent, parent.model, job)
     jobs = [replace(job, function=walk_block, argument=each, cost=len(each) * _COST_OF_A_GROUP) for each in blocks]
-    results = run_jobs(run, jobs)
+    results = [each for finished in run_jobs(run, jobs) for each in finished]
     run.require_data()
     return results
 
 
-def _walk_block(parent: Layout, model: type[Group], job: Job, members: list[tuple[str, str | None]]) -> Any:
+def _walk_block(parent: Layout, model: type[Group], job: Job, members: list[tuple[str, str | None]]) -> list[Any]:
     run = current_run()
     walker, schema = _Walker(run), new_schema(run)
-    layouts = []
-    for name, field_name in members:
-        field = fields_of(model).get(field_name or "")
-        node = walker.open_member(parent, name, field)
-        parent.node.forget(name)
-        if isinstance(node, Node):
-            layout = Layout(node, field.model if field and field.model else Group, schema, parent, field)
-            if walker.walk(layout, keep_open=True):
-                layouts.append(layout)
-    try:
+    walked = []
+
+    def walk_each() -> Iterator[Layout]:
+        # One at a time, so that the job can read a group and close it while HDF5 still has it cached.
+        for name, field_name in members:
+            field = fields_of(model).get(field_name or "")
+            node = walker.open_member(parent, name, field)
+            parent.node.forget(name)
+            if isinstance(node, Node):
+                layout = Layout(node, field.model if field and field.model else Group, schema, parent, field)
+                if walker.walk(layout, keep_open=True):
+                    walked.append(layout)
+                    yield layout
+                    node.release()
+
+    layouts, results = walk_each(), []
+    with run.guard(job.path, job.rules, job.culprit):
         run.require_data()
-        return job.function(layouts)
-    finally:
-        for layout in layouts:
-            walker.finish(layout)
+        results.append(job.function(layouts))
+    deque(layouts, maxlen=0)
+    for layout in walked:
+        walker.finish(layout)
+    return results
 
 
 class _Walker:
@@ -219,7 +228,9 @@ class _Walker:
             if member is not None and not (field and isinstance(member, Node)):
                 self._check_extra(layout, member)
             if isinstance(member, Node) and (below := layout.subgroup(name)):
-                member.release()
+                # Thousands of open groups, each perhaps in a file of its own, would use up the descriptors.
+                if len(layout.node.names) > _GROUPS_PER_BLOCK:
+                    member.release()
                 yield below
         for name, value in inspection.values.items():
             if isinstance(value, Node) and (below := layout.get(name)):

@@ -126,14 +126,15 @@ class Dataset(Handle):
         if len(values) != self.rows:
             in_memory, in_file = h5s.create_simple(values.shape), self.id.get_space()
             in_file.select_hyperslab((start, *[0] * (values.ndim - 1)), values.shape)
-        self.id.read(in_memory, in_file, values, memory_type(self.dtype))
+        self._opened_to_read().read(in_memory, in_file, values, memory_type(self.dtype))
 
-    @guarded
-    def _reopen(self) -> Any:
-        access = None
-        if self.storage_folder is not None:
-            access = h5p.create(h5p.DATASET_ACCESS)
-            access.set_efile_prefix(self.storage_folder)
+    def _opened_to_read(self) -> Any:
+        if self.storage_folder is None:
+            return self.id
+        # HDF5 takes the folder only at the first opening, and refuses any other while that one lasts.
+        self._id = None
+        access = h5p.create(h5p.DATASET_ACCESS)
+        access.set_efile_prefix(self.storage_folder)
         return h5d.open(open_files().get(self.source).id, self._address, access)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import IO, TypeAlias
+from typing import IO, TypeAlias, cast
 
 import h5py
 
@@ -74,7 +74,7 @@ class Files:
             self.shareable = False
         else:
             name = os.fsdecode(given) if isinstance(given, str | bytes | os.PathLike) else _name_on_disk(given)
-            file = open_stream(given) if name is None else open_by_name(name)
+            file = open_stream(cast(IO[bytes], given)) if name is None else open_by_name(name)
             self._owned.append(file)
             source = Source(None) if name is None else Source.at(name)
             self.shareable = name is not None and file.mode == "r"

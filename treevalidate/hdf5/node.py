@@ -65,6 +65,7 @@ class Node(Handle):
     def as_h5py(self) -> h5py.Group:
         return open_files().get(self.source) if self.parent is None else h5py.Group(self.id)
 
+    @guarded
     def follow(self, target: bytes, path: str) -> Handle | None:
         """The object at a path from this group, or None if there is none."""
         try:
@@ -88,7 +89,7 @@ class Node(Handle):
         path, link = join(self.path, name), to_bytes(name)
         try:
             if self._links is not None and self._links.get(name) == h5l.TYPE_HARD:
-                return self._wrap(self.source, _below(self._address, link), h5o.open(self.id, link), path)
+                return self._wrap(self.source, _below(self._address, link), _open_member(self.id, link), path)
             return self._wrap(*_resolve(self.source, self._address, self.id, link, path, [0]), path)
         except _DeadEnd as reason:
             target = self.link_target(name) or name
@@ -107,6 +108,14 @@ class Node(Handle):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_links": None, "_members": {}}
+
+
+def _open_member(group: Any, name: bytes) -> Any:
+    try:
+        # Most members are datasets, and this is much the faster way to open one.
+        return h5d.open(group, name)
+    except HDF5_ERRORS:
+        return h5o.open(group, name)
 
 
 def _below(address: bytes, name: bytes) -> bytes:

@@ -12,7 +12,7 @@ from ..faults import Fault, FaultError
 from .damage import HDF5_ERRORS, damaged
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_METADATA_CACHE_BYTES = 1 << 20
+_METADATA_CACHE_BYTES = 1 << 18
 _COPY_AGAIN = "Copy or write it again, and check for a full disk or quota."
 _UNPACK = "Unpack it first."
 _LOOKALIKES = [

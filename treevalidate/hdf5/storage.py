@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from h5py import h5d, h5s
+from h5py import h5d, h5s, version
 
 from ..faults import EXAMPLES, Fault, FaultError
 from .damage import HDF5_ERRORS, damaged
@@ -17,6 +17,9 @@ from .node import Node, linked_file
 
 _PUT_BACK = "Sources are looked for relative to the file that names them. Was one moved or renamed?"
 _DEEPEST_SOURCE = 16
+_SMALL = 1 << 14
+# Before this version, the status compares bytes, which compression confuses.
+_STATUS_COUNTS_CHUNKS = version.hdf5_version_tuple >= (1, 14)
 
 
 @dataclass
@@ -33,7 +36,7 @@ class Absence:
 def inspect_storage(dataset: Dataset, sources_only: bool = False, depth: int = 0) -> Absence | None:
     """Raise FaultError if a source is missing. Otherwise say what was never written, if anything."""
     try:
-        if dataset.storage_folder is None and dataset.id.get_offset() is not None and dataset.id.get_storage_size():
+        if _is_plainly_whole(dataset, sources_only):
             return None
         settings = dataset.id.get_create_plist()
         layout = settings.get_layout()
@@ -51,6 +54,20 @@ def inspect_storage(dataset: Dataset, sources_only: bool = False, depth: int = 0
         return _unwritten(dataset, settings, dataset.rows, list(range(min(EXAMPLES, dataset.rows))))
     except HDF5_ERRORS as error:
         raise damaged(dataset.path, error) from None
+
+
+def _is_plainly_whole(dataset: Dataset, sources_only: bool) -> bool:
+    """The usual cases, told without the creation settings, which cost more to fetch than a small read."""
+    opened = dataset.id
+    if opened.get_offset() is not None:
+        return bool(opened.get_storage_size())
+    if dataset.nbytes > _SMALL or not _STATUS_COUNTS_CHUNKS:
+        return False
+    try:
+        # Only a chunked dataset can count its chunks.
+        return opened.get_num_chunks() > 0 and (sources_only or opened.get_space_status() == h5d.SPACE_STATUS_ALLOCATED)
+    except HDF5_ERRORS:
+        return False
 
 
 def _unwritten(dataset: Dataset, settings: Any, rows: int, first_rows: list[int]) -> Absence:
@@ -147,7 +164,6 @@ def _find_external_storage(dataset: Dataset, settings: Any) -> None:
             raise _missing(dataset, "the external storage file {source} is cut short", name)
         if not os.path.isabs(name) and dataset.storage_folder is None:
             dataset.storage_folder = os.fsencode(found.name.removesuffix(name))
-    dataset.release()
 
 
 def _missing(dataset: Dataset, message: str, source: str) -> FaultError:

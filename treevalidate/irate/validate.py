@@ -81,7 +81,7 @@ def get_validator_types(tname: str | None = None) -> list[Any]:
     if tname is not None:
         found = _find(tname)
         return [*found.validators, *(_defaults() if found.includedefaults and not found.root_model else ())]
-    others = [each for each in installed_types() if each.package != "treevalidate"] + folder_types()
+    others = [each for each in installed_types() if not each.is_ours] + folder_types()
     names = dict.fromkeys([_DEFAULT, *(each.name for each in others)])
     return list(dict.fromkeys([*(name for name in names if name not in _removed), *_added]))
 

@@ -26,7 +26,7 @@ def render(reports: Sequence[Report]) -> str:
             "</body>\n</html>\n",
         ]
     )
-    return page.encode("ascii", "xmlcharrefreplace").decode()
+    return wording.disarm(page, "&#{};").encode("ascii", "xmlcharrefreplace").decode()
 
 
 def _text(text: str) -> str:

@@ -4,11 +4,13 @@ import json
 from collections.abc import Sequence
 
 from ..report import Report, Reports
+from .wording import disarm
 
 
 def render(reports: Sequence[Report]) -> str:
     # In ASCII, so that it is the same JSON in any locale.
-    return json.dumps(Reports(files=list(reports)).model_dump(), indent=2, allow_nan=False) + "\n"
+    document = json.dumps(Reports(files=list(reports)).model_dump(), indent=2, allow_nan=False)
+    return disarm(document, "\\u{:04x}") + "\n"
 
 
 def schema() -> str:

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ..catalogue import UNFINISHED
 from ..report import Report
-from .wording import fails, in_full, printable
+from .wording import disarm, fails, in_full, printable
 
 _COUNTS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
 
@@ -16,7 +16,8 @@ def render(reports: Sequence[Report]) -> str:
     for element in (suites, *suites):
         element.attrib |= {name: str(len(list(element.iter(tag)))) for name, tag in _COUNTS.items()}
     indent(suites)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(suites, "us-ascii").decode()}\n'
+    body = disarm(tostring(suites, "us-ascii").decode(), "&#{};")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
 
 
 def _suite(report: Report) -> Element:

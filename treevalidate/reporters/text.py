@@ -1,6 +1,5 @@
 """The report for a person at a terminal, or in a log."""
 
-import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -22,8 +21,6 @@ _STYLES = {
     "unchecked": "bold yellow",
 }
 _MOST_NAMED = 10
-# GitHub's runner obeys these in any log.
-_COMMAND = re.compile(r"^\s*(:):|#(#)\[")
 
 
 def render(
@@ -48,9 +45,7 @@ def render(
     if len(reports) > 1 and not quiet:
         page.lines += [Text(), *page.summary(reports, took)]
     for line in page.lines:
-        for command in reversed(list(_COMMAND.finditer(line.plain))):
-            at = command.end(command.lastindex or 0)
-            line.plain = f"{line.plain[:at]}\\{line.plain[at:]}"
+        line.plain = wording.disarm(line.plain, "\\x{:02x}")
     if terminal is None:
         return "".join(f"{line.plain}\n" for line in page.lines)
     with terminal.capture() as capture:

@@ -9,12 +9,18 @@ from ..text import counted
 
 # Control characters, line separators, and what would reorder text or break XML.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
+_COMMAND = re.compile(r"^[^\S\n]*::|##\[", re.MULTILINE)
 _SINGULAR = {"galaxies": "galaxy"}
 
 
 def printable(text: str) -> str:
     """Text from a file, on one line and with no power over a terminal or a parser."""
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def disarm(document: str, escape: str) -> str:
+    """Break up what GitHub's runner would obey in a log. `escape` formats one character's code."""
+    return _COMMAND.sub(lambda match: match[0][:-1] + escape.format(ord(match[0][-1])), document)
 
 
 def sentence(text: str) -> str:

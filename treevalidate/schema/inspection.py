@@ -72,6 +72,7 @@ class Inspection:
         # Those of them that a field has to itself, and has opened.
         self.single: set[str] = set()
         self._renames, self._budget = renames, budget
+        self._inspected: set[str] = set()
         self._found: dict[str, Any] = {}
         self.apply(model)
 
@@ -224,17 +225,18 @@ class Inspection:
                 # It is empty, or it would not have got this far.
                 dataset.kind, dataset.dtype = "integers", np.dtype(np.int64)
             try:
-                self._require_values(dataset, field.array.written)
+                self.require_values(dataset, field.array.written)
             except FaultError as error:
                 self.reject(field.name, error.fault)
                 return
         dataset.add_limits(*field.limits)
 
-    def _require_values(self, dataset: Dataset, essential: bool) -> None:
-        absence = inspect_storage(dataset)
-        if absence is None:
+    def require_values(self, dataset: Dataset, essential: bool = True) -> None:
+        """Raise FaultError if reading a dataset would give only fill values. Each is looked at once."""
+        if dataset.path in self._inspected:
             return
-        if not absence.deliberate:
+        absence = inspect_storage(dataset)
+        if absence and not absence.deliberate:
             raise FaultError(
                 Fault(
                     "file.unwritten" if essential else "value.placeholder",
@@ -245,10 +247,11 @@ class Inspection:
                     examples=[{"path": dataset.path, "row": row} for row in absence.first_rows],
                 )
             )
-        if not self._budget.spend(absence.nbytes):
+        if absence and not self._budget.spend(absence.nbytes):
             message = "over 1 GiB of the values to check are only a fill value; {bytes} bytes of them are here"
             hint = "Is the shape right? --no-limits reads them anyway."
             raise FaultError(Fault("file.limit", dataset.path, message, hint, {"bytes": absence.nbytes}))
+        self._inspected.add(dataset.path)
 
 
 @cache

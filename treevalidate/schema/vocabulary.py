@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
+from functools import lru_cache
 from types import EllipsisType
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -132,7 +133,7 @@ class Floats:
 
     def shape_of(self, dataset: Dataset) -> Shape | None:
         """The declared shape that a dataset has, leaving aside the lengths of named dimensions."""
-        return next((shape for shape in self.shapes if fits(shape, dataset.shape)), None)
+        return _first_fit(self.shapes, dataset.shape)
 
 
 class Integers(Floats):
@@ -144,6 +145,11 @@ class Integers(Floats):
 
 class Ids(Integers):
     """A dataset of ids, or of links by id. Reports give these as decimal strings."""
+
+
+@lru_cache(maxsize=4096)
+def _first_fit(shapes: tuple[Shape, ...], actual: tuple[int, ...]) -> Shape | None:
+    return next((shape for shape in shapes if fits(shape, actual)), None)
 
 
 def fits(declared: Shape, actual: tuple[int, ...]) -> bool:

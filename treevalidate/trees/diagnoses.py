@@ -65,7 +65,8 @@ def why_row_numbers(links: Array, origins: dict[str, Array | int], is_sound: Cal
     named = links != -1
     if links.max() >= 2**48 or links.min() < -1:
         return []
-    for place, origin in origins.items():
+    # The narrowest comes last in `origins`, and is tried first.
+    for place, origin in reversed(origins.items()):
         for base in (0, 1):
             rows = np.where(named, links.astype(np.int64) + origin - base, -1)
             if rows[named].min() >= 0 and rows.max() < len(links) and is_sound(rows):

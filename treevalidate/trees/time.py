@@ -27,7 +27,7 @@ class Epoch:
             return None
         if self.values.min() > floor and np.isfinite(self.values.max()):
             return None
-        return np.logical_not((self.values > floor) & np.isfinite(self.values))
+        return np.asarray(~((self.values > floor) & np.isfinite(self.values)))
 
     def is_later(self, these: NDArray[Any], those: NDArray[Any]) -> NDArray[np.bool_]:
         return these < those if self.kind == "redshift" else these > those

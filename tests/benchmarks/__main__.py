@@ -1,0 +1,131 @@
+"""The benchmark: `python -m tests.benchmarks`. It builds its files, checks the verdicts, and prints ratios."""
+
+import argparse
+import json
+import os
+import tempfile
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from . import baselines, files
+from .measure import compare, python, treevalidate
+
+MB = 1e6
+
+
+class Benchmark:
+    def __init__(self, folder, scale, repeats):
+        self.folder, self.scale, self.repeats = folder, scale, repeats
+        self.nodes = int(10_000_000 * scale)
+
+    def galacticus(self):
+        path = self.build("galacticus", files.galacticus, self.nodes, self.nodes // 333)
+        sound, plain = self.against_plain_read("Galacticus", path, "forestHalos/hostIndex")
+        [script] = compare([python(baselines.__file__, "script", path)], repeats=0)
+        assert script.exit_code == 0
+        row("the whole-file numpy script", script, plain, "the plain read")
+        self.growth("nodes", path, self.build("tenth", files.galacticus, self.nodes // 10, self.nodes // 3330))
+        damage = {
+            "names no node": lambda links: links ^ 1 << 40,
+            "is into another forest": lambda links: np.roll(links, len(links) // 2),
+        }
+        for name, change in damage.items():
+            with changed(path, "forestHalos/descendantIndex", change), changed(path, "forestHalos/hostIndex", change):
+                [broken] = compare([treevalidate(path)], self.repeats)
+            assert broken.exit_code == 1
+            row(f"every link {name}", broken, sound, "the sound file")
+
+    def one_forest(self):
+        for name, forests, contained in (("one forest", 1, True), ("not self-contained", self.nodes // 333, False)):
+            path = self.build(
+                name.replace(" ", "-"), partial(files.galacticus, contained=contained), self.nodes, forests
+            )
+            ours, _ = self.against_plain_read(f"Galacticus, {name}", path, "forestHalos/hostIndex")
+            print(f"    {ours.peak_bytes / self.nodes:.0f} bytes a node")
+
+    def gzip(self):
+        write = partial(files.galacticus, compression="gzip", compression_opts=1)
+        path = self.build("gzip", write, self.nodes // 5, self.nodes // 1665)
+        self.against_plain_read("Galacticus, a fifth of the size, gzipped", path, "forestHalos/hostIndex")
+
+    def mega(self):
+        graphs = max(30, int(1000 * self.scale))
+        path = self.build("mega", files.mega, graphs)
+        self.against_plain_read("MEGA", path, f"{graphs - 1}/direct_desc_ids")
+        self.growth("graphs", self.build("mega-tenfold", files.mega, 10 * graphs), path, repeats=1)
+
+    def irate(self):
+        particles, halos = 2 * self.nodes, self.nodes // 5
+        path = self.build("irate", files.irate, particles, halos)
+        self.against_plain_read("IRATE", path, "MergerTrees/DescendentID")
+        self.growth("snapshots", self.build("irate-tenfold", files.irate, particles, halos, 1000), path)
+
+    def small(self):
+        path = self.build("small", files.galacticus, 100, 3)
+        ours, bare = compare([treevalidate(path), python("-c", "import h5py")], 3 * self.repeats)
+        assert ours.exit_code == 0
+        row("A hundred nodes", ours, bare, "import h5py")
+
+    def build(self, name, write, *sizes):
+        path = self.folder / f"{name}-{sizes[0]}.hdf5"
+        if not path.exists():
+            write(path, *sizes)
+        return path
+
+    def against_plain_read(self, name, path, links):
+        ours, plain = compare([treevalidate(path), python(baselines.__file__, "read", path)], self.repeats)
+        assert ours.exit_code == 0, ours.output
+        row(f"{name} ({path.stat().st_size / MB:,.0f} MB)", ours, plain, "the plain read")
+        with changed(path, links, lambda values: np.append(values[:-1], 123456789)) as rows:
+            [faulty] = compare([treevalidate(path)], repeats=0)
+        [found] = json.loads(faulty.output)["files"][0]["findings"]
+        assert (found["count"], found["examples"][0]["row"]) == (1, rows - 1), found
+        print(f"    a fault in the last row is found: {found['rule']} at {found['path']}, row {rows - 1:,}")
+        return ours, plain
+
+    def growth(self, what, large, small, repeats=None):
+        more, fewer = compare([treevalidate(large), treevalidate(small)], repeats or self.repeats)
+        assert more.exit_code == fewer.exit_code == 0
+        row(f"ten times the {what}", more, fewer, "a tenth of them")
+
+
+@contextmanager
+def changed(path, name, change):
+    with h5py.File(path, "r+") as file:
+        original = file[name][()]
+        file[name][...] = change(original)
+    try:
+        yield len(original)
+    finally:
+        with h5py.File(path, "r+") as file:
+            file[name][...] = original
+
+
+def row(name, result, base, base_name):
+    name = name if name[0].isupper() else f"    {name}"
+    ratio = f"{result.seconds / base.seconds:.2f}× {base_name} ({base.seconds:.2f} s)"
+    print(f"{name:<52}{result.seconds:6.2f} s{result.peak_bytes / MB:7.0f} MB   {ratio}", flush=True)
+
+
+def main():
+    parts = ["galacticus", "one_forest", "gzip", "mega", "irate", "small"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, action="append")
+    parser.add_argument("--scale", type=float, default=1, help="shrink or grow the files")
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep the files here, and use them again")
+    arguments = parser.parse_args()
+    print(f"{len(os.sched_getaffinity(0))} cores, h5py {h5py.__version__}, numpy {np.__version__}")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.keep or Path(scratch)
+        folder.mkdir(exist_ok=True)
+        for part in arguments.only or parts:
+            getattr(Benchmark(folder, arguments.scale, arguments.repeats), part)()
+
+
+if __name__ == "__main__":
+    main()

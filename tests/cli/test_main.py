@@ -1,0 +1,123 @@
+import os
+import re
+from pathlib import Path
+
+import h5py
+import pytest
+
+from tests.changes import drop, poke, put
+from tests.hdf5.test_ordinary import external_groups
+from tests.schemas.test_galacticus import HOST
+
+BAD_HOST = poke(HOST, 2, 5)
+
+
+def test_a_sound_file_gets_one_line(make, cli):
+    outcome = cli(make("galacticus").name)
+    assert outcome.code == 0
+    assert re.fullmatch(r"trees.hdf5  Galacticus v2 · 3 forests · 24 nodes · valid \(.* s\)\n", outcome.out)
+    assert cli("trees.hdf5", "-q") == (0, "", "")
+
+
+@pytest.mark.parametrize("content", [None, b"", b"text"])
+def test_a_file_that_will_not_open_gets_one_line(cli, content):
+    if content is not None:
+        Path("x.h5").write_bytes(content)
+    code, out, err = cli("x.h5")
+    assert (code, out.count("\n"), err) == (2, 1, "")
+
+
+def test_every_file_is_reported_and_invalid_outranks_unchecked(make, cli):
+    good, bad = make("mega", name="good.h5"), make("galacticus", BAD_HOST, name="bad.h5")
+    assert cli(good, "gone.h5").code == 2
+    outcome = cli("gone.h5", bad, "-j", 3, good, json=True)
+    assert (outcome.code, [each["status"] for each in outcome.files]) == (1, ["unchecked", "invalid", "valid"])
+    assert re.search(r"3 files: 1 valid, 1 invalid, 1 unchecked \(.*\)\n$", cli("gone.h5", bad, good).out)
+
+
+def test_a_folder_stands_for_its_files_less_the_ancillary_ones(make, cli):
+    make("galacticus", external_groups, name="data/deep/main.HDF5")
+    make("mega", put("/seeAlso", h5py.ExternalLink("10.he5", "/")), name="data/9.h5")
+    make("irate", name="data/10.he5")
+    Path("data/notes.txt").touch()
+    outcome = cli("data", "data/9.h5", json=True)
+    assert [each["file"] for each in outcome.files] == ["data/9.h5", "data/10.he5", "data/deep/main.HDF5"]
+    assert outcome.code == 0
+
+
+@pytest.mark.parametrize(
+    "arguments", [[], ["home"], ["--jobs", "0", "x"], ["--timeout", "nan", "x"], ["--bogus"], ["--explain", "x"]]
+)
+def test_usage_errors(cli, arguments):
+    code, out, err = cli(*arguments)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "cosmology", "structure"),
+    [
+        ("galacticus", r"HubbleParam +0\.7", r"position  \(24, 3\)  float64  \[3.086e\+22 m h\^-1 a\^1\]"),
+        ("irate", r"OmegaMatter +0\.3", r"Center  \(4, 3\)  float64  \[comoving Mpc/h\]"),
+        ("mega", r"part_mass +1000000000", r"nparts  \(6\)  int64"),
+    ],
+)
+def test_cosmology_and_structure(make, cli, kind, cosmology, structure):
+    outcome = cli("-cp", make(kind))
+    assert re.search(cosmology, outcome.out)
+    assert re.search(structure, outcome.out)
+
+
+def test_skips_gives_no_verdict_and_like_groups_fold(make, cli):
+    path = make("mega", lambda file: file.update({str(number): file["2"] for number in range(3, 50)}))
+    outcome = cli("--skips", "--print-structure", path)
+    assert (outcome.code, "1 ... 49  49 more like 0" in outcome.out, "invalid" in outcome.out) == (0, True, False)
+    [report] = cli("-s", path, json=True).files
+    assert (report["status"], report["scope"]) == ("unchecked", "none")
+    assert cli("-s", "gone.h5").code == 2
+
+
+def test_verbose_shows_what_passed_and_what_was_skipped(make, cli):
+    out = cli("-v", make("galacticus", drop("/simulation@boxSize"))).out
+    assert re.search(
+        r"passed.*tree\.host-missing.*skipped.*/simulation has no boxSize: value\.outside-box", out, re.DOTALL
+    )
+
+
+def test_iratevalidate_takes_every_file_for_irate(make, cli):
+    as_irate = {"program": "iratevalidate", "default_type": "irate"}
+    assert cli(make("irate"), **as_irate).code == 0
+    assert cli(make("mega"), **as_irate).code == 1
+    assert cli(make("mega"), "-t", "mega", **as_irate).code == 0
+
+
+def test_demo(cli):
+    before = os.listdir()
+    assert cli("--demo").code == 0
+    assert os.listdir() == before
+    outcome = cli("--demo", "kept", json=True)
+    assert [each["status"] for each in outcome.files] == ["valid", "invalid"] * 3
+    assert len(os.listdir("kept")) == 6
+
+
+def test_output_file(make, cli):
+    outcome = cli(make("galacticus", BAD_HOST), "-o", "report.json", json=True)
+    assert (outcome.code, "invalid: 1 error" in outcome.out) == (1, True)
+    assert Path("report.json").read_text().startswith("{")
+    assert cli("trees.hdf5", "-o", "absent/report.txt").code == cli("trees.hdf5", "-o", "/dev/full").code == 2
+
+
+def test_output_never_overwrites_data(make, cli):
+    Path("text.h5").write_text("being checked")
+    os.link("text.h5", "alias")
+    h5py.File("other.dat", "w", userblock_size=512).close()
+    for target in ("text.h5", "alias", "other.dat"):
+        content = Path(target).read_bytes()
+        outcome = cli("text.h5", "-o", target)
+        assert (outcome.code, "refusing" in outcome.err, Path(target).read_bytes()) == (2, True, content)
+
+
+def test_help_fits_about_a_screen(cli, capfd, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    with pytest.raises(SystemExit):
+        cli("--help")
+    assert 30 < len(capfd.readouterr().out.splitlines()) <= 45

@@ -1,0 +1,39 @@
+"""Real files, written by other people's programs."""
+
+from treevalidate import validate
+from treevalidate.testing import Expected as E
+from treevalidate.testing import assert_findings
+
+
+def errors(report):
+    return [(each.rule, each.path, each.count) for each in report.findings if each.severity == "error"]
+
+
+def test_galacticus_files_are_valid_but_one(samples):
+    reports = {path.name: validate(path) for path in (samples / "galacticus").glob("*.hdf5")}
+    bug = reports.pop("bug1053153.hdf5")
+    assert errors(bug) == [("tree.host-missing", "/haloTrees/hostIndex", 47)]
+    assert [each["row"] for each in bug.findings[0].examples[:3]] == [412, 456, 500]
+    assert {(report.type, report.status) for report in reports.values()} == {("galacticus", "valid")}
+    assert_findings(reports.pop("astrosylva-writer.hdf5"), E("value.placeholder", "/forestHalos/halfMassRadius"))
+    assert {each.rule for report in reports.values() for each in report.findings} == {
+        "layout.variant",
+        "layout.metadata",
+    }
+
+
+def test_mega_writer(samples):
+    assert_findings(validate(samples / "mega/writer-graphs.hdf5"))
+    report = validate(samples / "mega/writer-two-roots.hdf5")
+    assert_findings(report, E("layout.shape", "/root_nparts", 1))
+    assert "two roots" in report.findings[0].hint
+
+
+def test_pinocchio_converter(samples):
+    for kind in (None, "irate"):
+        assert errors(validate(samples / "irate/pinocchio-converter.hdf5", type=kind)) == [
+            ("layout.missing", "/@IRATEVersion", 1),
+            ("layout.missing", "/Cosmology@PowerSpectrumIndex", 1),
+            ("layout.shape", "/Snapshot00001/HaloCatalog/Center", 2),
+            ("layout.shape", "/Snapshot00001/HaloCatalog/Velocity", 2),
+        ]

@@ -1,0 +1,49 @@
+from collections import Counter
+from unittest.mock import patch
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from treevalidate.trees import IdIndex, never_ends, on_loops
+from treevalidate.trees.slices import coverage, exact_sum
+
+EDGES = [0, 1, 2**53, 2**53 + 1, 2**63 - 1]
+SIGNED = st.lists(st.sampled_from([*EDGES, -1, -(2**63)]) | st.integers(-50, 50)).map(lambda ids: np.array(ids, "i8"))
+UNSIGNED = st.lists(st.sampled_from([*EDGES, 2**63, 2**64 - 1]) | st.integers(0, 50)).map(
+    lambda ids: np.array(ids, "u8")
+)
+
+
+@given(SIGNED | UNSIGNED, SIGNED | UNSIGNED, st.integers(1, 3), st.integers(1, 9))
+def test_the_join_agrees_with_a_dict(ids, wanted, scopes, piece):
+    first = {}
+    for row, each in enumerate(ids.tolist()):
+        first.setdefault((each, row % scopes), row)
+    with patch("treevalidate.trees.pieces.PIECE", piece), patch("treevalidate.trees.ids.PIECE", piece):
+        index = IdIndex(ids, np.arange(len(ids)) % scopes)
+        found = index.find(wanted, np.arange(len(wanted)) % scopes)
+    assert found.tolist() == [first.get((each, row % scopes), -1) for row, each in enumerate(wanted.tolist())]
+    assert index.repeats.tolist() == sorted(set(range(len(ids))) - set(first.values()))
+
+
+@given(st.lists(st.integers(-1, 11), min_size=12, max_size=12))
+def test_loops_agree_with_walking(targets):
+    paths = []
+    for row in range(12):
+        paths.append([row := targets[row] if row >= 0 else -1 for _ in range(13)])
+    assert never_ends(np.array(targets)).tolist() == [path[-1] >= 0 for path in paths]
+    assert on_loops(np.array(targets)).tolist() == [row in path for row, path in enumerate(paths)]
+
+
+@given(st.lists(st.tuples(st.integers(0, 10), st.integers(0, 10))))
+def test_coverage_agrees_with_counting(slices):
+    depth = Counter(row for start, count in slices for row in range(start, start + count))
+    gaps, overlaps = coverage(*np.array(slices, "i8").reshape(-1, 2).T, 20)
+    assert gaps.first_rows(20) == [row for row in range(20) if not depth[row]]
+    assert overlaps.first_rows(20) == [row for row in range(20) if depth[row] > 1]
+
+
+@given(SIGNED | UNSIGNED)
+def test_sums_are_exact(counts):
+    assert exact_sum(counts) == sum(counts.tolist())
