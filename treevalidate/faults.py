@@ -1,7 +1,7 @@
 """A fault is a finding in the making: part of one, from one group or one block of rows."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 EXAMPLES = 5
 
@@ -32,6 +32,17 @@ class Fault:
     branch: dict[str, Any] | None = None
     # Keeps apart faults that share a template.
     tag: str = ""
+
+
+class Obstacle(NamedTuple):
+    """Why a check cannot run. `cause` is the rule that was broken, if any was."""
+
+    reason: str
+    cause: str | None = None
+
+    @classmethod
+    def of(cls, fault: Fault) -> "Obstacle":
+        return cls(f"{fault.path} cannot be used ({fault.rule})", fault.rule)
 
 
 class FaultError(Exception):

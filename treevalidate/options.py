@@ -27,6 +27,7 @@ class Options:
     structure: bool = False
     limits: bool = True
     jobs: int = 1
+    merge_like_groups: bool = True
     # Small enough that a block's columns and its hash table stay in the processor's cache.
     block_rows: int = 1 << 16
 

@@ -23,6 +23,7 @@ _SUMMARIES = {
     "sub_graph_lengths": "sub_length",
     "sub_nhalos_in_graph": "sub_nhalos_in_graph",
 }
+_NO_GRAPHS = np.empty((0, 1 + len(_SUMMARIES)), np.int64)
 
 
 class GraphsValidator(Validator):
@@ -33,14 +34,11 @@ class GraphsValidator(Validator):
         names = self.layout.names("graphs")
         self.summarise("MEGA", graphs=len(names))
         numbered = self._check_numbering([int(name) for name in names])
+        self._absent = [name for name in _SUMMARIES if name.startswith("sub_") and not self.layout.has(name)]
         blocks = self.map_groups(self._check_block, names)
-        table = np.concatenate([np.empty((0, 2 + len(_SUMMARIES)), np.int64), *blocks])
-        numbers, has_subhalos, *summaries = table.T
+        numbers, *summaries = np.concatenate([_NO_GRAPHS, *blocks]).T
         for name, actual in zip(_SUMMARIES, summaries, strict=True):
-            if name.startswith("sub_") and not self.layout.has(name):
-                if has_subhalos.any():
-                    self.flag("layout.missing", name, f"the dataset {name} is required, since graphs have subhalos")
-            elif self.need(name, rules=["index.count"]) and numbered:
+            if self.layout.has(name) and self.need(name, rules=["index.count"]) and numbered:
                 self._compare(name, numbers, actual)
 
     def _check_numbering(self, numbers: list[int]) -> bool:
@@ -68,17 +66,19 @@ class GraphsValidator(Validator):
         return not from_one
 
     def _check_block(self, layouts: Iterator[Layout]) -> NDArray[np.int64]:
-        """One row for each graph: its number, whether it has subhalos, and what the summaries should be."""
-        tables = [np.empty((0, 2 + len(_SUMMARIES)), np.int64)]
-        for stack in stacks(self, layouts):
-            has_subhalos = issubclass(stack.layouts[0].model, GraphWithSubhalos)
-            actual = check_graphs(stack, has_subhalos)
+        """One row for each graph: its number, and what the root's summaries of it should be."""
+        tables = [_NO_GRAPHS]
+        for stack in stacks(self, map(self._require_root_datasets, layouts)):
+            actual = check_graphs(stack, has_subhalos=issubclass(stack.layouts[0].model, GraphWithSubhalos))
             numbers = [int(layout.name) for layout in stack.layouts]
-            columns = [actual.get(name, np.zeros(len(stack))) for name in _SUMMARIES.values()]
-            tables.append(
-                np.column_stack([np.array(each, np.int64) for each in (numbers, [has_subhalos] * len(stack), *columns)])
-            )
+            columns = [actual.get(name, np.zeros(len(stack), np.int64)) for name in _SUMMARIES.values()]
+            tables.append(np.column_stack([numbers, *columns]))
         return np.concatenate(tables)
+
+    def _require_root_datasets(self, graph: Layout) -> Layout:
+        for name in self._absent if issubclass(graph.model, GraphWithSubhalos) else ():
+            self.flag("layout.missing", name, f"the dataset {name} is required, since graphs have subhalos")
+        return graph
 
     def _compare(self, name: str, numbers: NDArray[np.int64], actual: NDArray[np.int64]) -> None:
         column = self.read(name)

@@ -67,6 +67,15 @@ def test_plugins_work_in_spawned_workers(large, plugin):
     assert report.findings[0].message.endswith("a worker")
 
 
+def test_a_callers_pool_keeps_no_hold_on_the_file(make):
+    path = make("galacticus")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        assert validate(path, executor=pool).ok
+        with h5py.File(path, "r+") as file:
+            file["forestHalos/hostIndex"][2] = 5
+        assert_findings(validate(path, executor=pool), "tree.host-missing")
+
+
 def test_the_command_line_works_where_processes_are_spawned(large, cli):
     script = "import multiprocessing as m, treevalidate.cli.main as c; m.set_start_method('spawn'); c.treevalidate()"
     arguments = [large / "galacticus.h5", "--output-format", "json"]

@@ -112,7 +112,7 @@ def test_a_forest_too_large_for_memory(make, monkeypatch):
     [
         (b"", "empty"),
         (b"version https://git-lfs.github.com/spec/v1\noid sha256:0\nsize 9\n", "Git LFS"),
-        (gzip.compress(b"data"), "gzip"),
+        (gzip.compress(b"data", mtime=0), "gzip"),
         (b"<!DOCTYPE html><title>404</title>", "HTML"),
         (b"\x0e\x03\x13\x01" + bytes(99), "HDF4"),
         (b"id mass\n1 2.0\n", "text"),

@@ -109,6 +109,7 @@ CATALOGS = {
         E("layout.shape", f"{S3}/HaloCatalog/Center", 1),
     ),
     "short column": (put(f"{C}/Rvir", [1.0]), E("layout.shape", f"{C}/Rvir", 1)),
+    "short second id": (put(f"{C}/ID", [1]), E("layout.shape", f"{C}/ID", 1)),
     "float particle id": (put(f"{C}/MostBoundParticleID", np.ones(4)), E("layout.dtype", f"{C}/MostBoundParticleID")),
     "repeated index": (both(drop(T), poke(f"{C}/Index", 3, 11)), E("value.implausible", f"{C}/Index", 1, [3])),
     "no particle ids": (

@@ -118,6 +118,12 @@ def test_one_change(make, change, expected):
     assert_findings(validate(make("mega", change)), *expected)
 
 
+def test_a_quick_check_still_sees_every_graphs_layout(make):
+    report = validate(make("mega", drop("/2/nprog", ROOT[3]), poke("/0/direct_desc_ids", 0, 9)), quick=True)
+    assert_findings(report, E("layout.missing", "/2/nprog"), E("layout.missing", ROOT[3]))
+    assert "tree.descendant-missing" in [each.rule for each in report.skipped]
+
+
 def test_a_graph_of_one_halo_has_empty_links(make):
     def change(file):
         for name in datasets(file["2"]):

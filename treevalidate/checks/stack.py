@@ -1,5 +1,6 @@
 """Many small like groups as one, so that a check costs one numpy call and not one for each group."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -52,6 +53,11 @@ class Stack:
 
 def stacks(check: Validator, layouts: Iterable[Layout]) -> Iterator[Stack]:
     """Read the groups' declared datasets, check their limits, and stack the groups that are alike."""
+    run = current_run()
+    if run.options.quick:
+        # The caller may be watching the layouts go by.
+        deque(layouts, maxlen=0)
+    run.require_data()
     waiting: dict[object, list[_Read]] = {}
     held = 0
     for layout in layouts:

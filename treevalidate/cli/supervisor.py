@@ -127,7 +127,7 @@ class Supervisor:
             self._results[checker.file] = message
             checker.file, checker.checked = None, checker.checked + 1
         elif message is not None:
-            checker.done = max(checker.done, min(message, 0.99))
+            checker.done = min(message, 0.99)
 
     def _lost(self, checker: _Checker) -> None:
         assert checker.file is not None

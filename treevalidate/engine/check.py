@@ -10,20 +10,21 @@ from ..hdf5.filters import load_extra_filters
 from ..hdf5.node import Node
 from ..options import Options
 from ..report import Report
-from ..schema.inspection import Obstacle
 from . import outline
+from .dispatch import note_unused
 from .file_type import FileType
 from .plan import Plan, make_plan
 from .run import Run, Stop, running
-from .tasks import Workers
+from .tasks import Workers, prime
 from .verdict import make_report
-from .walker import full_name, root_layout, walk_file
+from .walker import root_layout, walk_file
 
 
 def check_file(
     given: Input, name: str, options: Options, executor: Executor | None = None, extra: Sequence[FileType] = ()
 ) -> tuple[Report, set[str]]:
     """The report, and the real paths of the files that this one links to."""
+    prime(executor)
     run = Run(options, Plan())
     shown: dict[str, Any] = {}
     stopped = False
@@ -63,19 +64,4 @@ def _check(
     if open_files().shareable:
         run.workers = Workers(source, options.jobs, executor)
     walk_file(run, root)
-    _note_unused(run)
-
-
-def _note_unused(run: Run) -> None:
-    for plugin in run.plan.plugins:
-        rule = plugin.own_rule.id
-        if not plugin.includedefaults and run.plan.format is None:
-            reason = f"{plugin.name} switched the built-in checks off (includedefaults = False)"
-            run.skip([rule], Obstacle(reason))
-            run.findings.caveats.add(reason)
-        for each in (*plugin.validators, *(model for model, _ in run.plan.tighter if model in plugin.models)):
-            if full_name(each) not in run.findings.matched:
-                wanted = getattr(each, "groupname", None)
-                reason = f"{each.__name__} of {plugin.name} matched no group" + (f" '{wanted}'" if wanted else "")
-                run.skip([rule], Obstacle(reason))
-                run.findings.caveats.add(reason)
+    note_unused(run)

@@ -4,8 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..faults import EXAMPLES, Fault
-from ..schema.inspection import Obstacle
+from ..faults import EXAMPLES, Fault, Obstacle
 from ..text import natural_order, without_numbers
 
 
@@ -38,12 +37,9 @@ def _place(example: dict[str, Any]) -> tuple[Any, int]:
     return natural_order(example["path"]), example.get("row", -1)
 
 
-def _key(fault: Fault) -> tuple[str, str, str]:
-    return fault.rule, without_numbers(fault.path), fault.message + fault.tag
-
-
 class Findings:
-    def __init__(self) -> None:
+    def __init__(self, merge_like_groups: bool) -> None:
+        self._merge_like_groups = merge_like_groups
         self.tallies: dict[tuple[str, str, str], Tally] = {}
         self.skips: dict[tuple[str, str, str | None], Obstacle] = {}
         # The rules of the validators that ran, and the names of those validators.
@@ -59,7 +55,7 @@ class Findings:
 
     def has_earlier(self, fault: Fault, place: dict[str, Any], how_many: int) -> bool:
         """Whether this many examples of a fault come before a place, so that it need not be described."""
-        known = self.tallies.get(_key(fault))
+        known = self.tallies.get(self._key(fault))
         examples = known.first.examples if known else []
         return len(examples) >= how_many and _place(examples[how_many - 1]) < _place(place)
 
@@ -79,7 +75,11 @@ class Findings:
         self.caveats |= other.caveats
         self.contents.update(other.contents)
 
+    def _key(self, fault: Fault) -> tuple[str, str, str]:
+        place = without_numbers(fault.path) if self._merge_like_groups else fault.path
+        return fault.rule, place, fault.message + fault.tag
+
     def _absorb(self, tally: Tally) -> None:
-        known = self.tallies.setdefault(_key(tally.first), tally)
+        known = self.tallies.setdefault(self._key(tally.first), tally)
         if known is not tally:
             known.absorb(tally)

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING
 
 from ..catalogue import UNFINISHED
 from ..errors import UsageError
-from ..faults import Fault, FaultError
+from ..faults import Fault, FaultError, Obstacle
 from ..hdf5.damage import HDF5_ERRORS, damaged
 from ..options import Options
-from ..schema.inspection import Obstacle
 from .findings import Findings
 
 if TYPE_CHECKING:
@@ -35,7 +34,7 @@ NOT_READ = Obstacle("the data was not read (--quick)")
 class Run:
     def __init__(self, options: Options, plan: "Plan", workers: "Workers | None" = None) -> None:
         self.options, self.plan, self.workers = options, plan, workers
-        self.findings = Findings()
+        self.findings = Findings(options.merge_like_groups)
         self.deferred: list[Job] = []
 
     def wants(self, rule: str) -> bool:

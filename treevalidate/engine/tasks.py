@@ -74,6 +74,13 @@ class Workers:
             self._pool = None
 
 
+def prime(executor: Executor | None) -> None:
+    """Have a caller's pool fork before the file is open: its workers would keep the lock, and a stale cache."""
+    if executor is not None and hasattr(executor, "_mp_context"):
+        with suppress(BrokenExecutor, RuntimeError):
+            executor.submit(int).result()
+
+
 def run_jobs(run: Run, jobs: Sequence[Job], least_cost: int = 0) -> list[Any]:
     """The results of the jobs that finished, in order. A worker gets jobs worth `least_cost` at a time."""
     executor = run.workers.executor_for(jobs) if run.workers and jobs else None
@@ -117,7 +124,7 @@ def _run_here(run: Run, jobs: Sequence[Job]) -> Iterator[Any]:
         with run.guard(job.path, job.rules, job.culprit):
             finished.append(job.function(job.argument))
         yield from finished
-        progress.tick(done / len(jobs) if run.workers else None)
+        progress.tick(done / len(jobs) if run.workers and len(jobs) > _TASKS_PER_WORKER else None)
 
 
 def _pack(run: Run, jobs: Sequence[Job], least_cost: int) -> list[_Task] | None:

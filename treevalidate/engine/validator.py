@@ -9,13 +9,12 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..faults import Cause, Fault
+from ..faults import Cause, Fault, Obstacle
 from ..hdf5.dataset import Dataset
 from ..hdf5.metadata import inherited_by_h5py
 from ..hdf5.names import join
 from ..limits import Limit
 from ..rules import Rule
-from ..schema.inspection import Obstacle
 from ..schema.layout import Layout
 from ..schema.vocabulary import Group
 from .column import Column
@@ -177,8 +176,12 @@ class Validator(ABC):
     def map_groups(
         self, function: Callable[[Iterator[Layout]], Result], names: Sequence[str], within: Layout | None = None
     ) -> list[Result]:
-        """Walk many like subgroups in blocks, and call a method with an iterator over each block's layouts."""
-        from .walker import walk_in_blocks
+        """Walk many like subgroups in blocks, and call a method with an iterator over each block's layouts.
+
+        This alone goes on in a quick check, as far as the method's first read.
+        """
+        # Imported here, since the walker makes validators.
+        from .group_blocks import walk_in_blocks
 
         return walk_in_blocks(current_run(), within or self.layout, names, self._job(function, None, 0))
 
@@ -206,7 +209,7 @@ class Validator(ABC):
         if not isinstance(found, Dataset):
             raise Skip(Obstacle(f"{layout.path} has no dataset {dataset}"))
         if dataset not in layout.inspection.fields:
-            layout.inspection.require_values(found)
+            layout.schema.budget.require_values(found)
         return found
 
 

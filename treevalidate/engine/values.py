@@ -94,9 +94,6 @@ def defer_scan(run: Run, dataset: Dataset) -> None:
         run.skip(rules, NOT_READ)
     if run.options.quick or not dataset.rows or not dataset.nbytes:
         return
-    # With no limits the read still shows a failed checksum, which only --select can waive.
-    if run.options.select and not any(map(run.wants, rules)):
-        return
     row_bytes = dataset.nbytes // dataset.rows
     step = max(1, run.options.block_rows * _VALUES_PER_BLOCK_ROW * dataset.dtype.itemsize // row_bytes)
     step = -(-step // dataset.chunk_rows) * dataset.chunk_rows

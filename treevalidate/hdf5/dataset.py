@@ -31,6 +31,8 @@ class Region(NamedTuple):
 class Dataset(Handle):
     """In a model, the type of a dataset. In a validator, one dataset: `path`, `shape`, `dtype`, `rows`."""
 
+    object_kind = "dataset"
+
     def __init__(self, source: Source, address: bytes, path: str, opened: Any) -> None:
         super().__init__(source, address, path, opened)
         shape = opened.shape

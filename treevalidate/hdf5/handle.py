@@ -12,6 +12,8 @@ from .files import Source, open_files
 class Handle:
     """An HDF5 object that opens on demand, so that it can be let go or sent to another process."""
 
+    object_kind = "datatype"
+
     def __init__(self, source: Source, address: bytes, path: str, opened: Any = None) -> None:
         self.source = source
         # Its path inside its own file, by hard links alone.

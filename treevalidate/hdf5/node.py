@@ -22,6 +22,8 @@ class _DeadEnd(Exception):
 
 
 class Node(Handle):
+    object_kind = "group"
+
     def __init__(
         self, source: Source, address: bytes = b"/", path: str = "/", opened: Any = None, parent: "Node | None" = None
     ) -> None:
@@ -43,13 +45,6 @@ class Node(Handle):
         if name not in self._members:
             self._members[name] = self._open(name)
         return self._members[name]
-
-    def same_ancestor(self) -> "Node | None":
-        """The group above that is this very group, if links have led in a circle."""
-        above = self.parent
-        while above is not None and above.identity() != self.identity():
-            above = above.parent
-        return above
 
     def forget(self, name: str) -> None:
         self._members.pop(name, None)

@@ -56,7 +56,7 @@ def validate_file(
     fnorfile: Input, verbose: bool | Callable[[str], object] = False, immediatefail: bool = False
 ) -> list[IRATEFormatError]:
     """The file's errors, with any reason why it could not be checked. `immediatefail` raises the first."""
-    options = Options(types=(_FORMAT,) * _use_defaults, immediate=immediatefail)
+    options = Options(types=(_FORMAT,) * _use_defaults, immediate=immediatefail, merge_like_groups=False)
     report, _ = check_file(fnorfile, name_of(fnorfile), options, extra=list(_active))
     if verbose:
         for line in filter(None, text.render([report], verbose=True).splitlines()):

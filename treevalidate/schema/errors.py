@@ -6,6 +6,7 @@ from pydantic_core import ErrorDetails
 
 from ..faults import Fault
 from ..hdf5.dataset import Dataset
+from ..hdf5.handle import Handle
 from .fields import Field
 from .shapes import wrong_shape
 
@@ -36,6 +37,10 @@ def to_fault(error: ErrorDetails, field: Field, path: str, found: Any) -> Fault 
         return Fault(rule, path, f"{name}: {{problem}}", details={"problem": error["msg"]})
     message = f"{name} is {{found}}, but {'should' if field.descriptive else 'must'} be {wanted}"
     return Fault(rule, path, message, details={"found": _show(found)})
+
+
+def wrong_kind(member: Handle, wanted: str) -> Fault:
+    return Fault("layout.kind", member.path, f"this is a {member.object_kind}, but must be a {wanted}")
 
 
 def _requirement(error: ErrorDetails, found: Any) -> tuple[str, str | None]:

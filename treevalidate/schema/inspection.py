@@ -2,56 +2,24 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from ..faults import Fault, FaultError
+from ..faults import Fault, FaultError, Obstacle
 from ..hdf5.dataset import Dataset
 from ..hdf5.handle import Handle
 from ..hdf5.names import join
 from ..hdf5.node import Node
-from ..hdf5.storage import inspect_storage
 from ..text import listed
-from .errors import to_fault
+from .errors import to_fault, wrong_kind
 from .fields import Field, fields_of
+from .filled import FillBudget
 from .shapes import compare_lengths
 from .spelling import near_miss
 from .vocabulary import Group, Ids
-
-MOST_FILL_BYTES = 1 << 30
-
-
-class Obstacle(NamedTuple):
-    """Why a check cannot run. `cause` is the rule that was broken, if any was."""
-
-    reason: str
-    cause: str | None = None
-
-
-@dataclass
-class FillBudget:
-    """How many more bytes of bare fill value may be read. None is no limit."""
-
-    left: int | None
-
-    def spend(self, nbytes: int) -> bool:
-        if self.left is not None:
-            if nbytes > self.left:
-                return False
-            self.left -= nbytes
-        return True
-
-
-def kind_of(member: Handle) -> str:
-    return "group" if isinstance(member, Node) else "dataset" if isinstance(member, Dataset) else "datatype"
-
-
-def wrong_kind(member: Handle, wanted: str) -> Fault:
-    return Fault("layout.kind", member.path, f"this is a {kind_of(member)}, but must be a {wanted}")
 
 
 class Inspection:
@@ -72,7 +40,6 @@ class Inspection:
         # Those of them that a field has to itself, and has opened.
         self.single: set[str] = set()
         self._renames, self._budget = renames, budget
-        self._inspected: set[str] = set()
         self._found: dict[str, Any] = {}
         self.apply(model)
 
@@ -93,7 +60,7 @@ class Inspection:
         for name, fault in compare_lengths(arrays, model.dimension_sizes, self.sizes):
             self.reject(name, fault)
         for name, field in fields.items():
-            if field.array is not None and name in self.values:
+            if field.kind == "dataset" and name in self.values:
                 self._prepare(field, self.values[name])
 
     def path_of(self, name: str) -> str:
@@ -104,7 +71,7 @@ class Inspection:
     def reject(self, name: str, fault: Fault) -> None:
         self.faults.append(fault)
         self.values.pop(name, None)
-        self.obstacles.setdefault(name, Obstacle(f"{fault.path} cannot be used ({fault.rule})", fault.rule))
+        self.obstacles.setdefault(name, Obstacle.of(fault))
 
     def _fail(self, field: Field, fault: Fault) -> None:
         if field is self.fields[field.name]:
@@ -136,15 +103,15 @@ class Inspection:
             if field.kind == "attribute":
                 self._found[field.name] = self.node.attributes[names[0]]
             else:
-                self.claimed |= dict.fromkeys(names, field)
-                self.single.update(names)
                 self._found[field.name] = self._open(field, names)
         except FaultError as error:
             self.reject(field.name, error.fault)
 
     def _open(self, field: Field, names: list[str]) -> Handle:
+        self.claimed[names[0]] = field
+        self.single.add(names[0])
         member = self.node.member(names[0])
-        if kind_of(member) != field.kind:
+        if member.object_kind != field.kind:
             raise FaultError(wrong_kind(member, field.kind))
         if isinstance(member, Dataset) and member.kind == "references" and member.rows <= 1 and names[1:]:
             # A reference under one spelling can stand for the dataset under the other.
@@ -218,40 +185,19 @@ class Inspection:
 
     def _prepare(self, field: Field, dataset: Dataset) -> None:
         """Give a dataset its limits, unless its values are not there to be checked."""
-        assert field.array is not None
+        array = field.array
         if field is self.fields[field.name]:
-            dataset.holds_ids = isinstance(field.array, Ids)
-            if dataset.kind not in field.array.kinds:
+            dataset.holds_ids = isinstance(array, Ids)
+            if array is not None and dataset.kind not in array.kinds:
                 # It is empty, or it would not have got this far.
                 dataset.kind, dataset.dtype = "integers", np.dtype(np.int64)
             try:
-                self.require_values(dataset, field.array.written)
+                self._budget.require_values(dataset, essential=array is not None and array.written)
             except FaultError as error:
                 self.reject(field.name, error.fault)
                 return
-        dataset.add_limits(*field.limits)
-
-    def require_values(self, dataset: Dataset, essential: bool = True) -> None:
-        """Raise FaultError if reading a dataset would give only fill values. Each is looked at once."""
-        if dataset.path in self._inspected:
-            return
-        absence = inspect_storage(dataset)
-        if absence and not absence.deliberate:
-            raise FaultError(
-                Fault(
-                    "file.unwritten" if essential else "value.placeholder",
-                    dataset.path,
-                    f"{{count}} {{row|rows}} of {dataset.name} {{was|were}} never written",
-                    "The dataset was created but not filled. Did the writer skip it, or stop early?",
-                    rows=absence.rows,
-                    examples=[{"path": dataset.path, "row": row} for row in absence.first_rows],
-                )
-            )
-        if absence and not self._budget.spend(absence.nbytes):
-            message = "over 1 GiB of the values to check are only a fill value; {bytes} bytes of them are here"
-            hint = "Is the shape right? --no-limits reads them anyway."
-            raise FaultError(Fault("file.limit", dataset.path, message, hint, {"bytes": absence.nbytes}))
-        self._inspected.add(dataset.path)
+        if array is not None:
+            dataset.add_limits(*field.limits)
 
 
 @cache

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..faults import FaultError
+from ..faults import FaultError, Obstacle
 from ..hdf5.dataset import Dataset
 from ..hdf5.metadata import inherited
 from ..hdf5.names import join
 from ..hdf5.node import Node
 from ..text import natural_order
 from .fields import Field
-from .inspection import FillBudget, Inspection, Obstacle
+from .filled import FillBudget
+from .inspection import Inspection
 from .vocabulary import Group
 
 
@@ -30,15 +31,8 @@ class Layout:
     A name may reach into subgroups, as in `layout.get("units/massUnitsInSI")`.
     """
 
-    def __init__(
-        self,
-        node: Node,
-        declared: type[Group],
-        schema: Schema,
-        parent: "Layout | None" = None,
-        field: Field | None = None,
-    ) -> None:
-        self.standard_name = field.stored_as if field and not field.matching else node.name
+    def __init__(self, node: Node, declared: type[Group], schema: Schema, parent: "Layout | None" = None) -> None:
+        self.standard_name = node.name
         self.parent = parent
         self.node, self.declared, self.schema = node, declared, schema
         # Subgroups that a plugin has switched off, and those that a validator has walked in blocks.
@@ -47,6 +41,13 @@ class Layout:
         self._model: type[Group] | None = None
         self._inspection: Inspection | None = None
         self._groups: dict[str, Layout] = {}
+
+    @classmethod
+    def below(cls, parent: "Layout", node: Node, field: Field | None, schema: Schema) -> "Layout":
+        layout = cls(node, field.model if field and field.model else Group, schema, parent)
+        if field is not None and field.matching is None:
+            layout.standard_name = field.stored_as
+        return layout
 
     @property
     def path(self) -> str:
@@ -109,10 +110,7 @@ class Layout:
                 return None
             if not isinstance(member, Node):
                 return None
-            field = self.inspection.claimed.get(name)
-            self._groups[name] = Layout(
-                member, field.model if field and field.model else Group, self.schema, self, field
-            )
+            self._groups[name] = Layout.below(self, member, self.inspection.claimed.get(name), self.schema)
         return self._groups[name]
 
     def datasets(self) -> list[Dataset]:

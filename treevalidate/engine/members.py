@@ -1,0 +1,72 @@
+"""The members of a group that no single field of its model has opened: extras, and runs of like subgroups."""
+
+import re
+
+from ..faults import Fault, FaultError, Obstacle
+from ..hdf5.dataset import Dataset
+from ..hdf5.handle import Handle
+from ..hdf5.node import Node
+from ..hdf5.storage import inspect_storage
+from ..schema.errors import wrong_kind
+from ..schema.fields import Field
+from ..schema.layout import Layout
+from ..schema.shapes import wrong_length
+from ..text import natural_order
+from .run import Run
+
+# More open groups, each perhaps in a file of its own, could use up the descriptors.
+_MOST_KEPT_OPEN = 32
+
+
+def subgroups(run: Run, layout: Layout) -> list[Layout]:
+    """Check those members, and return every subgroup that is still to be walked."""
+    inspection, names = layout.inspection, layout.node.names
+    below = []
+    for name in sorted(names.keys() - inspection.single - layout.walked - layout.skipped, key=natural_order):
+        field = inspection.claimed.get(name)
+        member = open_member(run, layout, name, field)
+        if member is None:
+            continue
+        if field is None or not isinstance(member, Node):
+            _check_extra(run, layout, member)
+        if isinstance(member, Node):
+            below.append(layout.subgroup(name))
+        if len(names) > _MOST_KEPT_OPEN:
+            member.release()
+    below += [layout.get(name) for name, value in inspection.values.items() if isinstance(value, Node)]
+    return [each for each in below if each is not None]
+
+
+def open_member(run: Run, layout: Layout, name: str, field: Field | None) -> Handle | None:
+    """None if the member is broken. `field` is the pattern that its name fits, if any."""
+    try:
+        member = layout.node.member(name)
+        if field is not None and field.matching is not None and not isinstance(member, Node):
+            if re.fullmatch(field.matching.reserved or ".*", name, re.DOTALL):
+                raise FaultError(wrong_kind(member, "group"))
+            field = None
+        if isinstance(member, Dataset):
+            inspect_storage(member, sources_only=True)
+        return member
+    except FaultError as error:
+        fault = error.fault
+    if field is not None and field.model is not None:
+        run.skip(run.plan.rules_below(field.model), Obstacle.of(fault))
+    elif fault.rule != "file.unreadable" or "linked" in fault.details:
+        # A reader of the format never follows this link, whatever is wrong at its other end.
+        fault.rule = "file.stray-link"
+    run.add(fault)
+    return None
+
+
+def _check_extra(run: Run, layout: Layout, member: Handle) -> None:
+    model, kind = layout.model, member.object_kind
+    if kind in model.forbids:
+        has_others = any(each.kind == kind for each in layout.inspection.fields.values())
+        message = f"the format allows no {'other ' * has_others}{kind} here"
+        run.add(Fault("layout.unexpected", member.path, message, "Rename it, or move it elsewhere."))
+    elif model.extra_rows and isinstance(member, Dataset):
+        dimension, rule = model.extra_rows
+        expected = layout.sizes.get(dimension)
+        if expected is not None and member.shape[:1] != (expected,):
+            run.add(wrong_length(member, rule, dimension, expected))
