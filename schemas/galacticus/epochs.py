@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treevalidate import Column, Dataset, Layout, Validator
-from treevalidate.trees import Epoch, contradictory, diagnoses
+from treevalidate.trees import Epoch, contradictory, why_epochs_disagree
 
 from .models import EPOCHS
 
@@ -74,7 +74,7 @@ class EpochReader:
                     "in {count} {row|rows} the redshift contradicts the expansion factor",
                     "a(1+z) must be 1. Was only one of them sorted or cut?",
                     describe=expansion.at,
-                    causes=diagnoses.why_epochs_disagree(expansion.values[bad], redshift.values[bad]),
+                    causes=why_epochs_disagree(expansion.values[bad], redshift.values[bad]),
                 )
                 if self.check.reports("tree.epoch-mismatch"):
                     epochs.undate("tree.epoch-mismatch", bad)

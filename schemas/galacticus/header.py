@@ -5,7 +5,7 @@ from typing import Any
 
 from treevalidate import Dataset, Layout, Limit, Validator
 from treevalidate.checks import check_cosmology
-from treevalidate.trees import diagnoses
+from treevalidate.trees import why_outside_box
 
 from .models import Cosmology, ForestHalos, Root, Units, Version1
 
@@ -92,7 +92,7 @@ class BoxValidator(Validator):
                 ge=0,
                 le=box,
                 hint="Wrap them into the box, and check that it is in their units.",
-                diagnose=partial(diagnoses.why_outside_box, box),
+                diagnose=partial(why_outside_box, box),
             )
             self.layout.get("position").add_limits(limit)
 

@@ -1,6 +1,5 @@
 """Ids, descendants and hosts in one block of whole forests."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,7 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treevalidate import Cause, Column, Dataset, Layout, Validator
-from treevalidate.trees import IdIndex, apart, diagnoses, never_ends, not_later, on_loops
+from treevalidate.trees import (
+    IdIndex,
+    apart,
+    never_ends,
+    not_later,
+    on_loops,
+    why_ids_repeat,
+    why_links_are_wrong,
+    why_time_runs_backwards,
+)
 
 from .epochs import EpochReader, Epochs, Mask
 from .index import Forests
@@ -99,54 +107,45 @@ class _Nodes:
             f"{{count}} {{node has|nodes have}} the id of an earlier node{' of the same forest' * self.block.scoped}",
             "Ids that are unique only within a snapshot need the snapshot number added to them.",
             describe=lambda at: self._describe(at) | {"firstRow": self.ids.start + int(firsts[at])},
-            causes=diagnoses.why_ids_repeat(ids[bad], ids),
+            causes=why_ids_repeat(ids[bad], ids),
             branch=lambda at: self._draw(at, None),
         )
         self.shared = bad.copy()
         self.shared[firsts[bad]] = True
 
     def check_hosts(self, hosts: Column) -> None:
-        linked = hosts.values != self.ids.values
-        targets, strays = self._follow(hosts, linked, to_host=True)
+        targets, strays = self._follow(hosts, hosts.values != self.ids.values, to_host=True)
         if self.checker.denies_subhalos and (subhalos := targets >= 0).any():
             message = f"{self.checker.denies_subhalos} is 0, but {{count}} {{node is a subhalo|nodes are subhalos}}"
             self._flag("tree.subhalo-flag", hosts, subhalos, message, "Set it to 1.", targets)
-        causes = self._diagnose(hosts, linked, strays, to_host=True) if strays.any() else []
-        self._keep_strays(strays, causes, to_host=True)
-        endless = never_ends(targets)
-        message = "from {count} {node|nodes}, following hosts never reaches a node that hosts itself"
-        self._flag("tree.host-cycle", hosts, endless, message, "The outermost host must give its own id.", targets)
-        dated = self._dated(targets, "tree.host-time")
+        elsewhen = apart(self.epochs.all, self._dated(targets, "tree.host-time"))
+        causes = self._keep_strays(hosts, strays, elsewhen, to_host=True)
         message = "{count} {subhalo is|subhalos are} not at the epoch of {its host|their hosts}"
         hint = "A host is the halo that contains it in the same snapshot."
-        self._flag("tree.host-time", hosts, apart(self.epochs.all, dated), message, hint, targets, causes, "host")
+        self._flag("tree.host-time", hosts, elsewhen, message, hint, targets, causes, "host")
+        message = "from {count} {node|nodes}, following hosts never reaches a node that hosts itself"
+        hint = "The outermost host must give its own id."
+        self._flag("tree.host-cycle", hosts, never_ends(targets), message, hint, targets, causes)
 
     def check_descendants(self, descendants: Column) -> None:
-        linked = descendants.values != -1
-        targets, strays = self._follow(descendants, linked, to_host=False)
-        causes = self._diagnose(descendants, linked, strays, to_host=False) if strays.any() else []
-        self._keep_strays(strays, causes, to_host=False)
+        targets, strays = self._follow(descendants, descendants.values != -1, to_host=False)
         dated = self._dated(targets, "tree.time-order")
         backwards = not_later(self.epochs.all, dated)
+        causes = self._keep_strays(descendants, strays, backwards, to_host=False)
+        # Links that all lead later in time cannot loop.
+        may_loop = not self.epochs.all or bool(self.epochs.undated)
         if backwards.any():
             message = "{count} {node has a descendant that is|nodes have descendants that are} not later in time"
-            causes = self._why_bad(descendants, backwards, dated) + causes
+            causes = causes or why_time_runs_backwards(self.epochs.all, dated)
             hint = "Are these links to progenitors, or were the epochs sorted apart from the ids?"
             self._flag("tree.time-order", descendants, backwards, message, hint, targets, causes, "descendant")
             if self.check.reports("tree.time-order"):
-                targets = np.where(backwards, -1, targets)
-        # Links that all lead later in time cannot loop.
-        if (
-            not self.epochs.all
-            or self.epochs.undated
-            or (backwards.any() and not self.check.reports("tree.time-order"))
-        ):
-            looping = on_loops(targets)
-            causes = self._why_bad(descendants, looping, targets) if looping.any() else []
-            message = "the descendant links of {count} {node|nodes} form a loop"
-            self._flag(
-                "tree.cycle", descendants, looping, message, "A tree ends in a root, which has -1.", targets, causes
-            )
+                targets[backwards] = -1
+            else:
+                may_loop = True
+        if may_loop and (looping := on_loops(targets)).any():
+            message, hint = "the descendant links of {count} {node|nodes} form a loop", "A root has -1."
+            self._flag("tree.cycle", descendants, looping, message, hint, targets, self._why(descendants, looping))
 
     def _follow(self, links: Column, linked: Mask, to_host: bool) -> tuple[NDArray[Any], Mask]:
         """The row that each link names, or -1, and the links that name none."""
@@ -188,28 +187,28 @@ class _Nodes:
                 targets = np.where(lacking, -1, targets)
         return targets
 
-    def _keep_strays(self, strays: Mask, causes: list[Cause], to_host: bool) -> None:
+    def _keep_strays(self, links: Column, strays: Mask, mistimed: Mask, to_host: bool) -> list[Cause]:
+        """Returns what explains the mistimed links, which one mistake may have made along with the strays."""
+        causes = self._why(links, strays | mistimed, to_host)
         if count := int(np.count_nonzero(strays)):
-            self.strays.append(Strays(to_host, self.block.rows, np.packbits(strays), count, causes))
+            own = self._why(links, strays, to_host) if not causes and mistimed.any() else causes
+            self.strays.append(Strays(to_host, self.block.rows, np.packbits(strays), count, own))
+        return causes
 
-    def _diagnose(self, links: Column, linked: Mask, strays: Mask, to_host: bool) -> list[Cause]:
-        values, stored = links.values, links.datasets[0].dtype
-        causes = diagnoses.why_links_stray(values[strays], values, self.ids.values, stored, to_host)
-        if causes or not self.epochs.all or 2 * np.count_nonzero(strays) < np.count_nonzero(linked) // 2:
-            return causes
-        origins: dict[str, Any] = {"file": -self.block.rows.start}
-        if (forests := self.block.forests) is not None:
-            starts = np.concatenate([[0], forests.stops[:-1] - self.block.rows.start])
-            origins["forest"] = np.repeat(starts, np.diff(forests.stops, prepend=self.block.rows.start))
-        is_wrong: Callable[..., Mask] = apart if to_host else not_later
-        return diagnoses.why_row_numbers(values, origins, lambda rows: not is_wrong(self.epochs.all, rows).any())
-
-    def _why_bad(self, links: Column, bad: Mask, targets: NDArray[Any]) -> list[Cause]:
-        if (links.values == self.ids.values)[bad].all():
-            return [diagnoses.OWN_ID_FOR_NONE]
-        if not links.values[bad].any() and not (links.values == -1).any():
-            return [diagnoses.ZERO_FOR_NONE]
-        return diagnoses.why_time_runs_backwards(self.epochs.all, targets)
+    def _why(self, links: Column, wrong: Mask, to_host: bool = False) -> list[Cause]:
+        if not wrong.any():
+            return []
+        forests, start, is_mistimed = self.block.forests, self.block.rows.start, apart if to_host else not_later
+        return why_links_are_wrong(
+            links.values,
+            self.ids.values,
+            wrong,
+            stored=links.datasets[0].dtype,
+            to_host=to_host,
+            stops=forests.stops - start if forests and self.block.scoped else None,
+            first_row=start,
+            would_fit=lambda rows: bool(self.epochs.all) and not is_mistimed(self.epochs.all, rows).any(),
+        )
 
     def _flag(
         self,

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from treevalidate import Dataset, Descriptive, Flag, Floats, Group, Ids, Integers, Limit, Matching, Recommended, Spelt
 from treevalidate.checks import PLAUSIBLE_ID, PLAUSIBLE_MASS
-from treevalidate.trees import diagnoses
+from treevalidate.trees import why_expansion_is_zero
 
 __all__ = ["Cosmology", "ForestHalos", "ForestIndex", "GroupFinder", "Particles", "Root", "Simulation", "Units"]
 
@@ -18,7 +18,8 @@ Positive = Annotated[float | None, Field(gt=0)]
 NotNegative = Annotated[float | None, Field(ge=0)]
 
 EPOCHS = ("expansionFactor", "redshift", "time")
-_EXPANSION = Limit("value.range", "0 or less", gt=0, diagnose=diagnoses.why_expansion_is_zero)
+_EXPANSION = Limit("value.range", "0 or less", gt=0, diagnose=why_expansion_is_zero)
+_PLAUSIBLE_EPOCH = Limit("value.implausible", "next to zero", normal=True)
 _PLAUSIBLE_WEIGHT = Limit("value.implausible", "0 or less", gt=0, hint="Such forests drop out of every statistic.")
 _OPTIONAL: dict[str, Any] = {"finite": False, "written": False}
 
@@ -102,9 +103,9 @@ class ForestHalos(Group):
     descendantIndex: Annotated[Dataset, Ids("nodes"), Spelt("descendentIndex")]
     hostIndex: Annotated[Dataset | None, Ids("nodes"), Recommended] = None
     nodeMass: Annotated[Dataset | None, Floats("nodes", ge=0), PLAUSIBLE_MASS, Recommended] = None
-    expansionFactor: Annotated[Dataset | None, Floats("nodes"), _EXPANSION] = None
+    expansionFactor: Annotated[Dataset | None, Floats("nodes"), _EXPANSION, _PLAUSIBLE_EPOCH] = None
     redshift: Annotated[Dataset | None, Floats("nodes", gt=-1)] = None
-    time: Annotated[Dataset | None, Floats("nodes", gt=0)] = None
+    time: Annotated[Dataset | None, Floats("nodes", gt=0), _PLAUSIBLE_EPOCH] = None
     position: Annotated[Dataset | None, Floats("nodes", 3)] = None
     velocity: Annotated[Dataset | None, Floats("nodes", 3)] = None
     halfMassRadius: Annotated[Dataset | None, Floats("nodes", **_OPTIONAL)] = None

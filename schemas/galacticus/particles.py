@@ -61,6 +61,9 @@ class ParticleSlicesValidator(Validator):
         layout, root = self.layout, self.layout.root
         if not layout.has("particleIndexStart") or not self.need("particles", within=root):
             return
+        if not layout.has("particleIndexCount"):
+            message = "with a particles group, particleIndexStart should have particleIndexCount beside it"
+            self.flag("layout.recommended", layout.path_of("particleIndexCount"), message)
         fields = ("particleID", "expansionFactor", "redshift", "time", "position", "velocity")
         self._target = next(filter(None, map(root.get("particles").get, fields)), None)
         if self._target is None:

@@ -35,9 +35,10 @@ def check_references(check: Validator, index: Index) -> None:
     blocks = check.map_groups(partial(_read_references, check, targets), names, within=forests)
     references = [each for block in blocks for each in block]
 
-    # The groups are numbered by id, or by position from 1. Whichever fits better is taken as meant.
+    # The groups are numbered by id, or by position from 1. Whichever fits their names is taken as meant.
     numberings = (index.ids, np.arange(1, len(index.ids) + 1))
-    faults = min((_compare(each, index, names, references) for each in numberings), key=len)
+    choices = [_compare(each, index, names, references) for each in numberings]
+    faults = min(choices, key=lambda each: (sum("/" not in name for _, name, _, _ in each), len(each)))
     for rule, name, message, details in faults:
         check.flag(rule, f"{forests.path}/{name}", message, _REMAKE, **details)
 

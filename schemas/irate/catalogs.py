@@ -1,5 +1,6 @@
 """Halo and galaxy catalogs."""
 
+import math
 from typing import Any
 
 from treevalidate import Validator
@@ -33,9 +34,9 @@ class HaloParticleDataValidator(Validator):
     def validate(self, grp: Any) -> None:
         layout = self.layout
         ids, counts, types = map(layout.get, ("HaloParticleIDs", "ParticlePerHalo", "HaloParticleTypes"))
-        if ids is not None and types is not None and types.shape != ids.shape:
-            message = "HaloParticleTypes has {rows} rows, but HaloParticleIDs has {expected}"
-            self.flag("layout.shape", types.path, message, rows=types.rows, expected=ids.rows)
+        if ids is not None and types is not None and math.prod(types.shape) != ids.rows:
+            message = "HaloParticleTypes has {found} values, but HaloParticleIDs has {expected}"
+            self.flag("layout.shape", types.path, message, found=math.prod(types.shape), expected=ids.rows)
         halos = layout.parent.sizes.get("halos") if layout.parent else None
         if counts is not None and halos not in (None, counts.rows):
             message = f"{counts.name} has {{rows}} rows, but the catalog has {{expected}} halos"

@@ -7,7 +7,7 @@ import numpy as np
 
 from treevalidate import Group, Validator
 from treevalidate.checks import check_cosmology
-from treevalidate.trees import contradictory, diagnoses
+from treevalidate.trees import contradictory, why_epochs_disagree
 
 from .models import Cosmology, ParticleData, Particles, Root, Snapshot
 
@@ -70,7 +70,7 @@ class SnapshotValidator(Validator):
             self.flag("layout.recommended", "@ScaleFactor", message)
         a, z = layout.get("ScaleFactor"), layout.get("Redshift")
         if a is not None and z is not None and contradictory(*(both := np.array([[a], [z]], float))).any():
-            hint = next((cause.text for cause in diagnoses.why_epochs_disagree(*both)), "a(1+z) must be 1.")
+            hint = next((cause.text for cause in why_epochs_disagree(*both)), "a(1+z) must be 1.")
             message = "Redshift {Redshift} contradicts ScaleFactor {ScaleFactor}"
             self.flag("tree.epoch-mismatch", "@Redshift", message, hint, Redshift=z, ScaleFactor=a)
 

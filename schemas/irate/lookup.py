@@ -1,17 +1,18 @@
 """Find the halos that trees and galaxies name in the snapshots' catalogs."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from treevalidate import Column, Layout, Validator
-from treevalidate.trees import IdIndex, diagnoses, signed
+from treevalidate import Cause, Column, Layout, Validator
+from treevalidate.trees import IdIndex, contradictory, signed, why_ids_changed
 
 RULES = ("catalog.halo-missing", "catalog.absent")
 Mask = NDArray[np.bool_]
+_FROM_ONE = Cause("from 1", "The ids run from 1 to the number of halos, but rows count from 0.", least=3)
+_ROW_NUMBERS = Cause("rows", "They all look like row numbers. Write the catalog's Index at that row.", least=3)
 
 
 class Snapshots:
@@ -32,12 +33,23 @@ class Snapshots:
         return self._root.subgroup(self._names[number]) if number in self._names else None
 
     def expansion_factor(self, number: int) -> float:
-        """NaN where there is none, or where a snapshot's two epochs contradict each other."""
+        """NaN where there is none, or it is spoilt."""
         snapshot = self.get(number)
-        a, z = (snapshot.get("ScaleFactor"), snapshot.get("Redshift")) if snapshot else (None, None)
-        if a is None:
-            return np.nan if z is None else 1 / (1 + z)
-        return float(a) if z is None or abs(a * (1 + z) - 1) <= 1e-3 else np.nan
+        if snapshot is None or self.spoilt_by(number):
+            return np.nan
+        a, z = snapshot.get("ScaleFactor"), snapshot.get("Redshift")
+        return float(a) if a is not None else np.nan if z is None else 1 / (1 + z)
+
+    def spoilt_by(self, number: int) -> str | None:
+        """The rule that keeps a snapshot's stated epoch from being used, if any."""
+        snapshot = self.get(number)
+        if snapshot is None:
+            return None
+        a, z = snapshot.get("ScaleFactor"), snapshot.get("Redshift")
+        if a is None and z is None:
+            obstacles = (snapshot.obstacle(name) for name in ("ScaleFactor", "Redshift"))
+            return next((each.cause for each in obstacles if each and each.cause), None)
+        return "tree.epoch-mismatch" if None not in (a, z) and contradictory(np.array([a]), np.array([z]))[0] else None
 
 
 def group_by_snapshot(numbers: NDArray[Any]) -> tuple[list[int], NDArray[Any]]:
@@ -79,15 +91,13 @@ def check_in_catalogs(
             absent[rows] = True
         elif catalogs is not None:
             wanted = ids.values.take(rows)
-            lacking, there = min((_lacking(check, each, wanted) for each in catalogs), key=lambda pair: pair[0].sum())
+            lacking, found = min((_lacking(check, each, wanted) for each in catalogs), key=lambda pair: pair[0].sum())
             missing[rows[lacking]] = True
             if lacking.any():
-                found = _why(wanted, lacking, there, ids)
                 causes = found if causes is None else [each for each in causes if each in found]
-    describe: Callable[[int], dict[str, Any]] = numbers.at
     message = f"{{count}} {noun} a halo that the snapshot's catalog lacks"
     hint = "A HaloID is a value of the catalog's Index, or without one its row, from 0. Was the catalog cut?"
-    check.flag_rows("catalog.halo-missing", ids, missing, message, hint, describe=describe, causes=causes or ())
+    check.flag_rows("catalog.halo-missing", ids, missing, message, hint, describe=numbers.at, causes=causes or ())
     message = f"{{count}} {noun} a snapshot that has no halo catalog" + " of that HaloCatalogName" * bool(catalog_name)
     check.flag_rows("catalog.absent", numbers, absent, message, "These halos cannot be looked up.", describe=ids.at)
 
@@ -111,23 +121,20 @@ def _catalogs(check: Validator, snapshot: Layout | None, wanted: str | None) -> 
     return catalogs
 
 
-def _lacking(check: Validator, catalog: Layout, wanted: NDArray[Any]) -> tuple[Mask, NDArray[Any] | None]:
-    """Which of the wanted ids a catalog lacks, and its own ids if they fit in one block."""
+def _lacking(check: Validator, catalog: Layout, wanted: NDArray[Any]) -> tuple[Mask, list[Cause]]:
+    """Which of the wanted ids a catalog lacks, and why."""
     index = catalog.get("Index")
     if index is None:
-        return (signed(wanted) < 0) | (signed(wanted) >= catalog.get("Center").rows), None
+        halos = catalog.get("Center").rows
+        from_one = wanted.min() >= 1 and wanted.max() == halos
+        return (signed(wanted) < 0) | (signed(wanted) >= halos), [_FROM_ONE] * bool(from_one)
     # The catalog is streamed past the wanted ids, so it may be of any size.
     table, found = IdIndex(wanted), np.zeros(len(wanted) + 1, bool)
-    values = None
     for rows in (blocks := check.blocks(index)):
         values = check.read(index, rows).values
         found[table.find(values)] = True
     index.release()
-    firsts = table.find(wanted) if len(table.repeats) else slice(len(wanted))
-    return ~found[firsts], values if len(blocks) == 1 else None
-
-
-def _why(wanted: NDArray[Any], lacking: Mask, there: NDArray[Any] | None, ids: Column) -> list[Any]:
-    if there is None or (wanted[lacking] == 0).all():
-        return []
-    return diagnoses.why_links_stray(wanted[lacking], wanted, there, ids.datasets[0].dtype, to_host=False)
+    lacking = ~found[table.find(wanted) if len(table.repeats) else slice(len(wanted))]
+    if lacking.all() and wanted.min() >= 0 and wanted.max() <= index.rows:
+        return lacking, [_ROW_NUMBERS]
+    return lacking, why_ids_changed(wanted[lacking], wanted, values) if len(blocks) == 1 and lacking.any() else []

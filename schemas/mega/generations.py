@@ -42,6 +42,16 @@ class Generations:
         """The generations that are not the first of their graph."""
         return np.concatenate([[False], self.graphs[1:] == self.graphs[:-1]])[: len(self.graphs)]
 
+    def out_of_sequence(self, values: NDArray[Any]) -> Mask:
+        """The halos of the generations that keep `values` from rising."""
+        follows = self.follows_in_graph()
+        falls = follows & (values <= np.roll(values, 1))
+        # One value that is too high also tops the one after next, and is itself the odd one out.
+        rises_without = ~np.roll(follows, 1) | (values > np.roll(values, 2))
+        peak_before = falls & np.roll(follows, -1) & (np.roll(values, -1) <= np.roll(values, 1)) & rises_without
+        peak_before &= np.roll(values, -1) > values
+        return np.asarray(((falls & ~peak_before) | np.roll(peak_before, -1)).take(self.members))
+
 
 def check_generations(stack: Stack, name: Name, per_halo: str) -> Generations | None:
     """`per_halo` is any usable dataset with one row for each halo."""
@@ -89,11 +99,14 @@ def _check_ids(stack: Stack, name: Name, present: Mask, counts: NDArray[Any], so
     check.flag_rows("index.order", ids, bad, message, "Generations are numbered from the earliest.")
 
 
-def check_epochs(stack: Stack, name: Name, generations: Generations) -> Mask | None:
-    """Each generation has one snapshot and one redshift, later than the last. Returns the halos that fit."""
-    check, follows = stack.check, generations.follows_in_graph()
+def check_epochs(stack: Stack, name: Name, generations: Generations) -> tuple[Mask | None, NDArray[Any] | None]:
+    """Each generation has one snapshot and one redshift, later than the last.
+
+    Returns the halos whose snapshot fits, and the redshifts with NaN for those that do not.
+    """
+    check = stack.check
     if not stack.need(name("snapshots"), rules=["index.order", "tree.epoch-mismatch"]):
-        return None
+        return None, None
     snapshots = stack[name("snapshots")]
 
     def spread(bad: Mask) -> Mask:
@@ -103,7 +116,7 @@ def check_epochs(stack: Stack, name: Name, generations: Generations) -> Mask | N
 
     usual = generations.usual(snapshots.values)
     odd = snapshots.values.take(generations.halos) != usual.take(generations.members)
-    early = (follows & (usual <= np.roll(usual, 1))).take(generations.members)
+    early = generations.out_of_sequence(usual)
     impossible = snapshots.values < 0
     misplaced = spread(odd | early) & ~impossible
     message = "{count} {halo is|halos are} out of order: a generation has one snapshot, later than the one before"
@@ -115,10 +128,11 @@ def check_epochs(stack: Stack, name: Name, generations: Generations) -> Mask | N
         z[~np.isfinite(z) | (z <= -1)] = np.nan
         usual = generations.usual(z)
         odd = np.abs((1 + z.take(generations.halos)) / (1 + usual.take(generations.members)) - 1) > 1e-3
-        early = (follows & (usual >= np.roll(usual, 1))).take(generations.members)
+        early = generations.out_of_sequence(-usual)
         in_order = np.bincount(snapshots.owners[undated], minlength=len(stack)) == 0
         bad = spread(odd | early) & in_order.take(snapshots.owners)
         message = "the redshift of {count} {halo|halos} does not fit the snapshot"
         hint = "The halos of a snapshot share a redshift, lower than the one before. Are these expansion factors?"
         check.flag_rows("tree.epoch-mismatch", redshifts, bad, message, hint, describe=snapshots.at)
-    return ~undated
+        return ~undated, np.where(bad | ~in_order.take(snapshots.owners), np.nan, z)
+    return ~undated, None

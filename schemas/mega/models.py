@@ -11,10 +11,8 @@ from treevalidate.checks import PLAUSIBLE_ID, PLAUSIBLE_MASS
 __all__ = ["Graph", "GraphWithSubhalos", "Header", "Root"]
 
 NO_DATA = 2**30
-_TWO_ROOTS = (
-    "MEGA's writer repeats an entry when a graph has two roots, which shifts all later ones. "
-    "Rebuild it from each graph's root_mass."
-)
+# The groups have a say in how many graphs there are, so the validator compares these lengths.
+_PER_GRAPH = Integers("graphs", any_length=True)
 
 
 def sub(name: str) -> str:
@@ -59,6 +57,10 @@ _Hosts: Any = create_model("_Hosts", __base__=Group, __module__=__name__, **_hal
 class Graph(_Hosts):  # type: ignore[misc]
     """One graph of host halos, earliest generation first. A halo's id is its row."""
 
+    host_halos: Annotated[Dataset | None, Ids("subhalos")] = None
+    subhalo_start_index: Annotated[Dataset | None, Integers("hosts")] = None
+    nsubhalos: Annotated[Dataset | None, Integers("hosts")] = None
+
     @classmethod
     def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:
         has_subhalos = any(name in members or name in attributes for name in _SUBHALO_FIELDS)
@@ -70,10 +72,6 @@ _Subhalos: Any = create_model("_Subhalos", __base__=Graph, __module__=__name__, 
 
 class GraphWithSubhalos(_Subhalos):  # type: ignore[misc]
     """A graph with any subhalo field has them all."""
-
-    host_halos: Annotated[Dataset | None, Ids("subhalos")] = None
-    subhalo_start_index: Annotated[Dataset | None, Integers("hosts")] = None
-    nsubhalos: Annotated[Dataset | None, Integers("hosts")] = None
 
 
 class Header(Group):
@@ -87,8 +85,8 @@ class Root(Group):
 
     header: Annotated[Header, Field(alias="Header")]
     graphs: Annotated[dict[str, Graph], Matching("0|[1-9][0-9]{0,17}")] = {}
-    graph_lengths: Annotated[Dataset, Integers("graphs")]
-    nhalos_in_graph: Annotated[Dataset, Integers("graphs")]
-    root_nparts: Annotated[Dataset, Integers("graphs", too_long=_TWO_ROOTS)]
-    sub_graph_lengths: Annotated[Dataset | None, Integers("graphs")] = None
-    sub_nhalos_in_graph: Annotated[Dataset | None, Integers("graphs")] = None
+    graph_lengths: Annotated[Dataset, _PER_GRAPH]
+    nhalos_in_graph: Annotated[Dataset, _PER_GRAPH]
+    root_nparts: Annotated[Dataset, _PER_GRAPH]
+    sub_graph_lengths: Annotated[Dataset | None, _PER_GRAPH] = None
+    sub_nhalos_in_graph: Annotated[Dataset | None, _PER_GRAPH] = None

@@ -53,6 +53,7 @@ def test_the_report_says_what_was_left_out(make):
         ("galacticus", remake(HOST, without_last_row), "layout.shape"),
         ("galacticus", poke(A, 1, float("nan")), "value.not-finite"),
         ("galacticus", both(poke(ID, 5, 1004), poke(HOST, 5, 1004)), "tree.duplicate-id"),
+        ("galacticus", poke(DESCENDANT, 0, 1016), "tree.crosses-forest"),
         ("irate", poke("/MergerTrees/HalosPerTree", 0, 3), "index.count"),
         ("irate", drop("/MergerTrees/DescendentID"), "layout.missing"),
         ("mega", poke("/0/ndesc", 4, 9), "index.range"),
@@ -61,7 +62,7 @@ def test_the_report_says_what_was_left_out(make):
 )
 def test_an_error_that_is_switched_off_blocks_what_needs_it(make, kind, change, rule):
     path = make(kind, change)
-    selected = "tree.time-order,tree.host-missing,tree.crosses-forest"
+    selected = "tree.time-order,tree.host-missing" + ",tree.crosses-forest" * (kind == "irate")
     for options in ({"ignore": rule}, {"severity": {rule: "warning"}}, {"select": selected}):
         report = validate(path, **options)
         assert (report.status, report.findings[0].rule) == ("unchecked", "check.blocked")

@@ -171,6 +171,21 @@ INDEX = {
         both(references(), unfilled("/forests/forest101/position")),
         E("index.reference", "/forests/forest101/position", 1),
     ),
+    "all references wrong": (
+        both(
+            references(),
+            *(
+                refer(f"/forests/forest{n}/{name}", f"{H}/{name}", slice(1, 2))
+                for n in (101, 102, 103)
+                for name in ("nodeIndex", "hostIndex", "position")
+            ),
+        ),
+        *(E("index.reference", None, 3) for _ in range(3)),
+    ),
+    "slices without counts": (
+        both(PARTICLES, drop(f"{H}/particleIndexCount")),
+        E("layout.recommended", f"{H}/particleIndexCount"),
+    ),
     "mixed numbering": (references((101, 102, 3)), E("index.reference", "/forests/forest3"), "layout.missing"),
     "partial alias": (
         both(move(DESCENDANT, f"{H}/descendentIndex"), refer(DESCENDANT, f"{H}/descendentIndex", slice(3))),

@@ -178,6 +178,10 @@ TREES = {
         both(drop(f"{S1}@Redshift"), put(f"{S1}@ScaleFactor", 0.7)),
         E("tree.time-order", LINK, 4, [3, 4, 8, 9]),
     ),
+    "a spoilt epoch is not replaced by the number": (
+        both(numbered_backwards, put("/Snapshot00002@Redshift", 1.5)),
+        "tree.epoch-mismatch",
+    ),
     "not in the catalog": (poke(HALO, 9, 19), E("catalog.halo-missing", HALO, 1, [9])),
     "past the last row": (both(by_row_number, poke(HALO, 9, 4)), E("catalog.halo-missing", HALO, 1, [9])),
     "not in the named catalog": (

@@ -57,6 +57,8 @@ def halo_cases(sub):
         "generation ids fall": one("generation_id", 2, 1, "index.order"),
         "two snapshots in a generation": one("snapshots", 0, 5, "index.order"),
         "two redshifts in a generation": one("redshifts", 0, 1.5, "tree.epoch-mismatch"),
+        "first generation too late": one("snapshots", slice(3), 9, "index.order", rows=[0, 1, 2]),
+        "no data for a size": one("nparts", 0, NO_DATA, "value.placeholder"),
         "redshift rises": one("redshifts", 5, 0.7, "tree.epoch-mismatch"),
         **{
             f"wrong {name}": (put(at(f"@{name}"), 9), E("index.count", at(f"@{name}"), 1))
@@ -97,13 +99,22 @@ FILE = {
     "a graph is gone": (drop("/1"), E("layout.missing", "/1", 1)),
     "the last graph is gone": (drop("/2"), E("layout.missing", "/2", 1)),
     "numbered from 1": (move("/0", "/3"), E("layout.missing", "/0", 1)),
-    "a graph too many": (lambda file: file.copy("/2", "/3"), *(E("layout.shape", path) for path in ROOT)),
+    "a graph too many": (lambda file: file.copy("/2", "/3"), E("layout.shape", ROOT[0], 1)),
     "a graph far beyond": (lambda file: file.copy("/2", "/70"), E("layout.unexpected", "/70", 1)),
     "dataset for a graph": (put("/1", [1]), E("layout.kind", "/1", 1)),
     "missing host": (poke("/0/host_halos", 2, 6), E("tree.host-missing", "/0/host_halos", 1, [2])),
     "host at another time": (poke("/0/host_halos", 2, 5), E("tree.host-time", "/0/host_halos", 1, [2])),
     "host disowns": (poke("/0/host_halos", 2, 1), E("tree.asymmetric", "/0/host_halos", 1, [2])),
     "subhalos past the end": (poke("/0/nsubhalos", 5, 2), E("index.range", "/0/nsubhalos", 1, [5])),
+    "most root datasets short": (
+        both(*(remake(path, without_last_row) for path in ROOT[2:])),
+        *(E("layout.shape", path) for path in ROOT[2:]),
+    ),
+    "subhalos at other redshifts": (
+        remake("/0/sub_redshifts", lambda z: z + 5),
+        E("tree.host-time", "/0/host_halos", 6),
+    ),
+    "subhalos in a graph of none": (put("/2/nsubhalos", [0, 0, 1, 0, 0, 0]), E("index.range", "/2/nsubhalos", 1, [2])),
     "no ties to hosts": drop("/0/host_halos", "/0/nsubhalos", "/0/subhalo_start_index"),
     "no subhalos anywhere": both(
         drop("/0", "/1", *ROOT[3:]), lambda file: (file.copy("/2", "/0"), file.copy("/2", "/1"))

@@ -9,6 +9,7 @@ from treevalidate import validate
 
 POSITION = f"{H}/position"
 HUGE, LARGE = ids_from(lambda ids: 2**56 + 1001 * ids), ids_from(lambda ids: 2**26 + 1001 * ids)
+DENSE = ids_from(lambda ids: 2**56 + 4 * (ids - 1001))
 WIDE = ids_from(lambda ids: 2**33 + 2**31 + 1001 * ids)
 
 
@@ -58,11 +59,27 @@ MISTAKES = {
     "-1 for self": ("hosts itself", replaced(HOST, own_id, lambda _: -1), poke(HOST, 2, 5)),
     "rows of the file": ("row number in the file", links(lambda ids: ids - 1001), links(lambda ids: 1024 - ids)),
     "rows of the forest": (
-        "row number in the forest, counted from 1",
+        "row number in its own tree, counted from 1",
         links(lambda ids: (ids - 1001) % 8 + 1),
         poke(DESCENDANT, 3, 1),
     ),
     "rows for hosts": ("row number", links(lambda ids: ids - 1001, HOST), links(lambda ids: 1024 - ids, HOST)),
+    "dense ids through float64": (
+        "float64",
+        both(DENSE, remake(DESCENDANT, through("f8"))),
+        both(DENSE, poke(DESCENDANT, 0, 2**56 + 16)),
+    ),
+    "rows that pass for ids": (
+        "row number",
+        both(ids_from(lambda ids: ids - 1000), links(lambda ids: ids - 1)),
+        both(ids_from(lambda ids: ids - 1000), poke(DESCENDANT, [3, 4, 5], 20)),
+    ),
+    "one root with 0": ("'no descendant'", poke(DESCENDANT, 8, 0), poke(DESCENDANT, 9, 0)),
+    "lookback time": (
+        "lookback",
+        both(remake(A, lambda a: 2 - a), lambda file: file.move(A, f"{H}/time")),
+        both(put(DESCENDANT, [1002, 1004, 1005, 1006, 1008] + [-1] * 19), lambda file: file.move(A, f"{H}/time")),
+    ),
     "from 1": ("count from 0", remake(FIRST, lambda starts: starts + 1), poke(COUNT, 2, 9)),
     "transposed": ("Fortran", remake(POSITION, np.transpose), remake(POSITION, lambda values: values[:, :2])),
     "cut short": ("23 of 24", remake(MASS, without_last_row), remake(MASS, lambda values: [*values, 1])),
@@ -97,7 +114,20 @@ def test_diagnosis(make, words, mistake, lookalike):
     [
         ("irate", "unsigned", remake("/MergerTrees/DescendentID", as_type("u8"))),
         ("irate", "Trees 1 and 2", poke("/MergerTrees/DescendentID", 1, 32)),
-        ("irate", "row number in the tree", put("/MergerTrees/DescendentID", [-1, 0, 0, 1, 1, -1, 0, 0, 1, 2])),
+        ("irate", "row number in its own tree", put("/MergerTrees/DescendentID", [-1, 0, 0, 1, 1, -1, 0, 0, 1, 2])),
+        ("irate", "like row numbers", remake("/MergerTrees/HaloID", lambda ids: ids % 10 - 1)),
+        (
+            "irate",
+            "redshift stored as",
+            both(
+                *(
+                    both(drop(f"/Snapshot0000{n}@ScaleFactor"), put(f"/Snapshot0000{n}@Redshift", n / 3))
+                    for n in (1, 2, 3)
+                )
+            ),
+        ),
+        ("mega", "one too high", remake("/0/direct_prog_ids", lambda ids: ids + 1)),
+        ("mega", "one too high", remake("/0/host_halos", lambda ids: ids + 1)),
         ("mega", "one too high", remake("/0/direct_desc_ids", lambda ids: ids + 1)),
         ("mega", "one too high", remake("/0/generation_start_index", lambda starts: starts + 1)),
     ],

@@ -14,6 +14,7 @@ from .slices import check_slices
 from .stack import Stack
 
 Mask = NDArray[np.bool_]
+_FROM_ONE = Cause("from 1", "Every link is in order if it is one too high: rows count from 0.")
 
 
 @dataclass
@@ -73,33 +74,26 @@ def follow_links(
             1 if forward else -1,
         )
 
-    if missing.any():
-        suspects = (sources >= 0) & np.isin(column.owners, column.owners[missing])
-        from_one = (named == sizes)[missing].all() and named[suspects].min() >= 1
-        if from_one and snapshots is not None:
-            shifted = (named + halos.offsets.take(column.owners) - 1)[suspects]
-            from_one = not _out_of_order(snapshots, sources[suspects], shifted, forward).any() and suspects.sum() > 2
-        check.flag_rows(
-            rule,
-            column,
-            missing,
-            f"{{count}} {{link names|links name}} a {noun} that is not in the graph",
-            "A link is the halo's row in its graph, from 0, and not its id in the halo catalog.",
-            describe=describe,
-            causes=[Cause("from 1", "Every link is one too high: rows count from 0.")]
-            * bool(from_one and snapshots is not None),
-            branch=branch,
-        )
-    broken = missing
+    backwards, causes, shifted = np.zeros(len(column), bool), [], np.zeros(len(column), bool)
     if snapshots is not None and len(snapshots):
         backwards = (targets >= 0) & _out_of_order(snapshots, sources, targets, forward)
         if dated is not None:
             backwards &= dated.take(sources) & dated.take(targets)
-        message = f"{{count}} {{link names|links name}} a {noun} that is not {order} than its halo"
-        hint = "Are the progenitor and descendant lists swapped, or the halos sorted after linking?"
-        check.flag_rows("tree.time-order", column, backwards, message, hint, describe=describe, branch=branch)
-        if check.reports("tree.time-order"):
-            broken = missing | backwards
+        if (wrong := missing | backwards).any():
+            suspects = (sources >= 0) & np.isin(column.owners, column.owners[wrong])
+            rows = (named + halos.offsets.take(column.owners) - 1)[suspects]
+            inside = len(rows) > 2 and ((named >= 1) & (named <= sizes))[suspects].all()
+            if inside and not _out_of_order(snapshots, sources[suspects], rows, forward).any():
+                causes, shifted = [_FROM_ONE], suspects
+    message = f"{{count}} {{link names|links name}} a {noun} that is not in the graph"
+    hint = "A link is the halo's row in its graph, from 0, and not its id in the halo catalog."
+    check.flag_rows(rule, column, missing, message, hint, describe=describe, causes=causes, branch=branch)
+    message = f"{{count}} {{link names|links name}} a {noun} that is not {order} than its halo"
+    hint = "Are the progenitor and descendant lists swapped, or the halos sorted after linking?"
+    check.flag_rows(
+        "tree.time-order", column, backwards, message, hint, describe=describe, causes=causes, branch=branch
+    )
+    broken = missing | (backwards | (shifted & check.reports(rule))) & check.reports("tree.time-order")
     sound[sources[broken]] = False
     return Links(column, np.where(broken, -1, sources), np.where(broken, -1, targets), sound)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..faults import EXAMPLES, Cause, Fault
 from ..hdf5.dataset import Dataset
 from ..limits import Limit
-from ..trees.diagnoses import why_uninitialised
+from ..trees.why_values import why_uninitialised
 from .column import Column
 from .run import NOT_READ, Run, current_run
 from .tasks import Job

@@ -1,5 +1,6 @@
 """A group, and the links that lead to its members."""
 
+from contextlib import suppress
 from typing import Any
 
 import h5py
@@ -45,6 +46,14 @@ class Node(Handle):
         if name not in self._members:
             self._members[name] = self._open(name)
         return self._members[name]
+
+    def datasets(self) -> list[Dataset]:
+        """Every dataset here that can be opened."""
+        members = []
+        for name in self.names:
+            with suppress(FaultError):
+                members.append(self.member(name))
+        return [member for member in members if isinstance(member, Dataset)]
 
     def forget(self, name: str) -> None:
         self._members.pop(name, None)

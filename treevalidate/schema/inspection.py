@@ -57,7 +57,7 @@ class Inspection:
             for name, field in self.fields.items()
             if name in self.values and (array := fields.get(name, field).array or field.array)
         }
-        for name, fault in compare_lengths(arrays, model.dimension_sizes, self.sizes):
+        for name, fault in compare_lengths(self.node, arrays, model.dimension_sizes, self.sizes):
             self.reject(name, fault)
         for name, field in fields.items():
             if field.kind == "dataset" and name in self.values:

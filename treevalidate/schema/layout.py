@@ -115,13 +115,7 @@ class Layout:
 
     def datasets(self) -> list[Dataset]:
         """Every dataset of the group that can be opened, declared or not."""
-        members = []
-        for name in self.node.names:
-            try:
-                members.append(self.node.member(name))
-            except FaultError:
-                continue
-        return [member for member in members if isinstance(member, Dataset)]
+        return self.node.datasets()
 
     def metadata(self, dataset: Dataset, *names: str) -> tuple[str, Any] | None:
         """The path and value of an attribute of a dataset, or of a group above as `<dataset><name>`."""

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 
 from ..faults import Cause, Fault
 from ..hdf5.dataset import Dataset
+from ..hdf5.node import Node
 from .vocabulary import Floats, Shape, fits, show_shape
 
 _TRANSPOSED = Cause(
@@ -25,7 +26,7 @@ def wrong_shape(dataset: Dataset, shapes: tuple[Shape, ...], note: str = "", swa
     return Fault("layout.shape", dataset.path, message, details=details, causes=[_TRANSPOSED] * swapped)
 
 
-def wrong_length(dataset: Dataset, rule: str, dimension: str, expected: int, too_long: str | None = None) -> Fault:
+def wrong_length(dataset: Dataset, rule: str, dimension: str, expected: int) -> Fault:
     if not dataset.shape:
         return Fault(rule, dataset.path, f"this is a scalar, but there are {{expected}} {dimension}",
                      details={"expected": expected})  # fmt: skip
@@ -34,22 +35,20 @@ def wrong_length(dataset: Dataset, rule: str, dimension: str, expected: int, too
         causes.append(_TRANSPOSED)
     elif dataset.rows < expected:
         causes.append(Cause("short", _CUT_SHORT))
-    elif too_long:
-        causes.append(Cause("long", too_long))
     message = f"{{name}} has {{rows}} rows, but there are {{expected}} {dimension}"
     details = {"name": dataset.name, "rows": dataset.rows, "expected": expected}
     return Fault(rule, dataset.path, message, details=details, causes=causes)
 
 
 def compare_lengths(
-    datasets: Mapping[str, tuple[Dataset, Floats]], allowed: Mapping[str, range], sizes: dict[str, int]
+    group: Node, datasets: Mapping[str, tuple[Dataset, Floats]], allowed: Mapping[str, range], sizes: dict[str, int]
 ) -> Iterator[tuple[str, Fault]]:
     """Fill `sizes` by majority, the first declared winning a tie, and blame the odd ones out."""
     votes: dict[str, list[tuple[str, int, int]]] = {}
     for name, (dataset, array) in datasets.items():
         shape = (array.shape_of(dataset) or array.shapes[0])[: len(dataset.shape)]
         named = [(each, axis, dataset.shape[axis]) for axis, each in enumerate(shape) if isinstance(each, str)]
-        if allowed and (fault := _impossible_width(dataset, array, named, allowed, datasets)):
+        if allowed and (fault := _impossible_width(dataset, array, named, allowed, group)):
             yield name, fault
             continue
         for dimension, axis, length in named:
@@ -63,7 +62,7 @@ def compare_lengths(
                 continue
             blamed.add(name)
             if axis == 0:
-                yield name, wrong_length(dataset, "layout.shape", dimension, expected, array.too_long)
+                yield name, wrong_length(dataset, "layout.shape", dimension, expected)
             else:
                 note = f" with the {expected} {dimension} of its siblings"
                 yield name, wrong_shape(dataset, array.shapes, note, swapped=False)
@@ -74,14 +73,16 @@ def _impossible_width(
     array: Floats,
     named: list[tuple[str, int, int]],
     allowed: Mapping[str, range],
-    siblings: Mapping[str, tuple[Dataset, Floats]],
+    group: Node,
 ) -> Fault | None:
     for dimension, _, width in named:
         if (choices := allowed.get(dimension)) is None:
             continue
         # Two halos in three dimensions, transposed, would pass for three in two but for their siblings.
-        columns = {each.rows for each, _ in siblings.values() if len(each.shape) == 1}
-        if width not in choices or (dataset.rows == choices[-1] != width and columns == {width}):
+        if width not in choices or (
+            dataset.rows == choices[-1] != width
+            and {each.rows for each in group.datasets() if len(each.shape) == 1} == {width}
+        ):
             note = f" with {choices[0]} to {choices[-1]} {dimension}"
             return wrong_shape(dataset, array.shapes, note, swapped=dataset.rows in choices)
     return None

@@ -82,8 +82,8 @@ class Floats:
 
     Each dimension is a length, a name that siblings share, or `...` for any more. `or_shape` is a second
     choice. `ge`, `gt` and `le` bound the values. Where `finite` or `written` is False, NaN or unwritten
-    rows are only a warning. `too_long` is a hint for a dataset that is longer than its siblings, and one
-    of `any_length` votes on their length but is never blamed.
+    rows are only a warning. A dataset of `any_length` votes on its siblings' length, but is left for a
+    validator to blame.
     """
 
     kinds: ClassVar[tuple[str, ...]] = ("floats", "integers")
@@ -98,11 +98,10 @@ class Floats:
         le: float | None = None,
         finite: bool = True,
         written: bool = True,
-        too_long: str | None = None,
         any_length: bool = False,
     ) -> None:
         self.shapes = (shape,) if or_shape is None else (shape, or_shape)
-        self.written, self.too_long, self.any_length = written, too_long, any_length
+        self.written, self.any_length = written, any_length
         self.limits: tuple[Limit, ...] = ()
         if "floats" in self.kinds:
             rule = "value.not-finite" if finite else "value.placeholder"

@@ -1,11 +1,12 @@
 """Tree logic as pure functions over numpy arrays, with no HDF5 and no format."""
 
-from . import diagnoses
 from .branch import branch_around
 from .ids import IdIndex
 from .loops import never_ends, on_loops
 from .slices import cut_into_blocks, expand, signed
 from .time import Epoch, apart, contradictory, not_later
+from .why_ids import why_ids_changed, why_ids_repeat, why_links_are_wrong
+from .why_values import why_epochs_disagree, why_expansion_is_zero, why_outside_box, why_time_runs_backwards
 
 __all__ = [
     "Epoch",
@@ -14,10 +15,16 @@ __all__ = [
     "branch_around",
     "contradictory",
     "cut_into_blocks",
-    "diagnoses",
     "expand",
     "never_ends",
     "not_later",
     "on_loops",
     "signed",
+    "why_epochs_disagree",
+    "why_expansion_is_zero",
+    "why_ids_changed",
+    "why_ids_repeat",
+    "why_links_are_wrong",
+    "why_outside_box",
+    "why_time_runs_backwards",
 ]

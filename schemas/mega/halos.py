@@ -1,4 +1,4 @@
-"""Check a stack of graphs: hosts and subhalos alike, and then the ties between them."""
+"""The hosts of a stack of graphs, or its subhalos: the two are checked alike."""
 
 from typing import Any
 
@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treevalidate import Column
-from treevalidate.checks import Links, Stack, check_slices, check_summary, follow_links
-from treevalidate.trees import IdIndex, expand, signed
+from treevalidate.checks import Links, Stack, check_summary, follow_links
+from treevalidate.trees import IdIndex, signed
 
 from .generations import Generations, Mask, Name, check_epochs, check_generations
-from .models import NO_DATA, sub
+from .models import NO_DATA
 
-_SLICE_RULES = ("index.range", "index.overlap", "index.gap")
+SLICE_RULES = ("index.range", "index.overlap", "index.gap")
 _NEED_LINKS = ("tree.time-order", "tree.asymmetric", "tree.contribution")
 GRAPH_RULES = (
-    *_SLICE_RULES,
+    *SLICE_RULES,
     *_NEED_LINKS,
     *("index.count", "index.order", "tree.descendant-missing", "tree.progenitor-missing"),
     *("tree.epoch-mismatch", "tree.host-missing", "tree.host-time"),
@@ -24,21 +24,11 @@ GRAPH_RULES = (
 UNKNOWN = np.iinfo(np.int64).min
 
 
-def check_graphs(stack: Stack, has_subhalos: bool) -> dict[str, NDArray[Any]]:
-    """Returns what each summary attribute should be, for each graph."""
-    hosts = _Halos(stack, str, "hosts")
-    if not has_subhalos:
-        return hosts.summaries
-    subhalos = _Halos(stack, sub, "subhalos")
-    _check_hosting(stack, hosts, subhalos)
-    return hosts.summaries | subhalos.summaries
-
-
-def _has_some(counts: Column) -> Mask:
+def has_some(counts: Column) -> Mask:
     return np.asarray((counts.values != -1) & (counts.values != NO_DATA))
 
 
-class _Halos:
+class Halos:
     """The hosts of a stack, or its subhalos."""
 
     def __init__(self, stack: Stack, name: Name, noun: str) -> None:
@@ -48,6 +38,7 @@ class _Halos:
         }
         self.snapshots = stack[name("snapshots")].values if name("snapshots") in stack else None
         self.dated: Mask | None = None
+        self.redshifts: NDArray[Any] | None = None
         candidates = [name(each) for each in ("snapshots", "nparts", "nprog", "ndesc", "redshifts")]
         per_halo = next((each for each in candidates if each in stack), candidates[0])
         self.column = stack[per_halo] if stack.need(per_halo, rules=GRAPH_RULES) else None
@@ -56,8 +47,9 @@ class _Halos:
         self.check.summarise(None, **{noun: len(self.column)})
         self._summarise("nhalos_in_graph", self.column.sizes, f"the number of {noun}")
         self._check_numbering()
+        self._check_placeholders()
         if (generations := check_generations(stack, name, per_halo)) is not None:
-            self.dated = check_epochs(stack, name, generations)
+            self.dated, self.redshifts = check_epochs(stack, name, generations)
             self._summarise("length", generations.counts, "the number of generations", generations.sound)
             self._check_root_mass(generations)
         progenitors, descendants = self._follow("prog", forward=False), self._follow("desc", forward=True)
@@ -76,6 +68,11 @@ class _Halos:
             message = f"{{count}} {{row|rows}} of {ids.name} {{does|do}} not hold the row's own number"
             self.check.flag_rows("index.order", ids, bad, message, "A halo's id in its graph is its row, from 0.")
 
+    def _check_placeholders(self) -> None:
+        for column in (self.stack[name] for name in map(self.name, ("snapshots", "nparts")) if name in self.stack):
+            message = f"{{count}} {{row|rows}} of {column.name} {{is|are}} 2^30, which means no data"
+            self.check.flag_rows("value.placeholder", column, column.values == NO_DATA, message)
+
     def _check_root_mass(self, generations: Generations) -> None:
         if not self.stack.need(self.name("nparts"), rules=["index.count"]):
             return
@@ -92,7 +89,7 @@ class _Halos:
         stack = self.stack
         starts, counts, ids = map(self.name, (f"{kind}_start_index", f"n{kind}", f"direct_{kind}_ids"))
         missing = "tree.descendant-missing" if forward else "tree.progenitor-missing"
-        if not stack.need(starts, counts, ids, rules=(*_SLICE_RULES, missing, *_NEED_LINKS)):
+        if not stack.need(starts, counts, ids, rules=(*SLICE_RULES, missing, *_NEED_LINKS)):
             return None
         stack.need(self.name("snapshots"), rules=["tree.time-order"])
         links = follow_links(
@@ -101,7 +98,7 @@ class _Halos:
             counts,
             ids,
             forward=forward,
-            used=_has_some(stack[counts]),
+            used=has_some(stack[counts]),
             snapshots=self.snapshots,
             dated=self.dated,
             blocks=_NEED_LINKS,
@@ -138,43 +135,3 @@ class _Halos:
             "Were links cut by a threshold in one direction only?",
             describe=lambda at: {"halo": halos.locate(int(links.sources[at]))[1]},
         )
-
-
-def _check_hosting(stack: Stack, hosts: _Halos, subhalos: _Halos) -> None:
-    """The writer's own datasets, which tie subhalos to hosts in both directions."""
-    check, layout = stack.check, stack.layouts[0]
-    if hosts.column is None or subhalos.column is None:
-        return
-    host_of = np.full(len(subhalos.column), -1)
-    blamed = None
-    if layout.has("nsubhalos") and stack.need("subhalo_start_index", "nsubhalos", rules=_SLICE_RULES):
-        starts, counts = stack["subhalo_start_index"], stack["nsubhalos"]
-        used = _has_some(counts)
-        used &= check_slices(check, starts, counts, subhalos.column.datasets, "subhalo list", used=used).take(
-            starts.owners
-        )
-        firsts = signed(starts.values) + subhalos.column.offsets.take(starts.owners)
-        owners, rows = expand(firsts, np.where(used, signed(counts.values), 0))
-        host_of[rows], blamed = owners, subhalos.column
-    listed_under = host_of
-    if stack.need("host_halos", rules=["tree.host-missing"] if blamed else ["tree.host-missing", "tree.host-time"]):
-        blamed = stack["host_halos"]
-        named = signed(blamed.values)
-        missing = (named < 0) | (named >= hosts.column.sizes.take(blamed.owners))
-        message = "{count} {subhalo names|subhalos name} a host that is not in the graph"
-        check.flag_rows(
-            "tree.host-missing", blamed, missing, message, "A host is named by its row in the graph, from 0."
-        )
-        host_of = np.where(missing, -1, named + hosts.column.offsets.take(blamed.owners))
-    if blamed is None or not stack.need("snapshots", "sub_snapshots", rules=["tree.host-time"]):
-        return
-    rows = np.flatnonzero(host_of >= 0)
-    apart = np.zeros(len(host_of), bool)
-    apart[rows] = stack["sub_snapshots"].values[rows] != stack["snapshots"].values[host_of[rows]]
-    if hosts.dated is not None and subhalos.dated is not None:
-        apart[rows] &= subhalos.dated[rows] & hosts.dated[host_of[rows]]
-    message = "{count} {subhalo is|subhalos are} not in the snapshot of {its host|their hosts}"
-    check.flag_rows("tree.host-time", blamed, apart, message, describe=stack["sub_snapshots"].at)
-    disowned = (host_of >= 0) & (listed_under >= 0) & (host_of != listed_under) & ~apart
-    message = "{count} {subhalo names|subhalos name} another host than the one whose list holds {it|them}"
-    check.flag_rows("tree.asymmetric", blamed, disowned, message)
