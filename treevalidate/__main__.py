@@ -8,6 +8,6 @@ if __name__ == "__main__":
     if not sys.flags.safe_path and sys.path[0] in ("", os.getcwd()):
         del sys.path[0]
 
-    from .cli.main import treevalidate
+    from .cli import treevalidate
 
     treevalidate()

@@ -11,6 +11,7 @@ from .engine.request import check_request
 from .errors import UsageError
 from .hdf5.files import Input
 from .options import Options, split_names
+from .processes import usable_cores
 from .report import Report
 from .rules import Severity
 
@@ -28,13 +29,14 @@ def validate(
     quick: bool = False,
     immediate: bool = False,
     no_limits: bool = False,
-    jobs: int = 1,
+    jobs: int | None = 1,
     executor: Executor | None = None,
 ) -> Report:
     """Check a path, an open `h5py.File` or a binary file object.
 
     A bad file gives a report. Only a bad request, such as an unknown rule, raises: UsageError.
     """
+    jobs = usable_cores() if jobs is None else jobs
     if jobs < 1:
         raise UsageError("jobs must be at least 1")
     options = Options(

@@ -23,6 +23,8 @@ class Options:
     quick: bool = False
     immediate: bool = False
     skip_validation: bool = False
+    # Whether the files that this one links to must be found even if validation is skipped.
+    find_links: bool = False
     cosmology: bool = False
     structure: bool = False
     limits: bool = True

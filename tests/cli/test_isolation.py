@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import h5py
 import psutil
 import pytest
 
@@ -17,6 +18,8 @@ from tests.changes import poke, put
 from tests.engine.test_plugins import validator
 from tests.hdf5.test_bad_files import enormous
 from tests.schemas.test_galacticus import HOST
+from treevalidate.report import Reports
+from treevalidate.testing import Expected, assert_findings
 
 COMMAND = [sys.executable, "-m", "treevalidate"]
 
@@ -84,6 +87,28 @@ def test_a_limit_is_refused_within_2_gb(make):
 
     done = subprocess.run([*COMMAND, make("galacticus", enormous(fillvalue=1))], capture_output=True, preexec_fn=cap)
     assert (done.returncode, b"file.limit" in done.stdout, done.stderr) == (2, True, b"")
+
+
+def test_more_linked_files_than_descriptors(make):
+    def scatter(file):
+        sources = h5py.VirtualLayout((300,), "f8")
+        for number in range(300):
+            with h5py.File(f"{number}.h5", "w") as part:
+                part["x"] = [-1.0 if number == 299 else 1.0]
+            sources[number : number + 1] = h5py.VirtualSource(f"{number}.h5", "x", (1,))
+            file[f"Extra/data{number}"] = h5py.ExternalLink(f"{number}.h5", "x")
+            file[f"Extra/group{number}"] = h5py.ExternalLink(f"{number}.h5", "/")
+        gas = file.create_group("Snapshot00003/ParticleData/Gas")
+        gas.update(Position=[[1.0]] * 300, Velocity=[[1.0]] * 300, ID=range(300))
+        gas.create_virtual_dataset("Mass", sources)
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
+
+    done = subprocess.run(
+        [*COMMAND, "--output-format", "json", make("irate", scatter)], stdout=subprocess.PIPE, preexec_fn=cap
+    )
+    assert_findings(Reports.model_validate_json(done.stdout).files[0], Expected("value.range", None, 1, [299]))
 
 
 def on_terminal(*arguments, **variables):

@@ -43,6 +43,17 @@ def test_a_folder_stands_for_its_files_less_the_ancillary_ones(make, cli):
     outcome = cli("data", "data/9.h5", json=True)
     assert [each["file"] for each in outcome.files] == ["data/9.h5", "data/10.he5", "data/deep/main.HDF5"]
     assert outcome.code == 0
+    assert len(cli("data", "-t", "galacticus", json=True).files) == 2
+
+
+def test_a_linked_file_with_errors_of_its_own_is_still_reported(make, cli):
+    make("galacticus", put("/cosmology", h5py.ExternalLink("b.h5", "/cosmology")), name="data/a.h5")
+    make("galacticus", drop("/forestIndex"), poke("/forestHalos/nodeMass", 0, -1), name="data/b.h5")
+    assert [each["status"] for each in cli("data", json=True).files] == ["valid", "invalid"]
+
+
+def test_a_name_that_begins_with_a_dash(make, cli):
+    assert cli("-v", "--", make("mega", name="-x.h5").name).code == 0
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,10 @@ def test_a_plugin_is_run_only_when_wanted_and_never_from_the_working_folder(make
     plugin("survey", "raise SystemExit")
     (tmp_path / "local.py").write_text(validator())
     assert validate(make("galacticus")).ok
+    plugin("telltale", "open('ran', 'w')")
+    with pytest.raises(UsageError, match="unknown rule"):
+        validate(make("galacticus"), ignore="tre")
+    assert not (tmp_path / "ran").exists()
     with pytest.raises(UsageError, match="unknown type"):
         validate(make("galacticus"), type="local")
 
@@ -156,8 +160,9 @@ def test_a_failing_plugin_is_named_and_the_other_checks_go_on(make, plugin, sour
     assert_findings(validate(make("galacticus", poke(HOST, 2, 5)), type="bad"), "check.crashed", "tree.host-missing")
 
 
-def test_a_plugin_that_checks_nothing_does_not_pass(make, plugin):
-    plugin("empty", "x = 1")
+@pytest.mark.parametrize("source", ["x = 1", validator("yield"), validator(groupname=["a", "b"])])
+def test_a_plugin_that_checks_nothing_does_not_pass(make, plugin, source):
+    plugin("empty", source)
     assert_findings(validate(make("galacticus"), type="empty"), "check.crashed")
 
 

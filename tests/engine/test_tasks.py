@@ -77,7 +77,7 @@ def test_a_callers_pool_keeps_no_hold_on_the_file(make):
 
 
 def test_the_command_line_works_where_processes_are_spawned(large, cli):
-    script = "import multiprocessing as m, treevalidate.cli.main as c; m.set_start_method('spawn'); c.treevalidate()"
+    script = "import multiprocessing as m, treevalidate.cli as c; m.set_start_method('spawn'); c.treevalidate()"
     arguments = [large / "galacticus.h5", "--output-format", "json"]
     spawned = subprocess.run([sys.executable, "-c", script, *arguments, "-j2"], capture_output=True, text=True)
     assert (spawned.returncode, spawned.stdout, spawned.stderr) == cli(*arguments, "-j1")

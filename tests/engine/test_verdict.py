@@ -84,6 +84,7 @@ def test_a_loop_is_found_when_time_order_is_ignored(make):
         ({"ignore": "check"}, "cannot be ignored"),
         ({"severity": {"check.crashed": "note"}}, "cannot be ignored"),
         ({"severity": {"tree.cycle": "fatal"}}, "must be one of"),
+        ({"select": "reader"}, "Add -t galacticus-reader"),
         ({"jobs": 0}, "at least 1"),
     ],
 )

@@ -95,6 +95,31 @@ def test_one_change(make, change, expected):
     assert_findings(validate(make("galacticus", change)), *expected)
 
 
+def test_a_gap_in_a_numbered_series_of_sources(make):
+    def series(file):
+        for number in range(3):
+            with h5py.File(f"part{number}.h5", "w") as part:
+                part["x"] = np.ones(8)
+        space, settings = h5py.h5s.create_simple((24,), (h5py.h5s.UNLIMITED,)), h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        space.select_hyperslab((0,), (h5py.h5s.UNLIMITED,), (8,), (8,))
+        settings.set_virtual(space, b"part%b.h5", b"x", h5py.h5s.create_simple((8,)))
+        del file[MASS]
+        h5py.h5d.create(file.id, MASS.encode(), h5py.h5t.IEEE_F64LE, space, settings)
+
+    path = make("galacticus", series)
+    assert_findings(validate(path))
+    os.remove("part0.h5")
+    assert validate(path).status == "invalid"
+
+
+def test_a_source_is_not_taken_from_the_working_folder_through_a_symbolic_link(make):
+    for name, mass in (("real/source.h5", 1), ("source.h5", -1)):
+        make("galacticus", put("x", np.full(24, mass)), name=name)
+    os.mkdir("links")
+    os.symlink(make("galacticus", virtual(MASS, "source.h5", "x"), name="real/trees.h5"), "links/trees.h5")
+    assert_findings(validate("links/trees.h5"))
+
+
 def test_no_limits_walks_any_depth(make):
     assert validate(make("galacticus", nested(1100)), no_limits=True).ok
 

@@ -148,6 +148,13 @@ def test_the_registry_affects_only_validate_file(make):
         irate.add_validator_type("wrong", [int])
 
 
+def test_the_default_validators_can_be_put_in_a_type(make):
+    irate.add_validator_type("again", irate.get_validator_types("default"), includedefaults=False)
+    irate.activate_validator_type("again")
+    assert irate.validate_file(make("irate")) == []
+    assert len(irate.validate_file(make("irate", drop("/Cosmology")))) == 1
+
+
 def test_register_at_the_back(make):
     class First(NeedsNotes):
         pass

@@ -9,7 +9,7 @@ from treevalidate import validate
 
 POSITION = f"{H}/position"
 HUGE, LARGE = ids_from(lambda ids: 2**56 + 1001 * ids), ids_from(lambda ids: 2**26 + 1001 * ids)
-DENSE = ids_from(lambda ids: 2**56 + 4 * (ids - 1001))
+DENSE = ids_from(lambda ids: 2**56 + 4 * (ids - 1000))
 WIDE = ids_from(lambda ids: 2**33 + 2**31 + 1001 * ids)
 
 
@@ -67,7 +67,7 @@ MISTAKES = {
     "dense ids through float64": (
         "float64",
         both(DENSE, remake(DESCENDANT, through("f8"))),
-        both(DENSE, poke(DESCENDANT, 0, 2**56 + 16)),
+        both(DENSE, poke(DESCENDANT, 0, 2**56 + 32)),
     ),
     "rows that pass for ids": (
         "row number",

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -94,4 +95,9 @@ def parse(program: str, arguments: list[str] | None) -> argparse.Namespace:
     add("--explain", metavar="RULE", help="explain a rule or a family")
     add("--version", action="version", version=f"treevalidate {__version__}", help="show the version")
     add("-h", "--help", action="help", help="show this help")
-    return parser.parse_intermixed_args(arguments)
+    # parse_intermixed_args does not honour "--" in every Python.
+    arguments = sys.argv[1:] if arguments is None else arguments
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    parsed = parser.parse_intermixed_args(arguments[:end])
+    parsed.paths += arguments[end + 1 :]
+    return parsed

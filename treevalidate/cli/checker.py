@@ -50,14 +50,17 @@ def serve(connection: Connection, options: Options, scheduler: str | None) -> No
     sys.stdout = sys.stderr
     gc.disable()
     from ..engine.check import check_file
+    from ..engine.request import check_request
 
     gc.freeze()
     gc.enable()
     try:
         executor, workers = _connect(scheduler) if scheduler else (None, 0)
+        connection.send(None)
+        # Here and not in the parent, since it may run plugins.
+        check_request(options)
         while True:
             path, jobs = connection.recv()
-            connection.send(None)
             report, linked = check_file(path, path, replace(options, jobs=workers or jobs), executor)
             sys.stderr.flush()
             connection.send(Checked(report, linked, _is_whole(report)))
@@ -68,8 +71,12 @@ def serve(connection: Connection, options: Options, scheduler: str | None) -> No
 
 
 def _is_whole(report: "Report") -> bool:
-    lacks = (each.rule == "layout.missing" and each.path.count("/") == 1 for each in report.findings)
-    return report.type is not None and not any(lacks)
+    """A part has no type, or only lacks what a whole file has at its root. Any other error has to be shown."""
+    errors = [each for each in report.findings if each.severity == "error"]
+    if not errors:
+        return report.type is not None
+    at_root = [each.rule for each in errors if each.path.count("/") == 1]
+    return len(at_root) < len(errors) or not set(at_root) <= {"file.unknown-type", "layout.missing", "check.blocked"}
 
 
 def _connect(address: str) -> tuple[Executor, int]:

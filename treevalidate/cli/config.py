@@ -52,7 +52,7 @@ def read_config(path: Path) -> Config:
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}") from None
     tools = table.get("tool")
-    if path.name == "pyproject.toml" or isinstance(tools, dict):
+    if path.name == "pyproject.toml" or list(table) == ["tool"]:
         if not isinstance(tools, dict) or "treevalidate" not in tools:
             raise UsageError(f"{path} has no [tool.treevalidate] table")
         table = tools["treevalidate"]

@@ -9,7 +9,7 @@ from ..catalogue import UNFINISHED
 from ..engine.file_type import load_module, load_type
 from ..engine.plan import rules_of
 from ..engine.plugins import Origin, folder_types, installed_types
-from ..engine.request import known_rules
+from ..engine.request import load_working
 from ..errors import UsageError
 from ..faults import FaultError
 from ..reporters.wording import printable
@@ -41,7 +41,7 @@ def _describe(origin: Origin) -> str:
 
 def _all_rules() -> list[Rule]:
     with redirect_stdout(sys.stderr):
-        rules = known_rules(installed_types() + folder_types())
+        rules = rules_of(load_working(installed_types() + folder_types()))
     # Our own types never use their rule for `invalid`.
     unused = {f"plugin.{origin.name}" for origin in installed_types() if origin.is_ours}
     families = list(dict.fromkeys(rule.family for rule in rules.values()))

@@ -1,15 +1,13 @@
-"""The commands `treevalidate` and `iratevalidate`."""
+"""What a run of the command does, from its arguments to its exit code."""
 
 import argparse
-import gc
 import os
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import redirect_stdout
-from typing import TYPE_CHECKING, NoReturn
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from ..engine.request import check_request
 from ..errors import UsageError
 from ..options import Options
 from ..text import encodable
@@ -23,22 +21,6 @@ from .supervisor import Resources, Supervisor
 if TYPE_CHECKING:
     from ..report import Report
 
-_INTERRUPTED = 130
-
-
-def treevalidate() -> NoReturn:
-    _exit(main())
-
-
-def iratevalidate() -> NoReturn:
-    _exit(main(program="iratevalidate", default_type="irate"))
-
-
-def _exit(code: int) -> NoReturn:
-    # Otherwise Python would look through every imported object for garbage on its way out.
-    gc.freeze()
-    sys.exit(code)
-
 
 def main(argv: list[str] | None = None, program: str = "treevalidate", default_type: str | None = None) -> int:
     # No linear algebra is done, and a thread for each core costs time and address space.
@@ -48,8 +30,6 @@ def main(argv: list[str] | None = None, program: str = "treevalidate", default_t
     except UsageError as error:
         print(f"{program}: error: {encodable(str(error))}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        return _INTERRUPTED
 
 
 def _run(arguments: argparse.Namespace, default_type: str | None) -> int:
@@ -67,11 +47,6 @@ def _run(arguments: argparse.Namespace, default_type: str | None) -> int:
     if arguments.demo is not None:
         return _demo(arguments)
     options, config = make_options(arguments, default_type)
-    try:
-        with redirect_stdout(sys.stderr):
-            check_request(options)
-    except UsageError as error:
-        raise UsageError(f"{error} (Settings were read from {config}.)" if config else error) from None
     files = expand(arguments.paths)
     if not files:
         where = (
@@ -81,7 +56,10 @@ def _run(arguments: argparse.Namespace, default_type: str | None) -> int:
         )
         raise UsageError(f"no files to check{where}")
     began = time.monotonic()
-    reports = _check(files, options, arguments)
+    try:
+        reports = _check(files, replace(options, find_links=not all(files.values())), arguments)
+    except UsageError as error:
+        raise UsageError(f"{error} (Settings were read from {config}.)" if config else error) from None
     output.show_reports(reports, arguments, time.monotonic() - began)
     return _exit_code(reports)
 

@@ -53,6 +53,8 @@ def _check(
         if options.structure:
             shown["structure"] = outline.structure(root_layout(run, Node(source)), plan.format)
     if options.skip_validation:
+        if options.find_links:
+            walk_file(Run(Options(), Plan()), root)
         return
     for fault in faults:
         run.add(fault)

@@ -1,5 +1,7 @@
 """Run the validators that match a group."""
 
+import inspect
+
 from ..faults import Obstacle
 from ..hdf5.metadata import visiting
 from ..schema.layout import Layout
@@ -29,8 +31,11 @@ def note_unused(run: Run) -> None:
             reasons.append(f"{plugin.name} switched the built-in checks off (includedefaults = False)")
         for each in (*plugin.validators, *(model for model, _ in run.plan.tighter if model in plugin.models)):
             if _full_name(each) not in run.findings.matched:
-                wanted = getattr(each, "groupname", None)
-                reasons.append(f"{each.__name__} of {plugin.name} matched no group" + f" '{wanted}'" * bool(wanted))
+                reason = f"{each.__name__} of {plugin.name} matched no group"
+                if issubclass(each, Validator):
+                    reason += f" '{each.groupname}' that an earlier validator had not taken" * bool(each.groupname)
+                    run.skip((rule for rule in each.rule_ids() if rule in run.plan.rules), Obstacle(reason))
+                reasons.append(reason)
         for reason in reasons:
             run.skip([plugin.own_rule.id], Obstacle(reason))
         run.findings.caveats.update(reasons)
@@ -49,6 +54,8 @@ def _run_validator(run: Run, layout: Layout, file_type: FileType, validator: typ
             instance = validator(None) if validator.__init__.__code__.co_argcount > 1 else validator()
             instance.layout, instance._own_rule = layout, own_rule
             try:
+                if inspect.isgeneratorfunction(validator.validate) or inspect.iscoroutinefunction(validator.validate):
+                    raise TypeError("validate must be a plain method; with yield or async its body would never run")
                 instance.validate(layout.node.as_h5py())
             finally:
                 _skip_subgroups(run, layout, instance)

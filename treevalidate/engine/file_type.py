@@ -89,6 +89,12 @@ def _read(origin: Origin) -> FileType:
     )
     if not (loaded.validators or loaded.models or loaded.root_model):
         raise ImportError(f"{origin} defines no Validator and no model, so it would check nothing")
+    for model in (loaded.root_model, *(each.model for each in validators)):
+        if not (model is None or (inspect.isclass(model) and issubclass(model, Group))):
+            raise TypeError(f"a model must be a subclass of Group, unlike {model!r}")
+    for each in validators:
+        if not isinstance(each.groupname, str | None):
+            raise TypeError(f"the groupname of {each.__name__} must be one string")
     return loaded
 
 

@@ -14,7 +14,7 @@ from ..schema.shapes import wrong_length
 from ..text import natural_order
 from .run import Run
 
-# More open groups, each perhaps in a file of its own, could use up the descriptors.
+# Open objects cost memory, and a group may have millions of members.
 _MOST_KEPT_OPEN = 32
 
 

@@ -1,34 +1,48 @@
 """Check a request's types and rules before any file is opened."""
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 
 from ..catalogue import CATALOGUE
+from ..errors import UsageError
 from ..faults import FaultError
 from ..options import Options
-from ..rules import Rule
+from .file_type import FileType, load_type
+from .plan import rules_of
 from .plugins import Origin, find_type, folder_types, installed_types
 
 
 def check_request(options: Options) -> None:
     """Raise UsageError for an unknown type or rule. Types are loaded only if a rule might be theirs."""
     named = [find_type(name) for name in options.types]
-    rules = CATALOGUE
-    if options.unknown_rules(rules):
-        rules = known_rules(named)
-    if options.unknown_rules(rules):
-        rules = known_rules(named + installed_types() + folder_types())
-    options.check_rules(rules)
+    in_use = load_working(named) if options.unknown_rules(CATALOGUE) else []
+    others = []
+    if unknown := options.unknown_rules(rules_of(in_use)):
+        candidates = installed_types() + [each for each in folder_types() if _mentions(each, unknown)]
+        others = load_working(each for each in candidates if each not in named)
+    options.check_rules(rules_of(in_use + others))
+    # A format may yet be recognised, but a plugin runs only when it is named.
+    for plugin in (each for each in others if each.root_model is None):
+        for rule in (*plugin.rules, plugin.own_rule):
+            for name in {rule.id, rule.family}.intersection(unknown, options.select) - {"plugin"}:
+                raise UsageError(f"'{name}' is checked by {plugin.name}, which is not in use. Add -t {plugin.name}.")
 
 
-def known_rules(origins: Iterable[Origin]) -> dict[str, Rule]:
-    """The built-in rules and those of the types that load."""
-    # Imported here, since a usual request is checked without h5py and pydantic.
-    from .file_type import load_type
-    from .plan import rules_of
-
+def load_working(origins: Iterable[Origin]) -> list[FileType]:
     types = []
-    for origin in dict.fromkeys(origins):
+    for origin in origins:
         with suppress(FaultError):
             types.append(load_type(origin))
-    return rules_of(types)
+    return types
+
+
+def _mentions(plugin: Origin, rules: list[str]) -> bool:
+    """Whether a plugin file may declare one of these rules or families, judged without running it."""
+    with suppress(OSError):
+        text = Path(plugin.location).read_text(errors="replace")
+        return any(
+            name == f"plugin.{plugin.name}" or re.search(f"[\"']{re.escape(name)}[.\"']", text) for name in rules
+        )
+    return False

@@ -68,7 +68,10 @@ class Run:
             yield
             return
         except Skip as skip:
-            self.skip(rules, skip.args[0])
+            obstacle = skip.args[0]
+            self.skip(rules, obstacle)
+            if culprit is not None and obstacle.cause is None and obstacle is not NOT_READ:
+                self.findings.caveats.add(f"{culprit.__name__} did not finish: {obstacle.reason}")
             return
         except (Stop, KeyboardInterrupt, WorkersUnusable):
             raise

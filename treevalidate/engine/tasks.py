@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
 from dataclasses import dataclass
+from multiprocessing import current_process
 from typing import Any
 
 from .. import progress
@@ -64,7 +65,7 @@ class Workers:
             return self._given
         if self.count < 2 or len(jobs) < 2 or sum(job.cost for job in jobs) < _WORTH_A_POOL:
             return None
-        if self._pool is None:
+        if self._pool is None and not current_process().daemon:
             self._pool = start_pool(self.count)
         return self._pool
 

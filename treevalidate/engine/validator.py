@@ -45,7 +45,8 @@ class Validator(ABC):
 
     def __init__(self, parentvalidator: Any = None, printmsg: Any = None, immediatefail: Any = None) -> None:
         """The arguments are iratevalidate's, so that its plugins can pass them on."""
-        self.parentvalidator, self.printmsg, self.immediatefail = parentvalidator, printmsg, immediatefail
+        self.parentvalidator, self.immediatefail = parentvalidator, immediatefail
+        self.printmsg = printmsg or _say_nothing
 
     @abstractmethod
     def validate(self, grp: h5py.Group) -> None:
@@ -215,6 +216,10 @@ class Validator(ABC):
 
 def widened(values: NDArray[Any]) -> NDArray[Any]:
     return values.astype(np.int64) if values.dtype.kind in "iu" and values.dtype.itemsize < 8 else values
+
+
+def _say_nothing(*message: object) -> None:
+    """Reports have their own account of what was checked."""
 
 
 def _id_of(rule: Rule | str) -> str:

@@ -1,6 +1,8 @@
 """A dataset: its shape and kind, and its rows."""
 
 import math
+from bisect import bisect_left, bisect_right
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -45,7 +47,8 @@ class Dataset(Handle):
         self.limits: tuple[Limit, ...] | None = None
         # Filled in by `storage`.
         self.chunk_rows = 1
-        self.storage_folder: bytes | None = None
+        self.source_folder: bytes | None = None
+        self.reopen_at: list[int] = []
         self._held: tuple[int, NDArray[Any]] | None = None
 
     @property
@@ -85,14 +88,15 @@ class Dataset(Handle):
     @guarded
     def region(self) -> Region | None:
         """What this scalar reference selects, or None if it is dead."""
-        is_region = self.id.get_type() == h5t.STD_REF_DSETREG
+        opened = self.id
+        is_region = opened.get_type() == h5t.STD_REF_DSETREG
         stored = np.empty(self.shape, regionref_dtype if is_region else ref_dtype)
-        self.id.read(h5s.ALL, h5s.ALL, stored)
+        opened.read(h5s.ALL, h5s.ALL, stored)
         try:
-            target = h5r.dereference(stored.item(), self.id)
+            target = h5r.dereference(stored.item(), opened)
             if not isinstance(target, h5d.DatasetID):
                 return None
-            space = h5r.get_region(stored.item(), self.id) if is_region else target.get_space()
+            space = h5r.get_region(stored.item(), opened) if is_region else target.get_space()
             selected = space.get_select_npoints()
             low, high = space.get_select_bounds() if selected else ((0,), (-1,))
             start, stop = low[0], high[0] + 1
@@ -108,12 +112,14 @@ class Dataset(Handle):
         if self.dtype == object:
             raise TypeError(f"{self.path} holds {self.kind}, and only numbers can be read in blocks")
         values = np.empty((stop - start, *self.shape[1:]), self.dtype)
-        if values.size:
+        cuts = self.reopen_at[bisect_right(self.reopen_at, start) : bisect_left(self.reopen_at, stop)]
+        for first, last in pairwise([start, *cuts, stop]):
+            part = values[first - start : last - start]
             try:
-                self._read_into(values, start)
+                self._read_into(part, first)
             except HDF5_ERRORS:
                 load_extra_filters()
-                self._read_again(values, start)
+                self._read_again(part, first)
         return values
 
     def _read_again(self, values: NDArray[Any], start: int) -> None:
@@ -124,19 +130,24 @@ class Dataset(Handle):
             raise damaged(self.path, error) from None
 
     def _read_into(self, values: NDArray[Any], start: int) -> None:
+        if not values.size:
+            return
+        opened = self._opened_to_read()
         in_memory = in_file = h5s.ALL
         if len(values) != self.rows:
-            in_memory, in_file = h5s.create_simple(values.shape), self.id.get_space()
+            in_memory, in_file = h5s.create_simple(values.shape), opened.get_space()
             in_file.select_hyperslab((start, *[0] * (values.ndim - 1)), values.shape)
-        self._opened_to_read().read(in_memory, in_file, values, memory_type(self.dtype))
+        opened.read(in_memory, in_file, values, memory_type(self.dtype))
 
     def _opened_to_read(self) -> Any:
-        if self.storage_folder is None:
+        if self.source_folder is None and not self.reopen_at:
             return self.id
-        # HDF5 takes the folder only at the first opening, and refuses any other while that one lasts.
+        # HDF5 takes the folder only at the first opening, and closes sources only at the last closing.
         self._id = None
         access = h5p.create(h5p.DATASET_ACCESS)
-        access.set_efile_prefix(self.storage_folder)
+        if self.source_folder is not None:
+            access.set_efile_prefix(self.source_folder)
+            access.set_virtual_prefix(self.source_folder)
         return h5d.open(open_files().get(self.source).id, self._address, access)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -69,8 +69,8 @@ class Files:
         if isinstance(given, h5py.File):
             if not given:
                 raise FaultError(Fault("file.unreadable", "/", "the h5py.File is closed"))
-            named = given.driver != "fileobj" and os.path.isfile(given.filename)
-            source, file = Source.at(given.filename) if named else Source(None), given
+            name = _name_of_open_file(given)
+            source, file = Source(None) if name is None else Source.at(name), given
             self.shareable = False
         else:
             name = os.fsdecode(given) if isinstance(given, str | bytes | os.PathLike) else _name_on_disk(given)
@@ -96,6 +96,14 @@ class Files:
         for file in (*self._owned, *self._others.values()):
             with suppress(*HDF5_ERRORS):
                 file.close()
+
+
+def _name_of_open_file(file: h5py.File) -> str | None:
+    names = [file.filename] * (file.driver != "fileobj")
+    if file.driver == "sec2" and not os.path.isabs(file.filename):
+        # The working folder may have changed since. Linux remembers the real path.
+        names.insert(0, os.path.realpath(f"/proc/self/fd/{file.id.get_vfd_handle()}"))
+    return next(filter(os.path.isfile, names), None)
 
 
 def _name_on_disk(stream: IO[bytes]) -> str | None:

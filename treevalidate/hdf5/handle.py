@@ -13,6 +13,7 @@ class Handle:
     """An HDF5 object that opens on demand, so that it can be let go or sent to another process."""
 
     object_kind = "datatype"
+    stays_open = True
 
     def __init__(self, source: Source, address: bytes, path: str, opened: Any = None) -> None:
         self.source = source
@@ -30,9 +31,9 @@ class Handle:
 
     @property
     def id(self) -> Any:
-        if self._id is None:
-            self._id = self._reopen()
-        return self._id
+        opened = self._reopen() if self._id is None else self._id
+        self._id = opened if self.stays_open else None
+        return opened
 
     @property
     def attributes(self) -> Attributes:

@@ -33,7 +33,11 @@ def inherited(group: Node, dataset: Dataset, *names: str) -> tuple[str, Any] | N
 
 def inherited_by_h5py(dataset: h5py.Dataset, *names: str) -> Any:
     """The same for a plugin's or a script's h5py.Dataset: just the value, or None."""
-    for group, member in _nearby(visiting.get(), _DEEPEST_SEARCH):
+    visited = root = visiting.get()
+    while root is not None and root.parent is not None:
+        root = root.parent
+    in_main_file = root is None or root.id.fileno == dataset.id.fileno
+    for group, member in () if in_main_file else _nearby(visited, _DEEPEST_SEARCH):
         if member.id == dataset.id:
             found = inherited(group, member, *names)
             return found and found[1]

@@ -61,9 +61,10 @@ class Node(Handle):
     @guarded
     def link_target(self, name: str) -> str | None:
         """Where a soft or external link says that it leads."""
-        if self.id.links.get_info(to_bytes(name)).type not in (h5l.TYPE_SOFT, h5l.TYPE_EXTERNAL):
+        opened = self.id
+        if opened.links.get_info(to_bytes(name)).type not in (h5l.TYPE_SOFT, h5l.TYPE_EXTERNAL):
             return None
-        target = self.id.links.get_val(to_bytes(name))
+        target = opened.links.get_val(to_bytes(name))
         return to_text(target if isinstance(target, bytes) else b":".join(target))
 
     def as_h5py(self) -> h5py.Group:
@@ -86,7 +87,9 @@ class Node(Handle):
     @guarded
     def _list(self) -> dict[str, int]:
         links: dict[str, int] = {}
-        self.id.links.iterate(lambda name, info: links.__setitem__(to_text(name), info.type), info=True)
+        # `links` does not keep its group open.
+        opened = self.id
+        opened.links.iterate(lambda name, info: links.__setitem__(to_text(name), info.type), info=True)
         return links
 
     def _open(self, name: str) -> Handle:
@@ -105,10 +108,16 @@ class Node(Handle):
 
     def _wrap(self, source: Source, address: bytes, opened: Any, path: str) -> Handle:
         if isinstance(opened, h5d.DatasetID):
-            return Dataset(source, address, path, opened)
-        if isinstance(opened, h5g.GroupID):
-            return Node(source, address, path, opened, self)
-        return Handle(source, address, path, opened)
+            member: Handle = Dataset(source, address, path, opened)
+        elif isinstance(opened, h5g.GroupID):
+            member = Node(source, address, path, opened, self)
+        else:
+            member = Handle(source, address, path, opened)
+        if source is not self.source or not self.stays_open:
+            # It would keep its file open, and there may be more linked files than descriptors.
+            member.stays_open = False
+            member.release()
+        return member
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_links": None, "_members": {}}

@@ -52,7 +52,7 @@ def open_stream(stream: IO[bytes]) -> h5py.File:
     try:
         if not stream.seekable() or not isinstance(stream.read(0), bytes):
             raise ValueError("it must be binary and seekable")
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, AttributeError) as error:
         raise _failure("file.unreadable", "the file object cannot be read: {error}", error=str(error)) from None
     try:
         return _open(stream)
@@ -95,9 +95,12 @@ def _is_locked(error: Exception) -> bool:
 
 
 def _diagnose(error: Exception, stream: IO[bytes]) -> FaultError:
-    size = stream.seek(0, os.SEEK_END)
-    stream.seek(0)
-    head = stream.read(512)
+    try:
+        size = stream.seek(0, os.SEEK_END)
+        stream.seek(0)
+        head = stream.read(512)
+    except (OSError, ValueError) as failure:
+        return _failure("file.unreadable", "the file cannot be read: {error}", error=str(failure))
     if not size:
         return _failure("file.not-hdf5", "the file is empty", _COPY_AGAIN)
     if _is_locked(error):

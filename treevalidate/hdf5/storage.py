@@ -1,21 +1,18 @@
 """Whether a dataset's values are really there. HDF5 answers with fill values when they are not."""
 
 import math
-import os
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from h5py import h5d, h5s, version
+from h5py import h5d, version
 
-from ..faults import EXAMPLES, Fault, FaultError
+from ..faults import EXAMPLES
 from .damage import HDF5_ERRORS, damaged
 from .dataset import Dataset
-from .files import file_scope, open_files
-from .names import to_bytes, to_text
-from .node import Node, linked_file
+from .sources import find_external_storage, missing, virtual_sources
 
-_PUT_BACK = "Sources are looked for relative to the file that names them. Was one moved or renamed?"
 _DEEPEST_SOURCE = 16
 _SMALL = 1 << 14
 # Before this version, the status compares bytes, which compression confuses.
@@ -43,7 +40,7 @@ def inspect_storage(dataset: Dataset, sources_only: bool = False, depth: int = 0
         if layout == h5d.VIRTUAL:
             return _inspect_virtual(dataset, settings, depth)
         if layout == h5d.CONTIGUOUS and settings.get_external_count():
-            _find_external_storage(dataset, settings)
+            find_external_storage(dataset, settings)
             return None
         if sources_only or not dataset.shape or not dataset.nbytes:
             return None
@@ -101,70 +98,13 @@ def _inspect_chunks(dataset: Dataset, settings: Any) -> Absence | None:
     return _unwritten(dataset, settings, dataset.rows - written, first_rows[:EXAMPLES])
 
 
-def _inspect_virtual(dataset: Dataset, settings: Any, depth: int) -> Absence | None:
+def _inspect_virtual(dataset: Dataset, settings: Any, depth: int) -> Absence:
     if depth > _DEEPEST_SOURCE:
-        raise _missing(dataset, "the sources of this virtual dataset loop, through {source}", dataset.name)
-    mapped = nested = 0
-    for position in range(settings.get_virtual_count()):
-        file_name, inner = settings.get_virtual_filename(position), settings.get_virtual_dsetname(position)
-        if "%b" in file_name + inner:
-            # A numbered series of sources: the dataset ends where the series does.
-            return None
-        # Its own scope closes the source again: HDF5 may need to open it in another mode.
-        with file_scope(beside=open_files()):
-            source = _virtual_source(dataset, file_name.replace("%%", "%"), inner.replace("%%", "%"))
+        raise missing(dataset, "the sources of this virtual dataset loop, through {source}", dataset.name)
+    unfilled = dataset.nbytes
+    with closing(virtual_sources(dataset, settings)) as sources:
+        for source, values in sources:
             absence = inspect_storage(source, depth=depth + 1)
-            wanted, rows_needed = _extent(settings, position)
-            if rows_needed > source.rows or wanted > math.prod(source.shape):
-                raise _missing(dataset, "the source {source} is shorter than the part mapped", f"{file_name}:{inner}")
-        nested += absence.nbytes if absence else 0
-        mapped += wanted or math.prod(source.shape)
-        dataset.chunk_rows = max(dataset.chunk_rows, source.chunk_rows)
-    unmapped = max(0, dataset.nbytes - mapped * dataset.dtype.itemsize)
-    return Absence(min(dataset.nbytes, unmapped + nested))
-
-
-def _extent(settings: Any, position: int) -> tuple[int, int]:
-    """How many values one mapping takes, and how many rows its source needs. Zeros if it is unlimited."""
-    try:
-        mapping = settings.get_virtual_vspace(position)
-        if mapping.get_select_type() == h5s.SEL_HYPERSLABS and mapping.is_regular_hyperslab():
-            _, _, count, block = mapping.get_regular_hyperslab()
-            if h5s.UNLIMITED in (*count, *block):
-                return 0, 0
-        wanted, space = mapping.get_select_npoints(), settings.get_virtual_srcspace(position)
-        partial = wanted and space.get_select_type() == h5s.SEL_HYPERSLABS
-        return wanted, space.get_select_bounds()[1][0] + 1 if partial else 0
-    except HDF5_ERRORS:
-        return 0, 0
-
-
-def _virtual_source(dataset: Dataset, file_name: str, inner: str) -> Dataset:
-    home = dataset.source
-    found = home if file_name == "." else linked_file(home, file_name, dataset.path, "HDF5_VDS_PREFIX")
-    source = found and Node(found).follow(to_bytes(inner), dataset.path)
-    if not isinstance(source, Dataset):
-        raise _missing(dataset, "the source {source} of this virtual dataset is absent", f"{file_name}:{inner}")
-    return source
-
-
-def _find_external_storage(dataset: Dataset, settings: Any) -> None:
-    remaining = math.prod(dataset.shape) * dataset.id.get_type().get_size()
-    for position in range(settings.get_external_count()):
-        raw_name, offset, size = settings.get_external(position)
-        name, needed = to_text(raw_name), min(size, remaining)
-        remaining -= needed
-        if not needed:
-            continue
-        found = dataset.source.locate(name, dataset.path, "HDF5_EXTFILE_PREFIX")
-        # Unlike a link, an absolute name is never looked for beside the file.
-        if found is None or found.name is None or not found.name.endswith(name):
-            raise _missing(dataset, "the external storage file {source} is absent", name)
-        if (found.size or 0) < offset + needed:
-            raise _missing(dataset, "the external storage file {source} is cut short", name)
-        if not os.path.isabs(name) and dataset.storage_folder is None:
-            dataset.storage_folder = os.fsencode(found.name.removesuffix(name))
-
-
-def _missing(dataset: Dataset, message: str, source: str) -> FaultError:
-    return FaultError(Fault("file.missing-source", dataset.path, message, _PUT_BACK, {"source": source}))
+            unfilled -= max(0, values * dataset.dtype.itemsize - (absence.nbytes if absence else 0))
+            dataset.chunk_rows = max(dataset.chunk_rows, source.chunk_rows)
+    return Absence(max(0, unfilled))

@@ -87,7 +87,7 @@ def get_validator_types(tname: str | None = None) -> list[Any]:
 
 
 def add_validator_type(tname: str, validators: Iterable[type[Validator]], includedefaults: bool = True) -> None:
-    _added[tname] = FileType(tname, [_require_validator(each) for each in validators], includedefaults=includedefaults)
+    _added[tname] = _as_type(tname, list(validators), includedefaults)
 
 
 def remove_validator_type(tname: str) -> None:
@@ -109,7 +109,7 @@ def activate_validator_type(tnames: str | Iterable[str], defaultlast: bool = Tru
 
 
 def register_validator(valcls: type[Validator], front: bool = True) -> None:
-    registered = FileType(_require_validator(valcls).__name__, [valcls], includedefaults=_use_defaults)
+    registered = _as_type(getattr(valcls, "__name__", ""), [valcls], _use_defaults)
     _active.insert(0 if front else len(_active), registered)
 
 
@@ -138,7 +138,10 @@ def _find(name: str) -> FileType:
         raise ImportError(fill(error.fault.message, 1, error.fault.details)) from None
 
 
-def _require_validator(candidate: Any) -> type[Validator]:
-    if not (isinstance(candidate, type) and issubclass(candidate, Validator)):
-        raise TypeError(f"{candidate!r} is not a subclass of Validator")
-    return candidate
+def _as_type(name: str, validators: list[Any], includedefaults: bool) -> FileType:
+    for each in validators:
+        if not (isinstance(each, type) and issubclass(each, Validator)):
+            raise TypeError(f"{each!r} is not a subclass of Validator")
+    # The built-in validators run only together, with their models.
+    own = [each for each in validators if each not in _defaults()]
+    return FileType(name, own, includedefaults=includedefaults or own != validators)

@@ -34,9 +34,14 @@ def to_fault(error: ErrorDetails, field: Field, path: str, found: Any) -> Fault 
         rule = "layout.metadata"
     name = path.rpartition("@" if field.kind == "attribute" else "/")[2]
     if wanted is None:
-        return Fault(rule, path, f"{name}: {{problem}}", details={"problem": error["msg"]})
+        return Fault(rule, path, f"{name}: {{problem}}", details={"problem": in_words(error)})
     message = f"{name} is {{found}}, but {'should' if field.descriptive else 'must'} be {wanted}"
     return Fault(rule, path, message, details={"found": _show(found)})
+
+
+def in_words(error: ErrorDetails) -> str:
+    """What a model's own validator said."""
+    return error["msg"].removeprefix("Value error, ").removeprefix("Assertion failed, ")
 
 
 def wrong_kind(member: Handle, wanted: str) -> Fault:

@@ -14,7 +14,7 @@ from ..hdf5.handle import Handle
 from ..hdf5.names import join
 from ..hdf5.node import Node
 from ..text import listed
-from .errors import to_fault, wrong_kind
+from .errors import in_words, to_fault, wrong_kind
 from .fields import Field, fields_of
 from .filled import FillBudget
 from .shapes import compare_lengths
@@ -175,7 +175,7 @@ class Inspection:
             for error in failure.errors(include_url=False):
                 if not error["loc"]:
                     self.faults.append(
-                        Fault("value.range", self.node.path, "{problem}", details={"problem": error["msg"]})
+                        Fault("value.range", self.node.path, "{problem}", details={"problem": in_words(error)})
                     )
                 elif (field := by_alias.get(str(error["loc"][0]))) and field.name in usable:
                     usable.remove(field.name)
