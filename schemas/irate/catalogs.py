@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from treevalidate import Validator
+from treevalidate import Dataset, Validator
 from treevalidate.checks import check_sum, check_unique
 
 from . import lookup
@@ -22,8 +22,14 @@ class HaloCatalogValidator(Validator):
     def validate(self, grp: Any) -> None:
         self.summarise(halos=self.layout.sizes.get("halos", 0))
         if (index := self.layout.get("Index")) is not None:
-            self.reserve(index.rows * _BYTES_PER_ID, index.path)
-            check_unique(self, "value.implausible", self.read(index), "halo", "A tree cannot tell them apart.")
+            self.defer(self._check_index, index, cost=4 * index.nbytes)
+            self._limits = index.take_limits()
+
+    def _check_index(self, index: Dataset) -> None:
+        self.reserve(index.rows * _BYTES_PER_ID, index.path)
+        ids = self.read(index, range(index.rows), self._limits)
+        check_unique(self, "value.implausible", ids, "halo", "A tree cannot tell them apart.")
+        index.release()
 
 
 class HaloParticleDataValidator(Validator):

@@ -56,9 +56,9 @@ def group_by_snapshot(numbers: NDArray[Any]) -> tuple[list[int], NDArray[Any]]:
     """The distinct snapshot numbers, and each row's position among them."""
     if len(numbers) and numbers.min() >= 0 and numbers.max() < 1 << 16:
         counts = np.bincount(numbers.view(np.int64))
-        return np.flatnonzero(counts).tolist(), (np.cumsum(counts > 0) - 1).astype(np.uint16).take(
-            numbers.view(np.int64)
-        )
+        # 16 bits, which numpy sorts in linear time.
+        positions = (np.cumsum(counts > 0) - 1).astype(np.uint16)
+        return np.flatnonzero(counts).tolist(), positions.take(numbers.view(np.int64))
     distinct, positions = np.unique(numbers, return_inverse=True)
     return distinct.tolist(), positions
 
@@ -71,9 +71,8 @@ def check_in_catalogs(
     used: Mask,
     noun: str,
     catalog_name: str | None = None,
-    grouped: tuple[list[int], NDArray[Any]] | None = None,
 ) -> None:
-    distinct, positions = grouped or group_by_snapshot(numbers.values)
+    distinct, positions = group_by_snapshot(numbers.values)
     order = np.argsort(positions, kind="stable")
     order = order if used.all() else order[used[order]]
     edges = np.cumsum(np.bincount(positions[used], minlength=len(distinct))).tolist()

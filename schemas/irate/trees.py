@@ -1,10 +1,11 @@
 """Merger trees: their links among themselves, and to the catalogs."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from treevalidate import Column, Validator
+from treevalidate import Column, Limit, Validator
 from treevalidate.checks import check_sum, check_unique
 from treevalidate.trees import signed
 
@@ -14,6 +15,7 @@ from .models import MergerTrees
 
 _LINK_RULES = ("tree.descendant-missing", "tree.crosses-forest", "tree.time-order", "tree.cycle")
 _BYTES_PER_HALO = 80
+_COST_PER_HALO = 400
 
 
 class MergerTreesValidator(Validator):
@@ -30,32 +32,32 @@ class MergerTreesValidator(Validator):
         if self._divided and (broken := check_sum(self, layout.get("HalosPerTree"), layout.get("HaloID"))):
             self.skip(["tree.crosses-forest"], f"{layout.path_of('HalosPerTree')} is broken ({broken})", broken)
             self._divided = False
-        if self.need("HaloID", "HaloSnapshot", rules=["tree.duplicate-id", *_LINK_RULES, *lookup.RULES]):
-            names = ["HaloID", "HaloSnapshot"]
-            if self.need("DescendentID", "DescendentSnapshot", rules=_LINK_RULES):
-                names += ["DescendentID", "DescendentSnapshot"]
-            self.defer(self._check_halos, names, cost=layout.get("HaloID").rows * 400)
-            self._limits = {name: layout.get(name).take_limits() for name in names}
+        if not self.need("HaloID", "HaloSnapshot", rules=["tree.duplicate-id", *_LINK_RULES, *lookup.RULES]):
+            return
+        names, cost = ["HaloID", "HaloSnapshot"], layout.get("HaloID").rows * _COST_PER_HALO
+        if self.need("DescendentID", "DescendentSnapshot", rules=_LINK_RULES):
+            names += ["DescendentID", "DescendentSnapshot"]
+        self.defer(self._check_links, names, cost)
+        self._limits = {name: layout.get(name).take_limits() for name in names}
+        if not layout.has("HaloCatalogName") or self.need("HaloCatalogName", rules=lookup.RULES):
+            # Apart from the links, so that two workers can share the longest part of the check.
+            self.defer(self._check_catalogs, layout.get("HaloCatalogName") or None, cost)
 
-    def _check_halos(self, names: list[str]) -> None:
-        dataset = self.layout.get("HaloID")
-        self.reserve(dataset.rows * _BYTES_PER_HALO, dataset.path)
-        halos = Halos(self, self._whole("HaloID"), self._whole("HaloSnapshot"))
+    def _check_links(self, names: list[str]) -> None:
+        halos = Halos(self, *(self._whole(name, self._limits[name]) for name in names[:2]))
         if self._divided:
             halos.tree_stops = np.cumsum(signed(self._whole("HalosPerTree").values))
             halos.tree_ids = self._whole("TreeID").values if self.layout.get("TreeID") else None
         index = halos.check_ids()
-        if "DescendentID" in names:
-            with self.attempt(_LINK_RULES):
-                halos.check_links(index, self._whole("DescendentID"), self._whole("DescendentSnapshot"))
-        del index
-        if not self.layout.has("HaloCatalogName") or self.need("HaloCatalogName", rules=lookup.RULES):
-            name = self.layout.get("HaloCatalogName") or None
-            used = halos.numbers.values >= 0
-            lookup.check_in_catalogs(
-                self, halos.snapshots, halos.ids, halos.numbers, used, "{row names|rows name}", name, halos.grouped
-            )
+        if names[2:]:
+            halos.check_links(index, *(self._whole(name, self._limits[name]) for name in names[2:]))
 
-    def _whole(self, name: str) -> Column:
+    def _check_catalogs(self, catalog_name: str | None) -> None:
+        ids, numbers = self._whole("HaloID"), self._whole("HaloSnapshot")
+        snapshots, used = lookup.Snapshots(self.layout.root), numbers.values >= 0
+        lookup.check_in_catalogs(self, snapshots, ids, numbers, used, "{row names|rows name}", catalog_name)
+
+    def _whole(self, name: str, limits: Sequence[Limit] = ()) -> Column:
         dataset = self.layout.get(name)
-        return self.read(dataset, range(dataset.rows), self._limits.get(name, ()))
+        self.reserve(dataset.rows * _BYTES_PER_HALO, self.layout.path)
+        return self.read(dataset, range(dataset.rows), limits)

@@ -4,7 +4,6 @@ import gc
 import os
 import sys
 import time
-from concurrent.futures import Executor
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,6 +13,8 @@ from ..options import Options
 from ..processes import become_child
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from ..report import Report
 
 _PULSE_SECONDS = 0.05
@@ -79,7 +80,7 @@ def _is_whole(report: "Report") -> bool:
     return len(at_root) < len(errors) or not set(at_root) <= {"file.unknown-type", "layout.missing", "check.blocked"}
 
 
-def _connect(address: str) -> tuple[Executor, int]:
+def _connect(address: str) -> tuple["Executor", int]:
     try:
         from distributed import Client
     except ImportError:

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 def main(argv: list[str] | None = None, program: str = "treevalidate", default_type: str | None = None) -> int:
     # No linear algebra is done, and a thread for each core costs time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pydantic would search every installed package for plugins of its own.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     try:
         return _run(parse(program, argv), default_type)
     except UsageError as error:

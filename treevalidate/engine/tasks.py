@@ -115,7 +115,7 @@ def run_jobs(run: Run, jobs: Sequence[Job], least_cost: int = 0) -> list[Any]:
 def run_deferred(run: Run) -> None:
     while run.deferred:
         # The longest jobs go first, so that no worker is left alone with one at the end.
-        jobs, run.deferred = sorted(run.deferred, key=lambda job: job.culprit is None), []
+        jobs, run.deferred = sorted(run.deferred, key=lambda job: job.cost < _LARGEST_TASK), []
         run_jobs(run, jobs)
 
 

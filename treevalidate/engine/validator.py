@@ -169,7 +169,10 @@ class Validator(ABC):
         return run_jobs(run, jobs, int(_CHUNKS_PER_TASK * (chunk_rows - 1) * row_cost))
 
     def defer(self, function: Callable[[Block], object], argument: Block, cost: int) -> None:
-        """Like `map` for one long call that returns nothing. It runs later, beside other work."""
+        """Like `map` for one long call that returns nothing. It runs later, beside other work.
+
+        `cost` is as many bytes as could be read in the time that it takes.
+        """
         run = current_run()
         run.require_data()
         run.deferred.append(self._job(function, argument, cost))
