@@ -57,8 +57,8 @@ def group_by_snapshot(numbers: NDArray[Any]) -> tuple[list[int], NDArray[Any]]:
     if len(numbers) and numbers.min() >= 0 and numbers.max() < 1 << 16:
         counts = np.bincount(numbers.view(np.int64))
         # 16 bits, which numpy sorts in linear time.
-        positions = (np.cumsum(counts > 0) - 1).astype(np.uint16)
-        return np.flatnonzero(counts).tolist(), positions.take(numbers.view(np.int64))
+        places = (np.cumsum(counts > 0) - 1).astype(np.uint16)
+        return np.flatnonzero(counts).tolist(), places.take(numbers.view(np.int64))
     distinct, positions = np.unique(numbers, return_inverse=True)
     return distinct.tolist(), positions
 
