@@ -1,5 +1,6 @@
 """Ids, descendants and hosts in one block of whole forests."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -48,6 +49,10 @@ class Strays:
     causes: list[Cause]
 
 
+# Some strays, a run of their links, and which of these stray.
+StrayPiece = tuple[Strays, Column, Mask]
+
+
 class LinkChecker:
     """What every block needs. It travels to the workers."""
 
@@ -73,6 +78,16 @@ class LinkChecker:
             with self.validator.attempt(["tree.descendant-missing", "tree.time-order", "tree.cycle"]):
                 nodes.check_descendants(nodes.read(self.descendants))
         return nodes.strays
+
+    def read_again(self, strays: list[Strays]) -> Iterator[StrayPiece]:
+        step = 2 * self.validator.block_rows
+        for each in strays:
+            dataset = self.hosts if each.to_host else self.descendants
+            assert dataset is not None
+            mask = np.unpackbits(each.packed_mask, count=len(each.rows)).view(bool)
+            for start in range(0, len(mask), step):
+                if (part := mask[start : start + step]).any():
+                    yield each, self.validator.read(dataset, each.rows[start : start + step]), part
 
 
 class _Nodes:
@@ -141,6 +156,7 @@ class _Nodes:
             self._flag("tree.time-order", descendants, backwards, message, hint, targets, causes, "descendant")
             if self.check.reports("tree.time-order"):
                 targets[backwards] = -1
+                self.check.skip(["tree.cycle"], "any loop is among the links that do not lead later")
             else:
                 may_loop = True
         if may_loop and (looping := on_loops(targets)).any():

@@ -1,21 +1,17 @@
 """Sort the links that lead out of their forest into those that cross to another, and those that lead nowhere."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from treevalidate import Cause, Column, Dataset, Validator
-from treevalidate.trees import IdIndex
+from treevalidate import Cause, Column, Validator
 
+from .elsewhere import Elsewhere
 from .epochs import Mask
 from .index import Forests
 from .links import LinkChecker, Strays
 
-# Up to this many strays, only the ids that they name are kept. With more, all of the file's are.
-_FEW = 1 << 20
-_BYTES_PER_ID = 24
 _MISSING = {
     False: ("tree.descendant-missing", "descendant", "Were nodes cut, by mass or by snapshot, without mending links?"),
     True: ("tree.host-missing", "host", "Were subhalos kept while their hosts were cut?"),
@@ -28,11 +24,12 @@ def report_strays(
     """`elsewhere` says whether there are other forests, in which the strays have not been looked for."""
     if not strays:
         return
-    lookup = _Lookup(check, checker, strays) if elsewhere else None
-    for each in sorted(strays, key=lambda each: each.to_host):
-        for links, stray in _pieces(check, checker, each):
-            rows = None if lookup is None else lookup.find(links.values, stray)
-            _report(check, checker, each, links, stray, rows, forests)
+    if elsewhere:
+        for piece, found in Elsewhere(check, checker, strays).search():
+            _report(check, checker, *piece, found, forests)
+    else:
+        for piece in checker.read_again(strays):
+            _report(check, checker, *piece, None, forests)
 
 
 def _report(
@@ -76,50 +73,3 @@ def _report(
         check.flag_rows(
             "tree.crosses-forest", links, crossing, message, describe=describe, causes=causes, branch=branch
         )
-
-
-def _pieces(check: Validator, checker: LinkChecker, strays: Strays) -> Iterator[tuple[Column, Mask]]:
-    """The links of a block again, with which of them stray, in pieces of bounded size."""
-    dataset = checker.hosts if strays.to_host else checker.descendants
-    assert dataset is not None
-    mask = np.unpackbits(strays.packed_mask, count=len(strays.rows)).view(bool)
-    step = 2 * check.block_rows
-    for start in range(0, len(mask), step):
-        if (part := mask[start : start + step]).any():
-            yield check.read(dataset, strays.rows[start : start + step]), part
-
-
-class _Lookup:
-    """Finds ids anywhere in the file."""
-
-    def __init__(self, check: Validator, checker: LinkChecker, strays: list[Strays]) -> None:
-        dataset: Dataset = checker.ids
-        self._rows: NDArray[Any] | None = None
-        if sum(each.count for each in strays) > _FEW:
-            check.reserve(dataset.rows * _BYTES_PER_ID, dataset.path)
-            ids = check.read(dataset, range(dataset.rows)).values
-        else:
-            named = [
-                links.values[stray].view(np.int64) for each in strays for links, stray in _pieces(check, checker, each)
-            ]
-            wanted = IdIndex(np.concatenate(named))
-            kept, rows = [], []
-            for block in check.blocks(dataset):
-                values = check.read(dataset, block).values
-                hits = np.flatnonzero(wanted.find(values.view(np.int64)) >= 0)
-                kept.append(values[hits])
-                rows.append(hits + block.start)
-            ids, self._rows = np.concatenate(kept), np.append(np.concatenate(rows), -1)
-        self._lowest, self._highest = (int(ids.min()), int(ids.max())) if len(ids) else (0, -1)
-        self._ids = ids
-        self._index: IdIndex | None = None
-
-    def find(self, links: NDArray[Any], stray: Mask) -> NDArray[np.int64]:
-        """The first row of the file that each stray names, or -1."""
-        found = np.full(len(links), -1, np.int64)
-        possible = np.flatnonzero(stray & (links >= self._lowest) & (links <= self._highest))
-        if len(possible):
-            self._index = self._index or IdIndex(self._ids)
-            rows = self._index.find(links.take(possible))
-            found[possible] = rows if self._rows is None else self._rows[rows]
-        return found

@@ -68,6 +68,8 @@ class Halos:
             hint = "Snapshots are compared by ScaleFactor or Redshift where both have one, and otherwise by number."
             self._flag("tree.time-order", backwards, message, hint, shared or [_SWAPPED] * bool(swapped))
         reported = self.check.reports("tree.time-order")
+        if backwards.any() and reported:
+            self.check.skip(["tree.cycle"], "any loop is among the links that do not lead later")
         if may_loop or (backwards.any() and not reported):
             looping = on_loops(np.where(backwards & reported, -1, self._targets))
             self._flag("tree.cycle", looping, "the descendant links of {count} {halo|halos} form a loop", None, [])

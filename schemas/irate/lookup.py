@@ -94,6 +94,8 @@ def check_in_catalogs(
             missing[rows[lacking]] = True
             if lacking.any():
                 causes = found if causes is None else [each for each in causes if each in found]
+    if absent.any():
+        check.skip(RULES[:1], f"{numbers.datasets[0].path} names snapshots that have no halo catalog")
     message = f"{{count}} {noun} a halo that the snapshot's catalog lacks"
     hint = "A HaloID is a value of the catalog's Index, or without one its row, from 0. Was the catalog cut?"
     check.flag_rows("catalog.halo-missing", ids, missing, message, hint, describe=numbers.at, causes=causes or ())

@@ -3,7 +3,7 @@ from treevalidate.options import Options
 
 
 def check(path, block_rows):
-    return check_file(path, str(path), Options(block_rows=block_rows))[0]
+    return check_file(path, str(path), Options(block_rows=block_rows, jobs=1 + block_rows % 2))[0]
 
 
 def tree_findings(report):

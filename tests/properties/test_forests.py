@@ -1,6 +1,7 @@
 """Random Galacticus forests with random faults, against a checker of dicts and loops."""
 
 from collections import defaultdict
+from unittest.mock import patch
 
 import h5py
 import numpy as np
@@ -68,9 +69,10 @@ def write(drawn, contained, **storage):
 
 
 @settings(max_examples=200)
-@given(forests(), st.booleans(), st.integers(1, 40))
-def test_counts_and_rows_agree_at_any_block_size(drawn, contained, block_rows):
-    assert tree_findings(check(write(drawn, contained), block_rows)) == slow_check(drawn, contained)
+@given(forests(), st.booleans(), st.integers(1, 40), st.sampled_from([0, 3, 1000]))
+def test_counts_and_rows_agree_at_any_block_size(drawn, contained, block_rows, few_strays):
+    with patch("treevalidate.schemas.galacticus.elsewhere._FEW", few_strays):
+        assert tree_findings(check(write(drawn, contained), block_rows)) == slow_check(drawn, contained)
 
 
 @settings(max_examples=60)

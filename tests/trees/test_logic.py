@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from treevalidate.trees import IdIndex, never_ends, on_loops
+from treevalidate.trees import IdIndex, IdSieve, never_ends, on_loops
 from treevalidate.trees.slices import coverage, exact_sum
 
 EDGES = [0, 1, 2**53, 2**53 + 1, 2**63 - 1]
@@ -25,6 +25,14 @@ def test_the_join_agrees_with_a_dict(ids, wanted, scopes, piece):
         found = index.find(wanted, np.arange(len(wanted)) % scopes)
     assert found.tolist() == [first.get((each, row % scopes), -1) for row, each in enumerate(wanted.tolist())]
     assert index.repeats.tolist() == sorted(set(range(len(ids))) - set(first.values()))
+
+
+def test_the_sieve_keeps_every_id_and_few_others():
+    ids = np.arange(80_000) << 20
+    sieve = IdSieve(len(ids))
+    sieve.add(ids)
+    assert sieve.may_have(ids).all()
+    assert max(sieve.may_have(others).mean() for others in (ids + 1, ids + 2**60)) < 0.04
 
 
 @given(st.lists(st.integers(-1, 11), min_size=12, max_size=12))

@@ -150,6 +150,11 @@ class Validator(ABC):
     def block_rows(self) -> int:
         return current_run().options.block_rows
 
+    @property
+    def jobs(self) -> int:
+        """How many cores the check may use."""
+        return current_run().options.jobs
+
     def map(
         self, function: Callable[[Block], Result], blocks: Sequence[Block], reads: Sequence[Dataset | str] = ()
     ) -> list[Result]:

@@ -3,6 +3,7 @@
 from .branch import branch_around
 from .ids import IdIndex
 from .loops import never_ends, on_loops
+from .sieve import IdSieve
 from .slices import cut_into_blocks, expand, signed
 from .time import Epoch, apart, contradictory, not_later
 from .why_ids import why_ids_changed, why_ids_repeat, why_links_are_wrong
@@ -11,6 +12,7 @@ from .why_values import why_epochs_disagree, why_expansion_is_zero, why_outside_
 __all__ = [
     "Epoch",
     "IdIndex",
+    "IdSieve",
     "apart",
     "branch_around",
     "contradictory",

@@ -76,10 +76,14 @@ class IdIndex:
 
     def _probe(self, ids: NDArray[np.uint64], scope: NDArray[Any] | None, level: int = 0) -> Rows:
         rows = self._tables[level].take(self._slots(level, ids, scope))
-        missed = np.flatnonzero(~self._is_key(rows, ids, scope))
         # A key that is in the index never meets an empty slot.
-        onward = missed[rows.take(missed) >= 0]
-        rows[missed] = -1
+        occupied = rows >= 0
+        if 2 * np.count_nonzero(occupied) > len(rows):
+            onward = np.flatnonzero(occupied & ~self._is_key(rows, ids, scope))
+        else:
+            onward = np.flatnonzero(occupied)
+            onward = onward[~self._is_key(rows.take(onward), ids.take(onward), _take(scope, onward))]
+        rows[onward] = -1
         if len(onward) and level + 1 < len(self._tables):
             rows[onward] = self._probe(ids.take(onward), _take(scope, onward), level + 1)
         return rows

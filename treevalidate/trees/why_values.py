@@ -27,7 +27,9 @@ def why_time_runs_backwards(epochs: Sequence[Epoch], targets: Array) -> list[Cau
         return []
     kind, values = backwards[0].kind, backwards[0].values
     # Links to progenitors run backwards too, but two of them never name the same node.
-    has_mergers = len(np.unique(targets[rows])) < len(rows)
+    named = np.zeros(len(targets), bool)
+    named[targets[rows]] = True
+    has_mergers = np.count_nonzero(named) < len(rows)
     fits = {
         "expansion factor": has_mergers or values.max() > 1.1,
         "redshift": values.min() > 0 and values.max() < 1.1 and (has_mergers or values.max() == 1),
