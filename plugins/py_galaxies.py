@@ -10,6 +10,7 @@ from pydantic import Field
 from treevalidate import Dataset, Floats, Group, Ids, Integers, Layout, Limit, Matching, Recommended, Validator
 from treevalidate.checks import (
     PLAUSIBLE_MASS,
+    SLICE_RULES,
     Stack,
     check_cosmology,
     check_slices,
@@ -20,7 +21,6 @@ from treevalidate.checks import (
 from treevalidate.trees import expand, signed
 
 _OPTIONAL: dict[str, Any] = {"finite": False, "written": False}
-_SLICE_RULES = ("index.range", "index.overlap", "index.gap")
 _NOT_NEGATIVE = Limit("tree.contribution", "negative", ge=0)
 
 
@@ -122,7 +122,7 @@ class SnapshotTable(Validator):
 
 class Graphs(Validator):
     model = Root
-    rules = (*_SLICE_RULES, "index.count", "tree.descendant-missing", "tree.time-order", "tree.host-time")
+    rules = (*SLICE_RULES, "index.count", "tree.descendant-missing", "tree.time-order", "tree.host-time")
 
     def validate(self, grp: Any) -> None:
         names, stated = self.layout.names("graphs"), self.layout.get("n_graph")
@@ -172,7 +172,7 @@ class Graphs(Validator):
                 check_summary(
                     stack, "first_snap", earliest, "the first with a halo", (earliest >= 0) & (masses.sizes > 0)
                 )
-        if stack.need(starts, counts, links, rules=(*_SLICE_RULES, "tree.descendant-missing", "tree.time-order")):
+        if stack.need(starts, counts, links, rules=(*SLICE_RULES, "tree.descendant-missing", "tree.time-order")):
             check_summary(stack, f"n_{kind}_desc", stack[links].sizes, "the number of links")
             dated = None if snapshots is None else snapshots >= 0
             used = stack[starts].values != -1
@@ -183,7 +183,7 @@ class Graphs(Validator):
         self, stack: Stack, starts: str, counts: str, target: str, noun: str, needed_for: tuple[str, ...]
     ) -> NDArray[Any] | None:
         """Check that slices share out the rows of `target`, and return each row's slice, or -1."""
-        if not stack.need(starts, counts, target, rules=(*_SLICE_RULES, *needed_for)):
+        if not stack.need(starts, counts, target, rules=(*SLICE_RULES, *needed_for)):
             return None
         first, rows = stack[starts], stack[target]
         used = first.values != -1

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from treevalidate import Dataset, Validator
+from treevalidate.checks import SLICE_RULES
 from treevalidate.trees import cut_into_blocks
 
 from .epochs import EpochReader
-from .index import SLICE_RULES, Forests, check_index
+from .index import Forests, check_index
 from .links import Block, LinkChecker
 from .models import Root
 from .references import check_references

@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treevalidate import Dataset, Validator
-from treevalidate.checks import check_slices, check_unique
-
-SLICE_RULES = ("index.range", "index.overlap", "index.gap")
+from treevalidate.checks import SLICE_RULES, check_slices, check_unique
 
 
 @dataclass

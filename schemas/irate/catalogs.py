@@ -22,11 +22,11 @@ class HaloCatalogValidator(Validator):
     def validate(self, grp: Any) -> None:
         self.summarise(halos=self.layout.sizes.get("halos", 0))
         if (index := self.layout.get("Index")) is not None:
-            self.defer(self._check_index, index, cost=4 * index.nbytes)
+            self.reserve(index.rows * _BYTES_PER_ID, index.path)
             self._limits = index.take_limits()
+            self.defer(self._check_index, index, cost=4 * index.nbytes)
 
     def _check_index(self, index: Dataset) -> None:
-        self.reserve(index.rows * _BYTES_PER_ID, index.path)
         ids = self.read(index, range(index.rows), self._limits)
         check_unique(self, "value.implausible", ids, "halo", "A tree cannot tell them apart.")
         index.release()

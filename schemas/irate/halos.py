@@ -79,7 +79,8 @@ class Halos:
         shared[index.find(self.ids.values[index.repeats], signed(self.numbers.values[index.repeats]))] = True
         ambiguous = (self._targets >= 0) & shared[self._targets]
         if ambiguous.any():
-            self.check.skip(["tree.crosses-forest"], "some links name a halo that repeats", "tree.duplicate-id")
+            rules = ("tree.crosses-forest", "tree.time-order", "tree.cycle")
+            self.check.skip(rules, "some links name a halo that repeats", "tree.duplicate-id")
             self._targets[ambiguous] = -1
 
     def _crossing(self) -> Mask:

@@ -22,7 +22,7 @@ class Snapshots:
         self._root = root
         self._names: dict[int, str] = {}
         # The standard spelling comes last, and so wins over any other of the same number.
-        for name in sorted(root.names("snapshots"), key=lambda each: len(each) == len("Snapshot00000")):
+        for name in sorted(root.names("snapshots"), key=lambda each: bool(re.fullmatch("Snapshot[0-9]{5}", each))):
             if number := re.fullmatch("Snapshot[_-]?([0-9]{1,18})", name):
                 self._names[int(number[1])] = name
 

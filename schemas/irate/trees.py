@@ -37,8 +37,9 @@ class MergerTreesValidator(Validator):
         names, cost = ["HaloID", "HaloSnapshot"], layout.get("HaloID").rows * _COST_PER_HALO
         if self.need("DescendentID", "DescendentSnapshot", rules=_LINK_RULES):
             names += ["DescendentID", "DescendentSnapshot"]
-        self.defer(self._check_links, names, cost)
+        self.reserve(layout.get("HaloID").rows * _BYTES_PER_HALO, layout.path)
         self._limits = {name: layout.get(name).take_limits() for name in names}
+        self.defer(self._check_links, names, cost)
         if not layout.has("HaloCatalogName") or self.need("HaloCatalogName", rules=lookup.RULES):
             # Apart from the links, so that two workers can share the longest part of the check.
             self.defer(self._check_catalogs, layout.get("HaloCatalogName") or None, cost)
@@ -55,9 +56,10 @@ class MergerTreesValidator(Validator):
     def _check_catalogs(self, catalog_name: str | None) -> None:
         ids, numbers = self._whole("HaloID"), self._whole("HaloSnapshot")
         snapshots, used = lookup.Snapshots(self.layout.root), numbers.values >= 0
+        if not used.all():
+            self.skip(lookup.RULES, f"some rows of {numbers.name} are negative", "value.range")
         lookup.check_in_catalogs(self, snapshots, ids, numbers, used, "{row names|rows name}", catalog_name)
 
     def _whole(self, name: str, limits: Sequence[Limit] = ()) -> Column:
         dataset = self.layout.get(name)
-        self.reserve(dataset.rows * _BYTES_PER_HALO, self.layout.path)
         return self.read(dataset, range(dataset.rows), limits)

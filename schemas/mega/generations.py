@@ -117,7 +117,10 @@ def check_epochs(stack: Stack, name: Name, generations: Generations) -> tuple[Ma
     usual = generations.usual(snapshots.values)
     odd = snapshots.values.take(generations.halos) != usual.take(generations.members)
     early = generations.out_of_sequence(usual)
-    impossible = snapshots.values < 0
+    impossible = (snapshots.values < 0) | (snapshots.values == NO_DATA)
+    for rule, rows in (("value.range", snapshots.values < 0), (None, snapshots.values == NO_DATA)):
+        if rows.any():
+            check.skip(["tree.time-order", "tree.host-time"], f"some rows of {snapshots.name} have no snapshot", rule)
     misplaced = spread(odd | early) & ~impossible
     message = "{count} {halo is|halos are} out of order: a generation has one snapshot, later than the one before"
     check.flag_rows("index.order", snapshots, misplaced, message, "Sort the halos by snapshot, earliest first.")

@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treevalidate import Column
-from treevalidate.checks import Links, Stack, check_summary, follow_links
+from treevalidate.checks import SLICE_RULES, Links, Stack, check_summary, follow_links
 from treevalidate.trees import IdIndex, signed
 
 from .generations import Generations, Mask, Name, check_epochs, check_generations
 from .models import NO_DATA
 
-SLICE_RULES = ("index.range", "index.overlap", "index.gap")
 _NEED_LINKS = ("tree.time-order", "tree.asymmetric", "tree.contribution")
 GRAPH_RULES = (
     *SLICE_RULES,
@@ -82,7 +81,8 @@ class Halos:
         largest = np.zeros(len(self.stack), np.int64)
         np.maximum.at(largest, nparts.owners.take(halos), signed(nparts.values).take(halos))
         known = generations.sound & (generations.counts > 0)
-        known[nparts.owners[halos[nparts.values.take(halos) < 0]]] = False
+        sizes = nparts.values.take(halos)
+        known[nparts.owners[halos[(sizes < 0) | (sizes == NO_DATA)]]] = False
         self._summarise("root_mass", largest, "the largest halo of the last generation", known)
 
     def _follow(self, kind: str, forward: bool) -> Links | None:

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treevalidate import Cause, Column
-from treevalidate.checks import Stack, check_slices
+from treevalidate.checks import SLICE_RULES, Stack, check_slices
 from treevalidate.trees import Epoch, expand, signed
 
 from .generations import Mask
-from .halos import SLICE_RULES, Halos, has_some
+from .halos import Halos, has_some
 
 _FROM_ONE = Cause("from 1", "Every host is one too high: rows count from 0.")
 
@@ -30,8 +30,9 @@ def check_hosting(stack: Stack, hosts: Halos, subhalos: Halos) -> None:
     if hosts.column is None or subhalos.column is None:
         return
     check, listed_under = stack.check, _check_lists(stack, subhalos.column)
+    has_lists = "nsubhalos" in stack and "subhalo_start_index" in stack
     host_of, blamed, causes = listed_under, subhalos.column, []
-    if stack.need("host_halos", rules=["tree.host-missing", *["tree.host-time"] * ("nsubhalos" not in stack)]):
+    if stack.need("host_halos", rules=["tree.host-missing", *["tree.host-time"] * (not has_lists)]):
         blamed = stack["host_halos"]
         named, first = signed(blamed.values), hosts.column.offsets.take(blamed.owners)
         missing = (named < 0) | (named >= hosts.column.sizes.take(blamed.owners))

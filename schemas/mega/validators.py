@@ -1,5 +1,6 @@
 """What the MEGA models cannot say: the numbering of the graphs, and the root's summaries of them."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -40,6 +41,9 @@ class GraphsValidator(Validator):
     def validate(self, grp: Any) -> None:
         names = self.layout.names("graphs")
         self.summarise("MEGA", graphs=len(names))
+        for name in grp:
+            if isinstance(name, str) and re.fullmatch("0[0-9]+", name):
+                self.flag("layout.misspelt", name, "readers will not take this for a graph", "Drop the leading zeros.")
         paired = self._check_numbering([int(name) for name in names])
         self._absent = [name for name in _SUMMARIES if name.startswith("sub_") and not self.layout.has(name)]
         blocks = self.map_groups(self._check_block, names)

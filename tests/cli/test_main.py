@@ -46,9 +46,10 @@ def test_a_folder_stands_for_its_files_less_the_ancillary_ones(make, cli):
     assert len(cli("data", "-t", "galacticus", json=True).files) == 2
 
 
-def test_a_linked_file_with_errors_of_its_own_is_still_reported(make, cli):
+@pytest.mark.parametrize("fault", [poke("/forestHalos/nodeMass", 0, -1), drop("/forestIndex/firstNode")])
+def test_a_linked_file_with_errors_of_its_own_is_still_reported(make, cli, fault):
     make("galacticus", put("/cosmology", h5py.ExternalLink("b.h5", "/cosmology")), name="data/a.h5")
-    make("galacticus", drop("/forestIndex"), poke("/forestHalos/nodeMass", 0, -1), name="data/b.h5")
+    make("galacticus", fault, drop("/@formatVersion"), name="data/b.h5")
     assert [each["status"] for each in cli("data", json=True).files] == ["valid", "invalid"]
 
 

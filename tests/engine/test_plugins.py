@@ -119,6 +119,23 @@ def test_a_subclass_tightens_a_model(make, plugin):
     )
 
 
+def test_bounds_hold_on_a_dataset_that_the_format_reads_itself(make, plugin):
+    source = """
+        from typing import Annotated
+        from treevalidate import Dataset, Limit
+        from treevalidate.schemas.irate.models import MergerTrees
+
+        class Small(MergerTrees):
+            HalosPerTree: Annotated[Dataset, Limit("value.range", "too large", le=2)]
+            HaloID: Annotated[Dataset, Limit("value.range", "too large", le=31)]
+    """
+    plugin("small", source)
+    report = validate(make("irate"), type="small")
+    assert_findings(
+        report, E("value.range", "/MergerTrees/HalosPerTree", 2), E("value.range", "/MergerTrees/HaloID", 1, [5])
+    )
+
+
 def test_own_rules_work_like_ours(make, plugin, cli):
     plugin("survey", HEAVY)
     path = make("galacticus")
@@ -160,7 +177,15 @@ def test_a_failing_plugin_is_named_and_the_other_checks_go_on(make, plugin, sour
     assert_findings(validate(make("galacticus", poke(HOST, 2, 5)), type="bad"), "check.crashed", "tree.host-missing")
 
 
-@pytest.mark.parametrize("source", ["x = 1", validator("yield"), validator(groupname=["a", "b"])])
+@pytest.mark.parametrize(
+    "source",
+    [
+        "x = 1",
+        "import treevalidate\nclass Unused(treevalidate.Group): pass",
+        validator("yield"),
+        validator(groupname=["a", "b"]),
+    ],
+)
 def test_a_plugin_that_checks_nothing_does_not_pass(make, plugin, source):
     plugin("empty", source)
     assert_findings(validate(make("galacticus"), type="empty"), "check.crashed")

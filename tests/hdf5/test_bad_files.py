@@ -120,6 +120,26 @@ def test_a_source_is_not_taken_from_the_working_folder_through_a_symbolic_link(m
     assert_findings(validate("links/trees.h5"))
 
 
+def test_a_source_that_is_too_narrow(make):
+    def change(file):
+        layout = h5py.VirtualLayout((24, 3), "f8")
+        layout[...] = h5py.VirtualSource(".", "x", (24, 6))[:, 3:]
+        both(put("x", np.ones((24, 4))), drop("/forestHalos/velocity"))(file)
+        file.create_virtual_dataset("/forestHalos/velocity", layout)
+
+    assert_findings(validate(make("galacticus", change)), "file.missing-source")
+
+
+def test_a_source_with_external_storage_is_read_only_from_its_own_folder(make, monkeypatch):
+    stored = both(put("x", np.ones(24)), unfilled("x", external=[("raw.bin", 0, 192)]))
+    path = make("galacticus", stored, virtual(MASS, ".", "x"), name="data/trees.h5")
+    np.ones(24).tofile("raw.bin")
+    np.full(24, np.nan).tofile("data/raw.bin")
+    assert_findings(validate(path), "file.unreadable")
+    monkeypatch.chdir("data")
+    assert_findings(validate(path), "value.not-finite")
+
+
 def test_no_limits_walks_any_depth(make):
     assert validate(make("galacticus", nested(1100)), no_limits=True).ok
 

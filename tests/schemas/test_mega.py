@@ -58,7 +58,8 @@ def halo_cases(sub):
         "two snapshots in a generation": one("snapshots", 0, 5, "index.order"),
         "two redshifts in a generation": one("redshifts", 0, 1.5, "tree.epoch-mismatch"),
         "first generation too late": one("snapshots", slice(3), 9, "index.order", rows=[0, 1, 2]),
-        "no data for a size": one("nparts", 0, NO_DATA, "value.placeholder"),
+        "no data for a size": one("nparts", 5, NO_DATA, "value.placeholder"),
+        "no data for a snapshot": one("snapshots", 0, NO_DATA, "value.placeholder"),
         "redshift rises": one("redshifts", 5, 0.7, "tree.epoch-mismatch"),
         **{
             f"wrong {name}": (put(at(f"@{name}"), 9), E("index.count", at(f"@{name}"), 1))
@@ -101,6 +102,7 @@ FILE = {
     "numbered from 1": (move("/0", "/3"), E("layout.missing", "/0", 1)),
     "a graph too many": (lambda file: file.copy("/2", "/3"), E("layout.shape", ROOT[0], 1)),
     "a graph far beyond": (lambda file: file.copy("/2", "/70"), E("layout.unexpected", "/70", 1)),
+    "a padded number": (lambda file: file.copy("/2", "/03"), E("layout.misspelt", "/03", 1)),
     "dataset for a graph": (put("/1", [1]), E("layout.kind", "/1", 1)),
     "missing host": (poke("/0/host_halos", 2, 6), E("tree.host-missing", "/0/host_halos", 1, [2])),
     "host at another time": (poke("/0/host_halos", 2, 5), E("tree.host-time", "/0/host_halos", 1, [2])),

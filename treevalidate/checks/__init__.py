@@ -4,12 +4,13 @@ from .cosmology import check_cosmology
 from .counts import check_sum, check_unique
 from .graphs import Links, check_summary, follow_links
 from .plausible import PLAUSIBLE_ID, PLAUSIBLE_MASS
-from .slices import check_slices
+from .slices import SLICE_RULES, check_slices
 from .stack import Stack, stacks
 
 __all__ = [
     "PLAUSIBLE_ID",
     "PLAUSIBLE_MASS",
+    "SLICE_RULES",
     "Links",
     "Stack",
     "check_cosmology",

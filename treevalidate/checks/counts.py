@@ -13,12 +13,12 @@ from ..trees.why_ids import why_ids_repeat
 def check_sum(check: Validator, counts: Dataset, target: Dataset) -> str | None:
     """Check that `counts` share out the rows of `target`. Returns the rule that they break, if any."""
     total, negative = 0, False
-    for rows in check.blocks(counts):
-        column = check.read(counts, rows)
+    blocks, limits = check.blocks(counts), counts.take_limits()
+    for rows in blocks:
+        column = check.read(counts, rows, limits)
         bad = column.values < 0
         check.flag_rows("value.range", column, bad, f"{{count}} {{row|rows}} of {counts.name} {{is|are}} negative")
         total, negative = total + exact_sum(column.values), negative or bool(bad.any())
-    counts.take_limits()
     if negative and check.reports("value.range"):
         return "value.range"
     if total != target.rows:

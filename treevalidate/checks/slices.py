@@ -13,6 +13,7 @@ from ..faults import EXAMPLES, Cause, Fault
 from ..hdf5.dataset import Dataset
 from ..trees.slices import coverage, outside, signed
 
+SLICE_RULES = ("index.range", "index.overlap", "index.gap")
 _FROM_ONE = Cause("from 1", "Every start is one too high: offsets count from 0, not from 1 as in Fortran.")
 _OVERLAP = "more than one {noun}", "Does a count run into the next slice, or is a start wrong?"
 _GAP = "no {noun}", "A reader would drop them. Were rows added, or slices cut, without updating the index?"

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import sys
 import time
 from dataclasses import replace
@@ -25,8 +26,8 @@ class Checked(NamedTuple):
     report: "Report"
     # The real paths of the files that it links to.
     linked: set[str]
-    # Whether it is a file of some type in its own right, and not a part of one.
-    whole: bool
+    # Whether it has to be reported even if another file links to it.
+    must_show: bool
 
 
 class _Pulse:
@@ -64,19 +65,19 @@ def serve(connection: Connection, options: Options, scheduler: str | None) -> No
             path, jobs = connection.recv()
             report, linked = check_file(path, path, replace(options, jobs=workers or jobs), executor)
             sys.stderr.flush()
-            connection.send(Checked(report, linked, _is_whole(report)))
+            connection.send(Checked(report, linked, _must_show(report)))
     except UsageError as error:
         connection.send(UsageError(str(error)))
     except (EOFError, ConnectionError):
         return
 
 
-def _is_whole(report: "Report") -> bool:
+def _must_show(report: "Report") -> bool:
     """A part has no type, or only lacks what a whole file has at its root. Any other error has to be shown."""
     errors = [each for each in report.findings if each.severity == "error"]
     if not errors:
         return report.type is not None
-    at_root = [each.rule for each in errors if each.path.count("/") == 1]
+    at_root = [each.rule for each in errors if re.fullmatch("/@?[^/@]*", each.path)]
     return len(at_root) < len(errors) or not set(at_root) <= {"file.unknown-type", "layout.missing", "check.blocked"}
 
 

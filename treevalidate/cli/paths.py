@@ -46,10 +46,10 @@ def _below(folder: str) -> Iterator[str]:
 def without_ancillaries(files: dict[str, bool], results: Sequence["Checked"]) -> list["Report"]:
     """Drop the files found in folders that are only parts of another file, which has checked them."""
     real = [os.path.realpath(name) for name in files]
-    whole = [named or result.whole for named, result in zip(files.values(), results, strict=True)]
+    shown = [named or result.must_show for named, result in zip(files.values(), results, strict=True)]
     targets = {each for name, result in zip(real, results, strict=True) for each in result.linked if each != name}
     # A part counts as covered only if a file that is reported leads to it.
-    kept = [is_whole or name not in targets for is_whole, name in zip(whole, real, strict=True)]
+    kept = [must or name not in targets for must, name in zip(shown, real, strict=True)]
     covered = {each for keep, result in zip(kept, results, strict=True) if keep for each in result.linked}
     return [
         result.report for keep, name, result in zip(kept, real, results, strict=True) if keep or name not in covered

@@ -153,4 +153,4 @@ class Supervisor:
         finding = Finding(rule=rule, severity="error", path="/", message=message, hint=hint, examples=[{"path": "/"}])
         name = encodable(self._names[checker.file])
         report = Report(file=name, status="unchecked", scope=self._options.scope, findings=[finding])
-        self._results[checker.file] = Checked(report, set(), whole=False)
+        self._results[checker.file] = Checked(report, set(), must_show=True)

@@ -87,8 +87,9 @@ def _read(origin: Origin) -> FileType:
         names.get("unit_of"),
         None if origin.package else origin.location,
     )
-    if not (loaded.validators or loaded.models or loaded.root_model):
-        raise ImportError(f"{origin} defines no Validator and no model, so it would check nothing")
+    tightens = any(set(model.__bases__) - {Group, *loaded.models} for model in loaded.models)
+    if not (loaded.validators or tightens or loaded.root_model):
+        raise ImportError(f"{origin} has no Validator, root_model or subclass of a format's model: it checks nothing")
     for model in (loaded.root_model, *(each.model for each in validators)):
         if not (model is None or (inspect.isclass(model) and issubclass(model, Group))):
             raise TypeError(f"a model must be a subclass of Group, unlike {model!r}")

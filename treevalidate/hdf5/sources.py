@@ -27,7 +27,8 @@ class _Mapping(NamedTuple):
 
     first_row: int = 0
     values: int = 0
-    source_rows: int = 0
+    # The last position that it takes on each axis of its source, unless it takes all.
+    source_corner: tuple[int, ...] = ()
 
 
 def virtual_sources(dataset: Dataset, settings: Any) -> Generator[tuple[Dataset, int], None, None]:
@@ -47,8 +48,11 @@ def virtual_sources(dataset: Dataset, settings: Any) -> Generator[tuple[Dataset,
                     if number and not any(beyond):
                         break
                     raise missing(dataset, "the source {source} of this virtual dataset is absent", shown)
-                if mapping.source_rows > source.rows or mapping.values > math.prod(source.shape):
-                    raise missing(dataset, "the source {source} is shorter than the part mapped", shown)
+                too_small = any(
+                    last >= length for last, length in zip(mapping.source_corner, source.shape, strict=False)
+                )
+                if too_small or mapping.values > math.prod(source.shape):
+                    raise missing(dataset, "the source {source} is smaller than the part mapped", shown)
                 yield source, mapping.values or math.prod(source.shape)
     if len(first_rows) > _SOURCES_AT_ONCE:
         dataset.reopen_at = sorted(first_rows)[::_SOURCES_AT_ONCE]
@@ -62,8 +66,8 @@ def _mapping(settings: Any, position: int) -> _Mapping:
             if h5s.UNLIMITED in (*counts, *block):
                 return _Mapping()
         values, taken = part.get_select_npoints(), settings.get_virtual_srcspace(position)
-        rows = taken.get_select_bounds()[1][0] + 1 if taken.get_select_type() == h5s.SEL_HYPERSLABS else 0
-        return _Mapping(part.get_select_bounds()[0][0], values, rows)
+        corner = taken.get_select_bounds()[1] if taken.get_select_type() == h5s.SEL_HYPERSLABS else ()
+        return _Mapping(part.get_select_bounds()[0][0], values, corner)
     except (*HDF5_ERRORS, IndexError):
         return _Mapping()
 

@@ -1,6 +1,7 @@
 """Whether a dataset's values are really there. HDF5 answers with fill values when they are not."""
 
 import math
+import os
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from h5py import h5d, version
 
-from ..faults import EXAMPLES
+from ..faults import EXAMPLES, Fault, FaultError
 from .damage import HDF5_ERRORS, damaged
 from .dataset import Dataset
 from .sources import find_external_storage, missing, virtual_sources
@@ -105,6 +106,13 @@ def _inspect_virtual(dataset: Dataset, settings: Any, depth: int) -> Absence:
     with closing(virtual_sources(dataset, settings)) as sources:
         for source, values in sources:
             absence = inspect_storage(source, depth=depth + 1)
+            if source.source_folder is not None and not os.path.samefile(source.source_folder, os.curdir):
+                # HDF5 opens the source itself, and cannot be told where that one's own files are.
+                message = (
+                    "a source of this virtual dataset keeps its values in files that HDF5 finds only from {folder}"
+                )
+                details = {"folder": os.fsdecode(source.source_folder)}
+                raise FaultError(Fault("file.unreadable", dataset.path, message, "Run the check there.", details))
             unfilled -= max(0, values * dataset.dtype.itemsize - (absence.nbytes if absence else 0))
             dataset.chunk_rows = max(dataset.chunk_rows, source.chunk_rows)
     return Absence(max(0, unfilled))

@@ -196,7 +196,7 @@ class Inspection:
             except FaultError as error:
                 self.reject(field.name, error.fault)
                 return
-        if array is not None:
+        if array is not None or (field.limits and dataset.dtype.kind in "iuf"):
             dataset.add_limits(*field.limits)
 
 

@@ -69,7 +69,7 @@ def _why_markers(
 
 
 def why_ids_changed(wrong: Array, links: Array, ids: Array) -> list[Cause]:
-    """Whether a change of type explains the `wrong` ones among the `links` to some `ids`."""
+    """The change of type, if any, that explains the `wrong` ones among the `links` to some `ids`."""
     for kind, exact in _EXACT_UP_TO.items():
         name = kind.__name__
         if int(wrong.min()) < exact:
@@ -110,6 +110,7 @@ def _why_row_numbers(links: Array, stops: Array, first_row: int, would_fit: Call
 
 
 def why_ids_repeat(repeated: Array, ids: Array) -> list[Cause]:
+    """The rounding, if any, that made the `repeated` ones among some `ids` equal."""
     for kind, exact in _EXACT_UP_TO.items():
         if int(repeated.min()) >= exact and _survives(ids, kind):
             # Rounded ids use every bit that the type has; ids that are merely round numbers do not.

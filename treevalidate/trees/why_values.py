@@ -39,12 +39,14 @@ def why_time_runs_backwards(epochs: Sequence[Epoch], targets: Array) -> list[Cau
 
 
 def why_expansion_is_zero(bad: Array, values: Array) -> list[Cause]:
+    """For a Limit on expansion factors: redshifts in their place."""
     if not bad.any() and values.max() > 1.1:
         return [Cause("redshift", "The values run from 0 to above 1, like redshifts. Write 1/(1+z).")]
     return []
 
 
 def why_epochs_disagree(expansion: Array, redshift: Array) -> list[Cause]:
+    """For rows where a(1+z) is not 1: the two are swapped, or one is stored as both."""
     a, z = expansion.astype(float), redshift.astype(float)
     with np.errstate(all="ignore"):
         if (np.abs(z * (1 + a) - 1) <= MISMATCH).all():
@@ -57,6 +59,7 @@ def why_epochs_disagree(expansion: Array, redshift: Array) -> list[Cause]:
 
 
 def why_outside_box(box: float, bad: Array, positions: Array) -> list[Cause]:
+    """For a Limit on positions, given the box: kpc where Mpc is declared."""
     # A per cent beyond either edge allows for positions that were not wrapped.
     fits = float(bad.min()) > -10 * box and 50 * box < float(bad.max()) < 1010 * box
     if fits and 2 * bad.size > positions.size:
