@@ -106,6 +106,7 @@ def test_demo(cli):
     before = os.listdir()
     assert cli("--demo").code == 0
     assert os.listdir() == before
+    assert (cli("--demo", "-o", "home/demo.txt").code, os.listdir("home")) == (0, ["demo.txt"])
     outcome = cli("--demo", "kept", json=True)
     assert [each["status"] for each in outcome.files] == ["valid", "invalid"] * 3
     assert len(os.listdir("kept")) == 6

@@ -14,6 +14,7 @@ import h5py
 import pytest
 
 from tests.benchmarks import files
+from tests.changes import poke
 from tests.engine.test_plugins import HEAVY, validator
 from treevalidate import UsageError, validate
 from treevalidate.testing import Expected as E
@@ -65,6 +66,14 @@ def test_plugins_work_in_spawned_workers(large, plugin):
     [alone] = validate(large / "galacticus.h5", type="survey", select="survey").findings
     assert_findings(report, E("survey.heavy", alone.path, alone.count, [each["row"] for each in alone.examples]))
     assert report.findings[0].message.endswith("a worker")
+
+
+@pytest.mark.parametrize(("group", "skipped"), [("/", "Snapshot00001"), ("Snapshot00001", "HaloCatalog")])
+def test_workers_leave_out_what_a_plugin_skips(make, plugin, group, skipped):
+    plugin("lax", validator(f"self.skipsubgroups = [{skipped!r}]", group))
+    path = make("irate", poke("/Snapshot00001/HaloCatalog/Index", 0, 99))
+    with ThreadPoolExecutor() as threads:
+        assert validate(path, type="lax", executor=threads) == validate(path, type="lax")
 
 
 def test_a_callers_pool_keeps_no_hold_on_the_file(make):
@@ -139,6 +148,9 @@ def test_dask_with_a_worker_killed_midway(large, plugin, cli, tmp_path):
         clustered = cli(*arguments, "--scheduler", address, json=True)
         time.sleep(0.2)
         assert sorted(worker.poll() or 0 for worker in workers) == [-9, 0]
+        plugin("vanishing", validator("pass", before="__import__('os').remove(__file__)"))
+        unseen = cli(arguments[0], "-t", "vanishing", "--scheduler", address)
+    assert (unseen.code, "a worker cannot load a plugin" in unseen.err) == (2, True)
     assert os.path.exists(tmp_path / "killed")
     assert clustered[:2] == cli(*arguments, json=True)[:2]
 

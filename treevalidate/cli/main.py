@@ -38,25 +38,19 @@ def _run(arguments: argparse.Namespace, default_type: str | None) -> int:
     if arguments.list_types or arguments.list_rules or arguments.explain is not None:
         from .listings import explain, list_rules, list_types
 
-        output.emit(
-            list_types()
-            if arguments.list_types
-            else list_rules()
-            if arguments.list_rules
-            else explain(arguments.explain)
-        )
+        if arguments.list_types:
+            output.emit(list_types())
+        else:
+            output.emit(list_rules() if arguments.list_rules else explain(arguments.explain))
         return 0
     if arguments.demo is not None:
         return _demo(arguments)
     options, config = make_options(arguments, default_type)
     files = expand(arguments.paths)
+    if not arguments.paths:
+        raise UsageError("no files to check. Try --demo or --help.")
     if not files:
-        where = (
-            f": no .h5, .hdf5, .hdf or .he5 file in {', '.join(arguments.paths)}"
-            if arguments.paths
-            else ". Try --demo or --help."
-        )
-        raise UsageError(f"no files to check{where}")
+        raise UsageError(f"no files to check: no .h5, .hdf5, .hdf or .he5 file in {', '.join(arguments.paths)}")
     began = time.monotonic()
     try:
         reports = _check(files, replace(options, find_links=not all(files.values())), arguments)
@@ -85,11 +79,12 @@ def _demo(arguments: argparse.Namespace) -> int:
         raise UsageError("--demo checks its own files, and takes at most one folder to keep them in")
     # The verdicts must be the ones that the files were built for, so no rule settings apply.
     options = Options(cosmology=arguments.print_cosmology, structure=arguments.print_structure)
+    if arguments.output_file is not None:
+        # The demo may run in a scratch folder.
+        arguments.output_file = os.path.abspath(arguments.output_file)
     began = time.monotonic()
     with demo_files(arguments.demo) as expected:
         reports = _check(dict.fromkeys(expected, True), options, arguments)
-    if arguments.output_file is not None:
-        output.refuse_to_overwrite(arguments.output_file, ())
     output.show_reports(reports, arguments, time.monotonic() - began)
     return int([report.status for report in reports] != list(expected.values()))
 

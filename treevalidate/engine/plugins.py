@@ -56,6 +56,7 @@ def installed_types() -> list[Origin]:
 
 @cache
 def _installed_types(search_path: tuple[str, ...]) -> tuple[Origin, ...]:
+    """The argument only keys the cache."""
     points = entry_points(group=ENTRY_POINT_GROUP)
     origins = {Origin(each.name, each.module, each.module.partition(".")[0]) for each in points}
     # Our formats come first: no other package can take over their files, and they are cheap to ask.

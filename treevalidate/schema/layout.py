@@ -146,4 +146,6 @@ class Layout:
         return self.model.renames or (self.parent._renames() if self.parent else {})
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_inspection": None, "_groups": {}, "walked": set(), "skipped": set()}
+        # A worker inspects groups again, but has to be told which of them a plugin switched off.
+        groups = {name: each for name, each in self._groups.items() if each.skipped}
+        return {**self.__dict__, "_inspection": None, "_groups": groups, "walked": set()}
