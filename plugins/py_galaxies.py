@@ -16,9 +16,9 @@ from treevalidate.checks import (
     check_slices,
     check_summary,
     follow_links,
+    slice_of_rows,
     stacks,
 )
-from treevalidate.trees import expand, signed
 
 _OPTIONAL: dict[str, Any] = {"finite": False, "written": False}
 _NOT_NEGATIVE = Limit("tree.contribution", "negative", ge=0)
@@ -187,12 +187,5 @@ class Graphs(Validator):
             return None
         first, rows = stack[starts], stack[target]
         used = first.values != -1
-        used &= check_slices(self, first, stack[counts], rows.datasets, noun, used=used, blocks=needed_for)[
-            first.owners
-        ]
-        slices, members = expand(
-            signed(first.values) + rows.offsets[first.owners], np.where(used, signed(stack[counts].values), 0)
-        )
-        owners = np.full(len(rows), -1)
-        owners[members] = slices
-        return owners
+        sound = check_slices(self, first, stack[counts], rows.datasets, noun, used=used, blocks=needed_for)
+        return slice_of_rows(first, stack[counts], rows, used & sound[first.owners])

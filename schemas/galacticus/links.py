@@ -25,6 +25,8 @@ from .index import Forests
 from .picture import Picture
 
 _BYTES_PER_NODE = 64
+# The rules that need the node at a link's other end, by whether it is a link to a host.
+NEED_TARGETS = {True: ("tree.host-time", "tree.host-cycle"), False: ("tree.time-order", "tree.cycle")}
 
 
 @dataclass
@@ -109,11 +111,9 @@ class _Nodes:
         return self.check.read(dataset, self.block.rows, self.checker.limits[dataset.path])
 
     def check_ids(self) -> None:
-        repeats, ids = self.index.repeats, self.ids.values
-        if not len(repeats):
+        if not len(self.index.repeats):
             return
-        bad = np.zeros(len(ids), bool)
-        bad[repeats] = True
+        ids, bad = self.ids.values, self.index.repeat_mask()
         firsts = self.index.find(ids, self.scope)
         self.check.flag_rows(
             "tree.duplicate-id",
@@ -190,8 +190,8 @@ class _Nodes:
         if self.lost is not None:
             excused |= strays & (self.lost.find(links.values, self.scope) >= 0)
         if excused.any():
-            rules = ("tree.host-time", "tree.host-cycle") if to_host else ("tree.time-order", "tree.cycle")
-            self.check.skip(rules, f"some links of {links.name} concern an id that repeats", "tree.duplicate-id")
+            reason = f"some links of {links.name} concern an id that repeats"
+            self.check.skip(NEED_TARGETS[to_host], reason, "tree.duplicate-id")
             targets[excused], strays[excused] = -1, False
 
     def _dated(self, targets: NDArray[Any], rule: str) -> NDArray[Any]:

@@ -33,11 +33,9 @@ class ParticlesValidator(Validator):
         # A run that a block's edge cut in two is one run.
         whole = np.concatenate([[True], ids[1:] != ids[:-1]])
         ids, starts = ids[whole], starts[whole]
-        repeats = IdIndex(ids).repeats
-        if not len(repeats):
+        scattered = IdIndex(ids).repeat_mask()
+        if not scattered.any():
             return
-        scattered = np.zeros(len(ids), bool)
-        scattered[repeats] = True
         message = "{count} {row is|rows are} apart from the first rows of the same particle"
         for rows in blocks:
             bad = scattered[np.searchsorted(starts, np.arange(rows.start, rows.stop), "right") - 1]

@@ -10,7 +10,7 @@ from treevalidate import Cause, Column, Validator
 from .elsewhere import Elsewhere
 from .epochs import Mask
 from .index import Forests
-from .links import LinkChecker, Strays
+from .links import NEED_TARGETS, LinkChecker, Strays
 
 _MISSING = {
     False: ("tree.descendant-missing", "descendant", "Were nodes cut, by mass or by snapshot, without mending links?"),
@@ -62,8 +62,8 @@ def _report(
         rule, links, stray & ~crossing, message, hint, describe=describe, causes=strays.causes, branch=branch
     )
     if found is not None and forests is not None and crossing.any():
-        unfollowed = ("tree.host-time", "tree.host-cycle") if strays.to_host else ("tree.time-order", "tree.cycle")
-        check.skip(unfollowed, f"some links of {links.name} lead into another forest", "tree.crosses-forest")
+        reason = f"some links of {links.name} lead into another forest"
+        check.skip(NEED_TARGETS[strays.to_host], reason, "tree.crosses-forest")
         first = int(crossing.argmax())
         names = [forests.label(row).get("forest") for row in (links.start + first, int(found[first]))]
         pair = f"Forests {names[0]} and {names[1]} are linked, so they" if all(names) else "Linked forests"

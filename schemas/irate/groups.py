@@ -1,6 +1,5 @@
 """The root, the cosmology, snapshots and particle data of an IRATE file."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from treevalidate import Group, Validator
 from treevalidate.checks import check_cosmology
 from treevalidate.trees import contradictory, why_epochs_disagree
 
+from .lookup import STANDARD_SNAPSHOT
 from .models import Cosmology, ParticleData, Particles, Root, Snapshot
 
 FORMAT_VERSION = 0
@@ -63,7 +63,7 @@ class SnapshotValidator(Validator):
     def validate(self, grp: Any) -> None:
         layout = self.layout
         self.summarise(snapshots=1)
-        if not re.fullmatch("Snapshot[0-9]{5}", layout.name):
+        if not STANDARD_SNAPSHOT.fullmatch(layout.name):
             self.flag("layout.variant", "", "a snapshot's number should have five digits, as in Snapshot00035")
         if any(map(layout.has, ("particles", "grid"))) and not any(map(layout.has, ("ScaleFactor", "Redshift"))):
             message = "a snapshot with particle or grid data should have ScaleFactor or Redshift"

@@ -33,8 +33,7 @@ class Halos:
     def check_ids(self) -> IdIndex:
         index = IdIndex(self.ids.values, signed(self.numbers.values))
         if len(index.repeats):
-            bad = np.zeros(len(self.ids), bool)
-            bad[index.repeats] = True
+            bad = index.repeat_mask()
             message = "{count} {halo has|halos have} the id and snapshot of an earlier one"
             causes = why_ids_repeat(self.ids.values[bad], self.ids.values)
             hint = "A halo appears once, in one tree."

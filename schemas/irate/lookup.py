@@ -2,6 +2,7 @@
 
 import re
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,9 @@ from treevalidate.trees import IdIndex, contradictory, signed, why_ids_changed
 
 RULES = ("catalog.halo-missing", "catalog.absent")
 Mask = NDArray[np.bool_]
+STANDARD_SNAPSHOT = re.compile("Snapshot[0-9]{5}")
+# Every galaxy catalog asks for the numbering, which would otherwise cost the square of the snapshots.
+_NUMBERED: WeakKeyDictionary[Layout, dict[int, str]] = WeakKeyDictionary()
 _FROM_ONE = Cause("from 1", "The ids run from 1 to the number of halos, but rows count from 0.", least=3)
 _ROW_NUMBERS = Cause("rows", "They all look like row numbers. Write the catalog's Index at that row.", least=3)
 
@@ -20,11 +24,12 @@ class Snapshots:
 
     def __init__(self, root: Layout) -> None:
         self._root = root
-        self._names: dict[int, str] = {}
-        # The standard spelling comes last, and so wins over any other of the same number.
-        for name in sorted(root.names("snapshots"), key=lambda each: bool(re.fullmatch("Snapshot[0-9]{5}", each))):
-            if number := re.fullmatch("Snapshot[_-]?([0-9]{1,18})", name):
-                self._names[int(number[1])] = name
+        if root not in _NUMBERED:
+            # The standard spelling comes last, and so wins over any other of the same number.
+            names = sorted(root.names("snapshots"), key=lambda each: bool(STANDARD_SNAPSHOT.fullmatch(each)))
+            numbers = (re.fullmatch("Snapshot[_-]?([0-9]{1,18})", name) for name in names)
+            _NUMBERED[root] = {int(each[1]): each[0] for each in numbers if each}
+        self._names = _NUMBERED[root]
 
     def __contains__(self, number: int) -> bool:
         return number in self._names

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from treevalidate.checks import Stack, check_slices
+from treevalidate.checks import SLICE_RULES, Stack, check_slices
 from treevalidate.trees import expand, signed
 
 from .models import NO_DATA
@@ -56,7 +56,7 @@ class Generations:
 def check_generations(stack: Stack, name: Name, per_halo: str) -> Generations | None:
     """`per_halo` is any usable dataset with one row for each halo."""
     check = stack.check
-    rules = ("index.range", "index.gap", "index.overlap", *_NEED_GENERATIONS)
+    rules = (*SLICE_RULES, *_NEED_GENERATIONS)
     if not stack.need(name("generation_start_index"), name("generation_length"), rules=rules):
         return None
     starts, lengths, halos = (stack[name("generation_start_index")], stack[name("generation_length")], stack[per_halo])

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treevalidate import Cause, Column
-from treevalidate.checks import SLICE_RULES, Stack, check_slices
-from treevalidate.trees import Epoch, expand, signed
+from treevalidate.checks import SLICE_RULES, Stack, check_slices, slice_of_rows
+from treevalidate.trees import Epoch, signed
 
 from .generations import Mask
 from .halos import Halos, has_some
@@ -53,15 +53,13 @@ def check_hosting(stack: Stack, hosts: Halos, subhalos: Halos) -> None:
 
 def _check_lists(stack: Stack, subhalos: Column) -> NDArray[Any]:
     """The host whose list holds each subhalo, or -1."""
-    hosts, names = np.full(len(subhalos), -1), ("subhalo_start_index", "nsubhalos")
-    if any(map(stack.layouts[0].has, names)) and stack.need(*names, rules=SLICE_RULES):
-        starts, counts = stack[names[0]], stack[names[1]]
-        used = has_some(counts)
-        used &= check_slices(stack.check, starts, counts, subhalos.datasets, "subhalo list", used=used)[starts.owners]
-        firsts = signed(starts.values) + subhalos.offsets.take(starts.owners)
-        owners, rows = expand(firsts, np.where(used, signed(counts.values), 0))
-        hosts[rows] = owners
-    return hosts
+    names = ("subhalo_start_index", "nsubhalos")
+    if not any(map(stack.layouts[0].has, names)) or not stack.need(*names, rules=SLICE_RULES):
+        return np.full(len(subhalos), -1)
+    starts, counts = stack[names[0]], stack[names[1]]
+    used = has_some(counts)
+    sound = check_slices(stack.check, starts, counts, subhalos.datasets, "subhalo list", used=used)
+    return slice_of_rows(starts, counts, subhalos, used & sound[starts.owners])
 
 
 def _apart(hosts: Halos, subhalos: Halos, host_of: NDArray[Any]) -> Mask:

@@ -4,7 +4,7 @@ from .cosmology import check_cosmology
 from .counts import check_sum, check_unique
 from .graphs import Links, check_summary, follow_links
 from .plausible import PLAUSIBLE_ID, PLAUSIBLE_MASS
-from .slices import SLICE_RULES, check_slices
+from .slices import SLICE_RULES, check_slices, slice_of_rows
 from .stack import Stack, stacks
 
 __all__ = [
@@ -19,5 +19,6 @@ __all__ = [
     "check_summary",
     "check_unique",
     "follow_links",
+    "slice_of_rows",
     "stacks",
 ]

@@ -1,7 +1,5 @@
 """Columns that must add up, or must not repeat."""
 
-import numpy as np
-
 from ..engine.column import Column
 from ..engine.validator import Validator
 from ..hdf5.dataset import Dataset
@@ -34,8 +32,7 @@ def check_unique(check: Validator, rule: str, ids: Column, noun: str, hint: str 
     index = IdIndex(ids.values)
     if not len(index.repeats):
         return True
-    bad = np.zeros(len(ids), bool)
-    bad[index.repeats] = True
+    bad = index.repeat_mask()
     check.flag_rows(
         rule,
         ids,

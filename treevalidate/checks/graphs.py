@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..engine.column import Column
 from ..faults import Cause
 from ..trees.branch import branch_around
-from ..trees.slices import expand, signed
-from .slices import check_slices
+from ..trees.slices import signed
+from .slices import check_slices, slice_of_rows
 from .stack import Stack
 
 Mask = NDArray[np.bool_]
@@ -51,12 +51,7 @@ def follow_links(
     blocks = (rule, "tree.time-order", *blocks)
     graphs = check_slices(check, halos, stack[counts], column.datasets, f"{noun} list", used=used, blocks=blocks)
     sound = graphs.take(halos.owners)
-    owners, rows = expand(
-        signed(halos.values) + column.offsets.take(halos.owners),
-        np.where(used & sound, signed(stack[counts].values), 0),
-    )
-    sources = np.full(len(column), -1)
-    sources[rows] = owners
+    sources = slice_of_rows(halos, stack[counts], column, used & sound)
     named, sizes = signed(column.values), halos.sizes.take(column.owners)
     missing = (sources >= 0) & ((named < 0) | (named >= sizes))
     targets = np.where((sources < 0) | missing, -1, named + halos.offsets.take(column.owners))

@@ -11,7 +11,7 @@ from ..engine.validator import Validator
 from ..engine.values import Describe
 from ..faults import EXAMPLES, Cause, Fault
 from ..hdf5.dataset import Dataset
-from ..trees.slices import coverage, outside, signed
+from ..trees.slices import coverage, expand, outside, signed
 
 SLICE_RULES = ("index.range", "index.overlap", "index.gap")
 _FROM_ONE = Cause("from 1", "Every start is one too high: offsets count from 0, not from 1 as in Fortran.")
@@ -91,3 +91,12 @@ def check_slices(
             Fault(rule, starts.datasets[groups[0]].path, message, hint, rows=spans.rows, examples=examples)
         )
     return sound
+
+
+def slice_of_rows(starts: Column, counts: Column, target: Column, used: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """For each row of `target`, the slice that holds it, or -1. The `used` slices have passed `check_slices`."""
+    firsts = signed(starts.values) + target.offsets.take(starts.owners)
+    slices, rows = expand(firsts, np.where(used, signed(counts.values), 0))
+    holders = np.full(len(target), -1)
+    holders[rows] = slices
+    return holders

@@ -143,5 +143,6 @@ def _as_type(name: str, validators: list[Any], includedefaults: bool) -> FileTyp
         if not (isinstance(each, type) and issubclass(each, Validator)):
             raise TypeError(f"{each!r} is not a subclass of Validator")
     # The built-in validators run only together, with their models.
-    own = [each for each in validators if each not in _defaults()]
+    built_in = _defaults()
+    own = [each for each in validators if each not in built_in]
     return FileType(name, own, includedefaults=includedefaults or own != validators)

@@ -35,21 +35,22 @@ def render(
     terminal = Console() if on_terminal else None
     page = _Page(terminal.width if terminal else None, verbose, quiet)
     took = "" if seconds is None else f" ({seconds:.1f} s)"
+    shown: list[Text] = []
     spaced = False
     for report in reports:
         lines = list(page.file(report, took * (len(reports) == 1)))
-        if page.lines and (spaced or len(lines) > 1):
-            page.lines.append(Text())
-        page.lines += lines
+        if shown and (spaced or len(lines) > 1):
+            shown.append(Text())
+        shown += lines
         spaced = len(lines) > 1
     if len(reports) > 1 and not quiet:
-        page.lines += [Text(), *page.summary(reports, took)]
-    for line in page.lines:
+        shown += [Text(), *page.summary(reports, took)]
+    for line in shown:
         line.plain = wording.disarm(line.plain, "\\x{:02x}")
     if terminal is None:
-        return "".join(f"{line.plain}\n" for line in page.lines)
+        return "".join(f"{line.plain}\n" for line in shown)
     with terminal.capture() as capture:
-        for line in page.lines:
+        for line in shown:
             # Under NO_COLOR, bold and italics go too.
             terminal.print(Text(line.plain) if terminal.no_color else line, soft_wrap=True)
     return capture.get()
@@ -58,7 +59,6 @@ def render(
 class _Page:
     def __init__(self, width: int | None, verbose: bool, quiet: bool) -> None:
         self.width, self.verbose, self.quiet = width, verbose, quiet
-        self.lines: list[Text] = []
 
     def file(self, report: Report, took: str) -> Iterator[Text]:
         if self.quiet and report.ok and report.structure is None and report.cosmology is None:

@@ -91,5 +91,7 @@ def in_full(finding: Finding) -> str:
 
 def fails(report: Report, finding: Finding) -> bool:
     """Whether a finding is one of those that kept a file from passing."""
+    if report.ok:
+        return False
     has_errors = any(each.severity == "error" for each in report.findings)
-    return not report.ok and finding.severity == ("error" if has_errors else "warning")
+    return finding.severity == ("error" if has_errors else "warning")

@@ -34,6 +34,12 @@ class IdIndex:
         # The rows after the first of each key, in order.
         self.repeats: Rows = np.sort(np.concatenate(repeats)) if repeats else np.empty(0, self._row_type)
 
+    def repeat_mask(self) -> NDArray[np.bool_]:
+        """For each row, whether an earlier one has its key."""
+        mask = np.zeros(len(self._ids), bool)
+        mask[self.repeats] = True
+        return mask
+
     def find(self, ids: NDArray[Any], scope: NDArray[Any] | None = None) -> Rows:
         """The first row of each key, or -1."""
         rows = np.full(len(ids), -1, self._row_type)
