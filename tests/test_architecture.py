@@ -3,23 +3,26 @@
 import ast
 import importlib
 import re
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
+from treevalidate import engine
 from treevalidate.catalogue import CATALOGUE
 
 ROOT = Path(__file__).resolve().parents[1]
-BASICS = {"catalogue", "errors", "faults", "limits", "options", "processes", "progress", "report", "rules", "text"}
+BASICS = {"bounds", "catalogue", "exceptions", "faults", "options", "phrases", "processes", "progress", "report"}
 # What each part of the package may import from the others.
 LAYERS = {
     "trees": {"faults", "progress"},
-    "reporters": {"report", "catalogue", "text"},
+    "reporters": {"report", "catalogue", "phrases", "__version__"},
     "hdf5": BASICS,
-    "schema": BASICS | {"hdf5"},
-    "engine": BASICS | {"hdf5", "schema", "trees"},
-    "checks": BASICS | {"hdf5", "schema", "trees", "engine"},
-    "cli": BASICS | {"engine", "reporters", "__version__"},
+    "layout": BASICS | {"hdf5"},
+    "engine": BASICS | {"hdf5", "layout", "trees"},
+    "checks": BASICS | {"hdf5", "layout", "trees", "engine"},
+    "cli": BASICS | {"engine", "reporters", "irate", "__version__"},
 }
 PUBLIC = r"treevalidate(\.checks|\.trees|\.schemas\.\w+\.models)?"
 
@@ -30,11 +33,11 @@ def imports(folder):
         package = path.relative_to(ROOT).parts[:-1]
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
-                yield from ((path.name, each.name, None) for each in node.names)
+                yield from ((path, each.name, None) for each in node.names)
             elif isinstance(node, ast.ImportFrom):
                 above = package[: len(package) - node.level + 1] if node.level else ()
                 module = ".".join(filter(None, [*above, node.module]))
-                yield from ((path.name, module, each.name) for each in node.names)
+                yield from ((path, module, each.name) for each in node.names)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -46,6 +49,34 @@ def test_layers(layer):
     }
     assert ours
     assert {(file, part) for file, part in ours if part not in LAYERS[layer] | {layer}} == set()
+
+
+def file_of(module, name):
+    """The file that an import reaches. A name may itself be a module."""
+    stem = ROOT.joinpath(*re.sub(r"^treevalidate\.(schemas|plugins)", r"\1", module).split("."))
+    candidates = [stem / f"{name}.py", stem / str(name) / "__init__.py", stem.with_suffix(".py"), stem / "__init__.py"]
+    return next((each for each in candidates if each.is_file()), None)
+
+
+def test_no_import_circle_even_for_typing():
+    needs = defaultdict(set)
+    for folder in ("treevalidate", "schemas", "plugins"):
+        for path, module, name in imports(folder):
+            # The version is a plain string, set before the package imports anything.
+            if name != "__version__" and file_of(module, name):
+                needs[path].add(file_of(module, name))
+    # This raises CycleError, naming the circle.
+    assert len(list(TopologicalSorter(needs).static_order())) > 100
+
+
+def test_the_engine_reads_in_the_order_that_it_gives():
+    order = re.findall(r"\w+", engine.__doc__.partition("this order:")[2])
+    folder = ROOT / "treevalidate/engine"
+    assert sorted(order) == sorted(each.stem for each in folder.glob("[!_]*.py"))
+    for path, module, name in imports("treevalidate/engine"):
+        target = file_of(module, name)
+        if target and target.parent == folder:
+            assert order.index(target.stem) < order.index(path.stem), (path.name, target.name)
 
 
 @pytest.mark.parametrize("layer", ["trees", "reporters", "cli", "checks"])

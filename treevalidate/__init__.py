@@ -11,16 +11,16 @@ __version__ = "1.0.0"
 
 if TYPE_CHECKING:
     from .api import validate
+    from .bounds import Limit
+    from .catalogue import Rule
     from .engine.column import Column
     from .engine.validator import Validator
-    from .errors import UsageError, ValidationFailed
+    from .exceptions import UsageError
     from .faults import Cause
     from .hdf5.dataset import Dataset
-    from .limits import Limit
-    from .report import Finding, Report
-    from .rules import Rule
-    from .schema.layout import Layout
-    from .schema.vocabulary import Descriptive, Flag, Floats, Group, Ids, Integers, Matching, Recommended, Spelt
+    from .layout.view import Layout
+    from .layout.vocabulary import Descriptive, Flag, Floats, Group, Ids, Integers, Matching, Recommended, Spelt
+    from .report import Finding, Report, ValidationFailed
 
 __all__ = [
     "Cause",
@@ -47,27 +47,18 @@ __all__ = [
     "validate",
 ]
 
-_HOMES = {
-    "validate": "api",
-    "Column": "engine.column",
-    "Validator": "engine.validator",
-    "UsageError": "errors",
-    "ValidationFailed": "errors",
-    "Cause": "faults",
-    "Dataset": "hdf5.dataset",
-    "Limit": "limits",
-    "Finding": "report",
-    "Report": "report",
-    "Rule": "rules",
-    "Layout": "schema.layout",
-}
+# The modules that define them, lightest first. A name is taken from the first that has it.
+_HOMES = ("exceptions", "faults", "catalogue", "report", "bounds", "layout.vocabulary", "engine.validator", "api")
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f".{_HOMES.get(name, 'schema.vocabulary')}", __name__), name)
+        if name in __all__:
+            for home in _HOMES:
+                module = importlib.import_module(f".{home}", __name__)
+                if hasattr(module, name):
+                    return getattr(module, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -6,14 +6,14 @@ from concurrent.futures import Executor
 
 import h5py
 
+from .catalogue import Severity
 from .engine.check import check_file
 from .engine.request import check_request
-from .errors import UsageError
+from .exceptions import UsageError
 from .hdf5.files import Input
 from .options import Options, split_names
 from .processes import usable_cores
 from .report import Report
-from .rules import Severity
 
 Names = str | Iterable[str] | None
 
@@ -47,7 +47,7 @@ def validate(
         strict=strict,
         quick=quick,
         immediate=immediate,
-        limits=not no_limits,
+        size_limits=not no_limits,
         jobs=jobs,
     )
     check_request(options)

@@ -1,6 +1,32 @@
-"""Every built-in rule, declared once. `--explain`, `--list-rules` and the docs read this."""
+"""What a rule is, and every built-in rule, declared once. `--explain`, `--list-rules` and the docs read this."""
 
-from .rules import Rule
+import re
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+Severity = Literal["error", "warning", "note"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One thing that can be wrong with a file. A plugin declares its own at the top of its module."""
+
+    id: str
+    severity: Severity
+    summary: str
+    explanation: str = ""
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[^.,\s]+\.[^,]+", self.id):
+            raise ValueError(f"a rule id has the form family.name, unlike {self.id!r}")
+        if self.severity not in SEVERITIES:
+            raise ValueError(f"the severity of {self.id} must be one of {', '.join(SEVERITIES)}")
+
+    @property
+    def family(self) -> str:
+        return self.id.partition(".")[0]
+
 
 # These say that the check could not be finished. They make a file unchecked, not invalid.
 _UNFINISHED = [
@@ -25,6 +51,9 @@ _UNFINISHED = [
     Rule("file.timeout", "error", "The check made no progress",
          "The file system stalled, a plugin hung, or damage sent the HDF5 library into a loop. --timeout "
          "sets the wait."),
+    Rule("file.changed", "error", "The file was replaced, resized, rewritten or removed during its check",
+         "What was read may be a mixture of two files, so no verdict is given. Check it again once its "
+         "writer has finished."),
     Rule("check.crashed", "error", "A validator raised, or a plugin failed to load",
          "The message names the file and line. The other checks still run, but the file cannot pass."),
     Rule("check.blocked", "error", "An error that is switched off keeps another check from running",

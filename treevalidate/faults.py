@@ -14,6 +14,10 @@ class Cause:
     text: str
     # Fewer faulty rows than this could fit it by chance.
     least: int = 1
+    # False if this block fits it but holds no evidence for it. Some block has to prove it.
+    proven: bool = True
+    # The other findings that this one mistake also gives, each as a rule and a path. They are left out.
+    explains: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass

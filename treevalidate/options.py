@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from .catalogue import UNFINISHED
-from .errors import UsageError
-from .rules import SEVERITIES, Rule, Severity
-from .text import did_you_mean
+from .catalogue import SEVERITIES, UNFINISHED, Rule, Severity
+from .exceptions import UsageError
+from .faults import EXAMPLES
+from .phrases import did_you_mean
 
 _FIXED = UNFINISHED - {"check.blocked"}
 
@@ -27,7 +27,9 @@ class Options:
     find_links: bool = False
     cosmology: bool = False
     structure: bool = False
-    limits: bool = True
+    size_limits: bool = True
+    # How many of a finding's rows are kept as examples.
+    examples: int = EXAMPLES
     jobs: int = 1
     merge_like_groups: bool = True
     # Small enough that a block's columns and its hash table stay in the processor's cache.
@@ -35,7 +37,9 @@ class Options:
 
     @property
     def scope(self) -> Literal["full", "quick", "none"]:
-        return "none" if self.skip_validation else "quick" if self.quick else "full"
+        if self.skip_validation:
+            return "none"
+        return "quick" if self.quick else "full"
 
     def severity_of(self, rule: Rule) -> Severity | None:
         """How a rule is reported, or None if it is switched off."""

@@ -4,8 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from .errors import ValidationFailed
-from .rules import Severity
+from .catalogue import Severity
 
 Status = Literal["valid", "invalid", "unchecked"]
 Scalar = str | int | float | bool | None
@@ -89,6 +88,18 @@ class Report(_Model):
         """Raise ValidationFailed unless the file is valid."""
         if not self.ok:
             raise ValidationFailed(self)
+
+
+class ValidationFailed(Exception):
+    """A file is not valid. Raised by `Report.raise_for_status`."""
+
+    def __init__(self, report: Report) -> None:
+        super().__init__(report)
+        self.report = report
+
+    def __str__(self) -> str:
+        lines = [f"{found.rule} {found.path}: {found.message}" for found in self.report.findings]
+        return "\n  ".join([f"{self.report.file} is {self.report.status}", *lines])
 
 
 class Reports(_Model):

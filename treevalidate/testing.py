@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .engine.examples import example_writers
-from .errors import UsageError
+from .exceptions import UsageError
 from .report import Finding, Report
 
 __all__ = ["Expected", "assert_findings", "sound_file"]

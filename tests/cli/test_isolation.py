@@ -45,7 +45,7 @@ def test_slow_work_that_makes_progress_is_not_a_timeout(make, plugin, cli):
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_no_worker_is_left_behind(make, plugin, number, code):
     stuck = "def stuck(name):\n    open(name, 'w').close()\n    sum(range(10**12))"
-    pool_always = "\ntreevalidate.engine.tasks._WORTH_A_POOL = 0"
+    pool_always = "\ntreevalidate.engine.scheduler._WORTH_A_POOL = 0"
     plugin("stuck", validator("self.map(stuck, ['one', 'two'], reads=['position'])", before=stuck + pool_always))
     process = psutil.Popen([*COMMAND, "-t", "stuck", "-j2", make("galacticus")], stderr=subprocess.PIPE)
     try:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from treevalidate.catalogue import CATALOGUE
 from treevalidate.cli.listings import grade
+from treevalidate.engine.discovery import find_type
 from treevalidate.engine.file_type import load_type
-from treevalidate.engine.plugins import find_type
+from treevalidate.layout.fields import fields_of
+from treevalidate.layout.vocabulary import show_shape
+from treevalidate.phrases import listed
 from treevalidate.reporters.json import schema
-from treevalidate.schema.fields import fields_of
-from treevalidate.schema.vocabulary import show_shape
-from treevalidate.text import listed
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 _BLOCK = re.compile(r"(<!-- generated: (\w+) ?(\S*) -->\n).*?(<!-- end -->)", re.DOTALL)

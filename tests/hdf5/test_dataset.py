@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from treevalidate import Dataset
 from treevalidate.hdf5.files import file_scope
-from treevalidate.hdf5.node import Node
+from treevalidate.hdf5.group import GroupHandle
 
 
 @given(st.sets(st.integers(0, 100)), st.integers(2, 60))
@@ -21,7 +21,7 @@ def test_consecutive_blocks_unpack_each_chunk_once(cuts, chunk):
 
     with h5py.File("x.h5", "w") as file, file_scope() as files:
         file.create_dataset("x", data=values, chunks=(chunk,), compression="gzip")
-        dataset = Node(files.open_main(file)).member("x")
+        dataset = GroupHandle(files.open_main(file)).member("x")
         dataset.__class__, dataset.chunk_rows = Counting, chunk
         blocks = [dataset.read(start, stop) for start, stop in pairwise(sorted({0, 100, *cuts}))]
     assert np.array_equal(np.concatenate(blocks), values)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from treevalidate.trees import IdIndex, IdSieve, never_ends, on_loops
-from treevalidate.trees.slices import coverage, exact_sum
+from treevalidate.trees.ranges import coverage, exact_sum
 
 EDGES = [0, 1, 2**53, 2**53 + 1, 2**63 - 1]
 SIGNED = st.lists(st.sampled_from([*EDGES, -1, -(2**63)]) | st.integers(-50, 50)).map(lambda ids: np.array(ids, "i8"))
@@ -16,11 +16,11 @@ UNSIGNED = st.lists(st.sampled_from([*EDGES, 2**63, 2**64 - 1]) | st.integers(0,
 
 
 @given(SIGNED | UNSIGNED, SIGNED | UNSIGNED, st.integers(1, 3), st.integers(1, 9))
-def test_the_join_agrees_with_a_dict(ids, wanted, scopes, piece):
+def test_the_join_agrees_with_a_dict(ids, wanted, scopes, batch):
     first = {}
     for row, each in enumerate(ids.tolist()):
         first.setdefault((each, row % scopes), row)
-    with patch("treevalidate.trees.pieces.PIECE", piece), patch("treevalidate.trees.ids.PIECE", piece):
+    with patch("treevalidate.trees.batches.BATCH", batch), patch("treevalidate.trees.ids.BATCH", batch):
         index = IdIndex(ids, np.arange(len(ids)) % scopes)
         found = index.find(wanted, np.arange(len(wanted)) % scopes)
     assert found.tolist() == [first.get((each, row % scopes), -1) for row, each in enumerate(wanted.tolist())]

@@ -3,9 +3,9 @@
 from ..engine.column import Column
 from ..engine.validator import Validator
 from ..hdf5.dataset import Dataset
+from ..trees.diagnoses.ids import why_ids_repeat
 from ..trees.ids import IdIndex
-from ..trees.slices import exact_sum
-from ..trees.why_ids import why_ids_repeat
+from ..trees.ranges import exact_sum
 
 
 def check_sum(check: Validator, counts: Dataset, target: Dataset) -> str | None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..engine.column import Column
 from ..faults import Cause
 from ..trees.branch import branch_around
-from ..trees.slices import signed
+from ..trees.ranges import signed
 from .slices import check_slices, slice_of_rows
 from .stack import Stack
 

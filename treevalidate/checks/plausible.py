@@ -1,7 +1,7 @@
 """Limits for values that are possible but unlikely."""
 
-from ..limits import Limit
-from ..trees.why_ids import why_ids_are_negative
+from ..bounds import Limit
+from ..trees.diagnoses.ids import why_ids_are_negative
 
 PLAUSIBLE_MASS = Limit(
     "value.implausible",

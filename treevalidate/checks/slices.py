@@ -9,9 +9,9 @@ from ..engine.column import Column
 from ..engine.run import current_run
 from ..engine.validator import Validator
 from ..engine.values import Describe
-from ..faults import EXAMPLES, Cause, Fault
+from ..faults import Cause, Fault
 from ..hdf5.dataset import Dataset
-from ..trees.slices import coverage, expand, outside, signed
+from ..trees.ranges import coverage, expand, outside, signed
 
 SLICE_RULES = ("index.range", "index.overlap", "index.gap")
 _FROM_ONE = Cause("from 1", "Every start is one too high: offsets count from 0, not from 1 as in Fortran.")
@@ -80,7 +80,7 @@ def check_slices(
         if not spans.rows:
             continue
         sound[np.searchsorted(offsets, spans.starts, "right") - 1] = False
-        rows = spans.first_rows(EXAMPLES)
+        rows = spans.first_rows(current_run().options.examples)
         groups = (np.searchsorted(offsets, rows, "right") - 1).tolist()
         examples = [
             {"path": targets[at].path, "row": row - int(offsets[at])} for row, at in zip(rows, groups, strict=True)

@@ -13,7 +13,7 @@ from ..engine.validator import Validator, widened
 from ..engine.values import check_limits
 from ..faults import FaultError
 from ..hdf5.dataset import Dataset
-from ..schema.layout import Layout
+from ..layout.view import Layout
 
 _MOST_BYTES = 8 << 20
 # The checks of a stack need about this many times its size.

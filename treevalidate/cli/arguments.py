@@ -6,7 +6,7 @@ import sys
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..errors import UsageError
+from ..exceptions import UsageError
 from ..reporters import FORMATS
 
 _EXAMPLES = """\

@@ -8,9 +8,9 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
-from ..errors import UsageError
-from ..rules import SEVERITIES, Severity
-from ..text import did_you_mean
+from ..catalogue import SEVERITIES, Severity
+from ..exceptions import UsageError
+from ..phrases import did_you_mean
 
 # UTF-32 comes first, since its mark begins like UTF-16's.
 _MARKS = {

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import chdir, contextmanager
 
 from ..engine.examples import example_writers
-from ..errors import UsageError
+from ..exceptions import UsageError
 from ..report import Status
 
 

@@ -5,16 +5,15 @@ import textwrap
 from collections import Counter
 from contextlib import redirect_stdout
 
-from ..catalogue import UNFINISHED
+from ..catalogue import UNFINISHED, Rule
+from ..engine.discovery import Origin, folder_types, installed_types
 from ..engine.file_type import load_module, load_type
 from ..engine.plan import rules_of
-from ..engine.plugins import Origin, folder_types, installed_types
 from ..engine.request import load_working
-from ..errors import UsageError
+from ..exceptions import UsageError
 from ..faults import FaultError
+from ..phrases import did_you_mean, fill
 from ..reporters.wording import printable
-from ..rules import Rule
-from ..text import did_you_mean, fill
 
 
 def list_types() -> str:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..errors import UsageError
+from ..exceptions import UsageError
 from ..options import Options
-from ..text import encodable
+from ..phrases import encodable
 from . import output
 from .arguments import parse
 from .paths import expand, without_ancillaries

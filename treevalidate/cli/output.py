@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from ..errors import UsageError
+from ..exceptions import UsageError
 
 if TYPE_CHECKING:
     from ..report import Report

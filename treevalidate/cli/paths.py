@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from ..text import natural_order
+from ..phrases import natural_order
 
 if TYPE_CHECKING:
     from ..report import Report
-    from .checker import Checked
+    from .child import Checked
 
 _SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
 

@@ -4,7 +4,7 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
-from ..text import counted
+from ..phrases import counted
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -33,7 +33,7 @@ def make_options(arguments: argparse.Namespace, default_type: str | None) -> tup
         skip_validation=arguments.skips,
         cosmology=arguments.print_cosmology,
         structure=arguments.print_structure,
-        limits=not arguments.no_limits,
+        size_limits=not arguments.no_limits,
     )
     return options, path
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any
 
-from ..errors import UsageError
+from ..exceptions import UsageError
 from ..options import Options
+from ..phrases import encodable
 from ..processes import context, usable_cores
-from ..text import encodable
-from .checker import Checked, serve
+from .child import Checked, serve
 from .progress_bar import ProgressBar
 
 _POLL_SECONDS = 0.1

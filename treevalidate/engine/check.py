@@ -7,7 +7,7 @@ from typing import Any
 from ..faults import Fault, FaultError
 from ..hdf5.files import Input, Source, file_scope, open_files
 from ..hdf5.filters import load_extra_filters
-from ..hdf5.node import Node
+from ..hdf5.group import GroupHandle
 from ..options import Options
 from ..report import Report
 from . import outline
@@ -15,7 +15,7 @@ from .dispatch import note_unused
 from .file_type import FileType
 from .plan import Plan, make_plan
 from .run import Run, Stop, running
-from .tasks import Workers, prime
+from .scheduler import JobScheduler, Workers, prime
 from .verdict import make_report
 from .walker import root_layout, walk_file
 
@@ -25,45 +25,59 @@ def check_file(
 ) -> tuple[Report, set[str]]:
     """The report, and the real paths of the files that this one links to."""
     prime(executor)
-    run = Run(options, Plan())
-    shown: dict[str, Any] = {}
+    check = _Check(options, executor, extra)
     stopped = False
-    with file_scope() as files, running(run):
+    with file_scope() as files, running(check.run):
         try:
-            _check(run, files.open_main(given), executor, extra, shown)
+            check.examine(files.open_main(given))
         except FaultError as error:
-            run.findings.add(error.fault)
+            check.run.collector.add(error.fault)
         except Stop:
             stopped = True
+    return make_report(check.run, check.plan, name, stopped, **check.shown), files.linked
+
+
+class _Check:
+    def __init__(self, options: Options, executor: Executor | None, extra: Sequence[FileType]) -> None:
+        self._options, self._executor, self._extra = options, executor, extra
+        # Until the file is open and its type is known, the plan is empty.
+        self.plan = Plan()
+        self.run = Run(options, self.plan.rules, JobScheduler(self.plan))
+        # What --print-cosmology and --print-structure add to the report.
+        self.shown: dict[str, Any] = {}
+
+    def examine(self, source: Source) -> None:
+        root = GroupHandle(source)
+        faults: list[Fault] = []
+        self.plan = make_plan(self._options, root, faults, self._extra)
+        self.run.rules = self.plan.rules
+        self._outline(source)
+        if self._options.skip_validation:
+            if self._options.find_links:
+                nothing = Plan()
+                walk_file(Run(Options(), nothing.rules, JobScheduler(nothing)), nothing, root)
+            return
+        for fault in faults:
+            self.run.add(fault)
+        if self.plan.types:
+            self._walk(root)
+
+    def _outline(self, source: Source) -> None:
+        with self.run.guard("/"):
+            if self._options.cosmology:
+                self.shown["cosmology"] = outline.cosmology(GroupHandle(source), self.plan.format)
+            if self._options.structure:
+                layout = root_layout(self.run, self.plan, GroupHandle(source))
+                self.shown["structure"] = outline.structure(layout, self.plan.format)
+
+    def _walk(self, root: GroupHandle) -> None:
+        if self.plan.plugins or self.plan.plugin_files:
+            # A plugin may read through h5py, where a missing filter would look like its own fault.
+            load_extra_filters()
+        workers = Workers(root.source, self._options.jobs, self._executor)
+        self.run.scheduler = JobScheduler(self.plan, workers if open_files().shareable else None)
+        try:
+            walk_file(self.run, self.plan, root)
         finally:
-            if run.workers is not None:
-                run.workers.close()
-    return make_report(run, name, stopped, **shown), files.linked
-
-
-def _check(
-    run: Run, source: Source, executor: Executor | None, extra: Sequence[FileType], shown: dict[str, Any]
-) -> None:
-    options, root = run.options, Node(source)
-    faults: list[Fault] = []
-    run.plan = plan = make_plan(options, root, faults, extra)
-    with run.guard("/"):
-        if options.cosmology:
-            shown["cosmology"] = outline.cosmology(root, plan.format)
-        if options.structure:
-            shown["structure"] = outline.structure(root_layout(run, Node(source)), plan.format)
-    if options.skip_validation:
-        if options.find_links:
-            walk_file(Run(Options(), Plan()), root)
-        return
-    for fault in faults:
-        run.add(fault)
-    if not plan.types:
-        return
-    if plan.plugins or plan.plugin_files:
-        # A plugin may read through h5py, where a missing filter would look like its own fault.
-        load_extra_filters()
-    if open_files().shareable:
-        run.workers = Workers(source, options.jobs, executor)
-    walk_file(run, root)
-    note_unused(run)
+            workers.close()
+        note_unused(self.run, self.plan)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from .discovery import installed_types
 from .file_type import submodule
-from .plugins import installed_types
 
 
 def example_writers() -> dict[str, Callable[[Any, bool], None]]:

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
 
+from ..catalogue import Rule
 from ..faults import FaultError
-from ..rules import Rule
-from ..schema.vocabulary import Group
-from .plugins import Origin
-from .run import crash
+from ..layout.vocabulary import Group
+from .crash import crash
+from .discovery import Origin
 from .validator import Validator
 
 

@@ -4,44 +4,45 @@ import re
 
 from ..faults import Fault, FaultError, Obstacle
 from ..hdf5.dataset import Dataset
+from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
-from ..hdf5.node import Node
 from ..hdf5.storage import inspect_storage
-from ..schema.errors import wrong_kind
-from ..schema.fields import Field
-from ..schema.layout import Layout
-from ..schema.shapes import wrong_length
-from ..text import natural_order
+from ..layout.fields import FieldSpec
+from ..layout.messages import wrong_kind
+from ..layout.shapes import wrong_length
+from ..layout.view import Layout
+from ..phrases import natural_order
+from .plan import Plan
 from .run import Run
 
 # Open objects cost memory, and a group may have millions of members.
 _MOST_KEPT_OPEN = 32
 
 
-def subgroups(run: Run, layout: Layout) -> list[Layout]:
+def subgroups(run: Run, plan: Plan, layout: Layout) -> list[Layout]:
     """Check those members, and return every subgroup that is still to be walked."""
-    inspection, names = layout.inspection, layout.node.names
+    inspection, names = layout.inspection, layout.handle.names
     below = []
     for name in sorted(names.keys() - inspection.single - layout.walked - layout.skipped, key=natural_order):
         field = inspection.claimed.get(name)
-        member = open_member(run, layout, name, field)
+        member = open_member(run, plan, layout, name, field)
         if member is None:
             continue
-        if field is None or not isinstance(member, Node):
+        if field is None or not isinstance(member, GroupHandle):
             _check_extra(run, layout, member)
-        if isinstance(member, Node):
+        if isinstance(member, GroupHandle):
             below.append(layout.subgroup(name))
         if len(names) > _MOST_KEPT_OPEN:
             member.release()
-    below += [layout.get(name) for name, value in inspection.values.items() if isinstance(value, Node)]
+    below += [layout.get(name) for name, value in inspection.values.items() if isinstance(value, GroupHandle)]
     return [each for each in below if each is not None]
 
 
-def open_member(run: Run, layout: Layout, name: str, field: Field | None) -> Handle | None:
+def open_member(run: Run, plan: Plan, layout: Layout, name: str, field: FieldSpec | None) -> Handle | None:
     """None if the member is broken. `field` is the pattern that its name fits, if any."""
     try:
-        member = layout.node.member(name)
-        if field is not None and field.matching is not None and not isinstance(member, Node):
+        member = layout.handle.member(name)
+        if field is not None and field.matching is not None and not isinstance(member, GroupHandle):
             if re.fullmatch(field.matching.reserved or ".*", name, re.DOTALL):
                 raise FaultError(wrong_kind(member, "group"))
             field = None
@@ -51,7 +52,7 @@ def open_member(run: Run, layout: Layout, name: str, field: Field | None) -> Han
     except FaultError as error:
         fault = error.fault
     if field is not None and field.model is not None:
-        run.skip(run.plan.rules_below(field.model), Obstacle.of(fault))
+        run.skip(plan.rules_below(field.model), Obstacle.of(fault))
     elif fault.rule != "file.unreadable" or "linked" in fault.details:
         # A reader of the format never follows this link, whatever is wrong at its other end.
         fault.rule = "file.stray-link"

@@ -6,13 +6,13 @@ from typing import Any
 
 from ..faults import FaultError
 from ..hdf5.dataset import Dataset
+from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import to_bytes
-from ..hdf5.node import Node
+from ..layout.view import Layout
+from ..layout.vocabulary import show_shape
+from ..phrases import encodable, fill, natural_order, without_numbers
 from ..report import Member
-from ..schema.layout import Layout
-from ..schema.vocabulary import show_shape
-from ..text import encodable, fill, natural_order, without_numbers
 from .column import reportable
 from .file_type import FileType
 
@@ -20,7 +20,7 @@ _LONGEST_RUN = 3
 _DEEPEST = 20
 
 
-def cosmology(root: Node, file_type: FileType | None) -> dict[str, Any]:
+def cosmology(root: GroupHandle, file_type: FileType | None) -> dict[str, Any]:
     place = file_type and file_type.cosmology_group
     place = place or next((name for name in root.names if name.lower() == "cosmology"), None)
     group = root.follow(to_bytes(place), place) if place else None
@@ -31,11 +31,11 @@ def cosmology(root: Node, file_type: FileType | None) -> dict[str, Any]:
 
 
 def structure(root: Layout, file_type: FileType | None) -> list[Member]:
-    return list(_members(root, file_type, {root.node.identity()}))
+    return list(_members(root, file_type, {root.handle.identity()}))
 
 
 def _members(layout: Layout, file_type: FileType | None, seen: set[object]) -> Iterator[Member]:
-    group = layout.node
+    group = layout.handle
 
     def line(name: str, kind: Any, *details: str | None) -> Member:
         detail = "  ".join(filter(None, details))
@@ -47,7 +47,7 @@ def _members(layout: Layout, file_type: FileType | None, seen: set[object]) -> I
             try:
                 member, target = group.member(name), group.link_target(name)
                 link = target and f"-> {target}"
-                if not isinstance(member, Node):
+                if not isinstance(member, GroupHandle):
                     yield line(name, *_describe(layout, member, file_type), link)
                     continue
                 repeated = member.identity() in seen or member.depth > _DEEPEST

@@ -3,18 +3,17 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from ..catalogue import CATALOGUE
-from ..errors import UsageError
+from ..catalogue import CATALOGUE, Rule
+from ..exceptions import UsageError
 from ..faults import Fault, FaultError
-from ..hdf5.node import Node
+from ..hdf5.group import GroupHandle
+from ..layout.fields import fields_of
+from ..layout.view import Layout
+from ..layout.vocabulary import Group
 from ..options import Options
-from ..rules import Rule
-from ..schema.fields import fields_of
-from ..schema.layout import Layout
-from ..schema.vocabulary import Group
-from ..text import natural_order
+from ..phrases import natural_order
+from .discovery import Origin, find_type, folder_types, installed_types
 from .file_type import FileType, load_type, recognises
-from .plugins import Origin, find_type, folder_types, installed_types
 from .validator import Validator
 
 Match = tuple[FileType, type[Validator]]
@@ -80,7 +79,7 @@ class Plan:
         return dict(self.tighter).get(model, model)
 
 
-def make_plan(options: Options, root: Node, faults: list[Fault], extra: Sequence[FileType] = ()) -> Plan:
+def make_plan(options: Options, root: GroupHandle, faults: list[Fault], extra: Sequence[FileType] = ()) -> Plan:
     """What goes wrong with a type is added to `faults`, and the other types are still used."""
     formats: list[tuple[Origin, FileType]] = []
     plugins = list(extra)
@@ -118,7 +117,7 @@ def rules_of(types: Iterable[FileType]) -> dict[str, Rule]:
     return rules
 
 
-def _detect(root: Node, faults: list[Fault]) -> Origin:
+def _detect(root: GroupHandle, faults: list[Fault]) -> Origin:
     # Listing first shows damage as damage, and not as a fault of whichever type looks first.
     names = sorted(root.names, key=natural_order) + [f"@{name}" for name in root.attributes]
     broken: list[Fault] = []

@@ -6,12 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..catalogue import CATALOGUE
-from ..errors import UsageError
+from ..exceptions import UsageError
 from ..faults import FaultError
 from ..options import Options
+from .discovery import Origin, find_type, folder_types, installed_types
 from .file_type import FileType, load_type
 from .plan import rules_of
-from .plugins import Origin, find_type, folder_types, installed_types
 
 
 def check_request(options: Options) -> None:

@@ -1,23 +1,18 @@
 """The state of one check, in the calling process or in a worker."""
 
-import inspect
-import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import Any, Protocol
 
-from ..catalogue import UNFINISHED
-from ..errors import UsageError
+from ..catalogue import UNFINISHED, Rule
+from ..exceptions import UsageError
 from ..faults import Fault, FaultError, Obstacle
-from ..hdf5.damage import HDF5_ERRORS, damaged
+from ..layout.view import Layout
 from ..options import Options
-from .findings import Findings
-
-if TYPE_CHECKING:
-    from .plan import Plan
-    from .tasks import Job, Workers
+from .collector import Collector
+from .crash import crash_in
 
 
 class Stop(BaseException):
@@ -29,33 +24,67 @@ class Skip(BaseException):
 
 
 NOT_READ = Obstacle("the data was not read (--quick)")
+LONG_JOB = 256 << 20
+
+
+@dataclass(frozen=True)
+class Job:
+    """One call, with what to blame and which rules to list as skipped if it fails."""
+
+    function: Callable[[Any], Any]
+    argument: Any
+    path: str
+    rules: tuple[str, ...] = ()
+    culprit: type | None = None
+    # In bytes read, or as many bytes as could be read in the same time.
+    cost: int = 0
+
+
+class Scheduler(Protocol):
+    """Does jobs, here or in workers. It is built on the walker, which is built on a Run: hence a protocol."""
+
+    def run_jobs(self, run: "Run", jobs: Sequence[Job], least_cost: int = 0) -> list[Any]:
+        """The results of the jobs that finished, in order. A worker gets jobs worth `least_cost` at a time."""
+
+    def walk_groups(self, run: "Run", parent: Layout, names: Sequence[str], job: Job) -> list[Any]:
+        """Walk like subgroups in blocks, do the job on each block's layouts, and return the results."""
 
 
 class Run:
-    def __init__(self, options: Options, plan: "Plan", workers: "Workers | None" = None) -> None:
-        self.options, self.plan, self.workers = options, plan, workers
-        self.findings = Findings(options.merge_like_groups)
+    def __init__(self, options: Options, rules: Mapping[str, Rule], scheduler: Scheduler) -> None:
+        self.options, self.rules, self.scheduler = options, rules, scheduler
+        self.collector = Collector(options.merge_like_groups, options.examples)
+        # Jobs that wait for the end of the walk, so that they can share the workers.
         self.deferred: list[Job] = []
+
+    def run_deferred(self) -> None:
+        while self.deferred:
+            jobs, self.deferred = self.deferred, []
+            # Very long jobs go first, so that no worker is left alone with one at the end. The others
+            # keep their order, which is that of the file.
+            long = [job for job in jobs if job.cost >= LONG_JOB]
+            short = [job for job in jobs if job.cost < LONG_JOB]
+            self.scheduler.run_jobs(self, long + short)
 
     def wants(self, rule: str) -> bool:
         """Whether a rule is switched on."""
-        if rule not in self.plan.rules:
+        if rule not in self.rules:
             raise LookupError(f"no rule {rule!r} is declared")
-        return self.options.severity_of(self.plan.rules[rule]) is not None
+        return self.options.severity_of(self.rules[rule]) is not None
 
     def invalidates(self, rule: str) -> bool:
-        severity = self.options.severity_of(self.plan.rules[rule])
+        severity = self.options.severity_of(self.rules[rule])
         return rule not in UNFINISHED and (severity == "error" or (severity == "warning" and self.options.strict))
 
     def add(self, fault: Fault) -> None:
         if self.wants(fault.rule):
-            self.findings.add(fault)
+            self.collector.add(fault)
             if self.options.immediate and self.invalidates(fault.rule):
                 raise Stop
 
     def skip(self, rules: Iterable[str], obstacle: Obstacle) -> None:
         for rule in rules:
-            self.findings.skip(rule, obstacle)
+            self.collector.skip(rule, obstacle)
 
     def require_data(self) -> None:
         if self.options.quick:
@@ -71,7 +100,7 @@ class Run:
             obstacle = skip.args[0]
             self.skip(rules, obstacle)
             if culprit is not None and obstacle.cause is None and obstacle is not NOT_READ:
-                self.findings.caveats.add(f"{culprit.__name__} did not finish: {obstacle.reason}")
+                self.collector.caveats.add(f"{culprit.__name__} did not finish: {obstacle.reason}")
             return
         except (Stop, KeyboardInterrupt, WorkersUnusable):
             raise
@@ -80,8 +109,7 @@ class Run:
         except MemoryError:
             fault = Fault("file.limit", path, "this does not fit in memory", "Is the shape right?")
         except BaseException as error:
-            ours = culprit is None or culprit.__module__.startswith("treevalidate.")
-            fault = crash(error, path, culprit.__name__ if culprit else "the check", _file_of(culprit), ours)
+            fault = crash_in(culprit, error, path)
         self.skip(rules, Obstacle(f"the check of {fault.path} did not finish ({fault.rule})", fault.rule))
         self.add(fault)
 
@@ -90,29 +118,7 @@ class WorkersUnusable(UsageError):
     """The workers cannot take part, whatever the file holds."""
 
 
-def crash(error: BaseException, path: str, who: str, file: str | None, ours: bool) -> Fault:
-    """Blame the last line of `file` on the way to an exception."""
-    frames = [(each.filename, each.lineno) for each in traceback.extract_tb(error.__traceback__)]
-    # Our own code asks h5py only for what is there, so an error inside h5py is the file's.
-    if ours and isinstance(error, HDF5_ERRORS) and "h5py" in Path(frames[-1][0]).parts:
-        return damaged(path, error).fault
-    if isinstance(error, SyntaxError) and error.filename:
-        frames.append((error.filename, error.lineno))
-    own = [frame for frame in frames if frame[0] == file]
-    where, line = own[-1] if own else (file, None) if file else frames[-1]
-    what = f"sys.exit({error.code!r})" if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
-    details = {"source": f"{where}:{line}" if line else str(where), "error": what}
-    hint = "This is a fault in that code, and says nothing about the file."
-    return Fault("check.crashed", path, f"{who} failed at {{source}}: {{error}}", hint, details)
-
-
-def _file_of(culprit: type | None) -> str | None:
-    try:
-        return inspect.getfile(culprit) if culprit else None
-    except (TypeError, OSError):
-        return None
-
-
+# Bound methods of validators are pickled to workers, and must find the run that is under way there.
 _current: ContextVar[Run | None] = ContextVar("run", default=None)
 
 

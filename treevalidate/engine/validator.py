@@ -9,18 +9,17 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ..bounds import Limit
+from ..catalogue import Rule
 from ..faults import Cause, Fault, Obstacle
 from ..hdf5.dataset import Dataset
-from ..hdf5.metadata import inherited_by_h5py
+from ..hdf5.inherited import inherited_by_h5py
 from ..hdf5.names import join
-from ..limits import Limit
-from ..rules import Rule
-from ..schema.layout import Layout
-from ..schema.vocabulary import Group
+from ..layout.view import Layout
+from ..layout.vocabulary import Group
 from .column import Column
 from .memory import require_memory
-from .run import Skip, current_run
-from .tasks import Job, run_jobs
+from .run import Job, Skip, current_run
 from .values import Describe, check_limits, flag_rows
 
 Block = TypeVar("Block")
@@ -104,9 +103,9 @@ class Validator(ABC):
 
     def summarise(self, title: str | None = None, **counts: int) -> None:
         """Add to the report's first line: the format's name, and how many of each thing there are."""
-        findings = current_run().findings
-        findings.title = title or findings.title
-        findings.contents.update(counts)
+        collector = current_run().collector
+        collector.title = title or collector.title
+        collector.contents.update(counts)
 
     def check_units(self, dataset: Any, unitname: str | None = None, invalidate: bool = True) -> bool | None:
         """True if a dataset has units (of this name), False if their name differs, None if it has none."""
@@ -171,7 +170,7 @@ class Validator(ABC):
         sizes = [len(each) if isinstance(each, Sized) else rows // len(blocks) for each in blocks]
         jobs = [self._job(function, each, int(size * row_cost)) for each, size in zip(blocks, sizes, strict=True)]
         chunk_rows = max((each.chunk_rows for each in datasets), default=1)
-        return run_jobs(run, jobs, int(_CHUNKS_PER_TASK * (chunk_rows - 1) * row_cost))
+        return run.scheduler.run_jobs(run, jobs, int(_CHUNKS_PER_TASK * (chunk_rows - 1) * row_cost))
 
     def defer(self, function: Callable[[Block], object], argument: Block, cost: int) -> None:
         """Like `map` for one long call that returns nothing. It runs later, beside other work.
@@ -189,16 +188,14 @@ class Validator(ABC):
 
         This alone goes on in a quick check, as far as the method's first read.
         """
-        # Imported here, since the walker makes validators.
-        from .group_blocks import walk_in_blocks
-
-        return walk_in_blocks(current_run(), within or self.layout, names, self._job(function, None, 0))
+        run = current_run()
+        return run.scheduler.walk_groups(run, within or self.layout, names, self._job(function, None, 0))
 
     def reserve(self, nbytes: int, path: str) -> None:
         """End this check with `file.limit` if that much memory is not to be had."""
         run = current_run()
         run.require_data()
-        if run.options.limits:
+        if run.options.size_limits:
             require_memory(nbytes, path)
 
     def reports(self, rule: Rule | str) -> bool:
@@ -214,11 +211,11 @@ class Validator(ABC):
         layout = self.layout
         if dataset in layout.inspection.fields and (obstacle := layout.obstacle(dataset)):
             raise Skip(obstacle)
-        found = layout.get(dataset) or (layout.node.member(dataset) if dataset in layout.node.names else None)
+        found = layout.get(dataset) or (layout.handle.member(dataset) if dataset in layout.handle.names else None)
         if not isinstance(found, Dataset):
             raise Skip(Obstacle(f"{layout.path} has no dataset {dataset}"))
         if dataset not in layout.inspection.fields:
-            layout.schema.budget.require_values(found)
+            layout.settings.budget.require_values(found)
         return found
 
 

@@ -1,5 +1,6 @@
 """Check rows against the limits that their dataset declares, and report rows that break any rule."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -7,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..faults import EXAMPLES, Cause, Fault
+from ..bounds import Limit
+from ..faults import Cause, Fault
 from ..hdf5.dataset import Dataset
-from ..limits import Limit
-from ..trees.why_values import why_uninitialised
+from ..trees.diagnoses.values import why_uninitialised
 from .column import Column
-from .run import NOT_READ, Run, current_run
-from .tasks import Job
+from .run import NOT_READ, Job, Run, current_run
 
 Describe = Callable[[int], dict[str, Any]]
 
@@ -36,27 +36,38 @@ def flag_rows(
     fault.rows = int(np.count_nonzero(bad))
     if not fault.rows or not run.wants(fault.rule):
         return
-    for position in _first_true(bad):
+    most = run.options.examples
+    for position in _first_true(bad, most):
         path, row = column.locate(position)
         place = {"path": path, "row": row}
         if not fault.examples:
             fault.path = path
-            if branch is not None and not run.findings.has_earlier(fault, place, 1):
+            if branch is not None and not run.collector.has_earlier(fault, place, 1):
                 fault.branch = branch(position)
-        if run.findings.has_earlier(fault, place, EXAMPLES):
+        if run.collector.has_earlier(fault, place, most):
             fault.examples.append(place)
             break
-        fault.examples.append(place | (describe(position) if describe else {}) | column.at(position) | place)
+        example = dict(place)
+        if describe is not None:
+            example.update(describe(position))
+        example.update(column.at(position))
+        # Again, since a dataset may itself be called "row".
+        example.update(place)
+        fault.examples.append(example)
     run.add(fault)
 
 
-def _first_true(mask: NDArray[np.bool_]) -> Iterator[int]:
-    start = 0
-    for _ in range(EXAMPLES):
-        if start == len(mask) or not mask[start := start + int(mask[start:].argmax())]:
+def _first_true(mask: NDArray[np.bool_], most: int) -> Iterator[int]:
+    """The first few of np.flatnonzero(mask), without making all the others."""
+    position = 0
+    for _ in range(most):
+        if position == len(mask):
             return
-        yield start
-        start += 1
+        position += int(mask[position:].argmax())
+        if not mask[position]:
+            return
+        yield position
+        position += 1
 
 
 def check_limits(run: Run, column: Column, limits: Sequence[Limit]) -> None:
@@ -71,7 +82,7 @@ def check_limits(run: Run, column: Column, limits: Sequence[Limit]) -> None:
     impossible, reported = np.zeros((2, len(values)), bool)
     for limit in limits:
         broken = limit.broken_by(values)
-        is_error = run.plan.rules[limit.rule].severity == "error"
+        is_error = run.rules[limit.rule].severity == "error"
         bad = broken.reshape(len(values), -1).any(axis=1) & ~(reported if is_error else impossible)
         if not bad.any():
             continue
@@ -96,7 +107,7 @@ def defer_scan(run: Run, dataset: Dataset) -> None:
         return
     row_bytes = dataset.nbytes // dataset.rows
     step = max(1, run.options.block_rows * _VALUES_PER_BLOCK_ROW * dataset.dtype.itemsize // row_bytes)
-    step = -(-step // dataset.chunk_rows) * dataset.chunk_rows
+    step = math.ceil(step / dataset.chunk_rows) * dataset.chunk_rows
     for start in range(0, dataset.rows, step * _BLOCKS_PER_JOB):
         rows = range(start, min(dataset.rows, start + step * _BLOCKS_PER_JOB), step)
         cost = (rows.stop - rows.start) * row_bytes

@@ -2,18 +2,19 @@
 
 from typing import Any
 
-from ..catalogue import CATALOGUE, UNFINISHED
+from ..catalogue import CATALOGUE, SEVERITIES, UNFINISHED
 from ..faults import Fault
+from ..phrases import counted, encodable, fill, listed, natural_order
 from ..report import Finding, Report, Skipped, Status
-from ..rules import SEVERITIES
-from ..text import counted, encodable, fill, listed, natural_order
+from .collector import Tally
 from .column import reportable
-from .findings import Tally
+from .plan import Plan
 from .run import NOT_READ, Run
 
 
-def make_report(run: Run, file: str, stopped: bool, **extras: Any) -> Report:
-    options, collected = run.options, run.findings
+def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -> Report:
+    options, collected = run.options, run.collector
+    collected.drop_explained(run.invalidates)
     _add_blocked(run)
     findings = sorted((_finding(run, tally) for tally in collected.tallies.values()), key=_order)
     status: Status = "valid"
@@ -21,12 +22,12 @@ def make_report(run: Run, file: str, stopped: bool, **extras: Any) -> Report:
         status = "invalid"
     elif options.skip_validation or any(_is_unfinished(each, options.strict) for each in findings):
         status = "unchecked"
-    ignored = sorted(rule for rule in run.plan.rules if not run.wants(rule))
+    ignored = sorted(rule for rule in run.rules if not run.wants(rule))
     skipped = {(rule, each.reason) for (rule, _, _), each in collected.skips.items() if run.wants(rule)}
     skipped |= {(rule, "not selected" if options.select else "ignored") for rule in ignored}
     failed = {each.rule for each in findings} | {rule for rule, _ in skipped}
-    standalone = (each.name for each in run.plan.plugins if not each.includedefaults)
-    type_name = run.plan.format.name if run.plan.format else next(standalone, None)
+    standalone = (each.name for each in plan.plugins if not each.includedefaults)
+    type_name = plan.format.name if plan.format else next(standalone, None)
     return Report(
         file=encodable(file),
         type=type_name,
@@ -50,16 +51,16 @@ def _is_unfinished(finding: Finding, strict: bool) -> bool:
 def _add_blocked(run: Run) -> None:
     """An error that is switched off must not let the checks behind it pass in silence."""
     blocked: dict[str, tuple[str, set[str]]] = {}
-    for (rule, _, cause), obstacle in sorted(run.findings.skips.items(), key=lambda item: item[1].reason):
+    for (rule, _, cause), obstacle in sorted(run.collector.skips.items(), key=lambda item: item[1].reason):
         if cause is None or cause in UNFINISHED or run.invalidates(cause):
             continue
-        if run.plan.rules[cause].severity == "error" and rule != cause and run.wants(rule):
+        if run.rules[cause].severity == "error" and rule != cause and run.wants(rule):
             blocked.setdefault(cause, (obstacle.reason, set()))[1].add(rule)
     for cause, (reason, rules) in blocked.items():
         message = f"{listed(sorted(rules))} could not be checked: {{reason}}"
         hint = f"{cause} is switched off, but its fault is in the way. Mend it, or ignore check.blocked too."
         if run.wants("check.blocked"):
-            run.findings.add(Fault("check.blocked", "/", message, hint, {"reason": reason}, tag=cause))
+            run.collector.add(Fault("check.blocked", "/", message, hint, {"reason": reason}, tag=cause))
 
 
 def _caveats(run: Run, stopped: bool) -> list[str]:
@@ -79,11 +80,11 @@ def _finding(run: Run, tally: Tally) -> Finding:
     message = fill(fault.message, count, fault.details)
     if len(tally.objects) > 1:
         message += f" (and in {counted(len(tally.objects) - 1, 'more place')})"
-    hint = next((cause.text for cause in fault.causes if count >= cause.least), fault.hint)
+    hint = tally.cause.text if tally.cause else fault.hint
     return Finding.model_validate(
         {
             "rule": fault.rule,
-            "severity": run.options.severity_of(run.plan.rules[fault.rule]),
+            "severity": run.options.severity_of(run.rules[fault.rule]),
             "path": encodable(fault.path),
             "message": encodable(message),
             "hint": hint and encodable(fill(hint, count, fault.details)),

@@ -5,40 +5,41 @@ from collections.abc import Iterator
 from .. import progress
 from ..faults import Fault, FaultError
 from ..hdf5.dataset import Dataset
-from ..hdf5.node import Node
-from ..schema.filled import MOST_FILL_BYTES, FillBudget
-from ..schema.layout import Layout, Schema
-from ..schema.vocabulary import Group
+from ..hdf5.group import GroupHandle
+from ..layout.unwritten import MOST_FILL_BYTES, FillBudget
+from ..layout.view import Layout, LayoutSettings
+from ..layout.vocabulary import Group
 from .dispatch import run_validators
 from .members import subgroups
+from .plan import Plan
 from .run import Run
-from .tasks import run_deferred
 from .values import defer_scan
 
 _DEEPEST = 100
 _LAYOUT_RULES = ("layout.missing", "layout.kind", "layout.dtype", "layout.shape", "file.broken-link")
 
 
-def new_schema(run: Run) -> Schema:
-    limited = run.options.limits and not run.options.quick
-    return Schema(run.plan.tighter, FillBudget(MOST_FILL_BYTES if limited else None))
+def layout_settings(run: Run, plan: Plan) -> LayoutSettings:
+    limited = run.options.size_limits and not run.options.quick
+    return LayoutSettings(plan.tighter, FillBudget(MOST_FILL_BYTES if limited else None))
 
 
-def root_layout(run: Run, root: Node) -> Layout:
-    return Layout(root, (run.plan.format and run.plan.format.root_model) or Group, new_schema(run))
+def root_layout(run: Run, plan: Plan, root: GroupHandle) -> Layout:
+    model = plan.format.root_model if plan.format else None
+    return Layout(root, model or Group, layout_settings(run, plan))
 
 
-def walk_file(run: Run, root: Node) -> None:
-    if run.plan.format is not None:
-        run.findings.tried.update(_LAYOUT_RULES)
-    Walker(run).walk(root_layout(run, root))
+def walk_file(run: Run, plan: Plan, root: GroupHandle) -> None:
+    if plan.format is not None:
+        run.collector.tried.update(_LAYOUT_RULES)
+    Walker(run, plan).walk(root_layout(run, plan, root))
     with run.guard("/"):
-        run_deferred(run)
+        run.run_deferred()
 
 
 class Walker:
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, run: Run, plan: Plan) -> None:
+        self._run, self._plan = run, plan
         self._seen: set[object] = set()
 
     def walk(self, top: Layout, finish_top: bool = True) -> bool:
@@ -55,8 +56,8 @@ class Walker:
             with self._run.guard(layout.path):
                 if self._is_new(layout):
                     self._report_inspection(layout)
-                    run_validators(self._run, layout)
-                    stack.append(iter(subgroups(self._run, layout)))
+                    run_validators(self._run, self._plan, layout)
+                    stack.append(iter(subgroups(self._run, self._plan, layout)))
                     inspected = True
                     if finish_top or layout is not top:
                         self.finish(layout)
@@ -67,22 +68,24 @@ class Walker:
         for value in layout.inspection.values.values():
             if isinstance(value, Dataset):
                 defer_scan(self._run, value)
-        layout.node.release()
+        layout.handle.release()
 
     def _is_new(self, layout: Layout) -> bool:
-        node = layout.node
-        if node.depth > _DEEPEST and self._run.options.limits:
+        handle = layout.handle
+        if handle.depth > _DEEPEST and self._run.options.size_limits:
             message = f"groups are nested more than {_DEEPEST} deep"
-            raise FaultError(Fault("file.limit", node.path, message, "--no-limits walks them anyway."))
+            raise FaultError(Fault("file.limit", handle.path, message, "--no-limits walks them anyway."))
         if (ancestor := _same_ancestor(layout)) is not None:
             message = "this group is its own ancestor {ancestor}"
-            self._run.add(Fault("file.link-cycle", node.path, message, "Remove the link.", {"ancestor": ancestor.path}))
+            self._run.add(
+                Fault("file.link-cycle", handle.path, message, "Remove the link.", {"ancestor": ancestor.path})
+            )
             # In a declared place it still has to be what the format wants there.
             return layout.declared not in (Group, ancestor.declared)
         if layout.declared is not Group:
             return True
         # Validators go by name, so each link counts once, however many paths lead to it.
-        link = node.parent and node.parent.identity(), node.name
+        link = handle.parent and handle.parent.identity(), handle.name
         is_new = link not in self._seen
         self._seen.add(link)
         return is_new
@@ -92,9 +95,9 @@ class Walker:
         for name, field in inspection.fields.items():
             obstacle = inspection.obstacles.get(name)
             if obstacle is None:
-                run.findings.tried.update(limit.rule for limit in field.limits)
+                run.collector.tried.update(limit.rule for limit in field.limits)
             elif obstacle.cause is not None:
-                rules = run.plan.rules_below(field.model) if field.model else [limit.rule for limit in field.limits]
+                rules = self._plan.rules_below(field.model) if field.model else [limit.rule for limit in field.limits]
                 run.skip(rules, obstacle)
         for fault in inspection.faults:
             run.add(fault)
@@ -102,7 +105,7 @@ class Walker:
 
 def _same_ancestor(layout: Layout) -> Layout | None:
     """The nearest group above that is this very group, if links have led in a circle."""
-    identity, above = layout.node.identity(), layout.parent
-    while above is not None and above.node.identity() != identity:
+    identity, above = layout.handle.identity(), layout.parent
+    while above is not None and above.handle.identity() != identity:
         above = above.parent
     return above

@@ -17,7 +17,7 @@ from .handle import Handle
 from .types import classify, memory_type
 
 if TYPE_CHECKING:
-    from ..limits import Limit
+    from ..bounds import Limit
 
 
 class Region(NamedTuple):

@@ -12,8 +12,8 @@ from ..faults import Fault, FaultError
 from .damage import HDF5_ERRORS
 from .dataset import Dataset
 from .files import Source, file_scope, open_files
+from .group import GroupHandle, linked_file
 from .names import to_bytes, to_text
-from .node import Node, linked_file
 
 _PUT_BACK = "Sources are looked for relative to the file that names them. Was one moved or renamed?"
 # HDF5 keeps every source that it has read open, and reads fill values once it has no descriptor left.
@@ -76,7 +76,7 @@ def _open_source(dataset: Dataset, names: tuple[str, str], number: int) -> tuple
     file_name, inner = ("%".join(part.replace("%b", str(number)) for part in name.split("%%")) for name in names)
     home = dataset.source
     found = home if file_name == "." else linked_file(home, file_name, dataset.path, "HDF5_VDS_PREFIX")
-    source = found and Node(found).follow(to_bytes(inner), dataset.path)
+    source = found and GroupHandle(found).follow(to_bytes(inner), dataset.path)
     if found is not None and found is not home and (folder := _folder_of(found, file_name)) is not None:
         # Beside the file is the only place where HDF5 looks before it tries the working folder.
         is_beside = folder == os.fsencode(os.path.join(os.path.dirname(home.name or ""), ""))

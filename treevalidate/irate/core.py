@@ -5,7 +5,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..hdf5.metadata import inherited_by_h5py
+from ..hdf5.inherited import inherited_by_h5py
 from ..schemas.irate.groups import FORMAT_VERSION
 from ..schemas.irate.units import FACTORS, NAME
 

@@ -6,16 +6,16 @@ from typing import Any
 
 from ..api import name_of
 from ..engine.check import check_file
+from ..engine.discovery import find_type, folder_types, installed_types, legacy_folder
 from ..engine.file_type import FileType, load_type
-from ..engine.plugins import find_type, folder_types, installed_types, legacy_folder
 from ..engine.validator import Validator
-from ..errors import UsageError
+from ..exceptions import UsageError
 from ..faults import FaultError
 from ..hdf5.files import Input
 from ..options import Options
+from ..phrases import fill
 from ..reporters import text
 from ..schemas.irate.groups import RootValidator
-from ..text import fill
 
 __all__ = [
     "IRATEFormatError",

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from importlib.resources import files
 
+from ..phrases import counted
 from ..report import Finding, Report
-from ..text import counted
 from . import wording
 from .svg import draw_branch
 

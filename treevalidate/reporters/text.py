@@ -7,8 +7,8 @@ from itertools import groupby
 from rich.console import Console
 from rich.text import Text
 
+from ..phrases import counted
 from ..report import Finding, Member, Report
-from ..text import counted
 from . import wording
 from .wording import printable
 

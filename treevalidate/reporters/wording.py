@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from ..phrases import counted
 from ..report import Finding, Report, Value
-from ..text import counted
 
 # Control characters, line separators, and what would reorder text or break XML.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")

@@ -1,13 +1,13 @@
 """Tree logic as pure functions over numpy arrays, with no HDF5 and no format."""
 
+from .bloom import IdSieve
 from .branch import branch_around
+from .diagnoses.ids import why_ids_changed, why_ids_repeat, why_links_are_wrong
+from .diagnoses.values import why_epochs_disagree, why_expansion_is_zero, why_outside_box, why_time_runs_backwards
 from .ids import IdIndex
 from .loops import never_ends, on_loops
-from .sieve import IdSieve
-from .slices import cut_into_blocks, expand, signed
+from .ranges import cut_into_blocks, expand, signed
 from .time import Epoch, apart, contradictory, not_later
-from .why_ids import why_ids_changed, why_ids_repeat, why_links_are_wrong
-from .why_values import why_epochs_disagree, why_expansion_is_zero, why_outside_box, why_time_runs_backwards
 
 __all__ = [
     "Epoch",

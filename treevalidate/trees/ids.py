@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .pieces import PIECE, pieces
+from .batches import BATCH, batches
 
 Rows = NDArray[np.signedinteger[Any]]
 
@@ -44,8 +44,8 @@ class IdIndex:
         """The first row of each key, or -1."""
         rows = np.full(len(ids), -1, self._row_type)
         if self._tables:
-            for piece in pieces(len(ids)):
-                rows[piece] = self._probe(_bits(ids[piece]), None if scope is None else scope[piece])
+            for batch in batches(len(ids)):
+                rows[batch] = self._probe(_bits(ids[batch]), None if scope is None else scope[batch])
         if (ids.dtype == np.uint64) != self._unsigned:
             # The same bits are a huge id in one type and a negative id in the other.
             rows[_bits(ids).view(np.int64) < 0] = -1
@@ -57,13 +57,13 @@ class IdIndex:
         table = np.full(1 << max(4, room.bit_length()), -1, self._row_type)
         self._tables.append(table)
         # Backwards, so that the first row of each slot is written last.
-        for piece in pieces(count, backwards=True):
-            rows, slots = self._place(pending, piece)
+        for batch in batches(count, backwards=True):
+            rows, slots = self._place(pending, batch)
             table[slots[::-1]] = rows[::-1]
         collided, repeated = [], []
-        for piece in pieces(count):
-            if count > PIECE:
-                rows, slots = self._place(pending, piece)
+        for batch in batches(count):
+            if count > BATCH:
+                rows, slots = self._place(pending, batch)
             owners = table.take(slots)
             lost = np.flatnonzero(owners != rows)
             losers = rows.take(lost)
@@ -72,13 +72,13 @@ class IdIndex:
             collided.append(losers[~same])
         return np.concatenate(collided), np.concatenate(repeated)
 
-    def _place(self, pending: Rows | None, piece: slice) -> tuple[Rows, NDArray[np.int64]]:
+    def _place(self, pending: Rows | None, batch: slice) -> tuple[Rows, NDArray[np.int64]]:
         level = len(self._tables) - 1
         if pending is None:
-            scope = None if self._scope is None else self._scope[piece]
-            rows = np.arange(piece.start, piece.stop, dtype=self._row_type)
-            return rows, self._slots(level, self._ids[piece], scope)
-        return pending[piece], self._slots(level, self._ids.take(pending[piece]), _take(self._scope, pending[piece]))
+            scope = None if self._scope is None else self._scope[batch]
+            rows = np.arange(batch.start, batch.stop, dtype=self._row_type)
+            return rows, self._slots(level, self._ids[batch], scope)
+        return pending[batch], self._slots(level, self._ids.take(pending[batch]), _take(self._scope, pending[batch]))
 
     def _probe(self, ids: NDArray[np.uint64], scope: NDArray[Any] | None, level: int = 0) -> Rows:
         rows = self._tables[level].take(self._slots(level, ids, scope))

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .pieces import pieces
+from .batches import batches
 
 SAME_EPOCH = 1e-4
 MISMATCH = 1e-3
@@ -45,11 +45,11 @@ class Epoch:
 def not_later(epochs: Sequence[Epoch], targets: NDArray[Any]) -> NDArray[np.bool_]:
     """The rows whose target, where it is not -1, is not later than they are. There is no tolerance."""
     bad = np.zeros(len(targets), bool)
-    for piece in pieces(len(targets)):
-        rows = targets[piece].astype(np.intp)
+    for batch in batches(len(targets)):
+        rows = targets[batch].astype(np.intp)
         for epoch in epochs:
-            bad[piece] |= ~epoch.is_later(epoch.values.take(rows), epoch.values[piece])
-        bad[piece] &= rows >= 0
+            bad[batch] |= ~epoch.is_later(epoch.values.take(rows), epoch.values[batch])
+        bad[batch] &= rows >= 0
     if len(epochs) > 1 and bad.any():
         # One epoch may lack the digits for a tiny step that another shows.
         rows = np.flatnonzero(bad)
@@ -65,8 +65,8 @@ def not_later(epochs: Sequence[Epoch], targets: NDArray[Any]) -> NDArray[np.bool
 def apart(epochs: Sequence[Epoch], targets: NDArray[Any]) -> NDArray[np.bool_]:
     """The rows whose target, where it is not -1, is at another epoch."""
     bad = np.zeros(len(targets), bool)
-    for piece in pieces(len(targets)):
-        rows = np.flatnonzero(targets[piece] >= 0) + piece.start
+    for batch in batches(len(targets)):
+        rows = np.flatnonzero(targets[batch] >= 0) + batch.start
         linked = targets.take(rows).astype(np.intp)
         for epoch in epochs:
             own, other = epoch.values.take(rows), epoch.values.take(linked)
@@ -79,9 +79,9 @@ def contradictory(expansion: NDArray[Any], redshift: NDArray[Any]) -> NDArray[np
     """Where a(1+z) is not 1. Impossible values are left to their own rules."""
     coarsest = max(float(np.finfo(each.dtype).eps) if each.dtype.kind == "f" else 0 for each in (expansion, redshift))
     bad = np.zeros(len(expansion), bool)
-    for piece in pieces(len(bad)):
-        a, z = expansion[piece].astype(float, copy=False), redshift[piece].astype(float, copy=False)
+    for batch in batches(len(bad)):
+        a, z = expansion[batch].astype(float, copy=False), redshift[batch].astype(float, copy=False)
         with np.errstate(all="ignore"):
             off = np.abs(a * (1 + z) - 1) > max(MISMATCH, 2 * coarsest)
-        bad[piece] = off & (a > 0) & (z > -1) & np.isfinite(a) & np.isfinite(z) if off.any() else False
+        bad[batch] = off & (a > 0) & (z > -1) & np.isfinite(a) & np.isfinite(z) if off.any() else False
     return bad

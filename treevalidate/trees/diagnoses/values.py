@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..faults import Cause
-from .time import MISMATCH, Epoch
+from ...faults import Cause
+from ..time import MISMATCH, Epoch
 
 Array = NDArray[Any]
 

@@ -10,23 +10,23 @@ from pydantic import ValidationError
 
 from ..faults import Fault, FaultError, Obstacle
 from ..hdf5.dataset import Dataset
+from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import join
-from ..hdf5.node import Node
-from ..text import listed
-from .errors import in_words, to_fault, wrong_kind
-from .fields import Field, fields_of
-from .filled import FillBudget
+from ..phrases import listed
+from .fields import FieldSpec, fields_of
+from .messages import in_words, to_fault, wrong_kind
 from .shapes import compare_lengths
 from .spelling import near_miss
+from .unwritten import FillBudget
 from .vocabulary import Group, Ids
 
 
 class Inspection:
     """The outcome: usable `values` and `obstacles` by field name, and the `faults`."""
 
-    def __init__(self, node: Node, model: type[Group], renames: Mapping[str, str], budget: FillBudget) -> None:
-        self.node = node
+    def __init__(self, handle: GroupHandle, model: type[Group], renames: Mapping[str, str], budget: FillBudget) -> None:
+        self.handle = handle
         self.values: dict[str, Any] = {}
         self.obstacles: dict[str, Obstacle] = {}
         self.faults: list[Fault] = []
@@ -34,9 +34,9 @@ class Inspection:
         # Each field's name in this file, whether or not it is there.
         self.spelt: dict[str, str] = {}
         self.present: set[str] = set()
-        self.fields: dict[str, Field] = {}
+        self.fields: dict[str, FieldSpec] = {}
         # The members' names that belong to a field, with the field.
-        self.claimed: dict[str, Field] = {}
+        self.claimed: dict[str, FieldSpec] = {}
         # Those of them that a field has to itself, and has opened.
         self.single: set[str] = set()
         self._renames, self._budget = renames, budget
@@ -57,7 +57,7 @@ class Inspection:
             for name, field in self.fields.items()
             if name in self.values and (array := fields.get(name, field).array or field.array)
         }
-        for name, fault in compare_lengths(self.node, arrays, model.dimension_sizes, self.sizes):
+        for name, fault in compare_lengths(self.handle, arrays, model.dimension_sizes, self.sizes):
             self.reject(name, fault)
         for name, field in fields.items():
             if field.kind == "dataset" and name in self.values:
@@ -65,15 +65,15 @@ class Inspection:
 
     def path_of(self, name: str) -> str:
         if self.fields[name].kind == "attribute":
-            return f"{self.node.path}@{self.spelt[name]}"
-        return join(self.node.path, self.spelt[name])
+            return f"{self.handle.path}@{self.spelt[name]}"
+        return join(self.handle.path, self.spelt[name])
 
     def reject(self, name: str, fault: Fault) -> None:
         self.faults.append(fault)
         self.values.pop(name, None)
         self.obstacles.setdefault(name, Obstacle.of(fault))
 
-    def _fail(self, field: Field, fault: Fault) -> None:
+    def _fail(self, field: FieldSpec, fault: Fault) -> None:
         if field is self.fields[field.name]:
             self.reject(field.name, fault)
         else:
@@ -81,12 +81,12 @@ class Inspection:
             self.faults = [each for each in self.faults if (each.rule, each.path) != ("layout.recommended", fault.path)]
             self.faults.append(fault)
 
-    def _find(self, field: Field) -> None:
+    def _find(self, field: FieldSpec) -> None:
         if field.matching is not None:
             matches = re.compile(field.matching.pattern, re.DOTALL).fullmatch
-            self.claimed |= {name: field for name in self.node.names if name not in self.claimed and matches(name)}
+            self.claimed |= {name: field for name in self.handle.names if name not in self.claimed and matches(name)}
             return
-        there = self.node.attributes if field.kind == "attribute" else self.node.names
+        there = self.handle.attributes if field.kind == "attribute" else self.handle.names
         standard = self._renames.get(field.stored_as, field.stored_as)
         others = {each.name: each.equal for each in field.spellings}
         if not field.required:
@@ -101,16 +101,16 @@ class Inspection:
             self.faults.append(Fault("layout.variant", self.path_of(field.name), message, f"Rename it to {standard}."))
         try:
             if field.kind == "attribute":
-                self._found[field.name] = self.node.attributes[names[0]]
+                self._found[field.name] = self.handle.attributes[names[0]]
             else:
                 self._found[field.name] = self._open(field, names)
         except FaultError as error:
             self.reject(field.name, error.fault)
 
-    def _open(self, field: Field, names: list[str]) -> Handle:
+    def _open(self, field: FieldSpec, names: list[str]) -> Handle:
         self.claimed[names[0]] = field
         self.single.add(names[0])
-        member = self.node.member(names[0])
+        member = self.handle.member(names[0])
         if member.object_kind != field.kind:
             raise FaultError(wrong_kind(member, field.kind))
         if isinstance(member, Dataset) and member.kind == "references" and member.rows <= 1 and names[1:]:
@@ -124,7 +124,7 @@ class Inspection:
             return target
         return member
 
-    def _report_absent(self, model: type[Group], fields: dict[str, Field]) -> None:
+    def _report_absent(self, model: type[Group], fields: dict[str, FieldSpec]) -> None:
         needed = model.needs_one_of if self.present.isdisjoint(model.needs_one_of) else ()
         for name, field in fields.items():
             if name in self.present or field.matching is not None:
@@ -137,7 +137,7 @@ class Inspection:
                 what = f"the {field.kind} {wanted}" if field.required else f"one of {listed(needed, 'or')}"
                 self._fail(field, Fault("layout.missing", path, f"{what} is required", hint, details))
                 continue
-            reason = f"{self.node.path} has no {wanted}"
+            reason = f"{self.handle.path} has no {wanted}"
             self.obstacles.setdefault(name, Obstacle(reason, "layout.missing" if name in needed else None))
             if field.default is not None:
                 self.values.setdefault(name, field.default)
@@ -145,23 +145,23 @@ class Inspection:
                 message = f"the {field.kind} {wanted} is recommended"
                 self.faults.append(Fault("layout.recommended", path, message, hint, details))
             if near and not field.descriptive:
-                at = f"{self.node.path}@{near}" if field.kind == "attribute" else join(self.node.path, near)
+                at = f"{self.handle.path}@{near}" if field.kind == "attribute" else join(self.handle.path, near)
                 message = f"this is nearly {wanted}, which is absent"
                 self.faults.append(Fault("layout.misspelt", at, message, f"If it is {wanted}, rename it."))
 
-    def _unknown_names(self, field: Field) -> list[str]:
+    def _unknown_names(self, field: FieldSpec) -> list[str]:
         if field.kind != "attribute":
-            return [name for name in self.node.names if name not in self.claimed]
+            return [name for name in self.handle.names if name not in self.claimed]
         known = {self.spelt[name] for name, other in self.fields.items() if other.kind == "attribute"}
-        return [name for name in self.node.attributes if name not in known]
+        return [name for name in self.handle.attributes if name not in known]
 
-    def _misplaced(self, field: Field, wanted: str) -> str | None:
+    def _misplaced(self, field: FieldSpec, wanted: str) -> str | None:
         is_attribute = field.kind == "attribute"
-        if wanted in (self.node.names if is_attribute else self.node.attributes):
+        if wanted in (self.handle.names if is_attribute else self.handle.attributes):
             return f"{'A member' if is_attribute else 'An attribute'} has that name. Store it as the {field.kind}."
         return None
 
-    def _validate(self, model: type[Group], fields: dict[str, Field]) -> None:
+    def _validate(self, model: type[Group], fields: dict[str, FieldSpec]) -> None:
         given = {name: found for name, found in self._found.items() if name in fields}
         usable = given.keys() - self.obstacles.keys()
         self.values |= {name: given[name] for name in usable}
@@ -175,7 +175,7 @@ class Inspection:
             for error in failure.errors(include_url=False):
                 if not error["loc"]:
                     self.faults.append(
-                        Fault("value.range", self.node.path, "{problem}", details={"problem": in_words(error)})
+                        Fault("value.range", self.handle.path, "{problem}", details={"problem": in_words(error)})
                     )
                 elif (field := by_alias.get(str(error["loc"][0]))) and field.name in usable:
                     usable.remove(field.name)
@@ -183,7 +183,7 @@ class Inspection:
                     if fault is not None:
                         self._fail(field, fault)
 
-    def _prepare(self, field: Field, dataset: Dataset) -> None:
+    def _prepare(self, field: FieldSpec, dataset: Dataset) -> None:
         """Give a dataset its limits, unless its values are not there to be checked."""
         array = field.array
         if field is self.fields[field.name]:

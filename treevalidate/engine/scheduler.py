@@ -2,7 +2,7 @@
 
 import os
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,27 +12,17 @@ from typing import Any
 from .. import progress
 from ..faults import Fault, FaultError
 from ..hdf5.files import Source, file_scope, open_files
+from ..layout.view import Layout
 from ..processes import start_pool, stop_pool
-from .findings import Findings
-from .plugins import load_plugin_file
-from .run import Run, Stop, WorkersUnusable, running
+from .collector import Collector
+from .discovery import load_plugin_file
+from .group_blocks import jobs_for_groups
+from .plan import Plan
+from .run import LONG_JOB, Job, Run, Stop, WorkersUnusable, running
 
 # Costs are in bytes read, or as many bytes as could be read in the same time.
 _WORTH_A_POOL = 48 << 20
-_LARGEST_TASK = 256 << 20
 _TASKS_PER_WORKER = 6
-
-
-@dataclass(frozen=True)
-class Job:
-    """One call, with what to blame and which rules to list as skipped if it fails."""
-
-    function: Callable[[Any], Any]
-    argument: Any
-    path: str
-    rules: tuple[str, ...] = ()
-    culprit: type | None = None
-    cost: int = 0
 
 
 @dataclass(frozen=True)
@@ -46,7 +36,7 @@ class _Task:
 
 @dataclass(frozen=True)
 class _Outcome:
-    findings: Findings
+    collector: Collector
     results: list[Any]
     linked: set[str]
     stopped: bool
@@ -82,19 +72,34 @@ def prime(executor: Executor | None) -> None:
             executor.submit(int).result()
 
 
-def run_jobs(run: Run, jobs: Sequence[Job], least_cost: int = 0) -> list[Any]:
-    """The results of the jobs that finished, in order. A worker gets jobs worth `least_cost` at a time."""
-    executor = run.workers.executor_for(jobs) if run.workers and jobs else None
-    tasks = _pack(run, jobs, least_cost) if executor else None
-    if executor is None or tasks is None:
-        return list(_run_here(run, jobs))
+class JobScheduler:
+    """The engine's Scheduler. Without workers, as inside a worker, it does every job itself."""
+
+    def __init__(self, plan: Plan, workers: Workers | None = None) -> None:
+        self._plan, self._workers = plan, workers
+
+    def run_jobs(self, run: Run, jobs: Sequence[Job], least_cost: int = 0) -> list[Any]:
+        workers = self._workers
+        if workers is not None and jobs:
+            executor = workers.executor_for(jobs)
+            tasks = _pack(run, self._plan, workers, jobs, least_cost) if executor else None
+            if executor is not None and tasks is not None:
+                return _run_elsewhere(run, workers, executor, tasks, jobs[0].path)
+        return list(_run_here(run, jobs, show_progress=workers is not None))
+
+    def walk_groups(self, run: Run, parent: Layout, names: Sequence[str], job: Job) -> list[Any]:
+        blocks = self.run_jobs(run, jobs_for_groups(self._plan, parent, names, job))
+        return [result for finished in blocks for result in finished]
+
+
+def _run_elsewhere(run: Run, workers: Workers, executor: Executor, tasks: list[_Task], path: str) -> list[Any]:
     futures: list[Future[_Outcome]] = []
     results = []
     try:
         futures += (executor.submit(_run_task, task) for task in tasks)
         for done, future in enumerate(futures, 1):
             outcome = future.result()
-            run.findings.merge(outcome.findings)
+            run.collector.merge(outcome.collector)
             open_files().linked |= outcome.linked
             if outcome.stopped:
                 raise Stop
@@ -103,36 +108,27 @@ def run_jobs(run: Run, jobs: Sequence[Job], least_cost: int = 0) -> list[Any]:
     except WorkersUnusable:
         raise
     except Exception as error:
-        if run.workers is not None:
-            run.workers.close()
-        raise _lost_worker(error, jobs[0].path) from None
+        workers.close()
+        raise _lost_worker(error, path) from None
     finally:
         for future in futures:
             future.cancel()
     return results
 
 
-def run_deferred(run: Run) -> None:
-    while run.deferred:
-        # The longest jobs go first, so that no worker is left alone with one at the end.
-        jobs, run.deferred = sorted(run.deferred, key=lambda job: job.cost < _LARGEST_TASK), []
-        run_jobs(run, jobs)
-
-
-def _run_here(run: Run, jobs: Sequence[Job]) -> Iterator[Any]:
+def _run_here(run: Run, jobs: Sequence[Job], show_progress: bool = False) -> Iterator[Any]:
     for done, job in enumerate(jobs, 1):
         finished = []
         with run.guard(job.path, job.rules, job.culprit):
             finished.append(job.function(job.argument))
         yield from finished
-        progress.tick(done / len(jobs) if run.workers and len(jobs) > _TASKS_PER_WORKER else None)
+        progress.tick(done / len(jobs) if show_progress and len(jobs) > _TASKS_PER_WORKER else None)
 
 
-def _pack(run: Run, jobs: Sequence[Job], least_cost: int) -> list[_Task] | None:
+def _pack(run: Run, plan: Plan, workers: Workers, jobs: Sequence[Job], least_cost: int) -> list[_Task] | None:
     """Runs of consecutive jobs as tasks, or None if a plugin's objects cannot leave this process."""
-    assert run.workers is not None
-    share = sum(job.cost for job in jobs) // (max(2, run.workers.count) * _TASKS_PER_WORKER)
-    target = max(least_cost, min(share, _LARGEST_TASK))
+    share = sum(job.cost for job in jobs) // (max(2, workers.count) * _TASKS_PER_WORKER)
+    target = max(least_cost, min(share, LONG_JOB))
     bundles: list[list[Job]] = [[]]
     cost = 0
     for job in jobs:
@@ -142,21 +138,21 @@ def _pack(run: Run, jobs: Sequence[Job], least_cost: int) -> list[_Task] | None:
         bundles[-1].append(job)
         cost += job.cost
     with suppress(pickle.PicklingError, TypeError, AttributeError):
-        payloads = [pickle.dumps((run.options, run.plan, bundle)) for bundle in bundles]
-        return [_Task(run.workers.source, run.plan.plugin_files, payload) for payload in payloads]
+        payloads = [pickle.dumps((run.options, plan, bundle)) for bundle in bundles]
+        return [_Task(workers.source, plan.plugin_files, payload) for payload in payloads]
     return None
 
 
 def _run_task(task: _Task) -> _Outcome:
     options, plan, jobs = _unpack(task)
-    with file_scope() as files, running(Run(options, plan)) as run:
+    with file_scope() as files, running(Run(options, plan.rules, JobScheduler(plan))) as run:
         results, stopped = [], False
         try:
             results = list(_run_here(run, jobs))
-            run_deferred(run)
+            run.run_deferred()
         except Stop:
             stopped = True
-        return _Outcome(run.findings, results, files.linked, stopped)
+        return _Outcome(run.collector, results, files.linked, stopped)
 
 
 def _unpack(task: _Task) -> Any:

@@ -9,20 +9,20 @@ import h5py
 from ..faults import FaultError
 from .attributes import plain
 from .dataset import Dataset
-from .node import Node
+from .group import GroupHandle
 
 # The group being validated. h5py cannot climb back through an external link, but this can.
-visiting: ContextVar[Node | None] = ContextVar("visiting", default=None)
+visiting: ContextVar[GroupHandle | None] = ContextVar("visiting", default=None)
 
 _DEEPEST_SEARCH = 2
 
 
-def inherited(group: Node, dataset: Dataset, *names: str) -> tuple[str, Any] | None:
+def inherited(group: GroupHandle, dataset: Dataset, *names: str) -> tuple[str, Any] | None:
     """The path and value of the nearest attribute with one of these names."""
     for name in names:
         if name in dataset.attributes:
             return f"{dataset.path}@{name}", dataset.attributes[name]
-    above: Node | None = group
+    above: GroupHandle | None = group
     while above is not None:
         for name in (dataset.name + name for name in names):
             if name in above.attributes:
@@ -51,7 +51,7 @@ def inherited_by_h5py(dataset: h5py.Dataset, *names: str) -> Any:
         holder, prefix = holder.parent, dataset.name.rpartition("/")[2]
 
 
-def _nearby(group: Node | None, depth: int) -> Iterator[tuple[Node, Dataset]]:
+def _nearby(group: GroupHandle | None, depth: int) -> Iterator[tuple[GroupHandle, Dataset]]:
     if group is None:
         return
     below = []
@@ -62,7 +62,7 @@ def _nearby(group: Node | None, depth: int) -> Iterator[tuple[Node, Dataset]]:
             continue
         if isinstance(member, Dataset):
             yield group, member
-        elif isinstance(member, Node) and depth:
+        elif isinstance(member, GroupHandle) and depth:
             below.append(member)
     for member in below:
         yield from _nearby(member, depth - 1)

@@ -1,11 +1,12 @@
 """Collect faults. The outcome is the same however the work was split, and in whatever order it ended."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..faults import EXAMPLES, Fault, Obstacle
-from ..text import natural_order, without_numbers
+from ..faults import Cause, Fault, Obstacle
+from ..phrases import natural_order, without_numbers
 
 
 @dataclass
@@ -20,14 +21,20 @@ class Tally:
     def count(self) -> int:
         return self.rows + len(self.objects)
 
-    def absorb(self, other: "Tally") -> None:
+    @property
+    def cause(self) -> Cause | None:
+        """The first diagnosis that the whole file bears out."""
+        return next((each for each in self.first.causes if each.proven and self.count >= each.least), None)
+
+    def absorb(self, other: "Tally", most_examples: int) -> None:
         early, late = sorted((self.first, other.first), key=lambda fault: _place(fault.examples[0]))
         examples = {(each["path"], each.get("row")): each for each in late.examples + early.examples}
-        shared = {cause.name for cause in late.causes}
+        later = {cause.name: cause for cause in late.causes}
+        shared = [cause if cause.proven else later[cause.name] for cause in early.causes if cause.name in later]
         self.first = replace(
             early,
-            examples=sorted(examples.values(), key=_place)[:EXAMPLES],
-            causes=[cause for cause in early.causes if cause.name in shared],
+            examples=sorted(examples.values(), key=_place)[:most_examples],
+            causes=shared,
         )
         self.rows += other.rows
         self.objects |= other.objects
@@ -37,9 +44,9 @@ def _place(example: dict[str, Any]) -> tuple[Any, int]:
     return natural_order(example["path"]), example.get("row", -1)
 
 
-class Findings:
-    def __init__(self, merge_like_groups: bool) -> None:
-        self._merge_like_groups = merge_like_groups
+class Collector:
+    def __init__(self, merge_like_groups: bool, most_examples: int) -> None:
+        self._merge_like_groups, self._most_examples = merge_like_groups, most_examples
         self.tallies: dict[tuple[str, str, str], Tally] = {}
         self.skips: dict[tuple[str, str, str | None], Obstacle] = {}
         # The rules of the validators that ran, and the names of those validators.
@@ -65,7 +72,19 @@ class Findings:
         if known is None or natural_order(obstacle.reason) < natural_order(known.reason):
             self.skips[key] = obstacle
 
-    def merge(self, other: "Findings") -> None:
+    def drop_explained(self, stands: Callable[[str], bool]) -> None:
+        """Leave out what follows from another finding's cause, if that finding's rule `stands` in the verdict."""
+        for key in sorted(self.tallies):
+            tally = self.tallies.get(key)
+            if tally is None or tally.cause is None or not stands(tally.first.rule):
+                continue
+            for other_key, other in list(self.tallies.items()):
+                rule, path = other.first.rule, other.first.path
+                if other is not tally and (rule, path) in tally.cause.explains:
+                    del self.tallies[other_key]
+                    self.skip(rule, Obstacle(f"its faults in {path} follow from {tally.first.rule}", tally.first.rule))
+
+    def merge(self, other: "Collector") -> None:
         for tally in other.tallies.values():
             self._absorb(tally)
         for (rule, _, _), obstacle in other.skips.items():
@@ -82,4 +101,4 @@ class Findings:
     def _absorb(self, tally: Tally) -> None:
         known = self.tallies.setdefault(self._key(tally.first), tally)
         if known is not tally:
-            known.absorb(tally)
+            known.absorb(tally, self._most_examples)

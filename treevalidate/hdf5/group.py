@@ -22,11 +22,16 @@ class _DeadEnd(Exception):
     """A link cannot be followed. The argument ends the sentence "the link to X ..."."""
 
 
-class Node(Handle):
+class GroupHandle(Handle):
     object_kind = "group"
 
     def __init__(
-        self, source: Source, address: bytes = b"/", path: str = "/", opened: Any = None, parent: "Node | None" = None
+        self,
+        source: Source,
+        address: bytes = b"/",
+        path: str = "/",
+        opened: Any = None,
+        parent: "GroupHandle | None" = None,
     ) -> None:
         super().__init__(source, address, path, opened)
         self.parent = parent
@@ -42,7 +47,7 @@ class Node(Handle):
         return self._links
 
     def member(self, name: str) -> Handle:
-        """A Node, a Dataset, or for a named datatype a bare Handle. Raises FaultError for a broken link."""
+        """A GroupHandle, a Dataset, or for a named datatype a bare Handle. Raises FaultError for a broken link."""
         if name not in self._members:
             self._members[name] = self._open(name)
         return self._members[name]
@@ -81,7 +86,7 @@ class Node(Handle):
     def release(self) -> None:
         self._id = None
         for member in self._members.values():
-            if not isinstance(member, Node):
+            if not isinstance(member, GroupHandle):
                 member.release()
 
     @guarded
@@ -110,7 +115,7 @@ class Node(Handle):
         if isinstance(opened, h5d.DatasetID):
             member: Handle = Dataset(source, address, path, opened)
         elif isinstance(opened, h5g.GroupID):
-            member = Node(source, address, path, opened, self)
+            member = GroupHandle(source, address, path, opened, self)
         else:
             member = Handle(source, address, path, opened)
         if source is not self.source or not self.stays_open:

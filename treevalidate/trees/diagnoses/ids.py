@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..faults import Cause
-from .ids import IdIndex
+from ...faults import Cause
+from ..ids import IdIndex
 
 Array = NDArray[Any]
 

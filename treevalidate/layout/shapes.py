@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 
 from ..faults import Cause, Fault
 from ..hdf5.dataset import Dataset
-from ..hdf5.node import Node
+from ..hdf5.group import GroupHandle
 from .vocabulary import Floats, Shape, fits, show_shape
 
 _TRANSPOSED = Cause(
@@ -41,7 +41,10 @@ def wrong_length(dataset: Dataset, rule: str, dimension: str, expected: int) -> 
 
 
 def compare_lengths(
-    group: Node, datasets: Mapping[str, tuple[Dataset, Floats]], allowed: Mapping[str, range], sizes: dict[str, int]
+    group: GroupHandle,
+    datasets: Mapping[str, tuple[Dataset, Floats]],
+    allowed: Mapping[str, range],
+    sizes: dict[str, int],
 ) -> Iterator[tuple[str, Fault]]:
     """Fill `sizes` by majority, the first declared winning a tie, and blame the odd ones out."""
     votes: dict[str, list[tuple[str, int, int]]] = {}
@@ -73,7 +76,7 @@ def _impossible_width(
     array: Floats,
     named: list[tuple[str, int, int]],
     allowed: Mapping[str, range],
-    group: Node,
+    group: GroupHandle,
 ) -> Fault | None:
     for dimension, _, width in named:
         if (choices := allowed.get(dimension)) is None:

@@ -156,7 +156,7 @@ def test_dask_with_a_worker_killed_midway(large, plugin, cli, tmp_path):
 
 
 def test_an_unreachable_scheduler(make, cli, monkeypatch):
-    monkeypatch.setattr("treevalidate.cli.checker._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("treevalidate.cli.child._CONNECT_SECONDS", 1)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         outcome = cli(make("mega"), "--scheduler", f"tcp://127.0.0.1:{unanswered.getsockname()[1]}")

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
+Int64Array = NDArray[np.int64]
 
 
 class Spans(NamedTuple):
     """Disjoint runs of rows, in order."""
 
-    starts: Integers
-    stops: Integers
+    starts: Int64Array
+    stops: Int64Array
 
     @property
     def rows(self) -> int:
@@ -23,19 +23,19 @@ class Spans(NamedTuple):
         return [row for start, stop in runs for row in range(start, min(stop, start + most))][:most]
 
 
-def signed(values: NDArray[Any]) -> Integers:
+def signed(values: NDArray[Any]) -> Int64Array:
     """As int64. What does not fit is beyond every array anyway, and stays so."""
     if values.dtype == np.uint64:
         values = np.minimum(values, np.uint64(np.iinfo(np.int64).max))
     return values.astype(np.int64, copy=False)
 
 
-def outside(starts: Integers, counts: Integers | int, lengths: Integers | int) -> NDArray[np.bool_]:
+def outside(starts: Int64Array, counts: Int64Array | int, lengths: Int64Array | int) -> NDArray[np.bool_]:
     """The slices that reach outside their array. No sum is formed, so none can overflow."""
     return np.asarray((counts < 0) | (starts < 0) | (counts > lengths - np.maximum(starts, 0)))
 
 
-def coverage(starts: Integers, counts: Integers, length: int) -> tuple[Spans, Spans]:
+def coverage(starts: Int64Array, counts: Int64Array, length: int) -> tuple[Spans, Spans]:
     """The rows in no slice, and those in more than one. The slices are inside the array."""
     edges = np.concatenate([[0], starts + counts])
     if edges[-1] == length and np.array_equal(edges[:-1], starts):
@@ -47,7 +47,7 @@ def coverage(starts: Integers, counts: Integers, length: int) -> tuple[Spans, Sp
     return Spans(edges[:-1][depth == 0], edges[1:][depth == 0]), Spans(edges[:-1][depth > 1], edges[1:][depth > 1])
 
 
-def expand(starts: Integers, counts: Integers) -> tuple[NDArray[np.intp], Integers]:
+def expand(starts: Int64Array, counts: Int64Array) -> tuple[NDArray[np.intp], Int64Array]:
     """For every row of every slice: which slice it is in, and the row."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) + (starts - (np.cumsum(counts) - counts)).take(owners)
@@ -58,7 +58,7 @@ def exact_sum(counts: NDArray[Any]) -> int:
     return (int((counts >> counts.dtype.type(32)).sum()) << 32) + int((counts & counts.dtype.type(0xFFFFFFFF)).sum())
 
 
-def cut_into_blocks(stops: Integers, size: int) -> Integers:
+def cut_into_blocks(stops: Int64Array, size: int) -> Int64Array:
     """Edges that group consecutive slices into blocks of about `size` rows. A larger slice is alone."""
     lengths = np.diff(stops, prepend=0)
     large = lengths >= size

@@ -7,7 +7,7 @@ from pydantic_core import ErrorDetails
 from ..faults import Fault
 from ..hdf5.dataset import Dataset
 from ..hdf5.handle import Handle
-from .fields import Field
+from .fields import FieldSpec
 from .shapes import wrong_shape
 
 _BOUNDS = {
@@ -20,7 +20,7 @@ _NOUNS = {"float_type": "a number", "int_type": "an integer", "string_type": "te
 _FLOAT_IDS = "Floats cannot hold large ids exactly. Keep them as integers all the way through the converter."
 
 
-def to_fault(error: ErrorDetails, field: Field, path: str, found: Any) -> Fault | None:
+def to_fault(error: ErrorDetails, field: FieldSpec, path: str, found: Any) -> Fault | None:
     if isinstance(found, Dataset) and field.array is not None and error["type"].startswith("dataset_"):
         if error["type"] == "dataset_shape":
             return wrong_shape(found, field.array.shapes)

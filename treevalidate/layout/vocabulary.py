@@ -9,8 +9,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
 from pydantic_core import PydanticCustomError, core_schema
 
+from ..bounds import Limit
 from ..hdf5.dataset import Dataset
-from ..limits import Limit
 
 Dimension = str | int | EllipsisType
 Shape = tuple[Dimension, ...]

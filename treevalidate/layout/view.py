@@ -6,18 +6,18 @@ from typing import Any
 
 from ..faults import FaultError, Obstacle
 from ..hdf5.dataset import Dataset
-from ..hdf5.metadata import inherited
+from ..hdf5.group import GroupHandle
+from ..hdf5.inherited import inherited
 from ..hdf5.names import join
-from ..hdf5.node import Node
-from ..text import natural_order
-from .fields import Field
-from .filled import FillBudget
+from ..phrases import natural_order
+from .fields import FieldSpec
 from .inspection import Inspection
+from .unwritten import FillBudget
 from .vocabulary import Group
 
 
 @dataclass
-class Schema:
+class LayoutSettings:
     """What holds for all the groups of a file."""
 
     # Plugins' subclasses of the format's models, each with the model that it tightens.
@@ -31,10 +31,12 @@ class Layout:
     A name may reach into subgroups, as in `layout.get("units/massUnitsInSI")`.
     """
 
-    def __init__(self, node: Node, declared: type[Group], schema: Schema, parent: "Layout | None" = None) -> None:
-        self.standard_name = node.name
+    def __init__(
+        self, handle: GroupHandle, declared: type[Group], settings: LayoutSettings, parent: "Layout | None" = None
+    ) -> None:
+        self.standard_name = handle.name
         self.parent = parent
-        self.node, self.declared, self.schema = node, declared, schema
+        self.handle, self.declared, self.settings = handle, declared, settings
         # Subgroups that a plugin has switched off, and those that a validator has walked in blocks.
         self.skipped: set[str] = set()
         self.walked: set[str] = set()
@@ -43,19 +45,21 @@ class Layout:
         self._groups: dict[str, Layout] = {}
 
     @classmethod
-    def below(cls, parent: "Layout", node: Node, field: Field | None, schema: Schema) -> "Layout":
-        layout = cls(node, field.model if field and field.model else Group, schema, parent)
+    def below(
+        cls, parent: "Layout", handle: GroupHandle, field: FieldSpec | None, settings: LayoutSettings
+    ) -> "Layout":
+        layout = cls(handle, field.model if field and field.model else Group, settings, parent)
         if field is not None and field.matching is None:
             layout.standard_name = field.stored_as
         return layout
 
     @property
     def path(self) -> str:
-        return self.node.path
+        return self.handle.path
 
     @property
     def name(self) -> str:
-        return self.node.name
+        return self.handle.name
 
     @property
     def root(self) -> "Layout":
@@ -67,7 +71,7 @@ class Layout:
     @property
     def model(self) -> type[Group]:
         if self._model is None:
-            self._model = self.declared.choose(self.node.names.keys(), self.node.attributes)
+            self._model = self.declared.choose(self.handle.names.keys(), self.handle.attributes)
         return self._model
 
     @property
@@ -79,7 +83,7 @@ class Layout:
         """A usable Dataset, attribute value or subgroup's Layout; otherwise None."""
         first, _, rest = name.partition("/")
         found = self.inspection.values.get(first)
-        if isinstance(found, Node):
+        if isinstance(found, GroupHandle):
             found = self.subgroup(found.name)
         return found.get(rest) if rest and found is not None else found
 
@@ -105,21 +109,21 @@ class Layout:
             return None
         if name not in self._groups:
             try:
-                member = self.node.member(name)
+                member = self.handle.member(name)
             except FaultError:
                 return None
-            if not isinstance(member, Node):
+            if not isinstance(member, GroupHandle):
                 return None
-            self._groups[name] = Layout.below(self, member, self.inspection.claimed.get(name), self.schema)
+            self._groups[name] = Layout.below(self, member, self.inspection.claimed.get(name), self.settings)
         return self._groups[name]
 
     def datasets(self) -> list[Dataset]:
         """Every dataset of the group that can be opened, declared or not."""
-        return self.node.datasets()
+        return self.handle.datasets()
 
     def metadata(self, dataset: Dataset, *names: str) -> tuple[str, Any] | None:
         """The path and value of an attribute of a dataset, or of a group above as `<dataset><name>`."""
-        return inherited(self.node, dataset, *names)
+        return inherited(self.handle, dataset, *names)
 
     def obstacle(self, name: str) -> Obstacle | None:
         """Why `get` gives None."""
@@ -133,8 +137,8 @@ class Layout:
     @property
     def inspection(self) -> Inspection:
         if self._inspection is None:
-            inspection = Inspection(self.node, self.model, self._renames(), self.schema.budget)
-            for tighter, base in self.schema.tighter:
+            inspection = Inspection(self.handle, self.model, self._renames(), self.settings.budget)
+            for tighter, base in self.settings.tighter:
                 if issubclass(self.model, base):
                     inspection.apply(tighter)
             self._inspection = inspection

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from ..bounds import Limit
 from ..hdf5.dataset import Dataset
-from ..limits import Limit
 from .vocabulary import Descriptive, Floats, Group, Matching, Recommended, Spelt
 
 Kind = Literal["attribute", "dataset", "group"]
@@ -16,7 +16,7 @@ Mark = TypeVar("Mark")
 
 
 @dataclass(frozen=True)
-class Field:
+class FieldSpec:
     name: str
     # The standard name in a file: the alias, if the field has one.
     stored_as: str
@@ -35,17 +35,17 @@ class Field:
 
 
 @cache
-def fields_of(model: type[Group]) -> dict[str, Field]:
+def fields_of(model: type[Group]) -> dict[str, FieldSpec]:
     return {name: _describe(name, info) for name, info in model.model_fields.items()}
 
 
-def _describe(name: str, info: FieldInfo) -> Field:
+def _describe(name: str, info: FieldInfo) -> FieldSpec:
     annotation, marks = _unwrap(info.annotation, tuple(info.metadata))
     if get_origin(annotation) is dict:
         annotation = get_args(annotation)[1]
     is_group = isinstance(annotation, type) and issubclass(annotation, Group)
     array = _first(marks, Floats)
-    return Field(
+    return FieldSpec(
         name=name,
         stored_as=info.alias or name,
         kind="dataset" if annotation is Dataset else "group" if is_group else "attribute",

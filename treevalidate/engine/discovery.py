@@ -12,8 +12,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..errors import UsageError
-from ..text import did_you_mean
+from ..exceptions import UsageError
+from ..phrases import did_you_mean
 
 ENTRY_POINT_GROUP = "treevalidate.types"
 
