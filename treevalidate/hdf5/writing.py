@@ -1,0 +1,77 @@
+"""Write a file so that it appears whole or not at all."""
+
+import errno
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+# With the draft's additions, this many characters fit a name of 255 bytes in any encoding.
+_KEPT_OF_NAME = 50
+
+
+@contextmanager
+def written_beside(target: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path]:
+    """Give an empty draft in the target's folder, and rename it to the target if the block ends well.
+
+    Close the draft inside the block. After any exception, Ctrl-C included, it is removed and the target is as it was.
+    Without `overwrite`, a target that exists, or appears meanwhile, raises FileExistsError. With it, the new file
+    has the permissions of the old one, and a symbolic link goes on pointing at it.
+    """
+    if not overwrite and os.path.lexists(target):
+        raise _refusal(errno.EEXIST, target)
+    final = Path(os.path.realpath(target))
+    if final.exists() and not final.is_file():
+        raise OSError(f"{os.fspath(target)} is a folder or a device, and not a file")
+    if final.exists() and not os.access(final, os.W_OK):
+        raise _refusal(errno.EACCES, target)
+    draft = final.with_name(f".{final.name[:_KEPT_OF_NAME]}.{os.urandom(6).hex()}.part")
+    try:
+        try:
+            draft.touch(exist_ok=False)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, os.fspath(target)) from None
+        if final.exists():
+            shutil.copymode(final, draft)
+        yield draft
+        # Some file systems report a full disk only now.
+        _flush_to_disk(draft, os.O_RDWR)
+        if overwrite:
+            os.replace(draft, final)
+        else:
+            _rename_unless_taken(draft, final)
+        # Not every system can flush a folder.
+        with suppress(OSError):
+            _flush_to_disk(final.parent, os.O_RDONLY)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _rename_unless_taken(draft: Path, final: Path) -> None:
+    try:
+        # Unlike a rename, a link fails if the name is taken.
+        os.link(draft, final)
+    except FileExistsError:
+        raise _refusal(errno.EEXIST, final) from None
+    except OSError:
+        # This file system has no hard links, so claim the name first.
+        final.touch(exist_ok=False)
+        try:
+            os.replace(draft, final)
+        except BaseException:
+            final.unlink()
+            raise
+
+
+def _flush_to_disk(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _refusal(code: int, path: str | os.PathLike[str]) -> OSError:
+    return OSError(code, os.strerror(code), os.fspath(path))
