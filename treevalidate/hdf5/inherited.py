@@ -33,14 +33,11 @@ def inherited(group: GroupHandle, dataset: Dataset, *names: str) -> tuple[str, A
 
 def inherited_by_h5py(dataset: h5py.Dataset, *names: str) -> Any:
     """The same for a plugin's or a script's h5py.Dataset: just the value, or None."""
-    visited = root = visiting.get()
-    while root is not None and root.parent is not None:
-        root = root.parent
-    in_main_file = root is None or root.id.fileno == dataset.id.fileno
-    for group, member in () if in_main_file else _nearby(visited, _DEEPEST_SEARCH):
-        if member.id == dataset.id:
-            found = inherited(group, member, *names)
-            return found and found[1]
+    if _is_in_linked_file(dataset):
+        for group, member in _nearby(visiting.get(), _DEEPEST_SEARCH):
+            if member.id == dataset.id:
+                found = inherited(group, member, *names)
+                return None if found is None else found[1]
     holder, prefix = dataset, ""
     while True:
         for name in names:
@@ -49,6 +46,32 @@ def inherited_by_h5py(dataset: h5py.Dataset, *names: str) -> Any:
         if holder.name in (None, "/"):
             return None
         holder, prefix = holder.parent, dataset.name.rpartition("/")[2]
+
+
+def unit_of(dataset: h5py.Dataset) -> tuple[Any, Any] | None:
+    """The unit's name and its factors as they are stored, or None if there is no unit."""
+    name = inherited_by_h5py(dataset, "unitname")
+    factors = inherited_by_h5py(dataset, "unitcgs", "unitscgs")
+    # Galacticus writes zeros for a dataset that has no unit.
+    if name is None or factors is None or factors == [0, 0, 0]:
+        return None
+    return name, factors
+
+
+def unit_name_of(dataset: h5py.Dataset) -> str | None:
+    """The unit's name, or None if there is no unit."""
+    unit = unit_of(dataset)
+    return None if unit is None else str(unit[0])
+
+
+def _is_in_linked_file(dataset: h5py.Dataset) -> bool:
+    """Whether a check is running, and the dataset is outside the file that it began with."""
+    root = visiting.get()
+    if root is None:
+        return False
+    while root.parent is not None:
+        root = root.parent
+    return bool(root.id.fileno != dataset.id.fileno)
 
 
 def _nearby(group: GroupHandle | None, depth: int) -> Iterator[tuple[GroupHandle, Dataset]]:
