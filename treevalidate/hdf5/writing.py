@@ -3,12 +3,19 @@
 import errno
 import os
 import shutil
+import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+import h5py
 
 # With the draft's additions, this many characters fit a name of 255 bytes in any encoding.
 _KEPT_OF_NAME = 50
+# Several times what HDF5 needs to describe a new object with a few attributes.
+_METADATA_BYTES = 64 * 1024
 
 
 @contextmanager
@@ -34,7 +41,8 @@ def written_beside(target: str | os.PathLike[str], *, overwrite: bool) -> Iterat
             raise OSError(error.errno, error.strerror, os.fspath(target)) from None
         if final.exists():
             shutil.copymode(final, draft)
-        yield draft
+        with keeping_interrupts():
+            yield draft
         # Some file systems report a full disk only now.
         _flush_to_disk(draft, os.O_RDWR)
         if overwrite:
@@ -47,6 +55,49 @@ def written_beside(target: str | os.PathLike[str], *, overwrite: bool) -> Iterat
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def keeping_interrupts() -> Iterator[None]:
+    """Python drops a Ctrl-C that arrives while h5py frees an object. Raise it at the end of the block instead."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    was_interrupted = False
+    usual_hook = sys.unraisablehook
+
+    def note(dropped: Any) -> None:
+        nonlocal was_interrupted
+        if issubclass(dropped.exc_type, KeyboardInterrupt):
+            was_interrupted = True
+        else:
+            usual_hook(dropped)
+
+    sys.unraisablehook = note
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual_hook
+    if was_interrupted:
+        raise KeyboardInterrupt
+
+
+def require_room(file: h5py.File, nbytes: int = 0) -> None:
+    """Raise OSError unless a file on disk can take one more object with this many bytes of values."""
+    if file.driver != "sec2" or not hasattr(os, "posix_fallocate"):
+        return
+    descriptor = file.id.get_vfd_handle()
+    size = os.fstat(descriptor).st_size
+    # HDF5 has set aside more than it has written.
+    unwritten = max(0, file.id.get_filesize() - size)
+    try:
+        os.posix_fallocate(descriptor, size, unwritten + nbytes + _METADATA_BYTES)
+    except OSError as error:
+        # Any other error means only that this file system cannot tell.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+    finally:
+        os.ftruncate(descriptor, size)
 
 
 def _rename_unless_taken(draft: Path, final: Path) -> None:
