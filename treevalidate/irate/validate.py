@@ -1,4 +1,4 @@
-"""`irate.validate`. Its registry is process-wide, as the original's was, and only `validate_file` reads it."""
+"""`irate.validate`. Its registry is process-wide, as the original's was, and only this package reads it."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -14,6 +14,7 @@ from ..faults import FaultError
 from ..hdf5.files import Input
 from ..options import Options
 from ..phrases import fill
+from ..report import Report
 from ..reporters import text
 from ..schemas.irate.groups import RootValidator
 
@@ -56,8 +57,7 @@ def validate_file(
     fnorfile: Input, verbose: bool | Callable[[str], object] = False, immediatefail: bool = False
 ) -> list[IRATEFormatError]:
     """The file's errors, with any reason why it could not be checked. `immediatefail` raises the first."""
-    options = Options(types=(_FORMAT,) * _use_defaults, immediate=immediatefail, merge_like_groups=False)
-    report, _ = check_file(fnorfile, name_of(fnorfile), options, extra=list(_active))
+    report = _check(fnorfile, immediatefail)
     if verbose:
         for line in filter(None, text.render([report], verbose=True).splitlines()):
             (verbose if callable(verbose) else print)(line)
@@ -65,6 +65,13 @@ def validate_file(
     if errors and immediatefail:
         raise errors[0]
     return errors
+
+
+def require_valid(file: Input, strict: bool = False) -> None:
+    """Raise the first error that `validate_file` would give, or with `strict` the first warning too."""
+    for finding in _check(file, immediate=False).findings:
+        if finding.severity == "error" or (strict and finding.severity == "warning"):
+            raise IRATEFormatError(finding.message, finding.path)
 
 
 def find_custom_validator_dir() -> str:
@@ -80,7 +87,9 @@ def get_validator_types(tname: str | None = None) -> list[Any]:
     """The names of the types, or the validator classes of one."""
     if tname is not None:
         found = _find(tname)
-        return [*found.validators, *(_defaults() if found.includedefaults and not found.root_model else ())]
+        if found.includedefaults and not found.root_model:
+            return [*found.validators, *_defaults()]
+        return list(found.validators)
     others = [each for each in installed_types() if not each.is_ours] + folder_types()
     names = dict.fromkeys([_DEFAULT, *(each.name for each in others)])
     return list(dict.fromkeys([*(name for name in names if name not in _removed), *_added]))
@@ -115,9 +124,18 @@ def register_validator(valcls: type[Validator], front: bool = True) -> None:
 
 def find_validator(groupname: str) -> type[Validator] | bool:
     """The first active validator whose `groupname` is part of this name, or False."""
-    active = [each for file_type in _active for each in file_type.validators] + _defaults() * _use_defaults
+    active = [each for file_type in _active for each in file_type.validators]
+    if _use_defaults:
+        active += _defaults()
     name = groupname.rstrip("/").rpartition("/")[2] or groupname
     return next((each for each in active if each.groupname is not None and each.groupname in name), False)
+
+
+def _check(file: Input, immediate: bool) -> Report:
+    types = (_FORMAT,) if _use_defaults else ()
+    options = Options(types=types, immediate=immediate, merge_like_groups=False)
+    report, _ = check_file(file, name_of(file), options, extra=list(_active))
+    return report
 
 
 def _defaults() -> list[type[Validator]]:

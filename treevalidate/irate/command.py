@@ -1,0 +1,102 @@
+"""The `irategather` command."""
+
+import argparse
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+
+from ..hdf5.damage import HDF5_ERRORS
+from ..hdf5.writing import keeping_interrupts
+from ..phrases import counted
+from ..reporters.wording import printable
+from .gathering import gather, linked_files, surveyed
+from .leftovers import Leftovers
+from .validate import validate_file
+
+_INVALID, _FAILED, _INTERRUPTED = 1, 2, 130
+
+
+def irategather() -> None:
+    # A batch system ends a job with this signal. As an exception, it removes the unfinished file.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(main())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    request = _parser().parse_args(arguments)
+    try:
+        if request.validate and not _is_valid(request.file):
+            return _INVALID
+        _gather(request.file, request.output, request.delete_gathered)
+    except HDF5_ERRORS as error:
+        _complain(_in_short(error))
+        return _FAILED
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="irategather",
+        description="Combine an HDF5 file and all the files that it links to into one file.",
+        epilog="The exit code is 0 on success, 1 if --validate finds an error, and 2 if gathering fails.",
+    )
+    parser.add_argument("file", help="the file that links to the others")
+    parser.add_argument("-o", "--output", help="the file to write; without it, the input is replaced")
+    parser.add_argument(
+        "-d",
+        "--delete-gathered",
+        action="store_true",
+        help="afterwards delete each file, the input included, whose whole content is now in the output",
+    )
+    parser.add_argument("-v", "--validate", action="store_true", help="gather only if the input is a valid IRATE file")
+    return parser
+
+
+def _is_valid(name: str) -> bool:
+    # A mistyped name is a failure to gather, and not an invalid file.
+    os.stat(name)
+    errors = validate_file(name)
+    for error in errors:
+        _complain(str(error))
+    if errors:
+        _complain(f"{name} is not a valid IRATE file, so nothing was gathered")
+    return not errors
+
+
+def _gather(name: str, output: str | None, delete: bool) -> None:
+    result = name if output is None else output
+    with surveyed(name) as survey:
+        linked = linked_files(survey)
+        reasons_to_keep = {}
+        if delete:
+            with keeping_interrupts():
+                leftovers = Leftovers(survey)
+                reasons_to_keep = {each: leftovers.reason_to_keep(each) for each in linked}
+        gather(survey, output)
+    if delete and not os.path.samefile(name, result):
+        # The input goes first, so that an interruption never leaves it with broken links.
+        reasons_to_keep = {name: None, **reasons_to_keep}
+    print(printable(f"gathered {name} and {counted(len(linked), 'linked file')} into {result}"))
+    for source, reason in reasons_to_keep.items():
+        if reason is None:
+            os.remove(source)
+        else:
+            _complain(f"kept {source}, because {reason}")
+
+
+def _in_short(error: Exception) -> str:
+    """HDF5 buries a full disk in several lines of detail."""
+    number = re.search(r"errno = (\d+)", str(error))
+    if number is not None:
+        return f"the files could not be gathered: {os.strerror(int(number[1]))}"
+    if isinstance(error, OSError) and error.strerror and error.filename is None:
+        return f"the files could not be gathered: {error.strerror}"
+    return str(error)
+
+
+def _complain(message: str) -> None:
+    print(f"irategather: {printable(message)}", file=sys.stderr)
