@@ -16,7 +16,7 @@ def test_a_plain_install_runs_away_from_the_checkout_and_inside_it(tmp_path):
     install = ["install", "--quiet", "--no-index", "--no-build-isolation", "--no-deps", "--target", site, checkout]
     subprocess.run([sys.executable, "-m", "pip", *install], check=True)
     assert {each.name.partition("-")[0] for each in site.iterdir()} == {"bin", "treevalidate"}
-    assert {each.name for each in (site / "bin").iterdir()} == {"treevalidate", "iratevalidate"}
+    assert {each.name for each in (site / "bin").iterdir()} == {"treevalidate", "iratevalidate", "irategather"}
     assert (site / "treevalidate/py.typed").exists()
     assert list(site.glob("*.dist-info/licenses/LICENSE"))
     # -S keeps the development install out of it.
