@@ -45,6 +45,8 @@ class Dataset(Handle):
         self.holds_ids = False
         # The limits that nothing has checked yet. None once the values are spoken for.
         self.limits: tuple[Limit, ...] | None = None
+        # The limits that `take_limits` last handed out.
+        self.promised: tuple[Limit, ...] = ()
         # Filled in by `storage`.
         self.chunk_rows = 1
         self.source_folder: bytes | None = None
@@ -64,8 +66,8 @@ class Dataset(Handle):
 
     def take_limits(self) -> "tuple[Limit, ...]":
         """Promise to pass these to `Validator.read` for every row, so that nothing else reads them again."""
-        limits, self.limits = self.limits or (), None
-        return limits
+        self.promised, self.limits = self.limits or (), None
+        return self.promised
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
         """Rows in native byte order. Consecutive reads unpack each compressed chunk once."""
