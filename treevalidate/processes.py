@@ -1,46 +1,113 @@
 """Start child processes that end when their parent does."""
 
+import logging
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from . import progress
+from .allowance import core_limits, has_own_memory_limit
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+# From Linux's prctl.h and glibc's malloc.h.
 _PR_SET_PDEATHSIG = 1
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+# Arrays of up to 8 MiB come from the heap, which keeps up to 32 MiB that is free.
+_LARGEST_ON_THE_HEAP, _MOST_KEPT_FREE = 8 << 20, 32 << 20
+# A pool has two threads in the process that starts it.
+_POOL_THREADS = 2
+_KILLED = -9
+
+# Says when work cannot be shared as was asked. That changes no verdict, so it is no part of the report.
+log = logging.getLogger("treevalidate")
+log.addHandler(logging.NullHandler())
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, which under Slurm is fewer than the machine has."""
+    """The cores that this process may use, which under Slurm or in a container is fewer than the machine has."""
+    cores = os.cpu_count() or 1
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        cores = len(os.sched_getaffinity(0))
+    return min([cores, *core_limits()])
 
 
 def context() -> Any:
     """The program's own start method if it chose one. Otherwise fork, which is fastest, where it is safe."""
     chosen = multiprocessing.get_start_method(allow_none=True)
-    return multiprocessing.get_context(chosen or ("fork" if sys.platform == "linux" else "spawn"))
+    default = "fork" if sys.platform == "linux" else "spawn"
+    return multiprocessing.get_context(chosen or default)
 
 
-def start_pool(count: int) -> "Executor":
-    from concurrent.futures import ProcessPoolExecutor
+def is_importing_main() -> bool:
+    """Whether this is a spawned child that is still running its parent's script."""
+    return getattr(multiprocessing.current_process(), "_inheriting", False)
 
-    return ProcessPoolExecutor(count, context(), initializer=become_child, initargs=(progress.listener,))
+
+def start_pool(count: int) -> "tuple[Executor, int] | None":
+    """A pool of as many of `count` workers as will start, with their number. None if not even two will."""
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+
+    while count > 1:
+        pool = None
+        try:
+            _try_threads()
+            pool = ProcessPoolExecutor(count, context(), initializer=become_child, initargs=(progress.listener,))
+            # A pool starts its workers only once it has work.
+            for future in [pool.submit(int) for _ in range(count)]:
+                future.result()
+            return pool, count
+        except (OSError, RuntimeError, MemoryError, ImportError) as error:
+            if pool is not None:
+                stop_pool(pool)
+            log.warning("cannot start %d workers, so fewer are used: %s", count, error)
+            # Workers that die as they start would do so in any number.
+            count = 1 if isinstance(error, BrokenExecutor) else count // 2
+    return None
 
 
-def stop_pool(pool: Any) -> None:
+def _try_threads() -> None:
+    """Raise RuntimeError if a pool's threads cannot start. The pool itself would hang."""
+    done = threading.Event()
+    threads = [threading.Thread(target=done.wait) for _ in range(_POOL_THREADS)]
+    try:
+        for thread in threads:
+            thread.start()
+    finally:
+        done.set()
+        for thread in threads:
+            if thread.is_alive():
+                thread.join()
+
+
+def stop_pool(pool: Any) -> list[int | None]:
+    """End a pool. The result is the exit codes of the workers that had ended by themselves."""
     # Workers only read, so there is nothing to wait for. Before Python 3.14 a pool has no public kill.
-    for process in list((pool._processes or {}).values()):
+    processes = list((pool._processes or {}).values())
+    codes = [process.exitcode for process in processes]
+    for process in processes:
         process.kill()
-    pool.shutdown(cancel_futures=True)
+    # A pool that could not start has a thread that cannot be joined.
+    with suppress(RuntimeError):
+        pool.shutdown(cancel_futures=True)
+    for process in processes:
+        process.join()
+    return codes
+
+
+def why_it_died(exit_codes: Sequence[int | None]) -> str:
+    """The hint for a file whose reader ended without a result."""
+    if _KILLED in exit_codes:
+        return "It was killed from outside, as the system does when memory runs out. Try more memory or fewer --jobs."
+    if has_own_memory_limit():
+        return "Try again without the limit on memory (ulimit -v). If it still crashes, suspect a plugin or the file."
+    return "Damage can crash the HDF5 library: copy or write the file again. A plugin or a lack of memory can too."
 
 
 def become_child(listener: progress.Listener | None) -> None:
@@ -57,7 +124,12 @@ def become_child(listener: progress.Listener | None) -> None:
         if not parent.is_alive():
             os._exit(1)
     else:
-        threading.Thread(target=lambda: (parent.join(), os._exit(1)), daemon=True).start()
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: Any) -> None:
+    parent.join()
+    os._exit(1)
 
 
 def _tune_linux() -> None:
@@ -68,5 +140,5 @@ def _tune_linux() -> None:
     libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     # Otherwise glibc hands each block's arrays back to the system, and faults them in again for the next.
     with suppress(AttributeError):
-        libc.mallopt(_M_MMAP_THRESHOLD, 8 << 20)
-        libc.mallopt(_M_TRIM_THRESHOLD, 32 << 20)
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_ON_THE_HEAP)
+        libc.mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT_FREE)

@@ -1,14 +1,15 @@
-"""The same report from one process, a pool and a cluster."""
+"""The same report from one process and from any workers."""
 
+import errno
 import multiprocessing
 import os
-import re
-import socket
 import subprocess
 import sys
-import time
+import textwrap
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import nullcontext
+from pathlib import Path
 
 import h5py
 import pytest
@@ -16,7 +17,8 @@ import pytest
 from tests.benchmarks import files
 from tests.changes import poke
 from tests.engine.test_plugins import HEAVY, validator
-from treevalidate import UsageError, validate
+from tests.hdf5.test_ordinary import FORMS
+from treevalidate import UsageError, stamps, validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
 
@@ -98,67 +100,150 @@ def test_a_worker_that_dies_leaves_the_file_unchecked(large, plugin):
     assert (report.status, report.findings[0].rule) == ("unchecked", "file.unreadable")
 
 
-@pytest.mark.parametrize(("hidden", "words"), [("file", "cannot see"), ("plugin", "cannot load a plugin")])
-def test_a_worker_that_lacks_something(make, plugin, hidden, words):
-    paths = {"file": make("galacticus"), "plugin": plugin("survey", HEAVY)}
+def test_a_worker_that_is_killed_is_no_sign_of_damage(large, plugin):
+    plugin("fatal", validator("self.map(__import__('signal').raise_signal, [9, 9], reads=['position', 'velocity'])"))
+    [finding] = validate(large / "galacticus.h5", type="fatal", select="plugin.fatal", jobs=2).findings
+    assert "killed from outside" in finding.hint
+
+
+def test_a_worker_that_lacks_a_plugin(make, plugin):
+    source = plugin("survey", HEAVY)
 
     class Elsewhere(ThreadPoolExecutor):
         def submit(self, *arguments):
-            paths[hidden].unlink(missing_ok=True)
+            source.unlink(missing_ok=True)
             return super().submit(*arguments)
 
-    with Elsewhere() as executor, pytest.raises(UsageError, match=words):
-        validate(paths["file"], type="survey", executor=executor)
+    with Elsewhere() as executor, pytest.raises(UsageError, match="cannot load a plugin"):
+        validate(make("galacticus"), type="survey", executor=executor)
 
 
-@contextmanager
-def cluster(folder):
-    """A real scheduler and two workers, on loopback."""
-    dask, contact = [sys.executable, "-m", "dask"], ["--scheduler-file", folder / "scheduler.json"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    commands = [[*dask, "scheduler", "--port", "0"], *[[*dask, "worker", "--no-nanny", "--nthreads", "1"]] * 2]
-    processes = [subprocess.Popen([*each, *contact, *local], stderr=subprocess.DEVNULL) for each in commands]
-    try:
-        from distributed import Client
+@pytest.mark.parametrize("name", ["trees.hdf5", "sources.h5"])
+@pytest.mark.parametrize(
+    ("view", "usable"),
+    [
+        (lambda stamp: None, False),
+        (lambda stamp: stamp._replace(machine="other", modified_ns=0), False),
+        (lambda stamp: stamp._replace(machine="other", inode=1, status_changed_ns=0), True),
+    ],
+    ids=["absent", "stale copy", "true copy"],
+)
+def test_a_worker_on_another_machine_needs_the_same_files(make, monkeypatch, name, view, usable):
+    def seen(path, stamp_of=stamps.stamp_of):
+        elsewhere = threading.current_thread() is not threading.main_thread()
+        return view(stamp_of(path)) if elsewhere and path.endswith(name) else stamp_of(path)
 
-        with Client(scheduler_file=str(contact[1]), timeout=90) as client:
-            client.wait_for_workers(2, timeout=90)
-            address = client.scheduler.address
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    path = make("galacticus", FORMS["virtual"])
+    monkeypatch.setattr(stamps, "stamp_of", seen)
+    refusal = nullcontext() if usable else pytest.raises(UsageError, match=f"cannot see .*{name}")
+    with ThreadPoolExecutor(1) as executor, refusal:
+        assert validate(path, executor=executor).ok
 
 
-def test_dask_with_a_worker_killed_midway(large, plugin, cli, tmp_path):
-    # The first worker to reach the middle of the file is killed there.
-    killing = f"""
-    import os, sys
-    def check(self, rows, check=Heavy.check, mark={str(tmp_path / "killed")!r}):
-        if rows.start > 700_000 and "worker" in sys.argv and not os.path.exists(mark):
-            open(mark, "x")
-            os.kill(os.getpid(), 9)
-        check(self, rows)
-    Heavy.check = check
-    """
-    plugin("survey", HEAVY + killing)
-    arguments = [large / "galacticus.h5", "-t", "survey"]
-    with cluster(tmp_path) as (address, workers):
-        clustered = cli(*arguments, "--scheduler", address, json=True)
+def test_a_worker_with_another_version(make, monkeypatch):
+    class Newer(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            monkeypatch.setattr("treevalidate.engine.scheduler.__version__", "99")
+            return super().submit(*arguments)
+
+    with Newer() as executor, pytest.raises(UsageError, match="a worker has treevalidate 99"):
+        validate(make("galacticus"), executor=executor)
+
+
+def test_a_check_that_cannot_be_pickled_runs_here_and_says_so(large, plugin, cli):
+    plugin("local", validator("self.map(lambda _: self.invalid('no'), [1, 2], reads=['position', 'velocity'])"))
+    arguments = [large / "galacticus.h5", "-t", "local", "--select", "plugin.local"]
+    shared, alone = cli(*arguments, "-j2", json=True), cli(*arguments, "-j1", json=True)
+    assert (shared.out, shared.rules) == (alone.out, ["plugin.local"])
+    assert "/forestHalos is checked without workers" in shared.err
+
+
+@pytest.mark.parametrize("forks", [0, 1, 3])
+def test_workers_that_cannot_start_are_done_without(large, monkeypatch, forks):
+    def fork(fork=os.fork):
+        if len(multiprocessing.active_children()) >= forks:
+            raise BlockingIOError(errno.EAGAIN, "Resource temporarily unavailable")
+        return fork()
+
+    alone = validate(large / "irate.h5")
+    monkeypatch.setattr(os, "fork", fork)
+    assert validate(large / "irate.h5", jobs=4) == alone
+    assert not multiprocessing.active_children()
+
+
+def run_script(text, *arguments):
+    Path("script.py").write_text(textwrap.dedent(text))
+    return subprocess.run([sys.executable, "script.py", *arguments], capture_output=True, text=True, timeout=300)
+
+
+def test_workers_start_while_another_thread_reads_hdf5(large):
+    done = run_script(
+        """
+        import sys, threading, h5py, treevalidate
+
+        def read():
+            with h5py.File(sys.argv[1]) as file:
+                while not finished.is_set():
+                    file["forestHalos/nodeMass"][:100_000]
+
+        finished = threading.Event()
+        threading.Thread(target=read).start()
+        print([treevalidate.validate(sys.argv[2], jobs=2).status for _ in range(2)])
+        finished.set()
+        """,
+        large / "galacticus.h5",
+        large / "irate.h5",
+    )
+    assert done.stdout == "['invalid', 'invalid']\n"
+
+
+def test_a_spawned_child_does_not_run_on_past_validate(large):
+    done = run_script(
+        """
+        import multiprocessing, sys, treevalidate
+
+        multiprocessing.set_start_method("spawn", force=True)
+        print(treevalidate.validate(sys.argv[1], jobs=2).status)
+        """,
+        large / "irate.h5",
+    )
+    assert done.stdout == "invalid\n"
+    assert "if __name__ == '__main__'" in done.stderr
+
+
+# Each piece of work claims 600 MiB, and notes whether it is in a worker and who else is at work.
+HUNGRY = """
+import glob, multiprocessing, os, time, treevalidate
+
+class Hungry(treevalidate.Validator):
+    groupname = "forestHalos"
+
+    def validate(self, grp):
+        self.map(self.eat, [1, 2], reads=["position", "velocity"])
+
+    def eat(self, _):
+        self.reserve(600 << 20, self.layout.path)
+        open(f"{os.getpid()}.eating", "w").close()
         time.sleep(0.2)
-        assert sorted(worker.poll() or 0 for worker in workers) == [-9, 0]
-        plugin("vanishing", validator("pass", before="__import__('os').remove(__file__)"))
-        unseen = cli(arguments[0], "-t", "vanishing", "--scheduler", address)
-    assert (unseen.code, "a worker cannot load a plugin" in unseen.err) == (2, True)
-    assert os.path.exists(tmp_path / "killed")
-    assert clustered[:2] == cli(*arguments, json=True)[:2]
+        with open("meals", "a") as meals:
+            print(multiprocessing.current_process().name, len(glob.glob("*.eating")), file=meals)
+        os.remove(f"{os.getpid()}.eating")
+"""
 
 
-def test_an_unreachable_scheduler(make, cli, monkeypatch):
-    monkeypatch.setattr("treevalidate.cli.child._CONNECT_SECONDS", 1)
-    with socket.socket() as unanswered:
-        unanswered.bind(("127.0.0.1", 0))
-        outcome = cli(make("mega"), "--scheduler", f"tcp://127.0.0.1:{unanswered.getsockname()[1]}")
-    assert outcome.code == 2
-    assert re.search("cannot reach the Dask scheduler", outcome.err)
+@pytest.mark.parametrize(
+    ("mebibytes", "status", "here"), [(2000, "valid", 0), (1000, "valid", 2), (500, "unchecked", 0)]
+)
+def test_the_workers_together_fit_the_memory(large, plugin, monkeypatch, mebibytes, status, here):
+    plugin("hungry", HUNGRY)
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", str(mebibytes))
+    Path("meals").touch()
+    assert validate(large / "galacticus.h5", type="hungry", select="plugin.hungry", jobs=2).status == status
+    assert Path("meals").read_text().count("MainProcess 1") == here
+
+
+def test_the_files_checked_together_fit_the_memory(make, plugin, cli, monkeypatch):
+    plugin("hungry", HUNGRY)
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1000")
+    assert cli(*(make("galacticus", name=f"{name}.h5") for name in "abc"), "-t", "hungry", "-j3").code == 0
+    assert [line.split()[1] for line in Path("meals").read_text().splitlines()] == ["1"] * 6

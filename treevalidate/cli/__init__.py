@@ -2,21 +2,41 @@
 
 import gc
 import sys
+from contextlib import suppress
 
-_INTERRUPTED = 130
+from .failures import fill_closed_streams, flush_streams, in_one_line, memory_note
+
+_UNFINISHED, _INTERRUPTED = 2, 130
 
 
 def treevalidate(program: str = "treevalidate", default_type: str | None = None) -> None:
+    code: int | str | None
     try:
+        fill_closed_streams()
         # Imported here, so that even an early Ctrl-C is quiet.
         from .main import main
 
         code = main(None, program, default_type)
     except KeyboardInterrupt:
         code = _INTERRUPTED
+    except SystemExit as request:
+        code = request.code
+    except Exception as error:
+        if sys.flags.dev_mode:
+            sys.excepthook(type(error), error, error.__traceback__)
+        code = _fail(program, in_one_line(error) + memory_note())
+    if not flush_streams():
+        code = _fail(program, "cannot write to standard output")
     # Otherwise Python would look through every imported object for garbage on its way out.
     gc.freeze()
     sys.exit(code)
+
+
+def _fail(program: str, reason: str) -> int:
+    with suppress(OSError):
+        print(f"{program}: error: {reason}", file=sys.stderr)
+    flush_streams()
+    return _UNFINISHED
 
 
 def iratevalidate() -> None:

@@ -1,25 +1,49 @@
 """The child process that checks files, one after another, and tells its parent how it is getting on."""
 
 import gc
+import logging
 import os
 import re
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from enum import Enum, auto
 from multiprocessing.connection import Connection
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from ..engine.memory import memory_share
 from ..exceptions import UsageError
 from ..options import Options
-from ..processes import become_child
+from ..processes import become_child, log
+from ..stamps import stamp_of
+from .failures import in_one_line
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
     from ..report import Report
 
 _PULSE_SECONDS = 0.05
-_CONNECT_SECONDS = 10
+
+
+class Order(NamedTuple):
+    """A file to check, with this many workers and one of this many equal shares of the memory."""
+
+    path: str
+    jobs: int
+    memory_shares: int
+
+
+class State(Enum):
+    STARTED = auto()
+    AWAITING_WORKERS = auto()
+    NEEDS_ALL_THE_MEMORY = auto()
+
+
+class Failed(NamedTuple):
+    """The child cannot go on, for a reason of its own."""
+
+    reason: str
 
 
 class Checked(NamedTuple):
@@ -37,39 +61,78 @@ class _Pulse:
         self._connection, self._last = connection, 0.0
         self._done: float | None = None
 
-    def __call__(self, done: float | None) -> None:
-        self._done = self._done if done is None else done
-        if (now := time.monotonic()) - self._last > _PULSE_SECONDS:
+    def tick(self, done: float | None) -> None:
+        if done is not None:
+            self._done = done
+        now = time.monotonic()
+        if now - self._last > _PULSE_SECONDS:
             self._connection.send(self._done)
             self._last, self._done = now, None
 
+    def await_workers(self) -> None:
+        self._connection.send(State.AWAITING_WORKERS)
+        # The next tick ends the wait, so it must not be left out.
+        self._last = 0.0
+
 
 def serve(connection: Connection, options: Options, scheduler: str | None) -> None:
-    """Receives (path, jobs). Sends numbers or None as progress, then a Checked or a UsageError."""
+    """Answers each Order with a Stamp, progress (a number, None or a State), and a Checked, UsageError or Failed."""
+    with suppress(EOFError, ConnectionError):
+        try:
+            _serve(connection, options, scheduler)
+        except UsageError as error:
+            connection.send(UsageError(str(error)))
+        except (Exception, KeyboardInterrupt) as error:
+            # Ctrl-C is ignored here. OpenBLAS raises it when it cannot start its threads.
+            connection.send(Failed(in_one_line(error)))
+
+
+def _serve(connection: Connection, options: Options, scheduler: str | None) -> None:
     become_child(_Pulse(connection))
     # Standard output belongs to the report, whatever a plugin or a C library prints.
     os.dup2(2, 1)
     sys.stdout = sys.stderr
+    log.addHandler(logging.StreamHandler())
+    # Locks are tried first in any case. Insisting on them would only refuse every file on a disk that has none.
+    if os.environ.get("HDF5_USE_FILE_LOCKING") not in ("FALSE", "0"):
+        os.environ.pop("HDF5_USE_FILE_LOCKING", None)
     gc.disable()
-    from ..engine.check import check_file
-    from ..engine.request import check_request
-
+    with _silenced():
+        from ..engine.check import check_file
+        from ..engine.request import check_request
     gc.freeze()
     gc.enable()
-    try:
-        executor, workers = _connect(scheduler) if scheduler else (None, 0)
-        connection.send(None)
-        # Here and not in the parent, since it may run plugins.
-        check_request(options)
-        while True:
-            path, jobs = connection.recv()
-            report, linked = check_file(path, path, replace(options, jobs=workers or jobs), executor)
+    executor, workers = None, 0
+    if scheduler:
+        from .cluster import connect
+
+        executor, workers = connect(scheduler)
+    connection.send(State.STARTED)
+    # Here and not in the parent, since it may run plugins.
+    check_request(options)
+    while True:
+        order: Order = connection.recv()
+        connection.send(stamp_of(order.path))
+        with memory_share(order.memory_shares) as share:
+            report, linked = check_file(order.path, order.path, replace(options, jobs=workers or order.jobs), executor)
+        with suppress(OSError):
             sys.stderr.flush()
+        if share.was_too_small:
+            connection.send(State.NEEDS_ALL_THE_MEMORY)
+        else:
             connection.send(Checked(report, linked, _must_show(report)))
-    except UsageError as error:
-        connection.send(UsageError(str(error)))
-    except (EOFError, ConnectionError):
-        return
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """A library that cannot load under a limit says so at length. The parent says it in one line."""
+    kept = os.dup(2)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    yield
+    # After a failure it stays silent, since the process is about to end.
+    os.dup2(kept, 2)
+    os.close(kept)
 
 
 def _must_show(report: "Report") -> bool:
@@ -79,19 +142,3 @@ def _must_show(report: "Report") -> bool:
         return report.type is not None
     at_root = [each.rule for each in errors if re.fullmatch("/@?[^/@]*", each.path)]
     return len(at_root) < len(errors) or not set(at_root) <= {"file.unknown-type", "layout.missing", "check.blocked"}
-
-
-def _connect(address: str) -> tuple["Executor", int]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise UsageError("--scheduler needs the dask extra: pip install distributed") from None
-    try:
-        client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except Exception as error:
-        raise UsageError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-    try:
-        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-    except TimeoutError:
-        raise UsageError(f"the Dask scheduler at {address} has no workers") from None
-    return client.get_executor(pure=False), len(client.nthreads())

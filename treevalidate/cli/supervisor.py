@@ -1,7 +1,6 @@
 """Hand files to checker processes, and give a verdict for any that crashes or stalls."""
 
 import os
-import signal
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -9,17 +8,20 @@ from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any
 
+from ..allowance import affordable_workers, has_own_memory_limit
 from ..exceptions import UsageError
+from ..faults import Fault
 from ..options import Options
 from ..phrases import encodable
-from ..processes import context, usable_cores
-from .child import Checked, serve
+from ..processes import usable_cores, why_it_died
+from ..stamps import Stamp, changed
+from .checker import Checker
+from .child import Checked, Failed, Order, State
+from .failures import ToolFailure, in_one_line
 from .progress_bar import ProgressBar
 
 _POLL_SECONDS = 0.1
-# A checker has this long, beyond --timeout, to import its libraries and reach a scheduler.
-_START_SECONDS = 60
-# What another checker has to get done to pay for its start.
+# What another checker has to get done to pay for its start: 8 files, or 16 MiB.
 _FILES_PER_CHECKER, _BYTES_PER_CHECKER = 8, 16 << 20
 
 
@@ -30,75 +32,84 @@ class Resources:
     scheduler: str | None = None
 
 
-class _Checker:
-    def __init__(self, options: Options, scheduler: str | None) -> None:
-        processes = context()
-        self.connection, theirs = processes.Pipe()
-        self.process = processes.Process(target=serve, args=(theirs, options, scheduler))
-        self.file: int | None = None
-        self.checked = 0
-        self.silence, self.done = -float(_START_SECONDS), 0.0
-        # Until the child ignores Ctrl-C, it would answer one with a traceback.
-        can_block = hasattr(signal, "pthread_sigmask")
-        blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if can_block else ()
-        try:
-            self.process.start()
-        finally:
-            if can_block:
-                signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
-        theirs.close()
-
-    def kill(self) -> None:
-        self.process.kill()
-        self.process.join(1)
-        self.connection.close()
-
-
 class Supervisor:
     def __init__(self, names: Sequence[str], options: Options, resources: Resources) -> None:
         self._names, self._options, self._resources = names, options, resources
-        self._sizes = [os.path.getsize(name) if os.path.isfile(name) else 0 for name in names]
+        self._sizes = [_size(name) for name in names]
         self._total = sum(self._sizes) or 1
-        self._jobs = resources.jobs or usable_cores()
+        self._jobs = affordable_workers(resources.jobs or usable_cores())
         worthwhile = 1 + len(names) // _FILES_PER_CHECKER + self._total // _BYTES_PER_CHECKER
         self._most = min(self._jobs, len(names), resources.jobs or worthwhile)
         self._waiting = deque(range(len(names)))
-        self._checkers: list[_Checker] = []
+        # The files that need more than a checker's share of the memory. They come last, one at a time.
+        self._too_large: list[int] = []
+        self._checkers: list[Checker] = []
         self._results: dict[int, Checked] = {}
 
     def run(self, bar: ProgressBar, meanwhile: Callable[[], object]) -> list[Checked]:
         """`meanwhile` is called once the first checkers have started."""
         try:
             self._hand_out()
+            # A library that cannot load for want of memory may abort. Let a checker be the one to find out.
+            while has_own_memory_limit() and self._is_starting():
+                self._listen()
+                self._hand_out()
             meanwhile()
             while len(self._results) < len(self._names):
                 self._listen()
                 self._hand_out()
-                partly = sum(each.done for each in self._checkers if each.file is not None)
+                partly = sum(each.done for each in self._busy())
                 bar.show(len(self._results) + partly, len(self._names))
         finally:
             for checker in self._checkers:
                 checker.kill()
         return [self._results[number] for number in range(len(self._names))]
 
+    def _is_starting(self) -> bool:
+        return len(self._results) < len(self._names) and not any(each.started for each in self._checkers)
+
+    def _busy(self) -> list[Checker]:
+        return [each for each in self._checkers if each.file is not None]
+
+    def _idle(self) -> list[Checker]:
+        return [each for each in self._checkers if each.file is None]
+
     def _hand_out(self) -> None:
+        if self._too_large and not self._waiting and not self._busy():
+            for each in self._idle():
+                self._dismiss(each)
+            self._waiting, self._too_large, self._most = deque(self._too_large), [], 1
         while self._waiting:
-            checker = next((each for each in self._checkers if each.file is None), None)
+            checker = next(iter(self._idle()), None) or self._start_checker()
             if checker is None:
-                if len(self._checkers) >= self._most:
-                    return
-                checker = _Checker(self._options, self._resources.scheduler)
-                self._checkers.append(checker)
-            checker.file, checker.done = self._waiting.popleft(), 0.0
+                return
+            checker.file, checker.done, checker.stamp = self._waiting.popleft(), 0.0, None
             # A file that is most of the work gets most of the cores for its blocks.
             share = self._jobs if self._most == 1 else round(self._jobs * self._sizes[checker.file] / self._total)
             try:
-                checker.connection.send((self._names[checker.file], max(1, share)))
+                checker.connection.send(Order(self._names[checker.file], max(1, share), memory_shares=self._most))
             except OSError:
-                self._lost(checker)
+                # It has ended. What it said first is read with the others' news.
+                continue
+
+    def _start_checker(self) -> Checker | None:
+        if len(self._checkers) >= self._most:
+            return None
+        try:
+            self._checkers.append(Checker(self._options, self._resources.scheduler))
+        except (OSError, MemoryError) as error:
+            self._make_do(in_one_line(error))
+            return None
+        return self._checkers[-1]
+
+    def _make_do(self, reason: str) -> None:
+        """A checker could not start. Go on with the others, or else try once with a single one."""
+        if not self._checkers and self._most == 1:
+            raise ToolFailure(f"cannot start a process to read the files: {reason}")
+        self._most = max(1, len(self._checkers))
 
     def _listen(self) -> None:
-        busy = [each for each in self._checkers if each.file is not None]
+        busy = self._busy()
         began = time.monotonic()
         wait([each.connection for each in busy], _POLL_SECONDS)
         # Time spent suspended, as by Ctrl-Z, is not the file's silence.
@@ -111,46 +122,89 @@ class Supervisor:
                     self._receive(checker, checker.connection.recv())
             except (EOFError, OSError):
                 alive = False
-            if checker.file is not None and not alive:
-                self._lost(checker)
-            elif checker.file is not None and 0 < self._resources.timeout < checker.silence:
-                message = f"the check made no progress for {self._resources.timeout:g} s"
-                hint = "The file may be damaged, the disk stalled, or a plugin stuck. --timeout sets the wait."
-                self._give_up(checker, "file.timeout", message, hint)
+            if checker.file is None:
+                continue
+            if not alive:
+                code, how = checker.ending()
+                message = f"the process that was reading the file crashed ({how})"
+                self._lost(checker, Fault("file.unreadable", "/", message, why_it_died([code])), how)
+            elif 0 < self._resources.timeout < checker.silence:
+                self._stalled(checker)
 
-    def _receive(self, checker: _Checker, message: Any) -> None:
+    def _receive(self, checker: Checker, message: Any) -> None:
+        assert checker.file is not None
         checker.silence = 0
+        checker.awaits_workers = message is State.AWAITING_WORKERS
         if isinstance(message, UsageError):
             raise message
-        if isinstance(message, Checked):
-            assert checker.file is not None
+        if isinstance(message, Failed):
+            fault = Fault("check.crashed", "/", f"the check failed: {message.reason}", "This says nothing of the file.")
+            self._lost(checker, fault, message.reason)
+        elif isinstance(message, Checked):
             self._results[checker.file] = message
-            checker.file, checker.checked = None, checker.checked + 1
-        elif message is not None:
+            checker.file = None
+            checker.files_checked += 1
+        elif message is State.NEEDS_ALL_THE_MEMORY:
+            self._too_large.append(checker.file)
+            checker.file = None
+        elif message is State.STARTED:
+            checker.started = True
+        elif isinstance(message, Stamp):
+            checker.stamp = message
+        elif isinstance(message, float):
             checker.done = min(message, 0.99)
 
-    def _lost(self, checker: _Checker) -> None:
+    def _lost(self, checker: Checker, fault: Fault, reason: str) -> None:
         assert checker.file is not None
-        if checker.checked:
-            # An earlier, damaged file may be what corrupted the process. Try this one again in fresh ones.
-            self._waiting.appendleft(checker.file)
-            for each in [checker, *(each for each in self._checkers if each.file is None)]:
-                each.kill()
-                self._checkers.remove(each)
+        if checker.started and not checker.files_checked:
+            self._give_up(checker, fault)
             return
-        checker.process.join(1)
-        code = checker.process.exitcode or 0
-        how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-        hint = "Damage can crash the HDF5 library: copy or write the file again. A plugin or a lack of memory can too."
-        self._give_up(checker, "file.unreadable", f"the process that was reading the file crashed ({how})", hint)
+        self._waiting.appendleft(checker.file)
+        self._dismiss(checker)
+        if not checker.started:
+            self._make_do(reason)
+            return
+        # An earlier, damaged file may be what corrupted the process. This one is tried again in a fresh one.
+        for each in self._idle():
+            self._dismiss(each)
 
-    def _give_up(self, checker: _Checker, rule: str, message: str, hint: str) -> None:
+    def _stalled(self, checker: Checker) -> None:
+        seconds, cluster = f"{self._resources.timeout:g} s", self._resources.scheduler
+        message = f"the check made no progress for {seconds}"
+        hint = "The disk may have stalled, a plugin be stuck, or HDF5 be looping over damage. --timeout sets the wait."
+        if cluster and checker.awaits_workers:
+            message = f"the Dask cluster at {cluster} returned no work for {seconds}"
+            hint = "Is it busy with other work, or has it lost its workers? Raise --timeout, or check without it."
+        fault = Fault("file.timeout", "/", message, hint)
+        if checker.started:
+            self._give_up(checker, fault)
+        else:
+            self._lost(checker, fault, "it did not finish loading its libraries")
+
+    def _dismiss(self, checker: Checker) -> None:
+        checker.kill()
+        checker.file = None
+        self._checkers.remove(checker)
+
+    def _give_up(self, checker: Checker, fault: Fault) -> None:
         from ..report import Finding, Report
 
         assert checker.file is not None
-        checker.kill()
-        self._checkers.remove(checker)
-        finding = Finding(rule=rule, severity="error", path="/", message=message, hint=hint, examples=[{"path": "/"}])
-        name = encodable(self._names[checker.file])
-        report = Report(file=name, status="unchecked", scope=self._options.scope, findings=[finding])
-        self._results[checker.file] = Checked(report, set(), must_show=True)
+        number, name = checker.file, self._names[checker.file]
+        self._dismiss(checker)
+        how = checker.change_to(name)
+        if how is not None:
+            fault = changed(how)
+        message = encodable(fault.message)
+        finding = Finding(
+            rule=fault.rule, severity="error", path="/", message=message, hint=fault.hint, examples=[{"path": "/"}]
+        )
+        report = Report(file=encodable(name), status="unchecked", scope=self._options.scope, findings=[finding])
+        self._results[number] = Checked(report, set(), must_show=True)
+
+
+def _size(name: str) -> int:
+    try:
+        return os.path.getsize(name)
+    except (OSError, ValueError):
+        return 0

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+from ..exceptions import UsageError
 from ..faults import Fault, FaultError
 from ..hdf5.files import Input, Source, file_scope, open_files
 from ..hdf5.filters import load_extra_filters
@@ -11,6 +12,7 @@ from ..hdf5.group import GroupHandle
 from ..options import Options
 from ..report import Report
 from . import outline
+from .crash import crash_in
 from .dispatch import note_unused
 from .file_type import FileType
 from .plan import Plan, make_plan
@@ -34,6 +36,15 @@ def check_file(
             check.run.collector.add(error.fault)
         except Stop:
             stopped = True
+        except Exception as error:
+            # Whatever went wrong, a file that changed under the check explains it.
+            if files.change() is None:
+                check.record(error)
+    change = files.change()
+    if change is not None:
+        # Nothing that was found holds, not even the file's type.
+        check, stopped = _Check(options, executor, extra), False
+        check.run.collector.add(change)
     return make_report(check.run, check.plan, name, stopped, **check.shown), files.linked
 
 
@@ -62,6 +73,12 @@ class _Check:
         if self.plan.types:
             self._walk(root)
 
+    def record(self, error: Exception) -> None:
+        """Make a finding of an error that came before the walk, unless the request is at fault."""
+        if isinstance(error, UsageError):
+            raise error
+        self.run.collector.add(crash_in(None, error, "/"))
+
     def _outline(self, source: Source) -> None:
         with self.run.guard("/"):
             if self._options.cosmology:
@@ -74,7 +91,7 @@ class _Check:
         if self.plan.plugins or self.plan.plugin_files:
             # A plugin may read through h5py, where a missing filter would look like its own fault.
             load_extra_filters()
-        workers = Workers(root.source, self._options.jobs, self._executor)
+        workers = Workers(self._options.jobs, self._executor)
         self.run.scheduler = JobScheduler(self.plan, workers if open_files().shareable else None)
         try:
             walk_file(self.run, self.plan, root)

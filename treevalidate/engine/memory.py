@@ -1,18 +1,52 @@
 """Refuse work that would not fit in memory, before the system kills the process for it."""
 
-import os
-import sys
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 
+from ..allowance import PROCESS_BYTES, own_memory_limit, shared_memory_limit
 from ..faults import Fault, FaultError
 
-# Below this, asking the system costs more than the work.
-_SURELY_FITS = 1 << 27
+# Below 128 MiB, asking the system costs more than the work.
+_SURELY_FITS = 128 << 20
+
+
+@dataclass
+class Share:
+    """One of `among` equal parts of the memory, for work that runs beside other work."""
+
+    among: int
+    # If so, the outcome is void, and whoever split the memory has the work done again on its own.
+    was_too_small: bool = False
+
+
+_share: ContextVar[Share | None] = ContextVar("share", default=None)
+
+
+@contextmanager
+def memory_share(among: int) -> Iterator[Share]:
+    share = Share(among)
+    token = _share.set(share)
+    try:
+        yield share
+    finally:
+        _share.reset(token)
+
+
+def current_share() -> Share:
+    return _share.get() or Share(1)
 
 
 def require_memory(nbytes: int, path: str) -> None:
-    if nbytes > _SURELY_FITS and nbytes > (available := available_memory()):
+    share = current_share()
+    if nbytes * share.among <= _SURELY_FITS:
+        return
+    available = available_memory()
+    if nbytes <= available and share.among > 1:
+        available = shared_memory_limit() // share.among - PROCESS_BYTES
+        share.was_too_small |= nbytes > available
+    if nbytes > available:
         message = "checking this needs about {needed} MiB of memory at once, and {available} MiB is available"
         hint = "Is the shape right? Use a larger machine, or try anyway with --no-limits."
         details = {"needed": nbytes >> 20, "available": available >> 20}
@@ -20,20 +54,5 @@ def require_memory(nbytes: int, path: str) -> None:
 
 
 def available_memory() -> int:
-    """The least of the machine's memory, the address-space limit, and a container's or batch job's."""
-    limits = [1 << 40]
-    if sys.platform != "win32":
-        import resource
-
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if address_space != resource.RLIM_INFINITY:
-            limits.append(address_space)
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controller, group = line.split(":", 2)
-            name = "memory.limit_in_bytes" if controller else "memory.max"
-            for folder in (Path(group), *Path(group).parents):
-                with suppress(OSError, ValueError):
-                    limits.append(int(Path(f"/sys/fs/cgroup/{controller}{folder}", name).read_text()))
-    return min(limits)
+    """The most that this process could have, with no other at work."""
+    return min(shared_memory_limit(), own_memory_limit())

@@ -1,6 +1,5 @@
 """Run jobs here, in a process pool or on a cluster, with the same outcome."""
 
-import os
 import pickle
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
@@ -9,29 +8,46 @@ from dataclasses import dataclass
 from multiprocessing import current_process
 from typing import Any
 
-from .. import progress
+from .. import __version__, progress
+from ..allowance import affordable_workers
 from ..faults import Fault, FaultError
-from ..hdf5.files import Source, file_scope, open_files
+from ..hdf5.files import Source, file_scope, first_change, open_files
 from ..layout.view import Layout
-from ..processes import start_pool, stop_pool
+from ..processes import is_importing_main, log, start_pool, stop_pool, why_it_died
 from .collector import Collector
 from .discovery import load_plugin_file
 from .group_blocks import jobs_for_groups
+from .memory import current_share, memory_share
 from .plan import Plan
 from .run import LONG_JOB, Job, Run, Stop, WorkersUnusable, running
 
-# Costs are in bytes read, or as many bytes as could be read in the same time.
+# Costs are in bytes read, or as many bytes as could be read in the same time. A pool starts in that of 48 MiB.
 _WORTH_A_POOL = 48 << 20
 _TASKS_PER_WORKER = 6
+_NEEDS_A_GUARD = "workers are spawned here, so a script must check files under: if __name__ == '__main__':"
 
 
 @dataclass(frozen=True)
 class _Task:
     """Some jobs on their way to a worker, which has to load the plugins before it can unpickle them."""
 
-    source: Source
+    sources: frozenset[Source]
     plugin_files: tuple[str, ...]
+    memory_shares: int
     payload: bytes
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    """Runs a task as it is unpickled, so a worker can be given `pickle.loads` and bytes, and nothing of ours.
+
+    A Dask worker that cannot unpickle what it is given shuts down, and loses its other clients' data.
+    """
+
+    task: _Task
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _run_task, (__version__, pickle.dumps(self.task))
 
 
 @dataclass(frozen=True)
@@ -39,14 +55,15 @@ class _Outcome:
     collector: Collector
     results: list[Any]
     linked: set[str]
+    watched: set[Source]
     stopped: bool
 
 
 class Workers:
     """A caller's executor, or a pool that starts when some work pays for it."""
 
-    def __init__(self, source: Source, count: int, executor: Executor | None) -> None:
-        self.source, self.count = source, count
+    def __init__(self, count: int, executor: Executor | None) -> None:
+        self.count = count
         self._given = executor
         self._pool: Executor | None = None
 
@@ -55,20 +72,28 @@ class Workers:
             return self._given
         if self.count < 2 or len(jobs) < 2 or sum(job.cost for job in jobs) < _WORTH_A_POOL:
             return None
+        if is_importing_main():
+            raise WorkersUnusable(_NEEDS_A_GUARD)
         if self._pool is None and not current_process().daemon:
-            self._pool = start_pool(self.count)
+            started = start_pool(affordable_workers(self.count, current_share().among))
+            self._pool, self.count = started or (None, 1)
         return self._pool
 
-    def close(self) -> None:
-        if self._pool is not None:
-            stop_pool(self._pool)
-            self._pool = None
+    def memory_shares(self) -> int:
+        """Into how many parts the memory is split while they work. A cluster's workers have their own."""
+        here = self.count if self._given is None else getattr(self._given, "_max_workers", 0)
+        return max(1, here * current_share().among)
+
+    def close(self) -> list[int | None]:
+        """The result is the exit codes of the workers that had died."""
+        pool, self._pool = self._pool, None
+        return [] if pool is None else stop_pool(pool)
 
 
 def prime(executor: Executor | None) -> None:
     """Have a caller's pool fork before the file is open: its workers would keep the lock, and a stale cache."""
     if executor is not None and hasattr(executor, "_mp_context"):
-        with suppress(BrokenExecutor, RuntimeError):
+        with suppress(BrokenExecutor, RuntimeError, OSError):
             executor.submit(int).result()
 
 
@@ -80,11 +105,12 @@ class JobScheduler:
 
     def run_jobs(self, run: Run, jobs: Sequence[Job], least_cost: int = 0) -> list[Any]:
         workers = self._workers
-        if workers is not None and jobs:
-            executor = workers.executor_for(jobs)
-            tasks = _pack(run, self._plan, workers, jobs, least_cost) if executor else None
-            if executor is not None and tasks is not None:
-                return _run_elsewhere(run, workers, executor, tasks, jobs[0].path)
+        executor = workers.executor_for(jobs) if workers is not None and jobs else None
+        if workers is not None and executor is not None:
+            bundles = _bundle(jobs, workers.count, least_cost)
+            tasks = _pack(run, self._plan, bundles, workers.memory_shares())
+            if tasks is not None:
+                return _run_elsewhere(run, workers, executor, tasks, bundles)
         return list(_run_here(run, jobs, show_progress=workers is not None))
 
     def walk_groups(self, run: Run, parent: Layout, names: Sequence[str], job: Job) -> list[Any]:
@@ -92,28 +118,46 @@ class JobScheduler:
         return [result for finished in blocks for result in finished]
 
 
-def _run_elsewhere(run: Run, workers: Workers, executor: Executor, tasks: list[_Task], path: str) -> list[Any]:
-    futures: list[Future[_Outcome]] = []
-    results = []
+def _run_elsewhere(
+    run: Run, workers: Workers, executor: Executor, tasks: list[_Task], bundles: list[list[Job]]
+) -> list[Any]:
+    futures: list[Future[_Outcome | None]] = []
+    # None for a task that needs more than a worker's share of the memory.
+    results: list[list[Any] | None] = []
     try:
-        futures += (executor.submit(_run_task, task) for task in tasks)
+        for task in tasks:
+            futures.append(executor.submit(pickle.loads, pickle.dumps(_Parcel(task))))
         for done, future in enumerate(futures, 1):
+            progress.await_workers()
             outcome = future.result()
-            run.collector.merge(outcome.collector)
-            open_files().linked |= outcome.linked
-            if outcome.stopped:
-                raise Stop
-            results += outcome.results
             progress.tick(done / len(futures))
+            results.append(None if outcome is None else _take(run, outcome))
     except WorkersUnusable:
         raise
+    except ImportError as error:
+        raise WorkersUnusable(f"a worker cannot load treevalidate {__version__}: {error}") from None
     except Exception as error:
-        workers.close()
-        raise _lost_worker(error, path) from None
+        raise _lost_worker(error, bundles[0][0].path, workers.close()) from None
     finally:
         for future in futures:
             future.cancel()
-    return results
+    in_order: list[Any] = []
+    for bundle, finished in zip(bundles, results, strict=True):
+        if finished is None:
+            # Even idle workers hold memory.
+            workers.close()
+            finished = list(_run_here(run, bundle))
+        in_order += finished
+    return in_order
+
+
+def _take(run: Run, outcome: _Outcome) -> list[Any]:
+    run.collector.merge(outcome.collector)
+    open_files().linked |= outcome.linked
+    open_files().watched |= outcome.watched
+    if outcome.stopped:
+        raise Stop
+    return outcome.results
 
 
 def _run_here(run: Run, jobs: Sequence[Job], show_progress: bool = False) -> Iterator[Any]:
@@ -122,12 +166,13 @@ def _run_here(run: Run, jobs: Sequence[Job], show_progress: bool = False) -> Ite
         with run.guard(job.path, job.rules, job.culprit):
             finished.append(job.function(job.argument))
         yield from finished
-        progress.tick(done / len(jobs) if show_progress and len(jobs) > _TASKS_PER_WORKER else None)
+        is_a_stage = show_progress and len(jobs) > _TASKS_PER_WORKER
+        progress.tick(done / len(jobs) if is_a_stage else None)
 
 
-def _pack(run: Run, plan: Plan, workers: Workers, jobs: Sequence[Job], least_cost: int) -> list[_Task] | None:
-    """Runs of consecutive jobs as tasks, or None if a plugin's objects cannot leave this process."""
-    share = sum(job.cost for job in jobs) // (max(2, workers.count) * _TASKS_PER_WORKER)
+def _bundle(jobs: Sequence[Job], workers: int, least_cost: int) -> list[list[Job]]:
+    """Runs of consecutive jobs, each worth sending to a worker."""
+    share = sum(job.cost for job in jobs) // (max(2, workers) * _TASKS_PER_WORKER)
     target = max(least_cost, min(share, LONG_JOB))
     bundles: list[list[Job]] = [[]]
     cost = 0
@@ -137,39 +182,61 @@ def _pack(run: Run, plan: Plan, workers: Workers, jobs: Sequence[Job], least_cos
             cost = 0
         bundles[-1].append(job)
         cost += job.cost
-    with suppress(pickle.PicklingError, TypeError, AttributeError):
+    return bundles
+
+
+def _pack(run: Run, plan: Plan, bundles: list[list[Job]], memory_shares: int) -> list[_Task] | None:
+    """None if a plugin's objects cannot leave this process."""
+    try:
         payloads = [pickle.dumps((run.options, plan, bundle)) for bundle in bundles]
-        return [_Task(workers.source, plan.plugin_files, payload) for payload in payloads]
-    return None
+    except Exception as error:
+        log.warning("%s is checked without workers, since its check cannot be pickled: %s", bundles[0][0].path, error)
+        return None
+    sources = frozenset(each for each in open_files().watched if each.stamp is not None)
+    return [_Task(sources, plan.plugin_files, memory_shares, payload) for payload in payloads]
 
 
-def _run_task(task: _Task) -> _Outcome:
+def _run_task(version: str, packed: bytes) -> _Outcome | None:
+    """What a worker does. Keep its name and arguments, so that a worker of any version can tell the difference."""
+    if version != __version__:
+        raise WorkersUnusable(f"a worker has treevalidate {__version__}, and this is {version}")
+    task: _Task = pickle.loads(packed)
+    _require_same_files(task)
     options, plan, jobs = _unpack(task)
-    with file_scope() as files, running(Run(options, plan.rules, JobScheduler(plan))) as run:
-        results, stopped = [], False
+    run = Run(options, plan.rules, JobScheduler(plan))
+    results, stopped = [], False
+    with file_scope() as files, running(run), memory_share(task.memory_shares) as share:
         try:
             results = list(_run_here(run, jobs))
             run.run_deferred()
         except Stop:
             stopped = True
-        return _Outcome(run.collector, results, files.linked, stopped)
+    _require_same_files(task)
+    return None if share.was_too_small else _Outcome(run.collector, results, files.linked, files.watched, stopped)
+
+
+def _require_same_files(task: _Task) -> None:
+    """If a file has really changed, the process that gave out the task sees that too, and reports it instead."""
+    found = first_change(task.sources)
+    if found is not None:
+        need = "every worker needs the same file at the same path, and a copy must keep its time (cp -p)"
+        raise WorkersUnusable(f"a worker cannot see {found[0]} as it is here: {need}")
 
 
 def _unpack(task: _Task) -> Any:
-    name = task.source.name
-    if name is None or not os.path.isfile(name) or os.path.getsize(name) != task.source.size:
-        raise WorkersUnusable(f"a worker cannot see {name}: every worker needs the same file at the same path")
     try:
         for path in task.plugin_files:
             load_plugin_file(path)
         return pickle.loads(task.payload)
+    except MemoryError:
+        raise
     except (Exception, SystemExit) as error:
         raise WorkersUnusable(f"a worker cannot load a plugin: {error}. Every worker needs the same plugins") from None
 
 
-def _lost_worker(error: Exception, path: str) -> FaultError:
-    details = {"error": f"{type(error).__name__}: {error}"}
+def _lost_worker(error: Exception, path: str, exit_codes: list[int | None]) -> FaultError:
     if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-        hint = "Damage can crash the HDF5 library. The worker may also have run out of memory."
-        return FaultError(Fault("file.unreadable", path, "a worker process died while reading this", hint))
+        message = "a worker process died while reading this"
+        return FaultError(Fault("file.unreadable", path, message, why_it_died(exit_codes)))
+    details = {"error": f"{type(error).__name__}: {error}"}
     return FaultError(Fault("check.crashed", path, "a worker could not finish: {error}", details=details))

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from contextlib import suppress
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,10 +11,13 @@ from h5py import h5d, h5p, h5r, h5s, h5t, ref_dtype, regionref_dtype
 from numpy.typing import NDArray
 
 from .. import progress
-from .damage import HDF5_ERRORS, damaged, guarded
+from ..faults import FaultError
+from .damage import HDF5_ERRORS, damaged, guarded, lacks_descriptors, machine_fault
 from .files import Source, open_files
 from .filters import load_extra_filters, require_filters
 from .handle import Handle
+from .lock import library_lock
+from .source_files import SourceFile, first_unopenable, unopenable
 from .types import classify, memory_type
 
 if TYPE_CHECKING:
@@ -28,6 +32,20 @@ class Region(NamedTuple):
     stop: int
     # Whether it takes all of every row from start to stop.
     solid: bool
+
+
+class _Chunks(NamedTuple):
+    """The rows of some whole chunks, already unpacked."""
+
+    start: int
+    values: NDArray[Any]
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.values)
+
+    def between(self, start: int, stop: int) -> NDArray[Any]:
+        return self.values[start - self.start : stop - self.start]
 
 
 class Dataset(Handle):
@@ -50,8 +68,11 @@ class Dataset(Handle):
         # Filled in by `storage`.
         self.chunk_rows = 1
         self.source_folder: bytes | None = None
+        self.source_files: list[SourceFile] = []
         self.reopen_at: list[int] = []
-        self._held: tuple[int, NDArray[Any]] | None = None
+        self._held: _Chunks | None = None
+        # The dataset as it is open for one read of its source files.
+        self._reading: Any = None
 
     @property
     def rows(self) -> int:
@@ -74,18 +95,22 @@ class Dataset(Handle):
         progress.tick()
         if self.chunk_rows == 1 or stop - start == self.rows or start >= stop:
             return self._read(start, stop)
-        first, held = self._held or (0, None)
-        if held is None or not first <= start < first + len(held):
-            first = start - start % self.chunk_rows
-            self._held = held = None
-        reached = first if held is None else first + len(held)
-        if held is None or stop > reached:
-            fresh = self._read(reached, min(self.rows, -(-stop // self.chunk_rows) * self.chunk_rows))
-            self._held = reached, fresh
-            if held is not None:
-                return np.concatenate([held[start - first :], fresh[: stop - reached]])
-            held = fresh
-        return held[start - first : stop - first]
+        # With chunks of 100 rows, reading 0-30 holds 0-100. Then 30-60 costs nothing, and 60-130 unpacks only 100-200.
+        held = self._held
+        if held is None or not held.start <= start < held.stop:
+            # Let go of the old chunks first, since they may be large.
+            held = self._held = None
+            return self._hold_chunks(start, stop).between(start, stop)
+        if stop <= held.stop:
+            return held.between(start, stop)
+        fresh = self._hold_chunks(held.stop, stop)
+        return np.concatenate([held.between(start, held.stop), fresh.between(held.stop, stop)])
+
+    def _hold_chunks(self, start: int, stop: int) -> _Chunks:
+        first = start - start % self.chunk_rows
+        last = min(self.rows, math.ceil(stop / self.chunk_rows) * self.chunk_rows)
+        self._held = _Chunks(first, self._read(first, last))
+        return self._held
 
     @guarded
     def region(self) -> Region | None:
@@ -102,7 +127,9 @@ class Dataset(Handle):
             selected = space.get_select_npoints()
             low, high = space.get_select_bounds() if selected else ((0,), (-1,))
             start, stop = low[0], high[0] + 1
-        except (*HDF5_ERRORS, IndexError):
+        except (*HDF5_ERRORS, IndexError) as error:
+            if machine_fault(self.path, error) is not None:
+                raise
             return None
         solid = selected == (stop - start) * math.prod(target.shape[1:])
         return Region(Handle(self.source, b"", self.path, target).identity(), start, stop, solid)
@@ -117,18 +144,49 @@ class Dataset(Handle):
         cuts = self.reopen_at[bisect_right(self.reopen_at, start) : bisect_left(self.reopen_at, stop)]
         for first, last in pairwise([start, *cuts, stop]):
             part = values[first - start : last - start]
-            try:
-                self._read_into(part, first)
-            except HDF5_ERRORS:
-                load_extra_filters()
-                self._read_again(part, first)
+            if self.source_files:
+                self._read_sources(part, first)
+            else:
+                self._read_or_explain(part, first)
         return values
 
-    def _read_again(self, values: NDArray[Any], start: int) -> None:
+    def _read_sources(self, values: NDArray[Any], start: int) -> None:
+        """Read a virtual dataset. HDF5 gives fill values, and no error, for a source that it cannot open."""
+        stop = start + len(values)
+        needed = [each for each in self.source_files if each.rows.start < stop and start < each.rows.stop]
+        home, failure = open_files().get(self.source), None
+        with library_lock:
+            self._reading = self._opened_to_read()
+            try:
+                self._read_or_explain(values, start)
+            except FaultError as error:
+                failure = error.fault
+            finally:
+                # Asked while HDF5 still holds the sources, so that what stopped it from opening one stops us too.
+                refused = first_unopenable(needed, home)
+                self._reading = None
+        if refused is None:
+            if failure is not None:
+                raise FaultError(failure)
+            return
+        name, reason = refused
+        boundaries = sorted({each.rows.start for each in needed if each.rows.start > start})
+        if not lacks_descriptors(reason) or not boundaries:
+            raise unopenable(self.path, name, reason)
+        middle = boundaries[len(boundaries) // 2]
+        self._read_sources(values[: middle - start], start)
+        self._read_sources(values[middle - start :], middle)
+
+    def _read_or_explain(self, values: NDArray[Any], start: int) -> None:
+        with suppress(*HDF5_ERRORS):
+            self._read_into(values, start)
+            return
+        load_extra_filters()
         try:
             self._read_into(values, start)
         except HDF5_ERRORS as error:
-            require_filters(self.id, self.path, error)
+            if machine_fault(self.path, error) is None:
+                require_filters(self.id, self.path, error)
             raise damaged(self.path, error) from None
 
     def _read_into(self, values: NDArray[Any], start: int) -> None:
@@ -141,8 +199,11 @@ class Dataset(Handle):
             in_file.select_hyperslab((start, *[0] * (values.ndim - 1)), values.shape)
         opened.read(in_memory, in_file, values, memory_type(self.dtype))
 
+    @guarded
     def _opened_to_read(self) -> Any:
-        if self.source_folder is None and not self.reopen_at:
+        if self._reading is not None:
+            return self._reading
+        if self.source_folder is None and not self.source_files:
             return self.id
         # HDF5 takes the folder only at the first opening, and closes sources only at the last closing.
         self._id = None
@@ -152,5 +213,15 @@ class Dataset(Handle):
             access.set_virtual_prefix(self.source_folder)
         return h5d.open(open_files().get(self.source).id, self._address, access)
 
+    def measure_again(self) -> None:
+        """An unlimited virtual dataset is as long as those of its sources that HDF5 can open at that moment."""
+        with library_lock:
+            opened = self._opened_to_read()
+            self.shape = opened.shape
+            refused = first_unopenable(self.source_files, open_files().get(self.source))
+            del opened
+        if refused is not None:
+            raise unopenable(self.path, *refused)
+
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_held": None}
+        return {**super().__getstate__(), "_held": None, "_reading": None}

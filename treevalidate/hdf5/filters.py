@@ -25,7 +25,8 @@ _NAMES = {
 @cache
 def load_extra_filters() -> None:
     """Register hdf5plugin's filters if it is installed. It is slow to import, so only on need."""
-    with suppress(ImportError):
+    # Under a tight limit the import can fail in any way. The read that follows finds the cause.
+    with suppress(ImportError, OSError, MemoryError):
         import hdf5plugin  # noqa: F401
 
 
@@ -38,7 +39,9 @@ def require_filters(dataset: Any, path: str, error: Exception) -> None:
             code, _, _, name = settings.get_filter(position)
             if not h5z.filter_avail(code):
                 missing.append(f"{_NAMES.get(code) or name.decode('latin-1') or 'number'} ({code})")
-    if not missing and (("filter" in str(error) and "not registered" in str(error)) or "plugin" in str(error)):
+    said = str(error)
+    blames_a_filter = "plugin" in said or ("filter" in said and "not registered" in said)
+    if not missing and blames_a_filter:
         missing.append("of a source dataset")
     if missing:
         message = "the compression filter {filter} is not installed"

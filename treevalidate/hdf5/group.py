@@ -1,15 +1,16 @@
 """A group, and the links that lead to its members."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 import h5py
 from h5py import h5d, h5g, h5l, h5o
 
 from ..faults import Fault, FaultError
-from .damage import HDF5_ERRORS, damaged, guarded
+from .damage import HDF5_ERRORS, MACHINE, damaged, guarded
 from .dataset import Dataset
-from .files import Source, open_files
+from .files import Source, in_linked_file, open_files
 from .handle import Handle
 from .names import join, to_bytes, to_text
 
@@ -19,7 +20,11 @@ _MOVE_TOGETHER = "Linked files are looked for relative to the linking file. Was 
 
 
 class _DeadEnd(Exception):
-    """A link cannot be followed. The argument ends the sentence "the link to X ..."."""
+    """A link cannot be followed. `reason` ends the sentence "the link to X ..."."""
+
+    def __init__(self, reason: str, hint: str = "Point the link at its target, or remove it.") -> None:
+        super().__init__(reason)
+        self.reason, self.hint = reason, hint
 
 
 class GroupHandle(Handle):
@@ -56,8 +61,11 @@ class GroupHandle(Handle):
         """Every dataset here that can be opened."""
         members = []
         for name in self.names:
-            with suppress(FaultError):
+            try:
                 members.append(self.member(name))
+            except FaultError as error:
+                if error.fault.tag == MACHINE:
+                    raise
         return [member for member in members if isinstance(member, Dataset)]
 
     def forget(self, name: str) -> None:
@@ -79,7 +87,7 @@ class GroupHandle(Handle):
     def follow(self, target: bytes, path: str) -> Handle | None:
         """The object at a path from this group, or None if there is none."""
         try:
-            return self._wrap(*_resolve(self.source, self._address, self.id, target, path, [0]), path)
+            return self._wrap(*_resolve(self.source, self._address, self.id, target, path, count(1)), path)
         except _DeadEnd:
             return None
 
@@ -94,7 +102,11 @@ class GroupHandle(Handle):
         links: dict[str, int] = {}
         # `links` does not keep its group open.
         opened = self.id
-        opened.links.iterate(lambda name, info: links.__setitem__(to_text(name), info.type), info=True)
+
+        def note(name: bytes, info: Any) -> None:
+            links[to_text(name)] = info.type
+
+        opened.links.iterate(note, info=True)
         return links
 
     def _open(self, name: str) -> Handle:
@@ -102,12 +114,11 @@ class GroupHandle(Handle):
         try:
             if self._links is not None and self._links.get(name) == h5l.TYPE_HARD:
                 return self._wrap(self.source, _below(self._address, link), _open_member(self.id, link), path)
-            return self._wrap(*_resolve(self.source, self._address, self.id, link, path, [0]), path)
-        except _DeadEnd as reason:
-            target = self.link_target(name) or name
-            hint = _MOVE_TOGETHER if "file" in str(reason) else "Point the link at its target, or remove it."
-            message = f"the link to {{target}} {reason}"
-            raise FaultError(Fault("file.broken-link", path, message, hint, {"target": target})) from None
+            return self._wrap(*_resolve(self.source, self._address, self.id, link, path, count(1)), path)
+        except _DeadEnd as end:
+            details = {"target": self.link_target(name) or name}
+            message = "the link to {target} " + end.reason
+            raise FaultError(Fault("file.broken-link", path, message, end.hint, details)) from None
         except HDF5_ERRORS as error:
             raise damaged(path, error) from None
 
@@ -141,7 +152,7 @@ def _below(address: bytes, name: bytes) -> bytes:
 
 
 def _resolve(
-    source: Source, address: bytes, opened: Any, target: bytes, path: str, hops: list[int]
+    source: Source, address: bytes, opened: Any, target: bytes, path: str, hops: Iterator[int]
 ) -> tuple[Source, bytes, Any]:
     """Follow a path one link at a time. Left to HDF5, a link could find a stranger in the working folder."""
     if target.startswith(b"/"):
@@ -155,23 +166,18 @@ def _resolve(
         if kind == h5l.TYPE_HARD:
             address, opened = _below(address, name), h5o.open(opened, name)
             continue
-        hops[0] += 1
-        if hops[0] > _MOST_HOPS:
+        if next(hops) > _MOST_HOPS:
             raise _DeadEnd("loops")
         if kind == h5l.TYPE_SOFT:
             onward = opened.links.get_val(name)
         else:
             file_name, inner = opened.links.get_val(name)
-            source, onward = (
-                linked_file(source, to_text(file_name), path, "HDF5_EXT_PREFIX") or _absent(),
-                b"/" + inner,
-            )
+            found = linked_file(source, to_text(file_name), path, "HDF5_EXT_PREFIX")
+            if found is None:
+                raise _DeadEnd("leads to a file that is not there", _MOVE_TOGETHER)
+            source, onward = found, b"/" + inner
         source, address, opened = _resolve(source, address, opened, onward, path, hops)
     return source, address, opened
-
-
-def _absent() -> Source:
-    raise _DeadEnd("leads to a file that is not there")
 
 
 def linked_file(source: Source, name: str, path: str, variable: str) -> Source | None:
@@ -181,8 +187,5 @@ def linked_file(source: Source, name: str, path: str, variable: str) -> Source |
         try:
             open_files().get(found)
         except FaultError as error:
-            fault = error.fault
-            fault.path, fault.message = path, "in {linked}, " + fault.message
-            fault.details["linked"] = name
-            raise
+            raise in_linked_file(error, name, path) from None
     return found

@@ -9,11 +9,17 @@ from typing import IO, Any
 import h5py
 
 from ..faults import Fault, FaultError
-from .damage import HDF5_ERRORS, damaged
+from .damage import HDF5_ERRORS, damaged, error_number, machine_fault
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_METADATA_CACHE_BYTES = 1 << 18
+# The superblock that HDF5 writes by default, and enough of a file's start to tell what else it is.
+_HEADER_BYTES, _TELLING_BYTES = 96, 512
+_METADATA_CACHE_BYTES = 256 << 10
+# For each open dataset. The number of slots should be a prime.
+_CHUNK_CACHE = {"rdcc_nbytes": 1 << 20, "rdcc_nslots": 101}
 _COPY_AGAIN = "Copy or write it again, and check for a full disk or quota."
+# The errors for a name that leads to no file.
+BAD_NAME = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG)
 _UNPACK = "Unpack it first."
 _LOOKALIKES = [
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the real file with: git lfs pull"),
@@ -44,8 +50,17 @@ def open_by_name(name: str) -> h5py.File:
     except (FileNotFoundError, NotADirectoryError, ValueError):
         raise _failure("file.not-found", "no such file") from None
     except OSError as error:
-        hint = "Ask its owner for read permission." if isinstance(error, PermissionError) else None
-        raise _failure("file.unreadable", "the file cannot be opened: {error}", hint, error=error.strerror) from None
+        raise cannot_open(error) from None
+
+
+def cannot_open(error: OSError) -> FaultError:
+    message = "the file cannot be opened: {error}"
+    if isinstance(error, PermissionError):
+        return _failure("file.unreadable", message, "Ask its owner for read permission.", error=error.strerror)
+    plain = _failure("file.unreadable", message, error=error.strerror)
+    if error.errno in BAD_NAME:
+        return plain
+    return machine_fault("/", error) or plain
 
 
 def open_stream(stream: IO[bytes]) -> h5py.File:
@@ -80,7 +95,7 @@ def _open_with_any_locking(name: str) -> h5py.File:
 
 
 def _open(target: str | IO[bytes], **settings: Any) -> h5py.File:
-    file = h5py.File(target, "r", rdcc_nbytes=1 << 20, rdcc_nslots=101, **settings)
+    file = h5py.File(target, "r", **_CHUNK_CACHE, **settings)
     if file.mode == "r":
         # Left to grow, this cache takes hundreds of megabytes over many small datasets.
         cache = file.id.get_mdc_config()
@@ -91,30 +106,31 @@ def _open(target: str | IO[bytes], **settings: Any) -> h5py.File:
 
 
 def _is_locked(error: Exception) -> bool:
-    return "unable to lock" in str(error) and f"errno = {errno.EAGAIN}," in str(error)
+    return "unable to lock" in str(error) and error_number(error) == errno.EAGAIN
 
 
 def _diagnose(error: Exception, stream: IO[bytes]) -> FaultError:
     try:
         size = stream.seek(0, os.SEEK_END)
         stream.seek(0)
-        head = stream.read(512)
+        head = stream.read(_TELLING_BYTES)
     except (OSError, ValueError) as failure:
         return _failure("file.unreadable", "the file cannot be read: {error}", error=str(failure))
-    if not size:
-        return _failure("file.not-hdf5", "the file is empty", _COPY_AGAIN)
     if _is_locked(error):
         return _failure("file.unreadable", "another process has the file open for writing", "Wait until it ends.")
+    if not size:
+        return _failure("file.not-hdf5", "the file is empty", _COPY_AGAIN)
     if "already open for write" in str(error):
         return _failure(
             "file.unreadable",
             "the file is still open for writing, or its writer crashed",
             "Wait for the writer. If it is gone, write the file again, or try h5clear -s on a copy.",
         )
-    if stored := re.search(r"truncated file.*stored_eof = (\d+)", str(error)):
+    stored = re.search(r"truncated file.*stored_eof = (\d+)", str(error))
+    if stored:
         message = "the file has {size} bytes, but its header says {expected}"
         return _failure("file.truncated", message, _COPY_AGAIN, size=size, expected=int(stored[1]))
-    if head.startswith(_SIGNATURE) and size < 96:
+    if head.startswith(_SIGNATURE) and size < _HEADER_BYTES:
         return _failure("file.truncated", "the file ends inside its header, at {size} bytes", _COPY_AGAIN, size=size)
     if "signature not found" not in str(error) and size > len(_SIGNATURE):
         return damaged("/", error)

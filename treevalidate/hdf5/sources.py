@@ -6,82 +6,111 @@ from collections.abc import Generator
 from itertools import count
 from typing import Any, NamedTuple
 
-from h5py import h5s
-
 from ..faults import Fault, FaultError
-from .damage import HDF5_ERRORS
 from .dataset import Dataset
 from .files import Source, file_scope, open_files
 from .group import GroupHandle, linked_file
 from .names import to_bytes, to_text
+from .selections import Selection
+from .source_files import SourceFile
 
 _PUT_BACK = "Sources are looked for relative to the file that names them. Was one moved or renamed?"
-# HDF5 keeps every source that it has read open, and reads fill values once it has no descriptor left.
+_SHORT = "A reader gets fill values for the rest. Did the writer of that source finish?"
+# HDF5 keeps every source that it has read open, so the dataset is opened afresh after this many.
 _SOURCES_AT_ONCE = 32
 # A numbered series ends at its first absent source. This many more are looked for, to tell a gap.
 _LOOK_AHEAD = 16
 
 
-class _Mapping(NamedTuple):
-    """One part of a virtual dataset. All zeros if it is unlimited."""
+class Mapping(NamedTuple):
+    """One part of a virtual dataset: what it takes from which source, and what it fills."""
 
-    first_row: int = 0
-    values: int = 0
-    # The last position that it takes on each axis of its source, unless it takes all.
-    source_corner: tuple[int, ...] = ()
+    source: Dataset
+    taken: Selection
+    filled: Selection
 
 
-def virtual_sources(dataset: Dataset, settings: Any) -> Generator[tuple[Dataset, int], None, None]:
-    """Each source, open until the next is asked for, with the number of values that it gives."""
-    first_rows = []
+def measure_unlimited(dataset: Dataset, settings: Any) -> None:
+    """Make sure of an unlimited dataset's shape, which rests on the files that HDF5 could open."""
+    dataset.release()
+    dataset.source_files = []
     for position in range(settings.get_virtual_count()):
-        names = settings.get_virtual_filename(position), settings.get_virtual_dsetname(position)
-        mapping = _mapping(settings, position)
-        first_rows.append(mapping.first_row)
-        is_series = "%b" in "".join(names).replace("%%", "")
+        filled = Selection.of(settings.get_virtual_vspace(position), dataset.shape)
+        if filled.unlimited is not None:
+            with file_scope(beside=open_files()):
+                source, _ = _open_source(dataset, _names(settings, position), 0)
+                if source is not None:
+                    _note_files(dataset, source, filled)
+                del source
+    if dataset.source_files:
+        dataset.measure_again()
+
+
+def mappings(dataset: Dataset, settings: Any) -> Generator[Mapping, None, None]:
+    """Each part, with its source open until the next is asked for. Raises FaultError if a source falls short."""
+    dataset.source_files = []
+    for position in range(settings.get_virtual_count()):
+        names = _names(settings, position)
+        whole = Selection.of(settings.get_virtual_vspace(position), dataset.shape)
+        if not whole.size and whole.unlimited is None:
+            continue
+        is_series = whole.unlimited is not None and "%b" in "".join(names).replace("%%", "")
         for number in count() if is_series else [0]:
+            filled = whole.block(number) if is_series else whole
             # Its own scope closes the source again: HDF5 may need to open it in another mode.
             with file_scope(beside=open_files()):
                 source, shown = _open_source(dataset, names, number)
                 if source is None:
-                    beyond = (_open_source(dataset, names, number + step)[0] for step in range(1, _LOOK_AHEAD))
-                    if number and not any(beyond):
+                    if number and _has_ended(dataset, names, number, filled):
                         break
                     raise missing(dataset, "the source {source} of this virtual dataset is absent", shown)
-                too_small = any(
-                    last >= length for last, length in zip(mapping.source_corner, source.shape, strict=False)
-                )
-                if too_small or mapping.values > math.prod(source.shape):
-                    raise missing(dataset, "the source {source} is smaller than the part mapped", shown)
-                yield source, mapping.values or math.prod(source.shape)
-    if len(first_rows) > _SOURCES_AT_ONCE:
-        dataset.reopen_at = sorted(first_rows)[::_SOURCES_AT_ONCE]
+                taken = Selection.of(settings.get_virtual_srcspace(position), source.shape)
+                if not taken.fits(source.shape) or taken.size < filled.size:
+                    raise missing(dataset, "the source {source} is smaller than the part mapped", shown, _SHORT)
+                yield Mapping(source, taken, filled)
+                _note_files(dataset, source, filled)
+                source.release()
+    first_rows = sorted(each.rows.start for each in dataset.source_files)
+    dataset.reopen_at = sorted(set(first_rows[_SOURCES_AT_ONCE::_SOURCES_AT_ONCE]))
 
 
-def _mapping(settings: Any, position: int) -> _Mapping:
-    try:
-        part = settings.get_virtual_vspace(position)
-        if part.get_select_type() == h5s.SEL_HYPERSLABS and part.is_regular_hyperslab():
-            _, _, counts, block = part.get_regular_hyperslab()
-            if h5s.UNLIMITED in (*counts, *block):
-                return _Mapping()
-        values, taken = part.get_select_npoints(), settings.get_virtual_srcspace(position)
-        corner = taken.get_select_bounds()[1] if taken.get_select_type() == h5s.SEL_HYPERSLABS else ()
-        return _Mapping(part.get_select_bounds()[0][0], values, corner)
-    except (*HDF5_ERRORS, IndexError):
-        return _Mapping()
+def _names(settings: Any, position: int) -> tuple[str, str]:
+    return settings.get_virtual_filename(position), settings.get_virtual_dsetname(position)
+
+
+def _note_files(dataset: Dataset, source: Dataset, filled: Selection) -> None:
+    names = {each.name for each in source.source_files}
+    if source.source.name is not None and source.source != dataset.source:
+        names.add(source.source.name)
+    dataset.source_files += [SourceFile(filled.axes[0].span, name) for name in sorted(names)]
+
+
+def _has_ended(dataset: Dataset, names: tuple[str, str], number: int, filled: Selection) -> bool:
+    """Whether an absent source is the end of its series, and leaves no gap."""
+    if filled.fits(dataset.shape):
+        return False
+    return all(_open_source(dataset, names, number + step)[0] is None for step in range(1, _LOOK_AHEAD))
+
+
+def _numbered(name: str, number: int) -> str:
+    """In the name of a source, %b is its number in a series and %% is a percent sign."""
+    return "%".join(part.replace("%b", str(number)) for part in name.split("%%"))
 
 
 def _open_source(dataset: Dataset, names: tuple[str, str], number: int) -> tuple[Dataset | None, str]:
-    file_name, inner = ("%".join(part.replace("%b", str(number)) for part in name.split("%%")) for name in names)
-    home = dataset.source
+    """The source if it is there, and its name for a message."""
+    file_name, inner = (_numbered(name, number) for name in names)
+    shown, home = f"{file_name}:{inner}", dataset.source
     found = home if file_name == "." else linked_file(home, file_name, dataset.path, "HDF5_VDS_PREFIX")
-    source = found and GroupHandle(found).follow(to_bytes(inner), dataset.path)
-    if found is not None and found is not home and (folder := _folder_of(found, file_name)) is not None:
-        # Beside the file is the only place where HDF5 looks before it tries the working folder.
-        is_beside = folder == os.fsencode(os.path.join(os.path.dirname(home.name or ""), ""))
-        dataset.source_folder = dataset.source_folder if is_beside else folder
-    return source if isinstance(source, Dataset) else None, f"{file_name}:{inner}"
+    if found is None:
+        return None, shown
+    folder = None if found is home else _folder_of(found, file_name)
+    # Beside the file is the only place where HDF5 looks before it tries the working folder.
+    beside = os.fsencode(os.path.join(os.path.dirname(home.name or ""), ""))
+    if folder is not None and folder != beside:
+        dataset.source_folder = folder
+    source = GroupHandle(found).follow(to_bytes(inner), dataset.path)
+    return source if isinstance(source, Dataset) else None, shown
 
 
 def find_external_storage(dataset: Dataset, settings: Any) -> None:
@@ -96,8 +125,8 @@ def find_external_storage(dataset: Dataset, settings: Any) -> None:
         # Unlike a link, an absolute name is never looked for beside the file.
         if found is None or not (found.name or "").endswith(name):
             raise missing(dataset, "the external storage file {source} is absent", name)
-        if (found.size or 0) < offset + needed:
-            raise missing(dataset, "the external storage file {source} is cut short", name)
+        if found.stamp is not None and found.stamp.size < offset + needed:
+            raise missing(dataset, "the external storage file {source} is cut short", name, _SHORT)
         dataset.source_folder = dataset.source_folder or _folder_of(found, name)
 
 
@@ -106,5 +135,5 @@ def _folder_of(found: Source, name: str) -> bytes | None:
     return None if os.path.isabs(name) or found.name is None else os.fsencode(found.name.removesuffix(name))
 
 
-def missing(dataset: Dataset, message: str, source: str) -> FaultError:
-    return FaultError(Fault("file.missing-source", dataset.path, message, _PUT_BACK, {"source": source}))
+def missing(dataset: Dataset, message: str, source: str, hint: str = _PUT_BACK) -> FaultError:
+    return FaultError(Fault("file.missing-source", dataset.path, message, hint, {"source": source}))

@@ -6,6 +6,7 @@ from ..faults import Fault, FaultError
 from ..hdf5.dataset import Dataset
 from ..hdf5.storage import inspect_storage
 
+# 1 GiB. A file of a few kilobytes can declare more fill values than could ever be read.
 MOST_FILL_BYTES = 1 << 30
 
 
@@ -17,14 +18,17 @@ class FillBudget:
     _paid_for: set[str] = field(default_factory=set)
 
     def require_values(self, dataset: Dataset, essential: bool = True) -> None:
-        if dataset.path in self._paid_for or (absence := inspect_storage(dataset)) is None:
+        if dataset.path in self._paid_for:
+            return
+        absence = inspect_storage(dataset)
+        if absence is None:
             return
         if not absence.deliberate:
             raise FaultError(
                 Fault(
                     "file.unwritten" if essential else "value.placeholder",
                     dataset.path,
-                    f"{{count}} {{row|rows}} of {dataset.name} {{was|were}} never written",
+                    "{count} {row|rows} of " + dataset.name + " {was|were} never written",
                     "The dataset was created but not filled. Did the writer skip it, or stop early?",
                     rows=absence.rows,
                     examples=[{"path": dataset.path, "row": row} for row in absence.first_rows],
