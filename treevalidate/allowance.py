@@ -8,6 +8,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+if sys.platform != "win32":
+    import resource
+
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _UNLIMITED = sys.maxsize
@@ -57,13 +60,13 @@ def has_own_memory_limit() -> bool:
     return own_memory_limit() != _UNLIMITED
 
 
-def is_short_of_memory() -> bool:
-    """Whether this process has all but reached its own limit."""
+def is_short_of_memory(needed: int = 0) -> bool:
+    """Whether this process would all but reach its own limit, with so many more bytes."""
     if sys.platform == "win32" or not has_own_memory_limit():
         return False
     try:
-        mmap.mmap(-1, _ROOM_TO_WORK, flags=mmap.MAP_PRIVATE).close()
-    except (OSError, MemoryError):
+        mmap.mmap(-1, _ROOM_TO_WORK + needed, flags=mmap.MAP_PRIVATE).close()
+    except (OSError, MemoryError, OverflowError):
         return True
     return False
 
@@ -88,8 +91,6 @@ def affordable_workers(wanted: int, memory_shares: int = 1) -> int:
 def _soft_limit(name: str) -> int:
     if sys.platform == "win32":
         return _UNLIMITED
-    import resource
-
     limit = resource.getrlimit(getattr(resource, name))[0]
     return _UNLIMITED if limit == resource.RLIM_INFINITY else limit
 

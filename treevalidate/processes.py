@@ -90,6 +90,9 @@ def stop_pool(pool: Any) -> list[int | None]:
     """End a pool. The result is the exit codes of the workers that had ended by themselves."""
     # Workers only read, so there is nothing to wait for. Before Python 3.14 a pool has no public kill.
     processes = list((pool._processes or {}).values())
+    if pool._broken:
+        # It ends the other workers itself. Only then is the code of the one that died sure to be known.
+        pool.shutdown()
     codes = [process.exitcode for process in processes]
     for process in processes:
         process.kill()

@@ -95,6 +95,17 @@ def test_a_limit_that_may_be_too_low_to_work(make, limit):
     assert "damage" not in said.lower()
 
 
+def test_a_chunk_that_cannot_be_unpacked_within_the_limit_is_not_damaged(make):
+    rows = 40_000_000
+    path = make("irate")
+    with h5py.File(path, "r+") as file:
+        gas = file.create_group("Snapshot00003/ParticleData/Gas")
+        gas.update(Position=[[1.0]], Velocity=[[1.0]], ID=[1])
+        gas.create_dataset("Mass", data=[1.0], maxshape=(None,), chunks=(rows,), compression="lzf")
+    done = shell("ulimit -v 400000; TV trees.hdf5")
+    assert (done.returncode, "ulimit -v" in done.stdout, "damage" in done.stdout) == (2, True, False)
+
+
 @pytest.mark.parametrize(
     ("line", "code"),
     [

@@ -11,6 +11,7 @@ from pathlib import Path
 
 _COMMAND = [sys.executable, "-m", "treevalidate"]
 _BATCH = 500
+_HUNG_SECONDS = 3600
 
 
 def damaged(content, chance):
@@ -28,23 +29,26 @@ def damaged(content, chance):
 
 
 def run(cases, folder, seed=0):
-    """Fail on a traceback or a missing verdict. Otherwise count the outcomes."""
+    """Fail on a traceback, a hang, a missing verdict or a changed input. Otherwise count the outcomes."""
     chance, outcomes = random.Random(seed), Counter()
     subprocess.run([*_COMMAND, "--demo", folder / "demo"], check=True, capture_output=True)
     originals = [path.read_bytes() for path in sorted((folder / "demo").iterdir())]
     for first in range(0, cases, _BATCH):
         paths = [folder / f"{number}.h5" for number in range(first, min(first + _BATCH, cases))]
-        for path in paths:
-            path.write_bytes(damaged(chance.choice(originals), chance))
+        contents = {path: damaged(chance.choice(originals), chance) for path in paths}
+        for path, content in contents.items():
+            path.write_bytes(content)
         command = [*_COMMAND, "-cp", "--timeout", "5", "--output-format", "json", *paths]
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_HUNG_SECONDS)
         assert "Traceback" not in done.stderr, done.stderr
         for path, report in zip(paths, json.loads(done.stdout)["files"], strict=True):
             findings = report["findings"]
-            assert not any(each["rule"] == "check.crashed" for each in findings), (path, findings)
+            assert not any(each["rule"] in ("check.crashed", "file.changed") for each in findings), (path, findings)
+            assert path.read_bytes() == contents[path], path
             outcomes[report["status"]] += 1
             outcomes["crashed HDF5"] += any("file crashed" in each["message"] for each in findings)
             outcomes["stalled HDF5"] += any(each["rule"] == "file.timeout" for each in findings)
+            outcomes["blamed the machine"] += any("system refused" in each["message"] for each in findings)
             path.unlink()
     return outcomes
 

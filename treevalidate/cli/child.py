@@ -93,6 +93,8 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     log.addHandler(logging.StreamHandler())
+    # It prints a traceback for each filter that it cannot load. A filter that is needed gets a finding.
+    logging.getLogger("hdf5plugin").addHandler(logging.NullHandler())
     # Locks are tried first in any case. Insisting on them would only refuse every file on a disk that has none.
     if os.environ.get("HDF5_USE_FILE_LOCKING") not in ("FALSE", "0"):
         os.environ.pop("HDF5_USE_FILE_LOCKING", None)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
-from ..allowance import is_short_of_memory, open_file_limit
+from ..allowance import has_own_memory_limit, is_short_of_memory, open_file_limit
 from ..faults import Fault, FaultError
 
 # h5py picks one of these by the library's error code, so damage can raise any of them.
@@ -16,6 +16,7 @@ HDF5_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowE
 MACHINE = "machine"
 # A damaged address makes the system refuse a read with one of these. Any other refusal is the machine's own.
 _BAD_ADDRESS = (errno.EINVAL, errno.EOVERFLOW, errno.EFBIG, errno.EFAULT)
+BEING_WRITTEN = "another process has the file open for writing", "Wait until it ends."
 _NO_LOCKS = (
     "This file system has no locks, or they are out of order. Set HDF5_USE_FILE_LOCKING=FALSE before Python starts."
 )
@@ -42,13 +43,14 @@ def lacks_descriptors(error: Exception) -> bool:
     return error_number(error) in (errno.EMFILE, errno.ENFILE)
 
 
-def machine_fault(path: str, error: Exception) -> FaultError | None:
-    """The fault for an error that the machine caused. None if the file may have."""
+def machine_fault(path: str, error: Exception, needed: int = 0) -> FaultError | None:
+    """The fault for an error that the machine caused, in work that `needed` some bytes. None if the file may have."""
     number = error_number(error)
     if lacks_descriptors(error):
         message = "reading this needs more open files than the limit of {limit} allows"
         return _machine(path, message, "Raise the limit with ulimit -n.", limit=open_file_limit())
-    if number == errno.ENOMEM or is_short_of_memory():
+    hit_the_limit = has_own_memory_limit() and "allocat" in str(error)
+    if number == errno.ENOMEM or hit_the_limit or is_short_of_memory(needed):
         return _machine(path, "the memory ran out while this was being read", "Raise the limit (ulimit -v).")
     if not number or number in _BAD_ADDRESS:
         return None
@@ -57,7 +59,7 @@ def machine_fault(path: str, error: Exception) -> FaultError | None:
         hint = "This says nothing about the file's content. Check the disk and your permissions, and try again."
         return _machine(path, "the system refused to read this: {error}", hint, error=reason)
     if number == errno.EAGAIN:
-        return _machine(path, "another process has the file open for writing", "Wait until it ends.")
+        return _machine(path, *BEING_WRITTEN)
     return _machine(path, "the file cannot be locked: {error}", _NO_LOCKS, error=reason)
 
 

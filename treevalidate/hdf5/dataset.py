@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from contextlib import suppress
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +13,7 @@ from .. import progress
 from ..faults import FaultError
 from .damage import HDF5_ERRORS, damaged, guarded, lacks_descriptors, machine_fault
 from .files import Source, open_files
-from .filters import load_extra_filters, require_filters
+from .filters import blames_a_filter, bytes_to_unpack, load_extra_filters, require_filters
 from .handle import Handle
 from .lock import library_lock
 from .source_files import SourceFile, first_unopenable, unopenable
@@ -178,16 +177,26 @@ class Dataset(Handle):
         self._read_sources(values[middle - start :], middle)
 
     def _read_or_explain(self, values: NDArray[Any], start: int) -> None:
-        with suppress(*HDF5_ERRORS):
+        try:
             self._read_into(values, start)
             return
+        except HDF5_ERRORS as error:
+            if not blames_a_filter(error):
+                self._blame_the_machine(error)
         load_extra_filters()
         try:
             self._read_into(values, start)
         except HDF5_ERRORS as error:
-            if machine_fault(self.path, error) is None:
-                require_filters(self.id, self.path, error)
+            self._blame_the_machine(error)
+            require_filters(self.id, self.path, error)
             raise damaged(self.path, error) from None
+
+    def _blame_the_machine(self, error: Exception) -> None:
+        """Raise if it is the cause. A filter that runs out of memory says only that it failed."""
+        needed = bytes_to_unpack(self.id, self.chunk_rows * (self.nbytes // self.rows))
+        fault = machine_fault(self.path, error, needed)
+        if fault is not None:
+            raise fault from None
 
     def _read_into(self, values: NDArray[Any], start: int) -> None:
         if not values.size:

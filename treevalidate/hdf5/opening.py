@@ -9,7 +9,7 @@ from typing import IO, Any
 import h5py
 
 from ..faults import Fault, FaultError
-from .damage import HDF5_ERRORS, damaged, error_number, machine_fault
+from .damage import BEING_WRITTEN, HDF5_ERRORS, damaged, error_number, machine_fault
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # The superblock that HDF5 writes by default, and enough of a file's start to tell what else it is.
@@ -117,7 +117,7 @@ def _diagnose(error: Exception, stream: IO[bytes]) -> FaultError:
     except (OSError, ValueError) as failure:
         return _failure("file.unreadable", "the file cannot be read: {error}", error=str(failure))
     if _is_locked(error):
-        return _failure("file.unreadable", "another process has the file open for writing", "Wait until it ends.")
+        return _failure("file.unreadable", *BEING_WRITTEN)
     if not size:
         return _failure("file.not-hdf5", "the file is empty", _COPY_AGAIN)
     if "already open for write" in str(error):

@@ -6,6 +6,7 @@ from collections.abc import Generator
 from itertools import count
 from typing import Any, NamedTuple
 
+from .. import progress
 from ..faults import Fault, FaultError
 from .dataset import Dataset
 from .files import Source, file_scope, open_files
@@ -56,6 +57,7 @@ def mappings(dataset: Dataset, settings: Any) -> Generator[Mapping, None, None]:
             continue
         is_series = whole.unlimited is not None and "%b" in "".join(names).replace("%%", "")
         for number in count() if is_series else [0]:
+            progress.tick()
             filled = whole.block(number) if is_series else whole
             # Its own scope closes the source again: HDF5 may need to open it in another mode.
             with file_scope(beside=open_files()):
