@@ -23,6 +23,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGEST_ON_THE_HEAP, _MOST_KEPT_FREE = 8 << 20, 32 << 20
 # A pool has two threads in the process that starts it.
 _POOL_THREADS = 2
+_POLL_SECONDS = 0.2
+# The exit code of a process that got SIGKILL.
 _KILLED = -9
 
 # Says when work cannot be shared as was asked. That changes no verdict, so it is no part of the report.
@@ -59,9 +61,7 @@ def start_pool(count: int) -> "tuple[Executor, int] | None":
         try:
             _try_threads()
             pool = ProcessPoolExecutor(count, context(), initializer=become_child, initargs=(progress.listener,))
-            # A pool starts its workers only once it has work.
-            for future in [pool.submit(int) for _ in range(count)]:
-                future.result()
+            _warm_up(pool, count)
             return pool, count
         except (OSError, RuntimeError, MemoryError, ImportError) as error:
             if pool is not None:
@@ -72,8 +72,22 @@ def start_pool(count: int) -> "tuple[Executor, int] | None":
     return None
 
 
+def _warm_up(pool: Any, count: int) -> None:
+    """A pool starts its workers only once it has work."""
+    from concurrent.futures import wait
+
+    futures = [pool.submit(int) for _ in range(count)]
+    manager = pool._executor_manager_thread
+    while wait(futures, _POLL_SECONDS).not_done:
+        # In Python 3.11 the manager dies if the workers have left no room for its second thread.
+        if not manager.is_alive():
+            raise RuntimeError("can't start new thread")
+    for future in futures:
+        future.result()
+
+
 def _try_threads() -> None:
-    """Raise RuntimeError if a pool's threads cannot start. The pool itself would hang."""
+    """Raise RuntimeError if a pool's threads cannot start. The pool itself would print a traceback."""
     done = threading.Event()
     threads = [threading.Thread(target=done.wait) for _ in range(_POOL_THREADS)]
     try:
