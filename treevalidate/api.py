@@ -3,6 +3,8 @@
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from numbers import Integral
+from typing import Literal
 
 import h5py
 
@@ -10,8 +12,9 @@ from .catalogue import Severity
 from .engine.check import check_file
 from .engine.request import check_request
 from .exceptions import UsageError
+from .faults import EXAMPLES
 from .hdf5.files import Input
-from .options import Options, split_names
+from .options import ALL_EXAMPLES, Options, TypeName, split_names, split_types
 from .processes import usable_cores
 from .report import Report
 
@@ -21,7 +24,7 @@ Names = str | Iterable[str] | None
 def validate(
     file: Input,
     *,
-    type: Names = None,
+    type: TypeName | Iterable[TypeName] | None = None,
     select: Names = None,
     ignore: Names = None,
     severity: Mapping[str, Severity] | None = None,
@@ -29,18 +32,30 @@ def validate(
     quick: bool = False,
     immediate: bool = False,
     no_limits: bool = False,
+    examples: int | Literal["all"] = EXAMPLES,
     jobs: int | None = 1,
     executor: Executor | None = None,
 ) -> Report:
     """Check a path, an open `h5py.File` or a binary file object.
 
     A bad file gives a report. Only a bad request, such as an unknown rule, raises: UsageError.
+
+    type: formats or plugins to check it as, by name or by the path of a .py file. By default it is detected.
+    select, ignore: the only rules to check, and rules to leave out, as ids or families.
+    severity: another grade for some rules, such as {"value.outside-box": "error"}.
+    strict: warnings make the file invalid.
+    quick: check the layout and the attributes, and read no data.
+    immediate: stop at the first error.
+    no_limits: lift the size limits.
+    examples: how many of each finding's rows to keep, or "all".
+    jobs: how many worker processes to use. None means the usable cores.
+    executor: where to run the work instead, such as a Dask client's `get_executor()`.
     """
     jobs = usable_cores() if jobs is None else jobs
     if jobs < 1:
         raise UsageError("jobs must be at least 1")
     options = Options(
-        types=split_names(type),
+        types=split_types(type),
         select=split_names(select),
         ignore=split_names(ignore),
         severity=dict(severity or {}),
@@ -48,11 +63,20 @@ def validate(
         quick=quick,
         immediate=immediate,
         size_limits=not no_limits,
+        examples=_most_examples(examples),
         jobs=jobs,
     )
     check_request(options)
     report, _ = check_file(file, name_of(file), options, executor)
     return report
+
+
+def _most_examples(examples: object) -> int:
+    if examples == "all":
+        return ALL_EXAMPLES
+    if not isinstance(examples, Integral) or isinstance(examples, bool) or int(examples) < 1:
+        raise UsageError(f'examples must be a whole number, 1 or more, or "all", unlike {examples!r}')
+    return min(int(examples), ALL_EXAMPLES)
 
 
 def name_of(file: Input) -> str:

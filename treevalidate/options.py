@@ -1,5 +1,7 @@
 """What a caller asked for, and what that means for each rule."""
 
+import os
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -8,6 +10,9 @@ from .catalogue import SEVERITIES, UNFINISHED, Rule, Severity
 from .exceptions import UsageError
 from .faults import EXAMPLES
 from .phrases import did_you_mean
+
+ALL_EXAMPLES = sys.maxsize
+TypeName = str | os.PathLike[str]
 
 _FIXED = UNFINISHED - {"check.blocked"}
 
@@ -20,6 +25,8 @@ class Options:
     ignore: tuple[str, ...] = ()
     severity: Mapping[str, Severity] = field(default_factory=dict)
     strict: bool = False
+    # The config file that gave `types`, `select`, `ignore`, `severity` or `strict`, under that name.
+    set_in: Mapping[str, str] = field(default_factory=dict)
     quick: bool = False
     immediate: bool = False
     skip_validation: bool = False
@@ -60,7 +67,9 @@ class Options:
 
     def check_rules(self, rules: Mapping[str, Rule]) -> None:
         """Raise UsageError if a rule is unknown, or cannot be changed as asked."""
-        for name in self.unknown_rules(rules):
+        unknown = self.unknown_rules(rules)
+        if unknown:
+            name = unknown[0]
             choices = rules if name in self.severity else _ids_and_families(rules)
             raise UsageError(f"unknown rule '{name}'.{did_you_mean(name, choices)} See --list-rules.")
         for name in (*self.ignore, *self.severity):
@@ -77,5 +86,28 @@ def _ids_and_families(rules: Mapping[str, Rule]) -> set[str]:
 
 def split_names(names: str | Iterable[str] | None) -> tuple[str, ...]:
     """Names from a list or from comma-separated text, without repeats."""
-    texts = [names] if isinstance(names, str) else names or ()
-    return tuple(dict.fromkeys(name.strip() for text in texts for name in text.split(",") if name.strip()))
+    if isinstance(names, str):
+        names = [names]
+    parts = [part.strip() for text in names or () for part in text.split(",")]
+    return tuple(dict.fromkeys(part for part in parts if part))
+
+
+def is_plugin_path(name: str) -> bool:
+    """Whether a type is given as a file, such as ./mine.py, and not by its name."""
+    return name.endswith(".py") or bool(os.path.dirname(name))
+
+
+def split_types(types: TypeName | Iterable[TypeName] | None) -> tuple[str, ...]:
+    """As `split_names`, but the path of a plugin may hold a comma, and is made absolute."""
+    if isinstance(types, str | os.PathLike):
+        types = [types]
+    names: list[str] = []
+    for given in types or ():
+        if isinstance(given, os.PathLike):
+            names.append(os.path.abspath(given))
+        elif is_plugin_path(given) and os.path.isfile(given):
+            names.append(given)
+        else:
+            names += split_names(given)
+    names = [os.path.abspath(os.path.expanduser(name)) if is_plugin_path(name) else name for name in names]
+    return tuple(dict.fromkeys(names))

@@ -1,16 +1,22 @@
 """Small helpers for names and sentences."""
 
 import difflib
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 _DIGITS = re.compile(r"([0-9]+)")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+# From here up, a float's digits are too many to count by eye.
+_LARGE = 1e6
 
 
-def natural_order(name: str) -> list[tuple[int, str]]:
-    """A sort key that puts graph 9 before graph 10."""
-    return [(len(part) if at % 2 else 0, part) for at, part in enumerate(_DIGITS.split(name))]
+# Every example of a finding is sorted by its path, and most have the same one.
+@lru_cache(maxsize=256)
+def natural_order(name: str) -> tuple[tuple[int, str], ...]:
+    """A sort key that puts graph 9 before graph 10: of two numbers, the shorter comes first."""
+    return tuple((len(part) if part.isdigit() else 0, part) for part in _DIGITS.split(name))
 
 
 def without_numbers(name: str) -> str:
@@ -26,22 +32,47 @@ def encodable(text: str) -> str:
         return text.encode("utf-8", "backslashreplace").decode()
 
 
+def show_float(value: float) -> str:
+    """Up to 11 digits, in scientific notation if it is large: 0.25, 3.0, 1.5e+12."""
+    if math.isfinite(value) and abs(value) >= _LARGE:
+        digits, exponent = f"{value:.10e}".split("e")
+        return f"{digits.rstrip('0').rstrip('.')}e{exponent}"
+    return repr(float(f"{value:.11g}"))
+
+
 def fill(template: str, count: int, details: Mapping[str, object]) -> str:
     """Replace `{count}` and `{detail}`, and choose from `{singular|plural}`. Other braces stay."""
 
     def replacement(match: re.Match[str]) -> str:
         key = match[1]
         if key == "count" or key in details:
-            value = details.get(key, count)
-            return f"{value:,}" if type(value) is int else str(value)
-        singular, bar, plural = key.partition("|")
-        return (singular if count == 1 else plural) if bar else match[0]
+            return _show_detail(key, details.get(key, count))
+        if "|" not in key:
+            return match[0]
+        singular, plural = key.split("|", 1)
+        return singular if count == 1 else plural
 
     return _PLACEHOLDER.sub(replacement, template)
 
 
+def _show_detail(key: str, value: object) -> str:
+    # A row or an id has no commas, so that it can be pasted into Python.
+    if type(value) is int and key not in ("row", "id"):
+        return f"{value:,}"
+    if isinstance(value, float) and abs(value) >= _LARGE:
+        return show_float(value)
+    return str(value)
+
+
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def first_few(names: Sequence[str], most: int = 3) -> str:
+    """Such as "a, b, c and 97 more"."""
+    if len(names) <= most:
+        return listed(names)
+    return f"{', '.join(names[:most])} and {len(names) - most:,} more"
 
 
 def listed(words: Iterable[str], conjunction: str = "and") -> str:

@@ -10,6 +10,8 @@ Status = Literal["valid", "invalid", "unchecked"]
 Scalar = str | int | float | bool | None
 Value = Scalar | list[Scalar]
 
+NOT_VALIDATED = "the file was not validated (--skips)"
+
 
 class _Model(BaseModel):
     model_config = ConfigDict(defer_build=True, json_schema_serialization_defaults_required=True)
@@ -19,6 +21,8 @@ class BranchNode(_Model):
     label: str
     level: int = Field(description="Order in time: a higher level is later.")
     missing: bool = False
+    faulty: bool = Field(default=False, description="Whether it breaks the same rule.")
+    epoch: str | None = Field(default=None, description="Its redshift, snapshot or time.")
 
 
 class BranchLink(_Model):
@@ -32,6 +36,7 @@ class Branch(_Model):
 
     nodes: list[BranchNode]
     links: list[BranchLink]
+    axis: str | None = Field(default=None, description="What the epochs are, such as 'redshift' or 'snapshot'.")
 
 
 class Finding(_Model):
@@ -43,7 +48,9 @@ class Finding(_Model):
     message: str
     hint: str | None = None
     count: int = Field(default=1, description="The offending rows, or objects.")
-    examples: list[dict[str, Value]] = Field(default=[], description="The first five. Ids are decimal strings.")
+    examples: list[dict[str, Value]] = Field(
+        default=[], description="The first five, or as many as --examples asks for. Ids are decimal strings."
+    )
     branch: Branch | None = None
 
 
@@ -61,6 +68,7 @@ class Member(_Model):
     depth: int
     kind: Literal["group", "dataset", "other"]
     detail: str
+    attributes: dict[str, Value] = {}
 
 
 class Report(_Model):
@@ -75,10 +83,13 @@ class Report(_Model):
     passed: list[str] = Field(default=[], description="The rules that ran in full and found nothing.")
     ignored: list[str] = Field(default=[], description="The rules that were ignored or not selected.")
     caveats: list[str] = Field(default=[], description="What the options or a plugin left out of the check.")
+    blocked: list[str] = Field(default=[], description="The rules that an error kept from running in full.")
+    settings: list[str] = Field(default=[], description="How --strict or a config file changed the verdict.")
     title: str | None = Field(default=None, description="The format's name and version.")
     contents: dict[str, int] = Field(default={}, description="How many of each thing the file holds.")
     cosmology: dict[str, Value] | None = Field(default=None, description="Filled by --print-cosmology.")
     structure: list[Member] | None = Field(default=None, description="Filled by --print-structure.")
+    attributes: dict[str, Value] | None = Field(default=None, description="The root's. Filled by --print-structure.")
 
     @property
     def ok(self) -> bool:
@@ -99,7 +110,7 @@ class ValidationFailed(Exception):
 
     def __str__(self) -> str:
         lines = [f"{found.rule} {found.path}: {found.message}" for found in self.report.findings]
-        return "\n  ".join([f"{self.report.file} is {self.report.status}", *lines])
+        return "\n  ".join([f"{self.report.file} is {self.report.status}", *lines, *self.report.settings])
 
 
 class Reports(_Model):
@@ -107,3 +118,4 @@ class Reports(_Model):
 
     version: Literal[1] = 1
     files: list[Report]
+    caveats: list[str] = Field(default=[], description="What was left out of the whole run, such as excluded files.")

@@ -70,7 +70,7 @@ def test_usage_errors(cli, arguments):
     [
         ("galacticus", r"HubbleParam +0\.7", r"position  \(24, 3\)  float64  \[3.086e\+22 m h\^-1 a\^1\]"),
         ("irate", r"OmegaMatter +0\.3", r"Center  \(4, 3\)  float64  \[comoving Mpc/h\]"),
-        ("mega", r"part_mass +1000000000", r"nparts  \(6\)  int64"),
+        ("mega", r"part_mass +1e\+09", r"nparts  \(6\)  int64"),
     ],
 )
 def test_cosmology_and_structure(make, cli, kind, cosmology, structure):

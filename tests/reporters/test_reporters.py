@@ -52,7 +52,9 @@ def test_junit_is_read_by_a_parser(paths, cli):
 
 def test_github_annotations(paths, cli):
     lines = cli(*paths, "--output-format", "github").out.splitlines()
-    assert lines[1].startswith(f"::error file=bad%2C one.h5,title=tree.host-missing::{HOST}: 1 node names a host")
+    assert lines[1].startswith(
+        f"::error file=bad%2C one.h5,title=tree.host-missing::bad, one.h5: tree.host-missing {HOST}: 1 node names a host"
+    )
     assert [line.split()[0] for line in lines] == ["::error"] * 3 + ["::warning", "::error", "3"]
 
 

@@ -1,103 +1,187 @@
 """The options of the command line."""
 
 import argparse
+import difflib
 import math
+import os
 import sys
+import textwrap
+from functools import partial
 from typing import Any, NoReturn
 
 from .. import __version__
 from ..exceptions import UsageError
+from ..options import ALL_EXAMPLES
+from ..phrases import listed
 from ..reporters import FORMATS
+from .paths import HDF5_NAME
 
-_EXAMPLES = """\
+_EPILOG = """\
+exit: 0 valid, 1 invalid, 2 could not be checked
+
 examples:
-  %(prog)s trees.hdf5 -v
-  %(prog)s -t galacticus-reader --strict forests/
-  %(prog)s trees.hdf5 --output-format html -o report.html
-exit: 0 valid, 1 invalid, 2 could not be checked"""
+  %(prog)s trees.hdf5 -o report.html
+  %(prog)s trees.hdf5 --select tree.host-missing --examples all
+  %(prog)s forests/ --strict --exclude 'power*'"""
+_FORMAT_OF_SUFFIX = {".html": "html", ".htm": "html", ".json": "json", ".xml": "junit"}
+# The help is laid out for 80 columns, so an option's text has at most 48 letters a line.
+_HELP_WIDTH, _HELP_COLUMN = 80, 31
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, program: str) -> None:
+        super().__init__(
+            prog=program,
+            usage="%(prog)s [options] PATH...",
+            epilog=_EPILOG,
+            formatter_class=partial(argparse.RawTextHelpFormatter, max_help_position=_HELP_COLUMN, width=_HELP_WIDTH),
+            add_help=False,
+            allow_abbrev=False,
+        )
+        self.long_options: list[str] = []
+
+    def section(self, title: str) -> Any:
+        """A function that adds an option under this heading."""
+        group = self.add_argument_group(title)
+
+        def add(*names: str, **settings: Any) -> None:
+            action = group.add_argument(*names, **settings)
+            self.long_options += [name for name in action.option_strings if name.startswith("--")]
+
+        return add
+
+    def format_help(self) -> str:
+        # Only now, since it searches the installed packages.
+        from ..engine.discovery import installed_types
+
+        types = ", ".join(origin.name for origin in installed_types())
+        text = (
+            f"Check merger-tree HDF5 files, or the folders that hold them. The installed formats and plugins: {types}."
+        )
+        self.description = textwrap.fill(text, _HELP_WIDTH - 1, break_on_hyphens=False)
+        return super().format_help()
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See --help.")
 
 
-class _Formatter(argparse.RawDescriptionHelpFormatter):
-    def __init__(self, prog: str) -> None:
-        super().__init__(prog, max_help_position=28)
-
-    def _format_action_invocation(self, action: argparse.Action) -> str:
-        # "-t, --type NAME", as Python 3.13 has it, keeps each option on one line.
-        return " ".join(
-            [", ".join(action.option_strings), "[DIR]" if action.nargs == "?" else str(action.metavar or "")]
-        ).strip()
-
-
-def _at_least(least: int, kind: Any) -> Any:
-    def convert(text: str) -> Any:
-        try:
-            if math.isfinite(number := kind(text)) and number >= least:
-                return number
-        except (ValueError, OverflowError):
-            pass
-        raise argparse.ArgumentTypeError(f"expected a {'whole ' * (kind is int)}number, {least} or more")
-
-    return convert
-
-
 def parse(program: str, arguments: list[str] | None) -> argparse.Namespace:
-    parser = _Parser(
-        prog=program,
-        usage="%(prog)s [options] PATH...",
-        description="Check merger-tree HDF5 files, or the folders that hold them.",
-        epilog=_EXAMPLES,
-        formatter_class=_Formatter,
-        add_help=False,
-        allow_abbrev=False,
-    )
-    parser.add_argument("paths", nargs="*", help=argparse.SUPPRESS)
-    flag: dict[str, Any] = {"action": "store_true"}
+    parser = _make_parser(program)
+    if arguments is None:
+        arguments = sys.argv[1:]
+    # parse_intermixed_args does not honour "--" in every Python.
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    words = [_unlike_an_option(word) for word in arguments[:end]]
+    for word in words:
+        _refuse_slip(word, parser.long_options)
+    parsed = parser.parse_intermixed_args(words)
+    parsed.paths += arguments[end + 1 :]
+    if parsed.output_format is None:
+        suffix = os.path.splitext(parsed.output_file or "")[1]
+        parsed.output_format = _FORMAT_OF_SUFFIX.get(suffix.lower(), "text")
+    return parsed
 
-    add = parser.add_argument_group("what to check").add_argument
-    add("-t", "--type", action="append", metavar="NAME", help="check as this format or plugin; may be repeated")
+
+def _make_parser(program: str) -> _Parser:
+    parser = _Parser(program)
+    parser.add_argument("paths", nargs="*", help=argparse.SUPPRESS)
+    flag = {"action": "store_true"}
+
+    add = parser.section("what to check")
+    add("-t", "--type", action="append", metavar="NAME", help="a format, a plugin or ./plugin.py; repeatable")
     add("--select", action="append", metavar="RULES", help="only these rules or families, comma-separated")
     add("--ignore", action="append", metavar="RULES", help="not these rules or families")
+    add("--exclude", action="append", metavar="GLOB", help="not these files or folders; repeatable")
     add("--strict", action=argparse.BooleanOptionalAction, help="warnings make a file invalid")
     add("--quick", **flag, help="layout and attributes only")
     add("-i", "--immediate", **flag, help="stop at the first error")
     add("-s", "--skips", **flag, help="skip validation, for use with -c and -p")
     add("--config", metavar="FILE", help="instead of treevalidate.toml or pyproject.toml")
 
-    add = parser.add_argument_group("what to show").add_argument
-    add("-v", "--verbose", **flag, help="also what passed, and what was skipped and why")
-    add("-q", "--quiet", **flag, help="only what makes a file fail")
+    add = parser.section("what to show")
+    add("-v", "--verbose", **flag, help="every file in full, and what passed or did not")
+    add("-q", "--quiet", **flag, help="only what makes a file fail, and the totals")
+    add("--examples", type=_examples, metavar="N", help="how many rows of a finding (5), or all")
     add("-c", "--print-cosmology", **flag, help="also the cosmology")
-    add("-p", "--print-structure", **flag, help="also the groups and datasets")
-    add("--output-format", choices=FORMATS, default="text", metavar="F", help=", ".join(FORMATS))
-    add("-o", "--output-file", metavar="FILE", help="write that report here, and text to the terminal")
+    add("-p", "--print-structure", **flag, help="also the groups, datasets and attributes")
+    add("--output-format", choices=FORMATS, metavar="FORMAT", help=", ".join(FORMATS))
+    add("-o", "--output-file", metavar="FILE", help="also write a report: .html, .json, .xml or text")
 
-    add = parser.add_argument_group("how to run").add_argument
-    add("-j", "--jobs", type=_at_least(1, int), metavar="N", help="worker processes (default: the usable cores)")
+    add = parser.section("how to run")
+    add("-j", "--jobs", type=_count, metavar="N", help="worker processes (default: the usable cores)")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster that sees the same files")
-    add(
-        "--timeout",
-        type=_at_least(0, float),
-        default=300,
-        metavar="SECONDS",
-        help="give up on a stalled file (300; 0 is never)",
-    )
+    add("--timeout", type=_seconds, default=300, metavar="SECONDS", help="give up on a stalled file (300; 0 is never)")
     add("--no-limits", **flag, help="lift the size limits")
 
-    add = parser.add_argument_group("other things to do").add_argument
+    add = parser.section("other things to do")
     add("--demo", nargs="?", const="", metavar="DIR", help="check a sound and a broken file of each format")
     add("-l", "--list-types", **flag, help="list the formats and plugins")
     add("--list-rules", **flag, help="list the rules")
     add("--explain", metavar="RULE", help="explain a rule or a family")
     add("--version", action="version", version=f"treevalidate {__version__}", help="show the version")
     add("-h", "--help", action="help", help="show this help")
-    # parse_intermixed_args does not honour "--" in every Python.
-    arguments = sys.argv[1:] if arguments is None else arguments
-    end = arguments.index("--") if "--" in arguments else len(arguments)
-    parsed = parser.parse_intermixed_args(arguments[:end])
-    parsed.paths += arguments[end + 1 :]
-    return parsed
+    return parser
+
+
+def _count(text: str, expected: str = "a whole number, 1 or more") -> int:
+    try:
+        number = int(text)
+    except ValueError:
+        number = 0
+    if number < 1:
+        raise argparse.ArgumentTypeError(f"expected {expected}")
+    return number
+
+
+def _examples(text: str) -> int:
+    if text.lower() == "all":
+        return ALL_EXAMPLES
+    return min(_count(text, "a whole number, 1 or more, or 'all'"), ALL_EXAMPLES)
+
+
+def _seconds(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise argparse.ArgumentTypeError("expected a number, 0 or more")
+    return number
+
+
+def _unlike_an_option(word: str) -> str:
+    """pre-commit and the shell's * pass a file named -x.h5 as it is."""
+    if word.startswith("-") and HDF5_NAME.search(word) and os.path.lexists(word):
+        return os.path.join(os.curdir, word)
+    return word
+
+
+def _refuse_slip(word: str, options: list[str]) -> None:
+    """Point from a mistyped option to the one that was meant."""
+    given = word.partition("=")[0]
+    name = given.lstrip("-")
+    if not given.startswith("-") or given in options or " " in given:
+        return
+    if given.startswith("--"):
+        meant = _meant_by(name, options)
+    elif len(name) >= len("help"):
+        # argparse would read -strict as -s -t rict. Only a close match is a slip, since -tmega is proper.
+        names = [option.removeprefix("--") for option in options]
+        meant = [f"--{each}" for each in difflib.get_close_matches(name, names, n=1, cutoff=0.85)]
+        meant = meant or [option for option in options if option.startswith(f"--{name}-")]
+    else:
+        meant = []
+    if meant:
+        raise UsageError(f"unknown option {given}. Did you mean {listed(meant, 'or')}?")
+
+
+def _meant_by(name: str, options: list[str]) -> list[str]:
+    name = name.lower().replace("_", "-")
+    if name in FORMATS:
+        return [f"--output-format {name}"]
+    if f"--{name}" in options:
+        return [f"--{name}"]
+    # --format for --output-format, and --verb for --verbose.
+    partly = [option for option in options if name and f"-{name}" in option]
+    names = [option.removeprefix("--") for option in options]
+    return partly or [f"--{each}" for each in difflib.get_close_matches(name, names, n=1, cutoff=0.7)]

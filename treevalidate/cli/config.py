@@ -1,6 +1,6 @@
-"""Read a config file."""
+"""What a config file may say, and what to tell a user who wrote something else."""
 
-import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -10,16 +10,26 @@ from pydantic_core import ErrorDetails
 
 from ..catalogue import SEVERITIES, Severity
 from ..exceptions import UsageError
+from ..options import is_plugin_path, split_names
 from ..phrases import did_you_mean
+from .config_file import read_text
 
-# UTF-32 comes first, since its mark begins like UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+_EXPECTED = {
+    "strict": "true or false, without quotes",
+    "severity": "a table of rule ids and severities",
+    "exclude": "a pattern or a list of patterns",
+    "tool.treevalidate": "a table",
 }
-_EXPECTED = {"strict": "true or false", "severity": "a table of rule ids and severities"}
+_COMMAND_LINE_ONLY = {"quick", "immediate", "examples", "jobs", "timeout", "scheduler", "verbose", "quiet"}
+_COMMAND_LINE_ONLY |= {"no-limits", "output-format", "output-file"}
+# What a line that is not TOML looks like, and what to do about it. The first that fits is told.
+_SLIPS = {
+    r"(?i)=\s*(true|false|yes|no|on|off)\s*(#|$)": "Write true or false, in lower case.",
+    "[\u201c\u201d\u2018\u2019]": 'Use straight quotes: "like this".',
+    r"^[\w.\"-]+\s*:": "Write = between a key and its value.",
+    r"=\s*\[?\s*[A-Za-z*]": 'Put text in quotes: "like this".',
+    r'"[^"]*\\': "Write / and not \\ in a path.",
+}
 
 
 class Config(BaseModel):
@@ -28,6 +38,7 @@ class Config(BaseModel):
     type: str | list[str] = []
     select: str | list[str] = []
     ignore: str | list[str] = []
+    exclude: str | list[str] = []
     strict: bool = False
     severity: dict[str, Severity] = {}
 
@@ -37,44 +48,74 @@ class Config(BaseModel):
         """Without quotes, TOML reads the key tree.cycle as a table named tree."""
         if not isinstance(table, dict):
             return table
-        flat = {key: value for key, value in table.items() if not isinstance(value, dict)}
-        return flat | {f"{key}.{name}": each for key in table.keys() - flat.keys() for name, each in table[key].items()}
+        flat = {}
+        for key, value in table.items():
+            if isinstance(value, dict):
+                flat.update({f"{key}.{name}": severity for name, severity in value.items()})
+            else:
+                flat[key] = value
+        return flat
 
 
 def read_config(path: Path) -> Config:
-    try:
-        table = tomllib.loads(_decode(path.read_bytes()))
-    except OSError as error:
-        raise UsageError(f"cannot read the config file {path}: {error.strerror}") from None
-    except UnicodeDecodeError as error:
-        line = error.object[: error.start].count(b"\n") + 1
-        raise UsageError(f"{path}: line {line} is not in UTF-8. Save the file in that encoding.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path} is not valid TOML: {error}") from None
+    table = _parse(path)
     tools = table.get("tool")
     if path.name == "pyproject.toml" or list(table) == ["tool"]:
         if not isinstance(tools, dict) or "treevalidate" not in tools:
             raise UsageError(f"{path} has no [tool.treevalidate] table")
         table = tools["treevalidate"]
     try:
-        return Config.model_validate(table)
+        config = Config.model_validate(table)
     except ValidationError as failure:
         raise UsageError(f"{path}: {_explain(failure.errors()[0])}") from None
+    # A config file may come with downloaded data, and is read without being asked for.
+    for name in split_names(config.type):
+        if is_plugin_path(name):
+            raise UsageError(f"{path}: a config file cannot name code to run. Give -t {name} on the command line.")
+    return config
 
 
-def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        text = read_text(path)
+    except OSError as error:
+        raise UsageError(f"cannot read the config file {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise UsageError(f"{path}: line {line} is not in UTF-8. Save the file in that encoding.") from None
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path} is not valid TOML: {error}.{_slip(text, str(error))}") from None
+
+
+def _slip(text: str, complaint: str) -> str:
+    """A sentence, with a space before it, on the line that the parser complains of. Empty if no slip fits."""
+    place = re.search(r"at line (\d+)", complaint)
+    if place is None or complaint.startswith("Cannot"):
+        # "Cannot overwrite a value" and its like are about a repeat, on a line that is well formed.
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    return next((f" {advice}" for pattern, advice in _SLIPS.items() if re.search(pattern, line)), "")
 
 
 def _explain(error: ErrorDetails) -> str:
     key, *inner = [str(each) for each in error["loc"]] or ["tool.treevalidate"]
     if error["type"] == "extra_forbidden":
-        keys = list(Config.model_fields)
-        return f"unknown key '{key}'." + (did_you_mean(key, keys) or f" The keys are {', '.join(keys)}.")
+        return f"unknown key '{key}'.{_instead_of(key)}"
     if key == "severity" and inner:
+        if inner[0] in Config.model_fields:
+            return f"'{inner[0]}' is below the [severity] heading, so it is read as a rule. Move it above that heading."
         nearest = did_you_mean(str(error["input"]), SEVERITIES)
         return f"the severity of {inner[0]} is {error['input']!r}, but must be error, warning or note.{nearest}"
-    return f"'{key}' must be {_EXPECTED.get(key, 'a name or a list of names' if inner else 'a table')}"
+    return f"'{key}' must be {_EXPECTED.get(key, 'a name or a list of names')}"
+
+
+def _instead_of(key: str) -> str:
+    option = key.replace("_", "-")
+    if option in _COMMAND_LINE_ONLY:
+        return f" Give --{option} on the command line."
+    if key == "treevalidate":
+        return " Remove the heading [treevalidate]: the keys stand at the top of the file."
+    keys = list(Config.model_fields)
+    return did_you_mean(key, keys) or f" The keys are {', '.join(keys)}."

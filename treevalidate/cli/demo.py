@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
+from pathlib import Path
 
 from ..engine.examples import example_writers
 from ..exceptions import UsageError
@@ -13,22 +14,37 @@ from ..report import Status
 @contextmanager
 def demo_files(folder: str) -> Iterator[dict[str, Status]]:
     """Each file with the verdict that it was built for. Without a folder they are deleted afterwards."""
-    if folder:
-        yield _write(folder)
-    else:
-        with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
-            yield _write("")
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            files = _write(scratch)
+            if folder:
+                _copy(scratch, folder)
+        except OSError as error:
+            raise UsageError(f"cannot write the demo files to {folder or scratch}: {error.strerror or error}") from None
+        if folder:
+            yield {os.path.join(folder, name): status for name, status in files.items()}
+        else:
+            with chdir(scratch):
+                yield files
 
 
 def _write(folder: str) -> dict[str, Status]:
     files: dict[str, Status] = {}
-    try:
-        os.makedirs(folder or ".", exist_ok=True)
-        for name, write in example_writers().items():
-            for broken in (False, True):
-                path = os.path.join(folder, f"{name}-{'broken' if broken else 'sound'}.hdf5")
-                write(path, broken)
-                files[path] = "invalid" if broken else "valid"
-    except OSError as error:
-        raise UsageError(f"cannot write the demo files to {folder}: {error.strerror or error}") from None
+    for name, write in example_writers().items():
+        sound, broken = f"{name}-sound.hdf5", f"{name}-broken.hdf5"
+        write(os.path.join(folder, sound), False)
+        write(os.path.join(folder, broken), True)
+        files[sound], files[broken] = "valid", "invalid"
     return files
+
+
+def _copy(scratch: str, folder: str) -> None:
+    """Copy every file, or none if one of the names is taken."""
+    targets = {source: Path(folder, source.name) for source in sorted(Path(scratch).iterdir())}
+    for target in targets.values():
+        if os.path.lexists(target):
+            raise UsageError(f"refusing to overwrite {target}. Give --demo another folder.")
+    os.makedirs(folder, exist_ok=True)
+    for source, target in targets.items():
+        with open(target, "xb") as stream:
+            stream.write(source.read_bytes())

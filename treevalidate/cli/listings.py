@@ -3,10 +3,11 @@
 import sys
 import textwrap
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import redirect_stdout
 
 from ..catalogue import UNFINISHED, Rule
-from ..engine.discovery import Origin, folder_types, installed_types
+from ..engine.discovery import Origin, find_type, folder_types, installed_types
 from ..engine.file_type import load_module, load_type
 from ..engine.plan import rules_of
 from ..engine.request import load_working
@@ -14,17 +15,32 @@ from ..exceptions import UsageError
 from ..faults import FaultError
 from ..phrases import did_you_mean, fill
 from ..reporters.wording import printable
+from .output import fitted
 
 
-def list_types() -> str:
-    origins = installed_types() + folder_types()
+def _origins(plugin_files: Sequence[str]) -> list[Origin]:
+    named = [find_type(path) for path in plugin_files]
+    return list(dict.fromkeys(installed_types() + folder_types() + named))
+
+
+def _columns(rows: Sequence[tuple[str, str]]) -> str:
+    """Names, and beside each a text that wraps in its own column on a terminal."""
+    width = max((len(name) for name, _ in rows), default=0) + 2
+    return "".join(fitted(printable(name.ljust(width) + text), sys.stdout, hang=width) + "\n" for name, text in rows)
+
+
+def list_types(plugin_files: Sequence[str] = (), default_type: str | None = None) -> str:
+    origins = _origins(plugin_files)
     names = Counter(origin.name for origin in origins)
-    width = max(map(len, names), default=0)
-    lines = []
+    rows = []
+    if default_type is not None and "default" not in names:
+        rows.append(("default", f"Another name for {default_type}."))
     for origin in origins:
-        clash = "  error: duplicate type name; rename one" * (names[origin.name] > 1)
-        lines += [f"{origin.name:<{width}}  {_describe(origin)}", f"{'':<{width}}  from {origin}{clash}"]
-    return "".join(f"{printable(line)}\n" for line in lines)
+        source = f"from {origin}"
+        if names[origin.name] > 1:
+            source += "  error: duplicate type name; rename one"
+        rows += [(origin.name, _describe(origin)), ("", source)]
+    return _columns(rows)
 
 
 def _describe(origin: Origin) -> str:
@@ -38,9 +54,9 @@ def _describe(origin: Origin) -> str:
         return f"error: {error}"
 
 
-def _all_rules() -> list[Rule]:
+def _all_rules(plugin_files: Sequence[str]) -> list[Rule]:
     with redirect_stdout(sys.stderr):
-        rules = rules_of(load_working(installed_types() + folder_types()))
+        rules = rules_of(load_working(_origins(plugin_files)))
     # Our own types never use their rule for `invalid`.
     unused = {f"plugin.{origin.name}" for origin in installed_types() if origin.is_ours}
     families = list(dict.fromkeys(rule.family for rule in rules.values()))
@@ -53,14 +69,14 @@ def grade(rule: Rule) -> str:
     return "unchecked" if rule.id in UNFINISHED else rule.severity
 
 
-def list_rules() -> str:
-    rules = _all_rules()
+def list_rules(plugin_files: Sequence[str] = ()) -> str:
+    rules = _all_rules(plugin_files)
     width = max(len(rule.id) for rule in rules)
-    return "".join(printable(f"{rule.id:<{width}}  {grade(rule):<9}  {rule.summary}") + "\n" for rule in rules)
+    return _columns([(f"{rule.id:<{width}}  {grade(rule)}", rule.summary) for rule in rules])
 
 
-def explain(name: str) -> str:
-    rules = _all_rules()
+def explain(name: str, plugin_files: Sequence[str] = ()) -> str:
+    rules = _all_rules(plugin_files)
     chosen = [rule for rule in rules if name in (rule.id, rule.family)]
     if not chosen:
         raise UsageError(f"unknown rule '{name}'.{did_you_mean(name, [rule.id for rule in rules])} See --list-rules.")
@@ -72,7 +88,5 @@ def explain(name: str) -> str:
 
 
 def _paragraph(text: str) -> str:
-    return (
-        textwrap.fill(" ".join(text.split()), 78, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
-        + "\n"
-    )
+    words = " ".join(text.split())
+    return textwrap.fill(words, 78, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False) + "\n"

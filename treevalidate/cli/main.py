@@ -9,13 +9,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..exceptions import UsageError
-from ..options import Options
-from ..phrases import encodable
+from ..options import Options, is_plugin_path, split_types
+from ..phrases import counted, encodable, first_few
 from . import output
 from .arguments import parse
-from .paths import expand, without_ancillaries
+from .paths import Exclusions, expand, without_ancillaries
 from .progress_bar import ProgressBar
-from .settings import make_options
+from .settings import Settings, read_settings
 from .supervisor import Resources, Supervisor
 
 if TYPE_CHECKING:
@@ -30,34 +30,56 @@ def main(argv: list[str] | None = None, program: str = "treevalidate", default_t
     try:
         return _run(parse(program, argv), default_type)
     except UsageError as error:
-        print(f"{program}: error: {encodable(str(error))}", file=sys.stderr)
+        print(output.fitted(f"{program}: error: {encodable(str(error))}", sys.stderr), file=sys.stderr)
         return 2
 
 
 def _run(arguments: argparse.Namespace, default_type: str | None) -> int:
     if arguments.list_types or arguments.list_rules or arguments.explain is not None:
-        from .listings import explain, list_rules, list_types
-
-        if arguments.list_types:
-            output.emit(list_types())
-        else:
-            output.emit(list_rules() if arguments.list_rules else explain(arguments.explain))
+        output.emit(_listing(arguments, default_type))
         return 0
     if arguments.demo is not None:
         return _demo(arguments)
-    options, config = make_options(arguments, default_type)
-    files = expand(arguments.paths)
+    settings = read_settings(arguments, default_type)
     if not arguments.paths:
         raise UsageError("no files to check. Try --demo or --help.")
+    files, excluded = expand(arguments.paths, settings.exclusions)
+    caveats = _excluded_caveats(excluded, settings.exclusions)
     if not files:
-        raise UsageError(f"no files to check: no .h5, .hdf5, .hdf or .he5 file in {', '.join(arguments.paths)}")
+        reason = caveats[0] if caveats else f"no .h5, .hdf5, .hdf or .he5 file in {', '.join(arguments.paths)}"
+        raise UsageError(f"no files to check: {reason}")
     began = time.monotonic()
-    try:
-        reports = _check(files, replace(options, find_links=not all(files.values())), arguments)
-    except UsageError as error:
-        raise UsageError(f"{error} (Settings were read from {config}.)" if config else error) from None
-    output.show_reports(reports, arguments, time.monotonic() - began)
+    reports = _check_with(settings, files, arguments)
+    output.show_reports(reports, arguments, time.monotonic() - began, caveats)
     return _exit_code(reports)
+
+
+def _listing(arguments: argparse.Namespace, default_type: str | None) -> str:
+    from . import listings
+
+    plugin_files = [name for name in split_types(arguments.type) if is_plugin_path(name)]
+    if arguments.list_types:
+        return listings.list_types(plugin_files, default_type)
+    if arguments.list_rules:
+        return listings.list_rules(plugin_files)
+    return listings.explain(arguments.explain, plugin_files)
+
+
+def _excluded_caveats(excluded: list[str], exclusions: Exclusions) -> list[str]:
+    if not excluded:
+        return []
+    source = f"set in {exclusions.config}" if exclusions.config else "--exclude"
+    return [encodable(f"{counted(len(excluded), 'file')} excluded ({source}): {first_few(excluded)}")]
+
+
+def _check_with(settings: Settings, files: dict[str, bool], arguments: argparse.Namespace) -> list["Report"]:
+    some_were_found_in_folders = not all(files.values())
+    try:
+        return _check(files, replace(settings.options, find_links=some_were_found_in_folders), arguments)
+    except UsageError as error:
+        if settings.options.set_in:
+            raise UsageError(f"{error} (Settings were read from {settings.config}.)") from None
+        raise
 
 
 def _check(files: dict[str, bool], options: Options, arguments: argparse.Namespace) -> list["Report"]:
@@ -79,6 +101,8 @@ def _demo(arguments: argparse.Namespace) -> int:
         raise UsageError("--demo checks its own files, and takes at most one folder to keep them in")
     # The verdicts must be the ones that the files were built for, so no rule settings apply.
     options = Options(cosmology=arguments.print_cosmology, structure=arguments.print_structure)
+    if arguments.examples is not None:
+        options = replace(options, examples=arguments.examples)
     if arguments.output_file is not None:
         # The demo may run in a scratch folder.
         arguments.output_file = os.path.abspath(arguments.output_file)
@@ -86,7 +110,8 @@ def _demo(arguments: argparse.Namespace) -> int:
     with demo_files(arguments.demo) as expected:
         reports = _check(dict.fromkeys(expected, True), options, arguments)
     output.show_reports(reports, arguments, time.monotonic() - began)
-    return int([report.status for report in reports] != list(expected.values()))
+    as_expected = [report.status for report in reports] == list(expected.values())
+    return 0 if as_expected else 1
 
 
 def _exit_code(reports: Sequence["Report"]) -> int:

@@ -3,9 +3,11 @@
 import argparse
 import importlib
 import os
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from ..exceptions import UsageError
 
@@ -13,13 +15,13 @@ if TYPE_CHECKING:
     from ..report import Report
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# The signature follows the user block, whose size is 0, 512, 1024, 2048 and so on.
+_SMALLEST_USER_BLOCK = 512
 
 
 def refuse_to_overwrite(target: str, inputs: Iterable[str]) -> None:
     try:
-        if os.path.realpath(target) in map(os.path.realpath, inputs := list(inputs)) or (
-            os.path.exists(target) and any(os.path.exists(each) and os.path.samefile(each, target) for each in inputs)
-        ):
+        if any(_is_same_file(target, each) for each in inputs):
             raise UsageError(f"refusing to overwrite {target}: it is being checked")
         if os.path.isfile(target) and _is_hdf5(target):
             raise UsageError(f"refusing to overwrite {target}: it is an HDF5 file")
@@ -29,14 +31,21 @@ def refuse_to_overwrite(target: str, inputs: Iterable[str]) -> None:
         raise UsageError(f"cannot write the report to {target}: {error.strerror}") from None
 
 
+def _is_same_file(one: str, other: str) -> bool:
+    if os.path.exists(one) and os.path.exists(other):
+        return os.path.samefile(one, other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
 def _is_hdf5(path: str) -> bool:
     size = os.path.getsize(path)
+    offset = 0
     with open(path, "rb") as stream:
-        # After a user block, the signature is at a power of two.
-        for offset in (0, *(1 << power for power in range(9, size.bit_length()))):
+        while offset < size:
             stream.seek(offset)
             if stream.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
                 return True
+            offset = max(_SMALLEST_USER_BLOCK, 2 * offset)
     return False
 
 
@@ -45,32 +54,38 @@ def preload(arguments: argparse.Namespace) -> None:
     importlib.import_module(f"treevalidate.reporters.{arguments.output_format}")
 
 
-def show_reports(reports: Sequence["Report"], arguments: argparse.Namespace, seconds: float) -> None:
-    kind, target = arguments.output_format, arguments.output_file
-    failure = None
-    if target is not None:
-        try:
-            with open(target, "w", encoding="utf-8") as stream:
-                stream.write(_render(kind, reports, arguments, seconds, on_terminal=False))
-        except OSError as error:
-            failure = UsageError(f"cannot write the report to {target}: {error.strerror}")
+def show_reports(
+    reports: Sequence["Report"], arguments: argparse.Namespace, seconds: float, caveats: Sequence[str] = ()
+) -> None:
+    """`caveats` are about the whole run."""
+
+    def render(kind: str, on_terminal: bool) -> str:
+        reporter = importlib.import_module(f"treevalidate.reporters.{kind}")
+        if kind != "text":
+            return str(reporter.render(reports, caveats))
+        shown = {"verbose": arguments.verbose, "quiet": arguments.quiet, "rows_wanted": arguments.examples is not None}
+        return str(reporter.render(reports, caveats, on_terminal=on_terminal, seconds=seconds, **shown))
+
     on_terminal = sys.stdout is not None and sys.stdout.isatty()
-    emit(_render(kind if target is None else "text", reports, arguments, seconds, on_terminal))
-    if failure is not None:
-        raise failure
+    target = arguments.output_file
+    if target is None:
+        emit(render(arguments.output_format, on_terminal))
+        return
+    try:
+        with open(target, "w", encoding="utf-8") as stream:
+            stream.write(render(arguments.output_format, on_terminal=False))
+    except OSError as error:
+        raise UsageError(f"cannot write the report to {target}: {error.strerror}") from None
+    finally:
+        emit(render("text", on_terminal))
 
 
-def _render(
-    kind: str, reports: Sequence["Report"], arguments: argparse.Namespace, seconds: float, on_terminal: bool
-) -> str:
-    reporter = importlib.import_module(f"treevalidate.reporters.{kind}")
-    if kind != "text":
-        return str(reporter.render(reports))
-    return str(
-        reporter.render(
-            reports, on_terminal=on_terminal, verbose=arguments.verbose, quiet=arguments.quiet, seconds=seconds
-        )
-    )
+def fitted(line: str, stream: TextIO | None, hang: int = 2) -> str:
+    """A line broken between words to the width of a terminal. For a log it stays whole."""
+    if stream is None or not stream.isatty():
+        return line
+    width = shutil.get_terminal_size().columns
+    return textwrap.fill(line, width, subsequent_indent=" " * hang, break_long_words=False, break_on_hyphens=False)
 
 
 def emit(text: str) -> None:

@@ -1,7 +1,12 @@
 """Which files the paths on the command line stand for."""
 
+import glob
 import os
+import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 from ..phrases import natural_order
@@ -10,21 +15,57 @@ if TYPE_CHECKING:
     from ..report import Report
     from .child import Checked
 
-_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
+# A part of a set may have its number last, as in forest.hdf5.0.
+HDF5_NAME = re.compile(r"\.(h5|hdf5|hdf|he5)(\.[0-9]+)?$", re.IGNORECASE)
 
 
-def expand(paths: Sequence[str]) -> dict[str, bool]:
-    """Each file once, with whether it was named itself and not found in a folder."""
+@dataclass(frozen=True)
+class Exclusions:
+    patterns: Sequence[str] = ()
+    # The config file that gave the patterns, if --exclude did not.
+    config: Path | None = None
+
+    def cover(self, name: str, folder: str | None) -> bool:
+        """Whether to leave out a file that was found below a folder, or else was named itself."""
+        if not self.patterns or (folder is None and self.config is not None):
+            return False
+        parts = PurePath(os.path.abspath(name)).parts
+        # A pattern may match the file, or any folder on the way down to it.
+        top = len(parts) - 1 if folder is None else len(PurePath(os.path.abspath(folder)).parts)
+        places = [parts[:length] for length in range(top + 1, len(parts) + 1)]
+        return any(_ends_with(place, self._parts_of(pattern)) for pattern in self.patterns for place in places)
+
+    def _parts_of(self, pattern: str) -> tuple[str, ...]:
+        if pattern.startswith(("./", "../")):
+            start = self.config.parent if self.config else os.curdir
+            pattern = os.path.normpath(os.path.join(glob.escape(os.path.abspath(start)), pattern))
+        return PurePath(pattern).parts or ("",)
+
+
+def _ends_with(path: tuple[str, ...], pattern: tuple[str, ...]) -> bool:
+    """Match name by name, from the right. `**` stands for any number of names."""
+    if not pattern:
+        return True
+    if pattern[-1] == "**":
+        return any(_ends_with(path[:length], pattern[:-1]) for length in range(len(path) + 1))
+    return bool(path) and fnmatch(path[-1], pattern[-1]) and _ends_with(path[:-1], pattern[:-1])
+
+
+def expand(paths: Sequence[str], exclusions: Exclusions) -> tuple[dict[str, bool], list[str]]:
+    """Each file once, with whether it was named itself and not found in a folder; and the excluded files."""
     files: dict[str, bool] = {}
-    first_name: dict[str, str] = {}
+    excluded: dict[str, None] = {}
+    first_spelling: dict[str, str] = {}
     for path in paths:
-        is_folder = os.path.isdir(path)
-        for name in _below(path) if is_folder else [path]:
-            name = first_name.setdefault(
-                os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name)), name
-            )
-            files[name] = files.get(name, False) or not is_folder
-    return files
+        folder = path if os.path.isdir(path) else None
+        for found in [path] if folder is None else _below(folder):
+            place = os.path.join(os.path.realpath(os.path.dirname(found)), os.path.basename(found))
+            name = first_spelling.setdefault(place, found)
+            if exclusions.cover(found, folder):
+                excluded[name] = None
+            else:
+                files[name] = files.get(name, False) or folder is None
+    return files, [name for name in excluded if name not in files]
 
 
 def _below(folder: str) -> Iterator[str]:
@@ -32,25 +73,32 @@ def _below(folder: str) -> Iterator[str]:
     unlistable: list[OSError] = []
     seen = set()
     for parent, folders, names in os.walk(folder, onerror=unlistable.append, followlinks=True):
-        if (real := os.path.realpath(parent)) in seen:
+        real = os.path.realpath(parent)
+        if real in seen:
             folders.clear()
             continue
         seen.add(real)
         folders.sort(key=natural_order)
         for name in sorted(names, key=natural_order):
-            if name.lower().endswith(_SUFFIXES):
+            if HDF5_NAME.search(name):
                 yield os.path.join(parent, name)
     yield from (error.filename for error in unlistable)
 
 
 def without_ancillaries(files: dict[str, bool], results: Sequence["Checked"]) -> list["Report"]:
     """Drop the files found in folders that are only parts of another file, which has checked them."""
-    real = [os.path.realpath(name) for name in files]
-    shown = [named or result.must_show for named, result in zip(files.values(), results, strict=True)]
-    targets = {each for name, result in zip(real, results, strict=True) for each in result.linked if each != name}
+    checked = [
+        (os.path.realpath(name), named, result) for (name, named), result in zip(files.items(), results, strict=True)
+    ]
+    linked_to = {target for path, _, result in checked for target in result.linked if target != path}
+    stands_alone = [named or result.must_show or path not in linked_to for path, named, result in checked]
     # A part counts as covered only if a file that is reported leads to it.
-    kept = [must or name not in targets for must, name in zip(shown, real, strict=True)]
-    covered = {each for keep, result in zip(kept, results, strict=True) if keep for each in result.linked}
+    covered: set[str] = set()
+    for alone, result in zip(stands_alone, results, strict=True):
+        if alone:
+            covered |= result.linked
     return [
-        result.report for keep, name, result in zip(kept, real, results, strict=True) if keep or name not in covered
+        result.report
+        for alone, (path, _, result) in zip(stands_alone, checked, strict=True)
+        if alone or path not in covered
     ]

@@ -1,68 +1,75 @@
-"""The options of a run: the command line's, over the config file's."""
+"""The settings of a run: the command line's, over the config file's."""
 
 import argparse
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from ..options import Options, split_names
+from ..faults import EXAMPLES
+from ..options import Options, split_names, split_types
+from .config_file import find_config
+from .paths import Exclusions
 
 
-def make_options(arguments: argparse.Namespace, default_type: str | None) -> tuple[Options, Path | None]:
-    """The options, and the config file that had a part in them."""
-    path = Path(arguments.config) if arguments.config is not None else _find_config()
-    types, select, ignore = map(split_names, (arguments.type, arguments.select, arguments.ignore))
-    strict, severity = arguments.strict, {}
-    if path is not None:
-        # Only now, since pydantic is slow to import and the file checks can start without it.
-        from .config import read_config
+@dataclass(frozen=True)
+class Settings:
+    options: Options
+    exclusions: Exclusions
+    config: Path | None = None
 
-        config = read_config(path)
-        if arguments.ignore is None:
-            ignore = tuple(name for name in split_names(config.ignore) if name not in select)
-        types = types if arguments.type is not None else split_names(config.type)
-        select = select if arguments.select is not None else split_names(config.select)
-        strict, severity = config.strict if strict is None else strict, config.severity
+
+def read_settings(arguments: argparse.Namespace, default_type: str | None) -> Settings:
     options = Options(
-        types=types,
+        types=split_types(arguments.type),
         default_type=default_type,
-        select=select,
-        ignore=ignore,
-        severity=severity,
-        strict=bool(strict),
+        select=split_names(arguments.select),
+        ignore=split_names(arguments.ignore),
+        strict=bool(arguments.strict),
         quick=arguments.quick,
         immediate=arguments.immediate,
         skip_validation=arguments.skips,
         cosmology=arguments.print_cosmology,
         structure=arguments.print_structure,
         size_limits=not arguments.no_limits,
+        examples=arguments.examples or EXAMPLES,
     )
-    return options, path
+    settings = Settings(options, Exclusions(arguments.exclude or ()))
+    path = find_config() if arguments.config is None else Path(arguments.config)
+    if path is not None:
+        settings = _with_config(settings, path, arguments)
+    return replace(settings, options=_with_default_named(settings.options))
 
 
-def _find_config() -> Path | None:
-    try:
-        here = Path.cwd()
-    except OSError:
-        return None
-    for folder in (here, *here.parents):
-        try:
-            if (own := folder / "treevalidate.toml").is_file():
-                return own
-            if (project := folder / "pyproject.toml").is_file() and _has_our_table(project):
-                return project
-        except OSError:
-            continue
-    return None
+def _with_config(settings: Settings, path: Path, arguments: argparse.Namespace) -> Settings:
+    """Take from the config file each key that the command line does not give."""
+    # Only now, since pydantic is slow to import and the file checks can start without it.
+    from .config import read_config
+
+    config = read_config(path)
+    taken: dict[str, Any] = {"severity": config.severity}
+    if arguments.type is None:
+        taken["types"] = split_names(config.type)
+    if arguments.select is None:
+        taken["select"] = split_names(config.select)
+    if arguments.ignore is None:
+        taken["ignore"] = tuple(name for name in split_names(config.ignore) if name not in settings.options.select)
+    if arguments.strict is None:
+        taken["strict"] = config.strict
+    set_in = {name: str(path) for name, value in taken.items() if value}
+    exclusions = settings.exclusions
+    if arguments.exclude is None:
+        patterns = [config.exclude] if isinstance(config.exclude, str) else config.exclude
+        exclusions = Exclusions(patterns, path)
+    return Settings(replace(settings.options, set_in=set_in, **taken), exclusions, path)
 
 
-def _has_our_table(project: Path) -> bool:
-    # Without the zero bytes, UTF-16 reads as ASCII.
-    text = project.read_bytes().replace(b"\0", b"")
-    if b"treevalidate" not in text:
-        return False
-    import tomllib
+def _with_default_named(options: Options) -> Options:
+    """To iratevalidate, the type "default" is the format itself, unless a user's plugin has that name."""
+    if options.default_type is None or "default" not in options.types:
+        return options
+    from ..engine.discovery import folder_types, installed_types
 
-    try:
-        return "treevalidate" in tomllib.loads(text.lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")).get("tool", ())
-    except (tomllib.TOMLDecodeError, TypeError):
-        # Another tool's mistake is not ours to report, unless it hides our table.
-        return b"tool.treevalidate" in text
+    if any(origin.name == "default" for origin in installed_types() + folder_types()):
+        return options
+    types = [options.default_type if name == "default" else name for name in options.types]
+    return replace(options, types=tuple(dict.fromkeys(types)))

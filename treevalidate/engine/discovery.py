@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from ..exceptions import UsageError
+from ..options import is_plugin_path
 from ..phrases import did_you_mean
 
 ENTRY_POINT_GROUP = "treevalidate.types"
@@ -43,7 +44,8 @@ def legacy_folder() -> Path:
 
 def plugin_folders() -> list[Path]:
     config = os.environ.get("XDG_CONFIG_HOME", "")
-    config = config if os.path.isabs(config) else os.path.expanduser("~/.config")
+    if not os.path.isabs(config):
+        config = os.path.expanduser("~/.config")
     # With no home, "~" stays as it is, and would mean a folder inside the working one.
     usual = [each for each in (Path(config, "treevalidate"), legacy_folder()) if each.is_absolute()]
     chosen = [Path(each) for each in os.environ.get("TREEVALIDATE_PLUGIN_DIR", "").split(os.pathsep) if each]
@@ -59,10 +61,13 @@ def _installed_types(search_path: tuple[str, ...]) -> tuple[Origin, ...]:
     """The argument only keys the cache."""
     points = entry_points(group=ENTRY_POINT_GROUP)
     origins = {Origin(each.name, each.module, each.module.partition(".")[0]) for each in points}
-    # Our formats come first: no other package can take over their files, and they are cheap to ask.
-    return tuple(
-        sorted(origins, key=lambda each: (not each.is_ours, ".schemas." not in each.location, str(each), each.name))
-    )
+    return tuple(sorted(origins, key=_asking_order))
+
+
+def _asking_order(origin: Origin) -> tuple[bool, bool, str, str]:
+    """Our formats come first: no other package can take over their files, and they are cheap to ask."""
+    is_plugin = ".schemas." not in origin.location
+    return not origin.is_ours, is_plugin, str(origin), origin.name
 
 
 def folder_types() -> list[Origin]:
@@ -74,8 +79,17 @@ def folder_types() -> list[Origin]:
 
 
 def find_type(name: str) -> Origin:
+    """The type with this name, or the plugin at this path."""
+    if is_plugin_path(name):
+        if not os.path.isfile(name):
+            raise UsageError(f"there is no plugin file {name}")
+        if not name.endswith(".py"):
+            raise UsageError(f"{name} is not a plugin: -t takes the name of a type, or the path of a .py file")
+        return Origin(Path(name).stem, os.path.realpath(name))
     everything = installed_types() + folder_types()
     found = [origin for origin in everything if origin.name == name]
+    if not found and os.path.isfile(f"{name}.py"):
+        raise UsageError(f"unknown type '{name}'. To run the plugin in this folder, give its path: ./{name}.py")
     if not found:
         nearest = did_you_mean(name, [origin.name for origin in everything])
         raise UsageError(f"unknown type '{name}'.{nearest} See --list-types.")

@@ -17,16 +17,27 @@ from .plan import rules_of
 def check_request(options: Options) -> None:
     """Raise UsageError for an unknown type or rule. Types are loaded only if a rule might be theirs."""
     named = [find_type(name) for name in options.types]
-    in_use = load_working(named) if options.unknown_rules(CATALOGUE) else []
+    if not options.unknown_rules(CATALOGUE):
+        options.check_rules(CATALOGUE)
+        return
+    in_use = load_working(named)
+    unknown = options.unknown_rules(rules_of(in_use))
     others = []
-    if unknown := options.unknown_rules(rules_of(in_use)):
+    if unknown:
         candidates = installed_types() + [each for each in folder_types() if _mentions(each, unknown)]
         others = load_working(each for each in candidates if each not in named)
     options.check_rules(rules_of(in_use + others))
     # A format may yet be recognised, but a plugin runs only when it is named.
-    for plugin in (each for each in others if each.root_model is None):
-        for rule in (*plugin.rules, plugin.own_rule):
-            for name in {rule.id, rule.family}.intersection(unknown, options.select) - {"plugin"}:
+    selected = [name for name in unknown if name in options.select and name != "plugin"]
+    for other in others:
+        if other.root_model is None:
+            _refuse_rules_of(other, selected)
+
+
+def _refuse_rules_of(plugin: FileType, selected: list[str]) -> None:
+    for rule in (*plugin.rules, plugin.own_rule):
+        for name in (rule.id, rule.family):
+            if name in selected:
                 raise UsageError(f"'{name}' is checked by {plugin.name}, which is not in use. Add -t {plugin.name}.")
 
 

@@ -1,11 +1,13 @@
 """Turn what a run collected into the report on its file."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from ..catalogue import CATALOGUE, SEVERITIES, UNFINISHED
+from ..catalogue import CATALOGUE, SEVERITIES, UNFINISHED, Severity
 from ..faults import Fault
+from ..options import Options
 from ..phrases import counted, encodable, fill, listed, natural_order
-from ..report import Finding, Report, Skipped, Status
+from ..report import NOT_VALIDATED, Finding, Report, Skipped, Status
 from .collector import Tally
 from .column import reportable
 from .plan import Plan
@@ -14,18 +16,20 @@ from .run import NOT_READ, Run
 
 def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -> Report:
     options, collected = run.options, run.collector
+    # Before the next step, which also lists as skipped some rules that did run.
+    blocked = _stopped_by_errors(run)
     collected.drop_explained(run.invalidates)
     _add_blocked(run)
     findings = sorted((_finding(run, tally) for tally in collected.tallies.values()), key=_order)
-    status: Status = "valid"
-    if any(run.invalidates(each.rule) for each in findings):
-        status = "invalid"
-    elif options.skip_validation or any(_is_unfinished(each, options.strict) for each in findings):
+    grades = {each.rule: each.severity for each in findings}
+    status = _status(grades, options.strict)
+    settings = _deciding_settings(run, plan, grades)
+    if options.skip_validation and status == "valid":
         status = "unchecked"
     ignored = sorted(rule for rule in run.rules if not run.wants(rule))
     skipped = {(rule, each.reason) for (rule, _, _), each in collected.skips.items() if run.wants(rule)}
     skipped |= {(rule, "not selected" if options.select else "ignored") for rule in ignored}
-    failed = {each.rule for each in findings} | {rule for rule, _ in skipped}
+    failed = set(grades) | {rule for rule, _ in skipped}
     standalone = (each.name for each in plan.plugins if not each.includedefaults)
     type_name = plan.format.name if plan.format else next(standalone, None)
     return Report(
@@ -37,15 +41,55 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
         skipped=[Skipped(rule=rule, reason=encodable(reason)) for rule, reason in sorted(skipped)],
         passed=[] if stopped else sorted(collected.tried - failed),
         ignored=ignored,
-        caveats=[*_caveats(run, stopped), *sorted(map(encodable, collected.caveats))],
+        caveats=[encodable(each) for each in _caveats(options, stopped) + sorted(collected.caveats)],
+        blocked=blocked,
+        settings=[encodable(each) for each in settings],
         title=collected.title or type_name,
         contents={} if stopped else dict(collected.contents),
         **extras,
     )
 
 
-def _is_unfinished(finding: Finding, strict: bool) -> bool:
-    return finding.rule in UNFINISHED and (finding.severity == "error" or (strict and finding.severity == "warning"))
+def _status(grades: Mapping[str, Severity], strict: bool) -> Status:
+    """The verdict on a file that breaks these rules."""
+    failing = {rule for rule, grade in grades.items() if grade == "error" or (strict and grade == "warning")}
+    if not failing:
+        return "valid"
+    return "unchecked" if failing <= UNFINISHED else "invalid"
+
+
+def _deciding_settings(run: Run, plan: Plan, grades: Mapping[str, Severity]) -> list[str]:
+    """The settings without which the verdict would be another. Rules that were left out are among the caveats."""
+    options = run.options
+    status = _status(grades, options.strict)
+    usual = {rule: run.rules[rule].severity for rule in grades}
+    settings = []
+    if status != _status(grades, strict=False):
+        source = f"strict = true in {options.set_in['strict']}" if "strict" in options.set_in else "--strict"
+        settings.append(f"warnings count as errors ({source})")
+    if any(_status(grades, strict) != _status(usual, strict) for strict in (False, options.strict)):
+        regraded = [
+            f"{rule} is graded {grade}, not {usual[rule]}" for rule, grade in grades.items() if grade != usual[rule]
+        ]
+        settings.append("; ".join(regraded) + _where_set(options, "severity"))
+    # What the file's own type would have given is not known, so a type is named wherever it may have mattered.
+    replaces_format = plan.format is None
+    if "types" in options.set_in and plan.types and (status != "valid" or replaces_format):
+        settings.append(f"checked as {listed(options.types)}{_where_set(options, 'types')}")
+    return settings
+
+
+def _where_set(options: Options, key: str) -> str:
+    return f" (set in {options.set_in[key]})" if key in options.set_in else ""
+
+
+def _stopped_by_errors(run: Run) -> list[str]:
+    """The rules that could not run in full because of an error that is reported."""
+    broken = {tally.first.rule for tally in run.collector.tallies.values()}
+    errors = {rule for rule in broken if run.options.severity_of(run.rules[rule]) == "error"}
+    return sorted(
+        {rule for rule, _, cause in run.collector.skips if cause in errors and rule != cause and run.wants(rule)}
+    )
 
 
 def _add_blocked(run: Run) -> None:
@@ -63,16 +107,19 @@ def _add_blocked(run: Run) -> None:
             run.collector.add(Fault("check.blocked", "/", message, hint, {"reason": reason}, tag=cause))
 
 
-def _caveats(run: Run, stopped: bool) -> list[str]:
-    options = run.options
-    caveats = {
-        "the file was not validated (--skips)": options.skip_validation,
-        NOT_READ.reason: options.quick,
-        "stopped at the first error, so counts cover only the rows read (--immediate)": stopped,
-        f"only these rules: {', '.join(options.select)}": bool(options.select),
-        f"ignored: {', '.join(options.ignore)}": bool(options.ignore),
-    }
-    return [text for text, applies in caveats.items() if applies]
+def _caveats(options: Options, stopped: bool) -> list[str]:
+    caveats = []
+    if options.skip_validation:
+        caveats.append(NOT_VALIDATED)
+    if options.quick:
+        caveats.append(NOT_READ.reason)
+    if stopped:
+        caveats.append("stopped at the first error, so counts cover only the rows read (--immediate)")
+    if options.select:
+        caveats.append(f"only these rules: {', '.join(options.select)}{_where_set(options, 'select')}")
+    if options.ignore:
+        caveats.append(f"ignored: {', '.join(options.ignore)}{_where_set(options, 'ignore')}")
+    return caveats
 
 
 def _finding(run: Run, tally: Tally) -> Finding:

@@ -8,15 +8,23 @@ from .wording import fails, in_full, overview, printable
 _LEVELS = {"error": "error", "warning": "warning", "note": "notice"}
 
 
-def render(reports: Sequence[Report]) -> str:
+def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
     lines = []
     for report in reports:
-        file = _property(report.file)
         for finding in report.findings:
             level = "error" if fails(report, finding) else _LEVELS[finding.severity]
-            lines.append(f"::{level} file={file},title={_property(finding.rule)}::{_data(in_full(finding))}")
-        lines += [f"::notice file={file},title=treevalidate::{_data(printable(each))}" for each in report.caveats]
+            message = f"{printable(finding.rule)} {in_full(report, finding)}"
+            lines.append(_annotation(level, report.file, finding.rule, message))
+        # A failure carries the explanations itself.
+        notices = report.settings + report.caveats if report.ok else report.caveats
+        lines += [_annotation("notice", report.file, "treevalidate", printable(each)) for each in notices]
+    lines += [f"::notice title=treevalidate::{_data(printable(each))}" for each in caveats]
     return "\n".join([*lines, overview(reports)]) + "\n"
+
+
+def _annotation(level: str, file: str, title: str, message: str) -> str:
+    # GitHub shows ten annotations of a level for each step. The rest are only in the log, which has just the message.
+    return f"::{level} file={_property(file)},title={_property(title)}::{_data(f'{printable(file)}: {message}')}"
 
 
 def _data(text: str) -> str:

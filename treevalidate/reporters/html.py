@@ -1,31 +1,48 @@
 """One self-contained page, to send to whoever made the file."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from datetime import date
 from html import escape
 from importlib.resources import files
 
+from .. import __version__
+from ..catalogue import SEVERITIES, Severity
 from ..phrases import counted
-from ..report import Finding, Report
+from ..report import Branch, Finding, Report
 from . import wording
 from .svg import draw_branch
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+# With more valid files than this, their rows of the opening table are folded away.
+_MOST_VALID_IN_VIEW = 20
+# A browser is slow to lay out a long table, so more examples than this are folded away as plain text.
+_MOST_TABLE_ROWS = 50
 
 
-def render(reports: Sequence[Report]) -> str:
+def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
     style = files(__package__).joinpath("page.css").read_text()
-    page = "\n".join(
-        [
-            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            f"<title>treevalidate report</title>\n<style>\n{style}</style>\n</head>\n<body>",
-            f"<header><h1>treevalidate report</h1><p>{wording.overview(reports)}</p></header>",
-            *(_index(reports) if len(reports) > 1 else ()),
-            *(line for number, report in enumerate(reports) for line in _file(number, report)),
-            "</body>\n</html>\n",
-        ]
-    )
+    reports = wording.failures_first(reports)
+    several = len(reports) > 1
+    lines = [
+        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f"<title>treevalidate report</title>\n<style>\n{style}</style>\n</head>\n<body>",
+        '<header id="top"><h1>treevalidate report</h1>',
+        f"<p>{wording.overview(reports)} · treevalidate {__version__} · {date.today().isoformat()}</p>",
+        *_caveats(caveats),
+        "</header>",
+    ]
+    if several:
+        lines += _index(reports)
+    for number, report in enumerate(reports):
+        lines.append(f'<section id="file-{number}">')
+        if several:
+            lines.append('<a class="top" href="#top">all files</a>')
+        lines += _file(report)
+        lines.append("</section>")
+    page = "\n".join([*lines, "</body>\n</html>\n"])
     return wording.disarm(page, "&#{};").encode("ascii", "xmlcharrefreplace").decode()
 
 
@@ -37,30 +54,69 @@ def _badge(word: str) -> str:
     return f'<span class="badge {word}">{word}</span>'
 
 
+def _caveats(caveats: Sequence[str]) -> list[str]:
+    return [f'<p class="caveat">{_text(each)}</p>' for each in caveats]
+
+
 def _index(reports: Sequence[Report]) -> Iterator[str]:
-    yield "<nav><ul>"
-    for number, report in enumerate(reports):
-        link = f'<a href="#file-{number}">{_text(report.file)}</a>'
-        yield f'<li>{_badge(report.status)} {link} <span class="quiet">{wording.tally(report)}</span></li>'
-    yield "</ul></nav>"
+    """The files and their rules. The failures come first in `reports`."""
+    rows = [_index_row(number, report) for number, report in enumerate(reports)]
+    valid = sum(report.ok for report in reports)
+    in_view = len(rows) - valid if valid > _MOST_VALID_IN_VIEW else len(rows)
+    yield "<nav>"
+    yield from _index_table(rows[:in_view])
+    if rows[in_view:]:
+        yield f"<details><summary>{counted(valid, 'valid file')}{_rules_of_valid_files(reports)}</summary>"
+        yield from _index_table(rows[in_view:])
+        yield "</details>"
+    yield "</nav>"
 
 
-def _file(number: int, report: Report) -> Iterator[str]:
-    yield f'<section id="file-{number}"><h2>{_badge(report.status)} {_text(report.file)}</h2>'
+def _index_table(rows: Sequence[str]) -> list[str]:
+    if not rows:
+        return []
+    return ["<table><tr><th>verdict</th><th>file</th><th>format</th><th>rules broken</th></tr>", *rows, "</table>"]
+
+
+def _index_row(number: int, report: Report) -> str:
+    rules = dict.fromkeys(_rule(each.rule, each.severity) for each in report.findings)
+    return (
+        f'<tr><td>{_badge(report.status)}</td><td><a href="#file-{number}">{_text(report.file)}</a></td>'
+        f'<td class="format quiet">{_text(report.title or "")}</td><td>{" ".join(rules)}</td></tr>'
+    )
+
+
+def _rule(rule: str, severity: str) -> str:
+    return f'<code class="rule {severity}" title="{severity}">{_text(rule)}</code>'
+
+
+def _rules_of_valid_files(reports: Sequence[Report]) -> str:
+    """Such as ", 100 with layout.variant"."""
+    files_with: Counter[tuple[str, Severity]] = Counter()
+    for report in reports:
+        if report.ok:
+            files_with.update({(each.rule, each.severity) for each in report.findings})
+    gravest_first = sorted(files_with, key=lambda pair: (SEVERITIES.index(pair[1]), pair[0]))
+    return "".join(f" · {files_with[pair]:,} with {_rule(*pair)}" for pair in gravest_first)
+
+
+def _file(report: Report) -> Iterator[str]:
+    yield f"<h2>{_badge(report.status)} {_text(report.file)}</h2>"
     facts = filter(None, [*wording.contents(report), wording.tally(report)])
     yield f'<p class="quiet">{_text(" · ".join(facts))}</p>'
-    yield from (f'<p class="caveat">{_text(caveat)}</p>' for caveat in report.caveats)
+    yield from _caveats(wording.remarks(report))
     for finding in report.findings:
         yield from _finding(finding)
     yield from _folded(f"{counted(len(report.passed), 'rule')} passed", report.passed)
     yield from _folded(f"{len(report.skipped):,} skipped", [f"{each.rule}: {each.reason}" for each in report.skipped])
-    yield from _folded(
-        "Cosmology", [f"{key} = {wording.show(value)}" for key, value in (report.cosmology or {}).items()]
-    )
-    yield from _folded(
-        "Structure", [f"{'  ' * each.depth}{each.name}  {each.detail}" for each in report.structure or ()]
-    )
-    yield "</section>"
+    cosmology = report.cosmology or {}
+    yield from _folded("Cosmology", [f"{key} = {wording.show(value)}" for key, value in cosmology.items()])
+    structure = wording.attribute_lines(report.attributes)
+    for member in report.structure or ():
+        indent = "  " * member.depth
+        structure.append(f"{indent}{member.name}  {member.detail}")
+        structure += [f"{indent}  {line}" for line in wording.attribute_lines(member.attributes)]
+    yield from _folded("Structure", structure)
 
 
 def _folded(title: str, lines: Sequence[str]) -> Iterator[str]:
@@ -72,17 +128,35 @@ def _finding(finding: Finding) -> Iterator[str]:
     yield f'<article class="{finding.severity}"><div class="words">'
     yield f"<h3>{_badge(finding.severity)} {_text(finding.rule)} <code>{_text(finding.path)}</code></h3>"
     yield f"<p>{escape(wording.sentence(finding.message))}</p>"
-    if table := wording.example_table(finding):
-        yield '<div class="rows"><table>'
-        for at, row in enumerate(table):
-            tag = "td" if at else "th"
-            yield "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        yield "</table></div>"
-        if finding.count >= len(table):
-            yield f'<p class="quiet">and {finding.count - len(table) + 1:,} more</p>'
+    yield from _examples(finding)
     if finding.hint:
         yield f'<p class="hint">{_text(finding.hint)}</p>'
     yield "</div>"
-    if finding.branch is not None:
-        yield f"<figure>{draw_branch(finding.branch)}<figcaption>The branch around the first row</figcaption></figure>"
+    if finding.branch is not None and finding.branch.nodes:
+        yield f"<figure>{draw_branch(finding.branch)}<figcaption>{_caption(finding.branch)}</figcaption></figure>"
     yield "</article>"
+
+
+def _examples(finding: Finding) -> Iterator[str]:
+    table = wording.example_table(finding)
+    if not table:
+        return
+    header, *rows = table
+    yield '<div class="rows"><table>'
+    yield "<tr>" + "".join(f"<th>{escape(cell)}</th>" for cell in header) + "</tr>"
+    for row in rows[:_MOST_TABLE_ROWS]:
+        yield "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>"
+    yield "</table></div>"
+    rest = rows[_MOST_TABLE_ROWS:]
+    if rest:
+        text = escape("\n".join(wording.aligned([header, *rest])))
+        yield f'<details><summary>the next {len(rest):,}</summary><pre class="rest">{text}</pre></details>'
+    if wording.not_shown(finding):
+        yield f'<p class="quiet">and {wording.not_shown(finding):,} more</p>'
+
+
+def _caption(branch: Branch) -> str:
+    caption = "The branch around the first row, whose node has a ring. What is at fault is red."
+    if any(node.missing for node in branch.nodes):
+        caption += " A dashed node was not found."
+    return caption

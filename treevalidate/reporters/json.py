@@ -7,9 +7,9 @@ from ..report import Report, Reports
 from .wording import disarm
 
 
-def render(reports: Sequence[Report]) -> str:
+def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
     # In ASCII, so that it is the same JSON in any locale.
-    document = json.dumps(Reports(files=list(reports)).model_dump(), indent=2, allow_nan=False)
+    document = json.dumps(Reports(files=list(reports), caveats=list(caveats)).model_dump(), indent=2, allow_nan=False)
     return disarm(document, "\\u{:04x}") + "\n"
 
 

@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from ..phrases import counted
+from ..catalogue import UNFINISHED
+from ..phrases import counted, show_float
 from ..report import Finding, Report, Value
 
 # Control characters, line separators, and what would reorder text or break XML.
@@ -25,22 +26,39 @@ def disarm(document: str, escape: str) -> str:
 
 def sentence(text: str) -> str:
     # No capital: the first word may be a case-sensitive name.
-    return printable(text) + "." * (not text.endswith((".", "?", "!")))
+    if not text.endswith((".", "?", "!")):
+        text += "."
+    return printable(text)
 
 
 def contents(report: Report) -> list[str]:
     """The format, and how much the file holds."""
-    counts = [
-        f"{count:,} {noun if count != 1 else _SINGULAR.get(noun, noun.removesuffix('s'))}"
-        for noun, count in report.contents.items()
-    ]
-    return [printable(each) for each in [*filter(None, [report.title]), *counts]]
+    facts = [report.title] if report.title else []
+    for noun, count in report.contents.items():
+        singular = _SINGULAR.get(noun, noun.removesuffix("s"))
+        facts.append(f"1 {singular}" if count == 1 else f"{count:,} {noun}")
+    return [printable(each) for each in facts]
 
 
 def tally(report: Report) -> str:
     """Such as "1 error, 2 warnings"."""
     counts = Counter(finding.severity for finding in report.findings)
     return ", ".join(counted(count, severity) for severity, count in counts.items())
+
+
+def explanations(report: Report) -> list[str]:
+    """What a reader needs, beside the findings, to understand the verdict."""
+    said = [printable(each) for each in report.settings]
+    if report.blocked:
+        errors = [each for each in report.findings if each.severity == "error"]
+        cause = "the error" if len(errors) == 1 else "the errors"
+        said.append(f"{cause} kept {counted(len(report.blocked), 'other rule')} from running")
+    return said
+
+
+def remarks(report: Report) -> list[str]:
+    """All that qualifies the verdict."""
+    return explanations(report) + [printable(each) for each in report.caveats]
 
 
 def overview(reports: Sequence[Report]) -> str:
@@ -50,48 +68,74 @@ def overview(reports: Sequence[Report]) -> str:
 
 
 def show(value: Value) -> str:
+    """A value as Python would read it: a row or an id has no commas."""
     if isinstance(value, list):
         return f"[{', '.join(map(show, value))}]"
     if isinstance(value, float):
-        return repr(value) if len(repr(value)) < 14 else f"{value:.11g}"
-    return f"{value:,}" if type(value) is int else printable("" if value is None else str(value))
+        return show_float(value)
+    return "" if value is None else printable(str(value))
+
+
+def has_rows(finding: Finding) -> bool:
+    return any("row" in each for each in finding.examples)
 
 
 def example_table(finding: Finding) -> list[list[str]]:
     """A header and rows, or nothing if the examples would only repeat the message."""
     examples = finding.examples
-    if len(examples) < 2 and not any("row" in each for each in examples):
+    if len(examples) < 2 and not has_rows(finding):
         return []
     keys = list(dict.fromkeys(key for each in examples for key in each))
     if all(each["path"] == finding.path for each in examples):
         keys.remove("path")
-    keys = [
-        key for key in keys if key in ("path", "row") or "row" in keys or len({str(e.get(key)) for e in examples}) > 1
-    ]
-    return [[printable(key) for key in keys], *([show(each.get(key)) for key in keys] for each in examples)]
+    if not has_rows(finding):
+        # What all the objects have in common is in the message.
+        keys = [key for key in keys if key == "path" or len({str(each.get(key)) for each in examples}) > 1]
+    header = [printable(key) for key in keys]
+    return [header] + [[show(each.get(key)) for key in keys] for each in examples]
 
 
 def aligned(table: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    left = bool(table) and table[0][0] == "path"
-    return [
-        "   ".join(
-            cell.ljust(width) if left and not at else cell.rjust(width)
-            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in table
-    ]
+    """Paths to the left of their column, and values to the right."""
+    columns = []
+    for cells in zip(*table, strict=True):
+        pad = str.ljust if cells[0] == "path" else str.rjust
+        width = max(map(len, cells))
+        columns.append([pad(cell, width) for cell in cells])
+    return ["   ".join(row).rstrip() for row in zip(*columns, strict=True)]
 
 
-def in_full(finding: Finding) -> str:
+def not_shown(finding: Finding) -> int:
+    """How many of the rows or objects are not among the examples."""
+    return max(0, finding.count - len(finding.examples))
+
+
+def in_full(report: Report, finding: Finding) -> str:
     """A finding as plain lines, for the formats that wrap it in their own."""
     lines = [f"{printable(finding.path)}: {sentence(finding.message)}", *aligned(example_table(finding))]
-    return "\n".join(lines + ([printable(finding.hint)] if finding.hint else []))
+    if finding.hint:
+        lines.append(printable(finding.hint))
+    if fails(report, finding):
+        lines += [f"Note: {sentence(each)}" for each in explanations(report)]
+    return "\n".join(lines)
 
 
 def fails(report: Report, finding: Finding) -> bool:
     """Whether a finding is one of those that kept a file from passing."""
     if report.ok:
         return False
-    has_errors = any(each.severity == "error" for each in report.findings)
-    return finding.severity == ("error" if has_errors else "warning")
+    # A file can be invalid for its warnings, while an error that only says "unchecked" stands beside them.
+    errors = [each for each in report.findings if each.severity == "error"]
+    if report.status == "invalid":
+        errors = [each for each in errors if each.rule not in UNFINISHED]
+    return finding.severity == "error" or (finding.severity == "warning" and not errors)
+
+
+def failures_first(reports: Sequence[Report]) -> list[Report]:
+    """Invalid files, unchecked ones, valid ones with findings, and then the rest."""
+    order = ["invalid", "unchecked", "valid"]
+    return sorted(reports, key=lambda report: (order.index(report.status), not report.findings))
+
+
+def attribute_lines(attributes: Mapping[str, Value] | None) -> list[str]:
+    return [f"@{printable(name)} = {show(value)}" for name, value in (attributes or {}).items()]
