@@ -26,6 +26,8 @@ def without_numbers(name: str) -> str:
 
 def encodable(text: str) -> str:
     """Text that survives UTF-8: bytes of a name in another encoding become `\\xe9`."""
+    if text.isascii():
+        return str(text)
     try:
         return text.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
     except UnicodeEncodeError:

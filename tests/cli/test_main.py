@@ -1,13 +1,20 @@
 import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 
+import treevalidate
 from tests.changes import drop, poke, put
+from tests.engine.test_plugins import validator
 from tests.hdf5.test_ordinary import external_groups
-from tests.schemas.test_galacticus import HOST
+from tests.schemas.test_galacticus import HOST, MASS
+from treevalidate.engine.discovery import installed_types
+from treevalidate.engine.examples import example_writers
 
 BAD_HOST = poke(HOST, 2, 5)
 
@@ -55,6 +62,8 @@ def test_a_linked_file_with_errors_of_its_own_is_still_reported(make, cli, fault
 
 def test_a_name_that_begins_with_a_dash(make, cli):
     assert cli("-v", "--", make("mega", name="-x.h5").name).code == 0
+    # As pre-commit gives it.
+    assert cli("--strict", "-x.h5").code == 0
 
 
 @pytest.mark.parametrize(
@@ -100,6 +109,14 @@ def test_iratevalidate_takes_every_file_for_irate(make, cli):
     assert cli(make("irate"), **as_irate).code == 0
     assert cli(make("mega"), **as_irate).code == 1
     assert cli(make("mega"), "-t", "mega", **as_irate).code == 0
+    assert cli(make("irate"), "-t", "default", **as_irate).code == 0
+    assert cli(make("mega"), "-t", "default", **as_irate).code == 1
+    assert cli("-l", **as_irate).out.startswith("default ")
+
+
+def test_a_users_plugin_named_default_keeps_its_name(make, cli, plugin):
+    plugin("default", validator("self.invalid('no')").replace("forestHalos", "Cosmology"), ".irate")
+    assert cli(make("irate"), "-t", "default", json=True, default_type="irate").rules == ["plugin.default"]
 
 
 def test_demo(cli):
@@ -108,8 +125,8 @@ def test_demo(cli):
     assert os.listdir() == before
     assert (cli("--demo", "-o", "home/demo.txt").code, os.listdir("home")) == (0, ["demo.txt"])
     outcome = cli("--demo", "kept", json=True)
-    assert [each["status"] for each in outcome.files] == ["valid", "invalid"] * 3
-    assert len(os.listdir("kept")) == 6
+    assert [each["status"] for each in outcome.files] == ["valid", "invalid"] * len(example_writers())
+    assert {Path(each["file"]) for each in outcome.files} <= set(Path("kept").iterdir())
 
 
 def test_output_file(make, cli):
@@ -129,8 +146,121 @@ def test_output_never_overwrites_data(make, cli):
         assert (outcome.code, "refusing" in outcome.err, Path(target).read_bytes()) == (2, True, content)
 
 
-def test_help_fits_about_a_screen(cli, capfd, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "80")
+def test_help_names_the_formats_and_ends_with_examples(cli, capfd):
     with pytest.raises(SystemExit):
         cli("--help")
-    assert 30 < len(capfd.readouterr().out.splitlines()) <= 45
+    text = capfd.readouterr().out
+    lines = text.splitlines()
+    assert {origin.name for origin in installed_types()} <= set(re.findall(r"[\w-]+", text))
+    assert lines[-1].startswith("  treevalidate ")
+    assert len(lines) <= 50
+    assert max(map(len, lines)) <= 80
+
+
+def test_parsing_does_not_search_the_installed_packages():
+    code = "import sys; from treevalidate.cli.arguments import parse; parse('x', ['a.h5']); print(*sys.modules)"
+    assert "treevalidate.engine.discovery" not in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+@pytest.mark.parametrize(
+    ("slip", "meant"),
+    [
+        ("--stict", "--strict"),
+        ("-strict", "--strict"),
+        ("-stict", "--strict"),
+        ("--Strict", "--strict"),
+        ("-verbose", "--verbose"),
+        ("-type", "--type"),
+        ("-help", "--help"),
+        ("--format", "--output-format"),
+        ("--format=json", "--output-format"),
+        ("--output_format", "--output-format"),
+        ("--output", "--output-format or --output-file"),
+        ("-output", "--output-format or --output-file"),
+        ("--json", "--output-format json"),
+        ("--example", "--examples"),
+    ],
+)
+def test_a_slip_gets_a_pointer(cli, slip, meant):
+    code, _, err = cli("x.h5", slip)
+    assert (code, err.endswith(f"Did you mean {meant}?\n")) == (2, True)
+
+
+@pytest.mark.parametrize("joined", ["-tmega", "-vcpi", "-vtmega", "-oreport.txt", "--type=mega"])
+def test_joined_options_are_no_slip(make, cli, joined):
+    assert cli(make("mega"), joined).code == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "start"),
+    [
+        (["r.html"], "<!doctype"),
+        (["r.HTM"], "<!doctype"),
+        (["r.json"], "{"),
+        (["r.xml"], "<?xml"),
+        (["r.log"], "trees.hdf5"),
+        (["r.html", "--output-format", "text"], "trees.hdf5"),
+    ],
+)
+def test_the_output_files_name_gives_the_format(make, cli, arguments, start):
+    assert cli(make("mega").name, "-o", *arguments).out.startswith("trees.hdf5")
+    assert Path(arguments[0]).read_text().startswith(start)
+
+
+@pytest.mark.parametrize("take", [Path.touch, lambda path: path.symlink_to("nowhere")])
+def test_the_demo_overwrites_nothing(cli, take):
+    take(Path("home/mega-broken.hdf5"))
+    code, _, err = cli("--demo", "home")
+    assert (code, "refusing to overwrite home/mega-broken.hdf5" in err) == (2, True)
+    assert os.listdir("home") == ["mega-broken.hdf5"]
+
+
+@pytest.mark.parametrize(("examples", "shown"), [(1, 1), (7, 7), (1000, 24), ("all", 24)])
+def test_examples(make, cli, examples, shown):
+    path = make("galacticus", poke(MASS, slice(None), -1.0))
+    [report] = cli(path, "--examples", examples, json=True).files
+    [finding] = treevalidate.validate(path, examples=examples).findings
+    assert report["findings"][0]["examples"] == finding.examples
+    assert (finding.count, [each["row"] for each in finding.examples]) == (24, list(range(shown)))
+
+
+@pytest.mark.parametrize("examples", [0, -1, 2.5, "some", True, None])
+def test_examples_must_be_a_count(cli, examples):
+    assert "1 or more" in cli("x.h5", f"--examples={examples}").err
+    with pytest.raises(treevalidate.UsageError, match="1 or more"):
+        treevalidate.validate("x.h5", examples=examples)
+
+
+@pytest.mark.parametrize("given", ["./mine.py", "mine.py", "a,b/mine.py", "~/mine.py"])
+def test_a_plugin_by_its_path(make, cli, plugin, given):
+    place = Path(given).expanduser()
+    place.parent.mkdir(exist_ok=True)
+    plugin("mine", validator("self.invalid('no')")).rename(place)
+    path = make("galacticus")
+    assert cli(path, "-t", given, "-t", place.resolve(), json=True).rules == ["plugin.mine"]
+    for name in (given, place, [place]):
+        assert [each.rule for each in treevalidate.validate(path, type=name).findings] == ["plugin.mine"]
+    assert "plugin.mine" in cli("--list-rules", "-t", given).out
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [("./gone.py", "there is no plugin file"), ("mine", "give its path: ./mine.py"), ("./trees.hdf5", "not a plugin")],
+)
+def test_a_wrong_plugin_path(make, cli, given, words):
+    Path("mine.py").touch()
+    code, _, err = cli(make("mega"), "-t", given)
+    assert (code, words in err) == (2, True)
+
+
+def test_the_structure_has_attributes(make, cli):
+    def annotate(file):
+        file["forestHalos/nodeMass"].attrs.update(many=range(100), long="x" * 1000, odd=1j, latin=np.bytes_(b"f\xfcr"))
+
+    path = make("galacticus", annotate)
+    out = cli("-p", path).out
+    assert "/\n  @formatVersion = 2\n" in out
+    assert re.search(r"\n  cosmology/\n(    @.*\n)*    @HubbleParam = 0.7\n", out)
+    assert all(each in out for each in ("14, 15, ... 84 more]", "x ... 800 more characters", "@latin = für", "@odd"))
+    assert "@HubbleParam = 0.7" in cli("-p", path, "--output-format", "html").out
+    assert cli("-p", path, json=True).code == 0

@@ -1,6 +1,8 @@
 import json
+import math
 import re
 from html.parser import HTMLParser
+from importlib import import_module
 
 import jsonschema
 import pytest
@@ -9,7 +11,11 @@ from junitparser import JUnitXml
 from tests.changes import both, drop, poke, put
 from tests.engine.test_plugins import validator
 from tests.schemas.test_galacticus import DESCENDANT, HOST, MASS
+from treevalidate import __version__
+from treevalidate.report import Branch, BranchLink, BranchNode, Finding, Report, Skipped
+from treevalidate.reporters import FORMATS, html, junit
 from treevalidate.reporters.json import schema
+from treevalidate.reporters.svg import draw_branch
 
 HOSTILE = "::error::[bold red]<img src=x>&\x1b[2J\x9b\n::warning::##[error]%0A\udce9"
 
@@ -50,6 +56,14 @@ def test_junit_is_read_by_a_parser(paths, cli):
     assert strict.failures == 1
 
 
+def test_junit_names_are_unique():
+    twice = [Finding(rule="value.range", severity="error", path="/a", message=text) for text in ("low", "high")]
+    skipped = [Skipped(rule="tree.cycle", reason=reason) for reason in ("one", "another")]
+    report = Report(file="a.h5", status="invalid", findings=twice, skipped=skipped)
+    [suite] = JUnitXml.fromstring(junit.render([report]).encode())
+    assert [case.name for case in suite] == ["value.range /a", "value.range /a (2)", "tree.cycle", "tree.cycle (2)"]
+
+
 def test_github_annotations(paths, cli):
     lines = cli(*paths, "--output-format", "github").out.splitlines()
     assert lines[1].startswith(
@@ -79,6 +93,55 @@ def test_html_is_self_contained_and_draws_later_nodes_higher(paths, cli):
     heights = [float(attributes["cy"]) for tag, attributes in page.tags if tag == "circle"]
     # The first picture begins with node 1003, and then its descendant 1001.
     assert heights[1] < heights[0]
+
+
+def test_the_picture_marks_every_faulty_node_and_labels_its_axis():
+    epochs = ["0.0", "0.5", "<1.1>", "<1.1>"]
+    nodes = [
+        BranchNode(label=str(number), level=level, epoch=epochs[number], faulty=number < 3)
+        for number, level in enumerate([2, 1, 0, 0])
+    ]
+    links = [BranchLink(source=source, target=target) for source, target in [(2, 1), (1, 0), (3, 1), (0, 2)]]
+    page = Page(draw_branch(Branch(nodes=nodes, links=links, axis="redshift")))
+
+    def classes(wanted):
+        return [attributes["class"] for tag, attributes in page.tags if tag == wanted]
+
+    assert classes("circle") == ["culprit", "faulty", "faulty", "node"]
+    assert classes("path")[-4:] == ["link", "link", "link", "backward"]
+    assert page.text.startswith("redshift0.00.5<1.1>")
+
+
+@pytest.mark.parametrize("levels", [(0, 0), (0, 1), (0, 2)])
+def test_the_two_links_of_a_loop_take_different_ways(levels):
+    nodes = [BranchNode(label="n", level=level) for level in (*levels, 1)]
+    links = [BranchLink(source=0, target=1, bad=True), BranchLink(source=1, target=0, bad=True)]
+    there, back = re.findall(r'class="bad" d="[^Q]*Q(\S+) (\S+)', draw_branch(Branch(nodes=nodes, links=links)))
+    assert math.dist([*map(float, there)], [*map(float, back)]) > 30
+
+
+def test_html_opens_with_the_failures_and_gives_the_version_and_date():
+    wrong = Finding(rule="tree.cycle", severity="error", path="/", message="a loop")
+    reports = [Report(file=f"{number}.h5", status="valid") for number in range(998)]
+    reports += [Report(file="odd.h5", status="unchecked"), Report(file="bad.h5", status="invalid", findings=[wrong])]
+    source = html.render(reports)
+    in_view = Page(source[source.index("<header") : source.index("<details>")]).text
+    assert re.search(rf"treevalidate {__version__} · \d{{4}}-\d\d-\d\d", in_view)
+    assert re.findall(r"(?:bad|odd|\d)\.h5|tree\.cycle", in_view) == ["bad.h5", "tree.cycle", "odd.h5"]
+    tags = Page(source).tags
+    links = {attributes["href"][1:] for tag, attributes in tags if tag == "a"}
+    assert links == {attributes["id"] for _, attributes in tags if "id" in attributes}
+    assert len(links) == 1001
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_every_format_shows_every_example_without_commas(kind):
+    examples = [{"path": "/a", "row": row} for row in range(7000, 7200)]
+    finding = Finding(rule="value.range", severity="error", path="/a", message="m", count=200, examples=examples)
+    out = import_module(f"treevalidate.reporters.{kind}").render(
+        [Report(file="a", status="invalid", findings=[finding])]
+    )
+    assert [row for row in range(7000, 7200) if str(row) not in out] == []
 
 
 @pytest.mark.parametrize("kind", ["text", "json", "junit", "github", "html"])

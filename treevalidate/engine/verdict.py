@@ -136,15 +136,20 @@ def _finding(run: Run, tally: Tally) -> Finding:
             "message": encodable(message),
             "hint": hint and encodable(fill(hint, count, fault.details)),
             "count": count,
-            "examples": [_example(each) for each in fault.examples],
+            "examples": [_example(each) for each in fault.examples[: run.options.examples]],
             "branch": fault.branch,
         }
     )
 
 
 def _example(example: dict[str, Any]) -> dict[str, Any]:
-    values = {encodable(key): reportable(value) for key, value in {"path": "", **example}.items()}
-    return {key: encodable(value) if isinstance(value, str) else value for key, value in values.items()}
+    """With its path first, and only values that JSON can hold."""
+    shown = {"path": ""}
+    for key, value in example.items():
+        if not isinstance(value, str) and type(value) is not int:
+            value = reportable(value)
+        shown[encodable(key)] = encodable(value) if isinstance(value, str) else value
+    return shown
 
 
 def _order(finding: Finding) -> tuple[Any, ...]:

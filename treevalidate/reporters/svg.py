@@ -33,7 +33,7 @@ def draw_branch(branch: Branch) -> str:
     width = axis_x + _GUTTER + spacing * max(taken.values())
     height = _MARGIN + max(heights.values())
 
-    parts = list(_axis(branch.axis or "time", axis_x, height))
+    parts = list(_axis(branch.axis, axis_x, height))
     for level, epoch in epochs.items():
         if epoch:
             y = heights[level]
@@ -68,9 +68,13 @@ def _kind_of(node: BranchNode, is_first: bool) -> str:
     return "faulty" if node.faulty else "node"
 
 
-def _axis(title: str, x: float, height: float) -> Iterator[str]:
-    # The arrow shows the way of time, which is also the way that redshifts fall.
-    yield _arrow((x, height - 10), (x, height / 2), (x, 0), "axis")
+def _axis(title: str | None, x: float, height: float) -> Iterator[str]:
+    if title is None:
+        title = "time"
+        yield _arrow((x, height - 10), (x, height / 2), (x, 0), "axis")
+    else:
+        # No arrow, since redshifts fall where time rises.
+        yield f'<path class="axis" d="M{x:.0f} 10V{height - 10:.0f}"/>'
     place = f'transform="translate(14 {height / 2:.0f}) rotate(-90)" text-anchor="middle"'
     yield f'<text class="axis" {place}>{escape(printable(title))}</text>'
 
@@ -93,6 +97,9 @@ def _link(link: BranchLink, points: list[Point]) -> str:
     elif y0 - y1 > _LEVEL_HEIGHT:
         # Past a level, and clear of its node.
         x -= 0.7 * _GUTTER
+    else:
+        # Arrive from below, so that the label does not hide the arrow's head.
+        x = x1 + (x0 - x1) / 8
     return _arrow(start, (x, y), end, kind)
 
 

@@ -11,6 +11,7 @@ from rich.text import Text
 from .wording import disarm
 
 _WORD = re.compile(r"\S+")
+_GAP = re.compile(r"(?<=[^\s│])  +")
 
 
 class Line(NamedTuple):
@@ -43,6 +44,12 @@ def _wrapped(whole: Line, width: int) -> Iterator[Text]:
     if cell_len(plain) <= width:
         yield text
         return
+    # Two spaces set the parts of a line apart, such as a file's name and its contents. Try there first.
+    for gap in _GAP.finditer(plain):
+        if max(cell_len(plain[: gap.start()]), cell_len(whole.hang + plain[gap.end() :])) <= width:
+            yield text[: gap.start()]
+            yield Text.assemble((whole.hang, "dim"), text[gap.end() :])
+            return
     indent, start, end = "", 0, 0
     for word in _WORD.finditer(plain):
         if end > start and cell_len(indent + plain[start : word.end()]) > width:

@@ -100,7 +100,7 @@ def _shared_finding(group: Sequence[Occurrence], view: View) -> Iterator[Line]:
     yield finding_title(first)
     yield line("  ", (f"in {counted(len(names), 'file')}", "bold"), f": {first_few(names)}", hang="    ")
     if any(each.finding != first for each in group):
-        yield line((f"  The details differ (-v shows each file). In {names[0]}:", "dim"))
+        yield line(("  As in the first of them (-v shows each):", "dim"))
     yield from finding_body(first, view)
 
 
@@ -115,7 +115,7 @@ def _needing_attention(reports: Sequence[Report], view: View) -> Iterator[Line]:
     if len(named) < len(failed):
         yield line(f"and {len(failed) - len(named):,} more (-v names them all)")
     if any(finding.rule == "file.unknown-type" for report in failed for finding in report.findings):
-        yield line(("--exclude GLOB leaves out files that hold no trees.", "italic"))
+        yield line(("To leave out a file that is not meant to be checked, use --exclude GLOB.", "italic"))
 
 
 def _remarks_on(unlisted: Sequence[Report]) -> Iterator[Line]:

@@ -48,8 +48,7 @@ def file_lines(report: Report, view: View, shared: Sequence[Finding] = (), took:
     facts = " · ".join(wording.contents(report))
     own = [finding for finding in view.findings(report) if not any(finding is each for each in shared)]
     sections = list(_outline(report, view))
-    if own and report.type is None and len(report.findings) == 1 and not view.verbose and report.structure is None:
-        # Nothing was looked at, so one line says it all.
+    if own and not sections and not view.verbose and _was_not_looked_at(report):
         found = own[0]
         said = [f"{printable(found.rule)}:", wording.sentence(found.message), printable(found.hint or "")]
         said += [f"({printable(each)})" for each in report.settings]
@@ -67,6 +66,11 @@ def file_lines(report: Report, view: View, shared: Sequence[Finding] = (), took:
         rules = dict.fromkeys(printable(each.rule) for each in shared)
         lines.append(line((f"also {listed(rules)}, shared with other files (see below)", "dim")))
     return [*lines, line(*_verdict(report), took)]
+
+
+def _was_not_looked_at(report: Report) -> bool:
+    """Such as a file that is not there, for which one line says it all."""
+    return report.type is None and len(report.findings) == 1 and not wording.has_rows(report.findings[0])
 
 
 def finding_title(finding: Finding) -> Line:
