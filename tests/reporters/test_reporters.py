@@ -66,9 +66,9 @@ def test_junit_names_are_unique():
 
 def test_github_annotations(paths, cli):
     lines = cli(*paths, "--output-format", "github").out.splitlines()
-    assert lines[1].startswith(
-        f"::error file=bad%2C one.h5,title=tree.host-missing::bad, one.h5: tree.host-missing {HOST}: 1 node names a host"
-    )
+    _, properties, message = lines[1].split("::")
+    assert properties == "error file=bad%2C one.h5,title=tree.host-missing"
+    assert message.startswith(f"bad, one.h5: tree.host-missing {HOST}: 1 node names a host")
     assert [line.split()[0] for line in lines] == ["::error"] * 3 + ["::warning", "::error", "3"]
 
 

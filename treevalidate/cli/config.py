@@ -24,10 +24,12 @@ _COMMAND_LINE_ONLY = {"quick", "immediate", "examples", "jobs", "timeout", "sche
 _COMMAND_LINE_ONLY |= {"no-limits", "output-format", "output-file"}
 # What a line that is not TOML looks like, and what to do about it. The first that fits is told.
 _SLIPS = {
-    r"(?i)=\s*(true|false|yes|no|on|off)\s*(#|$)": "Write true or false, in lower case.",
+    "[\u00a0\u200b\u202f]": "The line holds a no-break or invisible space, as text from a web page may. Type it again.",
+    "^```": "Remove the lines of backticks: they are not part of the file.",
+    r"=\s*(?!true|false)(?i:true|false|yes|no|on|off)\s*(#|$)": "Write true or false, in lower case.",
     "[\u201c\u201d\u2018\u2019]": 'Use straight quotes: "like this".',
     r"^[\w.\"-]+\s*:": "Write = between a key and its value.",
-    r"=\s*\[?\s*[A-Za-z*]": 'Put text in quotes: "like this".',
+    r"=\s*\[?\s*(?!true|false)[A-Za-z*]": 'Put text in quotes: "like this".',
     r'"[^"]*\\': "Write / and not \\ in a path.",
 }
 

@@ -77,7 +77,8 @@ def _check_with(settings: Settings, files: dict[str, bool], arguments: argparse.
     try:
         return _check(files, replace(settings.options, find_links=some_were_found_in_folders), arguments)
     except UsageError as error:
-        if settings.options.set_in:
+        # Any setting but `strict` may hold the wrong name that the error is about.
+        if settings.options.set_in.keys() - {"strict"}:
             raise UsageError(f"{error} (Settings were read from {settings.config}.)") from None
         raise
 

@@ -138,4 +138,5 @@ def failures_first(reports: Sequence[Report]) -> list[Report]:
 
 
 def attribute_lines(attributes: Mapping[str, Value] | None) -> list[str]:
-    return [f"@{printable(name)} = {show(value)}" for name, value in (attributes or {}).items()]
+    shown = {printable(name): show(value) or '""' for name, value in (attributes or {}).items()}
+    return [f"@{name} = {value}" for name, value in shown.items()]
