@@ -1,13 +1,12 @@
 """Will Galacticus itself read this file? Stricter than the format."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from treevalidate import Limit, Rule, Validator
-from treevalidate.schemas.galacticus.models import ForestHalos, Root
-from treevalidate.trees import IdIndex, cut_into_blocks, signed
+from treevalidate import Layout, Limit, Nodes, NodeValidator, Rule, Validator
+from treevalidate.schemas.galacticus.models import Root
+from treevalidate.trees import IdIndex
 
 extends = "galacticus"
 
@@ -20,8 +19,8 @@ MISSING = Rule(
 SPELLING = Rule(
     "reader.spelling",
     "error",
-    "descendentIndex has no descendantIndex beside it",
-    "Galacticus opens only descendantIndex.",
+    "A dataset has a name that Galacticus does not look for",
+    "It opens only descendantIndex, and takes weights only from forestWeight, or in version 1 from treeWeight.",
 )
 CROSSING = Rule(
     "reader.self-contained",
@@ -51,6 +50,12 @@ ZERO_MASS = Rule(
     "reader.zero-mass", "error", "A node has a mass of zero", "Galacticus needs every mass to be positive."
 )
 NEGATIVE_ID = Rule("reader.negative-id", "error", "A node has a negative id", "Galacticus refuses negative node ids.")
+HUGE_ID = Rule(
+    "reader.huge-id",
+    "error",
+    "An id does not fit a signed 64-bit integer",
+    "Galacticus reads ids as such, and HDF5 then gives it 2^63 - 1 for every one that is larger.",
+)
 NOT_FINITE = Rule(
     "reader.not-finite",
     "warning",
@@ -70,80 +75,91 @@ class ReaderNeeds(Validator):
     rules = (MISSING, SPELLING, CROSSING, WEIGHT, DEFAULT_WEIGHT, UNITS)
 
     def validate(self, grp: Any) -> None:
-        root, halos = self.layout, self.layout.get("forestHalos")
-        needed = [(root, "cosmology"), (root, "units")]
-        needed += [(halos, name) for name in ("haloMassesIncludeSubhalos", "hostIndex", "nodeMass") if halos]
-        for group, name in needed:
-            if not group.has(name):
-                self.flag(MISSING, group.path_of(name), f"Galacticus needs {name}", "Add it.")
-        if (index := root.get("forestIndex")) and not index.has("forestWeight") and not root.has("simulation/boxSize"):
-            rule = WEIGHT if root.has("simulation") else DEFAULT_WEIGHT
-            message = "with no weights and no box size, Galacticus gives each forest a weight of 1"
-            self.flag(rule, index.path_of("forestWeight"), message, "Add this dataset, or /simulation@boxSize.")
-        if root.get("units"):
-            self._check_units()
-        if not self.need("forestHalos", rules=(SPELLING, CROSSING)):
+        root, halos = self.layout, self.layout.group("forestHalos")
+        needed = ["cosmology", "units"]
+        if halos is not None:
+            needed += ["forestHalos/haloMassesIncludeSubhalos", "forestHalos/hostIndex", "forestHalos/nodeMass"]
+        for path in needed:
+            if not root.has(path):
+                self.flag(MISSING, root.path_of(path), f"Galacticus needs {path.rpartition('/')[2]}", "Add it.")
+        if (index := root.group("forestIndex")) is not None:
+            self._check_weights(index)
+        if (units := root.group("units")) is not None:
+            self._check_units(units)
+        if not self.need("forestHalos", rules=(SPELLING, CROSSING)) or halos is None:
             return
         if halos.has("descendantIndex") and "descendantIndex" not in list(grp[halos.name]):
             message = "Galacticus does not know the spelling descendentIndex"
             self.flag(SPELLING, halos.path_of("descendantIndex"), message, "Rename descendentIndex to descendantIndex.")
         if halos.get("forestsAreSelfContained") == 0:
-            message = "Galacticus reads only self-contained forests"
-            self.flag(
-                CROSSING, halos.path_of("forestsAreSelfContained"), message, "Merge linked forests, and set it to 1."
-            )
-        self._limit("nodeMass", Limit(ZERO_MASS.id, "zero", gt=0, hint="Cut these nodes, or give them a mass."))
-        self._limit("nodeIndex", Limit(NEGATIVE_ID.id, "negative", ge=0, hint="Number the nodes from 0 or above."))
+            message, hint = "Galacticus reads only self-contained forests", "Merge linked forests, and set it to 1."
+            self.flag(CROSSING, halos.path_of("forestsAreSelfContained"), message, hint)
+        hint = "Give them a mass, or cut them and mend the links to them."
+        self._limit("forestHalos/nodeMass", Limit(ZERO_MASS.id, "zero", gt=0, hint=hint))
+        hint = "Number the nodes from 0 or above."
+        self._limit("forestHalos/nodeIndex", Limit(NEGATIVE_ID.id, "negative", ge=0, hint=hint))
+        for path in ("forestHalos/nodeIndex", "forestIndex/forestIndex"):
+            self._limit(path, Limit(HUGE_ID.id, "above 2^63 - 1", le=2**63 - 1, hint="Renumber them below 2^63."))
         for name in ("halfMassRadius", "scaleRadius", "spin", "angularMomentum"):
-            self._limit(name, Limit(NOT_FINITE.id, "NaN or infinite", finite=True, hint=NOT_FINITE.explanation))
+            limit = Limit(NOT_FINITE.id, "NaN or infinite", finite=True, hint=NOT_FINITE.explanation)
+            self._limit(f"forestHalos/{name}", limit)
 
-    def _check_units(self) -> None:
-        units = self.layout.get("units")
-        for quantity in ("mass", "length", "velocity") if self.layout.has("forestHalos/position") else ("mass",):
-            if not units.has(name := f"{quantity}UnitsInSI"):
-                self.flag(
-                    UNITS, units.path_of(name), f"Galacticus needs a unit of {quantity}", "Add all its three parts."
-                )
+    def _check_weights(self, index: Layout) -> None:
+        root = self.layout
+        read = root.model.renames.get("forestWeight", "forestWeight")
+        stored = [each.name for each in index.datasets() if each.name in ("forestWeight", "treeWeight")]
+        if stored and read not in stored:
+            message = f"in this version of the format Galacticus reads only {read}, so it would ignore these weights"
+            self.flag(SPELLING, f"{index.path}/{stored[0]}", message, f"Rename {stored[0]} to {read}.")
+        elif not stored and not index.has("forestWeight") and not root.has("simulation/boxSize"):
+            rule = WEIGHT if root.has("simulation") else DEFAULT_WEIGHT
+            message = "with no weights and no box size, Galacticus gives each forest a weight of 1"
+            self.flag(rule, index.path_of("forestWeight"), message, "Add this dataset, or /simulation@boxSize.")
+
+    def _check_units(self, units: Layout) -> None:
+        quantities = ["mass", "length", "velocity"] if self.layout.has("forestHalos/position") else ["mass"]
+        for quantity in quantities:
+            name = f"{quantity}UnitsInSI"
+            if not units.has(name):
+                self.flag(UNITS, units.path_of(name), f"Galacticus needs a unit of {quantity}", "Add all three parts.")
         if units.get("timeScaleFactorExponent"):
             message = "Galacticus needs timeScaleFactorExponent to be 0"
             self.flag(UNITS, units.path_of("timeScaleFactorExponent"), message, "Store physical times.")
 
-    def _limit(self, name: str, limit: Limit) -> None:
-        path = f"forestHalos/{name}"
+    def _limit(self, path: str, limit: Limit) -> None:
         if self.layout.has(path) and self.need(path, rules=[limit.rule]):
             self.layout.get(path).add_limits(limit)
 
 
-class CoincidentMergers(Validator):
-    model = ForestHalos
+class CoincidentMergers(NodeValidator):
     rules = (COINCIDENT,)
+    uses = ("position",)
 
     def validate(self, grp: Any) -> None:
-        root = self.layout.root
-        if self.need("forestHalos/position", "forestHalos/descendantIndex", "forestIndex/firstNode", within=root):
-            nodes = self.layout.get("position").rows
-            starts = signed(self.read(root.get("forestIndex/firstNode")).values)
-            edges = np.unique(np.concatenate([[0, nodes], starts.clip(0, nodes)]))
-            cuts = cut_into_blocks(edges[1:], self.block_rows).tolist()
-            blocks = [edges[first : last + 1] for first, last in pairwise(cuts)]
-            self.map(self._check_forests, blocks, reads=["position", "descendantIndex"])
+        if self.need("forestHalos/position", "forestHalos/descendantIndex"):
+            super().validate(grp)
 
-    def _check_forests(self, edges: Any) -> None:
-        rows = range(int(edges[0]), int(edges[-1]))
-        self.reserve(len(rows) * 120, self.layout.path)
-        position, descendants = self.read("position", rows), self.read("descendantIndex", rows).values
-        # Number the distinct (forest, descendant, x, y, z) one part at a time: a row's number is its first twin.
-        twins = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-        for part in (
-            descendants,
-            *((position.values[:, axis].astype(float) + 0.0).view(np.int64) for axis in range(3)),
-        ):
-            twins = IdIndex(part, twins).find(part, twins)
-        self.flag_rows(
+    def check_nodes(self, nodes: Nodes) -> None:
+        position = nodes.column("position")
+        assert position is not None
+        # Two halos merge when they share a descendant, or when one's descendant is a subhalo of the other's.
+        merges_into = nodes.descendant
+        falls_in = (merges_into >= 0) & ~nodes.is_subhalo & (nodes.host[merges_into] >= 0)
+        merges_into = np.where(falls_in, nodes.host[merges_into], merges_into)
+        # Each row's first twin in (merges_into, x, y, z), found one part at a time.
+        twins = merges_into
+        for axis in range(3):
+            with np.errstate(invalid="ignore"):
+                # Adding 0.0 turns -0.0 into 0.0, so that equal numbers have equal bits.
+                bits = (position.values[:, axis].astype(float) + 0.0).view(np.int64)
+            twins = IdIndex(bits, twins).find(bits, twins)
+        is_finite = np.isfinite(position.values).all(axis=1)
+        self.flag_nodes(
             COINCIDENT,
-            position,
-            (twins != np.arange(len(rows))) & (descendants != -1),
+            nodes,
+            "position",
+            (twins != np.arange(len(nodes))) & (merges_into >= 0) & is_finite,
             "{count} {halo merges|halos merge} from exactly the position of another",
             "Did the halo finder report one halo twice?",
-            describe=lambda at: {"otherRow": rows.start + int(twins[at])},
+            describe=lambda row: {"otherRow": position.start + int(twins[row])},
         )

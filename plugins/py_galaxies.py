@@ -1,27 +1,49 @@
 """The MEGA dialect that py-galaxies reads."""
 
-from collections.abc import Iterator
 from typing import Annotated, Any
 
+import h5py
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
-from treevalidate import Dataset, Floats, Group, Ids, Integers, Layout, Limit, Matching, Recommended, Validator
+from treevalidate import (
+    Dataset,
+    EachGroup,
+    Floats,
+    Group,
+    Ids,
+    Integers,
+    Layout,
+    Limit,
+    Lists,
+    Matching,
+    Recommended,
+    RowLists,
+    SnapshotNumber,
+    Tree,
+    TreeValidator,
+    Unit,
+    Universe,
+    Validator,
+)
 from treevalidate.checks import (
+    NOT_ALL_ZERO,
     PLAUSIBLE_MASS,
-    SLICE_RULES,
+    PLAUSIBLE_RADIUS,
+    Links,
     Stack,
     check_cosmology,
-    check_slices,
+    check_count,
     check_summary,
-    follow_links,
-    slice_of_rows,
-    stacks,
 )
 
 _OPTIONAL: dict[str, Any] = {"finite": False, "written": False}
 _NOT_NEGATIVE = Limit("tree.contribution", "negative", ge=0)
+_UNITS = {
+    "Msun": Unit(1), "Msun/h": Unit(1, h=-1), "1e10 Msun": Unit(1e10), "1e10 Msun/h": Unit(1e10, h=-1),
+    "Mpc": Unit(1, a=1), "Mpc/h": Unit(1, h=-1, a=1), "kpc": Unit(1e-3, a=1), "kpc/h": Unit(1e-3, h=-1, a=1),
+    "km/s": Unit(1),
+}  # fmt: skip
 
 
 def recognise(root: Any) -> bool:
@@ -43,11 +65,11 @@ class Graph(Group):
     snap_n_sub: Annotated[Dataset, Integers("snapshots")]
 
     halo_mass: Annotated[Dataset, Floats("halos", ge=0), PLAUSIBLE_MASS]
-    halo_pos: Annotated[Dataset, Floats("halos", 3)]
-    halo_vel: Annotated[Dataset, Floats("halos", 3)]
+    halo_pos: Annotated[Dataset, Floats("halos", 3), NOT_ALL_ZERO]
+    halo_vel: Annotated[Dataset, Floats("halos", 3), NOT_ALL_ZERO]
     halo_spin: Annotated[Dataset | None, Floats("halos", 3, **_OPTIONAL)] = None
-    halo_half_mass_radius: Annotated[Dataset | None, Floats("halos", **_OPTIONAL)] = None
-    halo_rms_radius: Annotated[Dataset | None, Floats("halos", **_OPTIONAL)] = None
+    halo_half_mass_radius: Annotated[Dataset | None, Floats("halos", **_OPTIONAL), PLAUSIBLE_RADIUS] = None
+    halo_rms_radius: Annotated[Dataset | None, Floats("halos", **_OPTIONAL), PLAUSIBLE_RADIUS] = None
     halo_rms_speed: Annotated[Dataset | None, Floats("halos", **_OPTIONAL)] = None
     halo_v_max: Annotated[Dataset | None, Floats("halos", **_OPTIONAL)] = None
     halo_first_sub: Annotated[Dataset, Integers("halos")]
@@ -58,11 +80,11 @@ class Graph(Group):
     halo_desc_contribution: Annotated[Dataset, Floats("halo links"), _NOT_NEGATIVE]
 
     sub_mass: Annotated[Dataset, Floats("subhalos", ge=0), PLAUSIBLE_MASS]
-    sub_pos: Annotated[Dataset, Floats("subhalos", 3)]
-    sub_vel: Annotated[Dataset, Floats("subhalos", 3)]
+    sub_pos: Annotated[Dataset, Floats("subhalos", 3), NOT_ALL_ZERO]
+    sub_vel: Annotated[Dataset, Floats("subhalos", 3), NOT_ALL_ZERO]
     sub_spin: Annotated[Dataset | None, Floats("subhalos", 3, **_OPTIONAL)] = None
-    sub_half_mass_radius: Annotated[Dataset | None, Floats("subhalos", **_OPTIONAL)] = None
-    sub_rms_radius: Annotated[Dataset | None, Floats("subhalos", **_OPTIONAL)] = None
+    sub_half_mass_radius: Annotated[Dataset | None, Floats("subhalos", **_OPTIONAL), PLAUSIBLE_RADIUS] = None
+    sub_rms_radius: Annotated[Dataset | None, Floats("subhalos", **_OPTIONAL), PLAUSIBLE_RADIUS] = None
     sub_rms_speed: Annotated[Dataset | None, Floats("subhalos", **_OPTIONAL)] = None
     sub_v_max: Annotated[Dataset | None, Floats("subhalos", **_OPTIONAL)] = None
     sub_first_desc: Annotated[Dataset, Integers("subhalos")]
@@ -93,11 +115,11 @@ cosmology_group = "/"
 
 class SnapshotTable(Validator):
     model = Root
-    rules = ("layout.dtype", "index.count", "index.order", "value.not-finite", "value.range")
+    rules = ("layout.dtype", "index.count", "index.order", "value.not-finite", "value.range", "value.implausible")
 
     def validate(self, grp: Any) -> None:
         check_cosmology(self, "Hubble_h")
-        if not self.need("snap_table"):
+        if not self.need("snap_table", rules=["index.count", "index.order", "value.not-finite", "value.range"]):
             return
         table, path = grp["snap_table"], self.layout.path_of("snap_table")
         columns = {"redshift": -1, "time_in_years": 0}
@@ -120,72 +142,95 @@ class SnapshotTable(Validator):
                 self.flag("index.order", path, f"by {name}, the snapshots do not run from earliest to latest")
 
 
-class Graphs(Validator):
+def read_snapshots(root: Layout) -> dict[int, float]:
+    """Each snapshot's expansion factor. None is given if the table is faulty, which SnapshotTable reports."""
+    dataset = root.dataset("snap_table")
+    table = None if dataset is None else h5py.Dataset(dataset.id)
+    if (
+        table is None
+        or table.ndim != 1
+        or table.size != root.get("n_snap")
+        or "redshift" not in (table.dtype.names or ())
+    ):
+        return {}
+    z = table["redshift"]
+    is_sound = z.dtype.kind in "iuf" and z.ndim == 1 and (z > -1).all() and (z[1:] <= z[:-1]).all()
+    return dict(enumerate((1 / (1 + z.astype(float))).tolist())) if is_sound else {}
+
+
+def read_universe(root: Layout) -> Universe:
+    stated = {"mass": root.get("unit_mass"), "position": root.get("unit_length"), "velocity": root.get("unit_speed")}
+    matter = root.number("Omega_m")
+    return Universe(
+        h=root.number("Hubble_h"),
+        omega_matter=matter,
+        # py-galaxies takes the universe to be flat.
+        omega_lambda=None if matter is None else 1 - matter,
+        units={quantity: _UNITS[name] for quantity, name in stated.items() if name in _UNITS},
+    )
+
+
+def _table(kind: str, **more: Any) -> Tree:
+    """The halos or the subhalos."""
+    return Tree(
+        forests=EachGroup("graphs"),
+        descendant=RowLists(f"{kind}_desc_{kind}", Lists(f"{kind}_first_desc", f"{kind}_n_desc", empty_starts=(-1,))),
+        epochs=[SnapshotNumber(Lists(f"snap_first_{kind}", f"snap_n_{kind}", empty_starts=(-1,)), read_snapshots)],
+        mass=f"{kind}_mass",
+        position=f"{kind}_pos",
+        velocity=f"{kind}_vel",
+        node="halo",
+        forest="graph",
+        **more,
+    )
+
+
+class Graphs(TreeValidator):
     model = Root
-    rules = (*SLICE_RULES, "index.count", "tree.descendant-missing", "tree.time-order", "tree.host-time")
+    title = "py-galaxies"
+    rules = ("index.count", "layout.missing", "layout.shape")
+    tree = _table(
+        "halo",
+        universe=read_universe,
+        subhalos=_table("sub", total="subhalos", host_lists=Lists("halo_first_sub", "halo_n_sub", empty_starts=(-1,))),
+    )
 
     def validate(self, grp: Any) -> None:
-        names, stated = self.layout.names("graphs"), self.layout.get("n_graph")
-        self.summarise("py-galaxies", graphs=len(names))
+        names = self.layout.names("graphs")
         absent = {f"graph_{number}" for number in range(len(names))}.difference(names)
         for name in absent:
             self.flag("layout.missing", name, "this graph is required: graphs are numbered from 0 with no gap")
-        if not absent and stated not in (None, len(names)):
-            self.flag(
-                "index.count", "@n_graph", "n_graph is {found}, but there are {graphs}", found=stated, graphs=len(names)
-            )
-        table, stated = self.layout.get("snap_table"), self.layout.get("n_snap")
-        self._snapshots: int | None = stated if table and table.rows == stated else None
-        self.map_groups(self._check_graphs, names)
+        if not absent:
+            check_count(self, "n_graph", len(names), "the number of graphs")
+        table, stated = self.layout.dataset("snap_table"), self.layout.get("n_snap")
+        self._snapshot_count: int | None = stated if table and table.rows == stated else None
+        super().validate(grp)
 
-    def _check_graphs(self, layouts: Iterator[Layout]) -> None:
-        for stack in stacks(self, layouts):
-            for layout in stack.layouts:
-                self._check_snapshot_count(layout)
-            halos, subhalos = (self._check_kind(stack, "halo", "halos"), self._check_kind(stack, "sub", "subhalos"))
-            hosts = self._owners(stack, "halo_first_sub", "halo_n_sub", "sub_mass", "subhalo list", ("tree.host-time",))
-            if hosts is not None and halos is not None and subhalos is not None:
-                of_host = np.append(halos, -1)[hosts]
-                apart = np.zeros(len(halos), bool)
-                apart[hosts[(of_host >= 0) & (subhalos >= 0) & (of_host != subhalos)]] = True
-                message = "{count} {halo holds|halos hold} a subhalo of another snapshot"
-                self.flag_rows("tree.host-time", stack["halo_first_sub"], apart, message)
-
-    def _check_snapshot_count(self, layout: Layout) -> None:
-        if self._snapshots not in (None, rows := layout.sizes.get("snapshots", self._snapshots)):
+    def check_group(self, group: Layout) -> None:
+        rows, expected = group.sizes.get("snapshots"), self._snapshot_count
+        if None not in (rows, expected) and rows != expected:
             message = "the snap_ datasets have {rows} rows, but there are {expected} snapshots"
-            self.flag("layout.shape", layout.path_of("snap_first_halo"), message, rows=rows, expected=self._snapshots)
+            self.flag("layout.shape", group.path_of("snap_first_halo"), message, rows=rows, expected=expected)
 
-    def _check_kind(self, stack: Stack, kind: str, noun: str) -> NDArray[Any] | None:
-        """Check the halos or the subhalos, and return each one's snapshot, or -1 where it is unknown."""
-        starts, counts, links = f"{kind}_first_desc", f"{kind}_n_desc", f"{kind}_desc_{kind}"
-        needed_for = ("tree.time-order", "tree.host-time")
-        snapshots = self._owners(stack, f"snap_first_{kind}", f"snap_n_{kind}", f"{kind}_mass", "snapshot", needed_for)
-        if snapshots is not None:
-            table, masses = stack[f"snap_first_{kind}"], stack[f"{kind}_mass"]
-            snapshots = np.where(snapshots < 0, -1, snapshots - table.offsets.take(masses.owners))
-            self.summarise(None, **{noun: len(masses)})
-            check_summary(stack, f"n_{kind}", masses.sizes, f"the number of {noun}")
-            if kind == "halo" and stack.layouts[0].has("first_snap"):
-                earliest = np.full(len(stack), np.iinfo(np.int64).max)
-                np.minimum.at(earliest, masses.owners, snapshots)
-                check_summary(
-                    stack, "first_snap", earliest, "the first with a halo", (earliest >= 0) & (masses.sizes > 0)
-                )
-        if stack.need(starts, counts, links, rules=(*SLICE_RULES, "tree.descendant-missing", "tree.time-order")):
-            check_summary(stack, f"n_{kind}_desc", stack[links].sizes, "the number of links")
-            dated = None if snapshots is None else snapshots >= 0
-            used = stack[starts].values != -1
-            follow_links(stack, starts, counts, links, forward=True, used=used, snapshots=snapshots, dated=dated)
-        return snapshots
+    def check_stack(self, stack: Stack) -> dict[str, Links]:
+        for kind, noun in (("halo", "halos"), ("sub", "subhalos")):
+            masses, links = f"{kind}_mass", f"{kind}_desc_{kind}"
+            if stack.need(masses, rules=["index.count"]):
+                check_summary(stack, f"n_{kind}", stack[masses].sizes, f"the number of {noun}")
+            if stack.need(links, rules=["index.count"]):
+                check_summary(stack, f"n_{kind}_desc", stack[links].sizes, "the number of links")
+        if stack.layouts[0].has("first_snap") and stack.need("snap_first_halo", "snap_n_halo", rules=["index.count"]):
+            _check_first_snapshot(stack)
+        return super().check_stack(stack)
 
-    def _owners(
-        self, stack: Stack, starts: str, counts: str, target: str, noun: str, needed_for: tuple[str, ...]
-    ) -> NDArray[Any] | None:
-        """Check that slices share out the rows of `target`, and return each row's slice, or -1."""
-        if not stack.need(starts, counts, target, rules=(*SLICE_RULES, *needed_for)):
-            return None
-        first, rows = stack[starts], stack[target]
-        used = first.values != -1
-        sound = check_slices(self, first, stack[counts], rows.datasets, noun, used=used, blocks=needed_for)
-        return slice_of_rows(first, stack[counts], rows, used & sound[first.owners])
+
+def _check_first_snapshot(stack: Stack) -> None:
+    starts, counts = stack["snap_first_halo"], stack["snap_n_halo"]
+    rows = np.flatnonzero((starts.values != -1) & (counts.values > 0))
+    graphs, firsts = np.unique(starts.owners[rows], return_index=True)
+    earliest = np.full(len(stack), -1)
+    earliest[graphs] = rows[firsts] - starts.offsets[graphs]
+    # Where the slices do not add up to the halos, that has its own finding.
+    halos = np.bincount(starts.owners[rows], counts.values[rows], minlength=len(stack))
+    known = (earliest >= 0) & ("halo_mass" in stack and halos == stack["halo_mass"].sizes)
+    check_summary(stack, "first_snap", earliest, "the first with a halo", known)

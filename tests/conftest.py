@@ -1,6 +1,10 @@
+import inspect
 import json
 import os
 import textwrap
+import traceback
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +13,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from treevalidate.cli.main import main
+from treevalidate.engine.run import Run
 from treevalidate.testing import sound_file
 
 settings.register_profile(
@@ -28,6 +33,39 @@ def isolated(tmp_path, monkeypatch):
     for name in ("XDG_CONFIG_HOME", "TREEVALIDATE_PLUGIN_DIR", "NO_COLOR", "FORCE_COLOR"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def flags_only_listed_rules(monkeypatch):
+    """In every test, each of our own validators may flag only the rules that it lists."""
+    guard, add, culprits, unlisted = Run.guard, Run.add, ContextVar("culprit", default=None), set()
+
+    @contextmanager
+    def watched_guard(run, path, rules=(), culprit=None):
+        with guard(run, path, rules, culprit):
+            token = culprits.set(culprit)
+            try:
+                yield
+            finally:
+                culprits.reset(token)
+
+    def watched_add(run, fault):
+        culprit = culprits.get()
+        # What a model declares, and the state of the file, are checked by whoever happens to read the data.
+        is_declared = any(
+            frame.f_code.co_name in ("check_limits", "open_member")
+            for frame, _ in traceback.walk_stack(inspect.currentframe())
+        )
+        is_state = fault.rule.startswith(("file.", "check.")) or "never written" in fault.message
+        is_ours = culprit is not None and culprit.__module__.startswith("treevalidate.")
+        if is_ours and not is_declared and not is_state and fault.rule not in culprit.rule_ids():
+            unlisted.add((culprit.__name__, fault.rule))
+        add(run, fault)
+
+    monkeypatch.setattr(Run, "guard", watched_guard)
+    monkeypatch.setattr(Run, "add", watched_add)
+    yield
+    assert not unlisted
 
 
 @pytest.fixture

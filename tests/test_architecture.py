@@ -14,6 +14,7 @@ from treevalidate.catalogue import CATALOGUE
 
 ROOT = Path(__file__).resolve().parents[1]
 BASICS = {"bounds", "catalogue", "exceptions", "faults", "options", "phrases", "processes", "progress", "report"}
+BASICS |= {"allowance", "stamps", "__version__"}
 # What each part of the package may import from the others.
 LAYERS = {
     "trees": {"faults", "progress"},

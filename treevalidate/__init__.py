@@ -13,20 +13,61 @@ if TYPE_CHECKING:
     from .api import validate
     from .bounds import Limit
     from .catalogue import Rule
+    from .checks.tree import (
+        SELF,
+        Age,
+        ById,
+        ByRow,
+        Chain,
+        Counts,
+        EachGroup,
+        ExpansionFactor,
+        Lists,
+        Nodes,
+        NodeValidator,
+        Redshift,
+        RowLists,
+        Runs,
+        Slices,
+        SnapshotNumber,
+        Tree,
+        TreeValidator,
+        Unit,
+        Universe,
+    )
     from .engine.column import Column
     from .engine.validator import Validator
     from .exceptions import UsageError
     from .faults import Cause
     from .hdf5.dataset import Dataset
     from .layout.view import Layout
-    from .layout.vocabulary import Descriptive, Flag, Floats, Group, Ids, Integers, Matching, Recommended, Spelt
+    from .layout.vocabulary import (
+        Descriptive,
+        Flag,
+        Floats,
+        Group,
+        Ids,
+        Integers,
+        Matching,
+        Recommended,
+        Records,
+        Spelt,
+    )
     from .report import Finding, Report, ValidationFailed
 
 __all__ = [
+    "SELF",
+    "Age",
+    "ById",
+    "ByRow",
     "Cause",
+    "Chain",
     "Column",
+    "Counts",
     "Dataset",
     "Descriptive",
+    "EachGroup",
+    "ExpansionFactor",
     "Finding",
     "Flag",
     "Floats",
@@ -35,11 +76,24 @@ __all__ = [
     "Integers",
     "Layout",
     "Limit",
+    "Lists",
     "Matching",
+    "NodeValidator",
+    "Nodes",
     "Recommended",
+    "Records",
+    "Redshift",
     "Report",
+    "RowLists",
     "Rule",
+    "Runs",
+    "Slices",
+    "SnapshotNumber",
     "Spelt",
+    "Tree",
+    "TreeValidator",
+    "Unit",
+    "Universe",
     "UsageError",
     "ValidationFailed",
     "Validator",
@@ -48,7 +102,17 @@ __all__ = [
 ]
 
 # The modules that define them, lightest first. A name is taken from the first that has it.
-_HOMES = ("exceptions", "faults", "catalogue", "report", "bounds", "layout.vocabulary", "engine.validator", "api")
+_HOMES = (
+    "exceptions",
+    "faults",
+    "catalogue",
+    "report",
+    "bounds",
+    "layout.vocabulary",
+    "engine.validator",
+    "checks.tree",
+    "api",
+)
 
 if not TYPE_CHECKING:
 

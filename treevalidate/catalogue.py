@@ -69,6 +69,11 @@ _JUDGEMENTS = [
     Rule("file.unwritten", "error", "An essential dataset was created but not filled",
          "A reader gets zeros for these ids, links, masses, epochs, positions or velocities. If a constant "
          "is meant, set it as the dataset's fill value."),
+    Rule("file.empty", "note", "The file holds no forests, graphs or halos",
+         "A subvolume may be empty, so the file is valid. Regrade this rule if yours never are."),
+    Rule("check.idle", "warning", "A plugin did not check what it was written to",
+         "None of its validators matched a group, one lost every group to an earlier one, or one stopped for "
+         "want of a dataset. The file has not passed that plugin's checks."),
     Rule("file.stray-link", "warning", "A link or source outside the format's members is broken",
          "Readers of the format do not need it, but tools that visit the whole file may fail."),
     Rule("file.link-cycle", "warning", "A group contains itself",
@@ -92,7 +97,7 @@ _JUDGEMENTS = [
          "Readers choose the names that they look for by the version."),
     Rule("layout.variant", "warning", "An older or other spelling is used",
          "It is checked as the standard name, but some readers know only that one."),
-    Rule("layout.misspelt", "warning", "An extra name is nearly that of an absent optional member",
+    Rule("layout.misspelt", "warning", "An extra name is nearly that of an absent optional member or group",
          "Readers will not find it, and its values are not checked."),
     Rule("layout.metadata", "warning", "A descriptive attribute has the wrong type",
          "No reader computes with it, so it does not make the file invalid."),
@@ -105,10 +110,11 @@ _JUDGEMENTS = [
          "It spreads through every sum that a reader makes of masses, epochs, positions, velocities, "
          "weights or cosmological parameters."),
     Rule("value.placeholder", "warning", "An optional dataset holds NaN or infinity, or was never written",
-         "Leave the dataset out if there is nothing to put in it, so that readers do not use it."),
+         "Leave the dataset out if there is nothing to put in it, so that readers do not use it. "
+         "Positions or velocities that are 0 throughout, and MEGA's 2^30, count as placeholders too."),
     Rule("value.implausible", "warning", "A value is possible but unlikely",
-         "For example h above 2, more baryons than matter, a mass of zero, a negative id, or a weight "
-         "that is not positive."),
+         "For example h above 2, more baryons than matter, a mass of zero, a negative id or radius, an "
+         "expansion factor above 10, or a box 1,000 times as large as every position."),
     Rule("value.outside-box", "warning", "Periodic positions lie outside the box",
          "They were not wrapped, or are in other units than the box."),
     Rule("units.incomplete", "error", "Only part of a unit is given",
@@ -116,7 +122,8 @@ _JUDGEMENTS = [
     Rule("units.missing", "warning", "A mass, length, velocity or time has no unit",
          "A reader has to guess it."),
     Rule("units.mismatch", "warning", "A unit's name and its factor disagree",
-         "Programs use the factor and people read the name. Only well-known names are compared, to 5%."),
+         "Programs use the factor and people read the name. Only well-known names are compared, to 5%. "
+         "A name that ends in /h needs an h exponent of -1, and a plain one an exponent of 0."),
     Rule("index.range", "error", "A slice or row number reaches outside its array",
          "Offsets count from 0. The count is of slices."),
     Rule("index.overlap", "error", "Slices that should be disjoint share rows",
@@ -142,7 +149,8 @@ _JUDGEMENTS = [
     Rule("tree.host-missing", "error", "A host link names no node of the file",
          "The host was cut while its subhalo was kept, or a node that hosts itself does not name itself."),
     Rule("tree.crosses-forest", "error", "A link leads into another forest or tree",
-         "Readers load one forest at a time, and would not find the node. Linked forests are one forest."),
+         "Readers load one forest at a time, and would not find the node. Linked forests are one forest. "
+         "Where ids start again in each forest, a namesake elsewhere is no link, and the link is missing."),
     Rule("tree.time-order", "error", "A descendant is not later than its node, or a progenitor not earlier",
          "Epochs are compared as stored, with no tolerance. A link may skip snapshots."),
     Rule("tree.cycle", "error", "Descendant links form a loop",
@@ -153,7 +161,17 @@ _JUDGEMENTS = [
     Rule("tree.host-time", "error", "A subhalo and its host are at different epochs",
          "They may differ by one part in 10,000 in expansion factor or time."),
     Rule("tree.epoch-mismatch", "error", "Two epochs of the same rows contradict each other",
-         "a(1+z) has to be within 0.001 of 1, and redshift has to fall from one snapshot to the next."),
+         "a(1+z) has to be within 0.001 of 1, and redshift has to fall from one snapshot to the next. Throughout "
+         "the file, one snapshot has one redshift, and one redshift one time, to the same tolerance."),
+    Rule("tree.unlinked", "warning", "There are later epochs, yet no node has a descendant",
+         "That is so in the whole file, or at one epoch, for at least 20 nodes. A reader would start every "
+         "history afresh there. The linking was probably skipped, or a snapshot lost."),
+    Rule("tree.chain", "error", "A chain of progenitors, or of a group's members, is wrong",
+         "It loops, or does not list exactly the nodes that name its head. A reader that walks it would miss "
+         "nodes, or never finish."),
+    Rule("tree.inconsistent", "error", "A column that repeats what the links say disagrees with them",
+         "Readers take such columns as shortcuts, and would get other nodes than by following the links. "
+         "Make the column again after any rows are cut or sorted."),
     Rule("tree.subhalo-flag", "warning", "The file says that it has no subhalos, and has some",
          "A reader that trusts the flag treats them as isolated halos."),
     Rule("tree.asymmetric", "warning", "A link is not mirrored by the link back",
@@ -164,6 +182,16 @@ _JUDGEMENTS = [
          "The catalog was cut or renumbered after the trees were built."),
     Rule("catalog.absent", "warning", "A tree or galaxy names a snapshot that has no halo catalog",
          "Those halos cannot be looked up, by a reader or by this check."),
+    Rule("set.missing-part", "error", "A part of a set of files is absent",
+         "There is a gap in the parts' numbers, or there are fewer parts than their headers say. Its trees would "
+         "be left out of every result, with no error."),
+    Rule("set.mismatch", "error", "The parts of a set do not belong together",
+         "They differ in type, cosmology, box, units, flags, snapshot table or standard datasets. The odd one out "
+         "is blamed."),
+    Rule("set.duplicate-forest", "error", "The same forest is in two parts",
+         "It would be counted twice. Was a part copied, or written by two jobs?"),
+    Rule("set.shared-id", "warning", "Different forests of two parts have one id",
+         "This format numbers its forests through the whole set, so readers may confuse the two."),
 ]  # fmt: skip
 
 CATALOGUE = {rule.id: rule for rule in _UNFINISHED + _JUDGEMENTS}

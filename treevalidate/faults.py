@@ -16,7 +16,8 @@ class Cause:
     least: int = 1
     # False if this block fits it but holds no evidence for it. Some block has to prove it.
     proven: bool = True
-    # The other findings that this one mistake also gives, each as a rule and a path. They are left out.
+    # The other findings that this one mistake also gives, each as a rule and a path, or "" for any.
+    # They are left out.
     explains: tuple[tuple[str, str], ...] = ()
 
 

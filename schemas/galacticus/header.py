@@ -1,13 +1,11 @@
-"""The version, cosmology, units and box of a Galacticus file."""
+"""The version, cosmology and units of a Galacticus file."""
 
-from functools import partial
 from typing import Any
 
-from treevalidate import Dataset, Layout, Limit, Validator
+from treevalidate import Dataset, Layout, Unit, Universe, Validator
 from treevalidate.checks import check_cosmology
-from treevalidate.trees import why_outside_box
 
-from .models import Cosmology, ForestHalos, Root, Units, Version1
+from .models import Cosmology, Root, Units, Version1
 
 _UNIT_PARTS = ("UnitsInSI", "HubbleExponent", "ScaleFactorExponent")
 _MEASURED_IN = {
@@ -16,36 +14,36 @@ _MEASURED_IN = {
     "time": ("time",),
     "velocity": ("velocity",),
 }
+# The usual unit of each, and its size in SI.
+_USUAL = {
+    "length": ("Mpc", 3.08568e22),
+    "mass": ("Msun", 1.98892e30),
+    "time": ("Gyr", 3.15576e16),
+    "velocity": ("km/s", 1e3),
+}
 
 
 class VersionValidator(Validator):
     model = Root
+    rules = ("layout.version", "layout.missing", "layout.variant")
 
     def validate(self, grp: Any) -> None:
         layout = self.layout
-        names, stated = 1 if layout.model is Version1 else 2, layout.get("formatVersion")
-        self.summarise(f"Galacticus v{names}", **self._sizes())
-        path, hint = (layout.path_of("formatVersion"), "Galacticus picks the names that it looks for by the version.")
-        if not layout.has("formatVersion") and names == 2:
+        by_names = 1 if layout.model is Version1 else 2
+        stated, path = layout.get("formatVersion"), layout.path_of("formatVersion")
+        self.summarise(f"Galacticus v{by_names}")
+        if not layout.has("formatVersion") and by_names == 2:
             message = "the names of version 2 require the attribute formatVersion = 2"
             self.flag("layout.missing", path, message, "Without it Galacticus looks for haloTrees, as in version 1.")
         elif stated not in (None, 1, 2):
             self.flag("layout.version", path, "version {found} is unknown; there are 1 and 2", found=stated)
-        elif stated not in (None, names):
-            self.flag(
-                "layout.version", path, f"the version is {stated}, but the names are those of version {names}", hint
-            )
-        elif names == 1:
-            hint = "For version 2, set formatVersion = 2 and rename " + ", ".join(
-                f"{old} to {new}" for new, old in Version1.renames.items()
-            )
-            self.flag(
-                "layout.variant", layout.path_of("forestHalos"), "the file has the names of version 1", hint + "."
-            )
-
-    def _sizes(self) -> dict[str, int]:
-        groups = filter(None, map(self.layout.get, ("forestIndex", "forestHalos")))
-        return {noun: size for group in groups for noun, size in group.sizes.items()}
+        elif stated not in (None, by_names):
+            message = f"the version is {stated}, but the names are those of version {by_names}"
+            self.flag("layout.version", path, message, "Galacticus picks the names that it looks for by the version.")
+        elif by_names == 1:
+            renames = ", ".join(f"{old} to {new}" for new, old in Version1.renames.items())
+            hint = f"For version 2, set formatVersion = 2 and rename {renames}."
+            self.flag("layout.variant", layout.path_of("forestHalos"), "the file has the names of version 1", hint)
 
 
 class CosmologyValidator(Validator):
@@ -74,35 +72,42 @@ class UnitsValidator(Validator):
                 self.flag("units.missing", layout.path_of(absent[0]), message, f"Add {', '.join(absent)}.")
 
 
-class BoxValidator(Validator):
-    model = ForestHalos
-    rules = ("value.outside-box",)
+def read_universe(root: Layout) -> Universe:
+    dimensions = {"mass": "mass", "position": "length", "radius": "length", "velocity": "velocity", "time": "time"}
+    periodic = root.number("forestHalos/positionsArePeriodic")
+    return Universe(
+        h=root.number("cosmology/HubbleParam"),
+        omega_matter=root.number("cosmology/OmegaMatter"),
+        omega_lambda=root.number("cosmology/OmegaLambda"),
+        periodic=None if periodic is None else bool(periodic),
+        hubble_flow=bool(root.number("forestHalos/velocitiesIncludeHubbleFlow")),
+        units={name: unit for name, dimension in dimensions.items() if (unit := _read_unit(root, dimension))},
+    )
 
-    def validate(self, grp: Any) -> None:
-        root = self.layout.root
-        if not self.need("forestHalos/position", "forestHalos/positionsArePeriodic", within=root):
-            return
-        if not self.layout.get("positionsArePeriodic"):
-            self.skip(self.rules, "the positions are not periodic")
-        elif self.need("simulation/boxSize", within=root):
-            box = root.get("simulation/boxSize")
-            limit = Limit(
-                "value.outside-box",
-                f"outside the periodic box, 0 to {box:g}",
-                ge=0,
-                le=box,
-                hint="Wrap them into the box, and check that it is in their units.",
-                diagnose=partial(why_outside_box, box),
-            )
-            self.layout.get("position").add_limits(limit)
+
+def _read_unit(root: Layout, dimension: str) -> Unit | None:
+    in_si, h, a = (root.number(f"units/{dimension}{part}") for part in _UNIT_PARTS)
+    if in_si is None or h is None or a is None:
+        return None
+    # Writers round the constants differently. Within a part in 500 they mean the same unit.
+    factor = in_si / _USUAL[dimension][1]
+    rounded = float(f"{factor:.0e}")
+    return Unit(rounded if abs(factor - rounded) < 0.002 * factor else factor, h, a)
 
 
 def unit_of(group: Layout, dataset: Dataset) -> str | None:
-    """A dataset's unit in SI, for --print-structure."""
-    symbols = {"length": "m", "mass": "kg", "time": "s", "velocity": "m/s"}
-    for quantity, datasets in _MEASURED_IN.items():
-        factor, h, a = (group.root.get(f"units/{quantity}{part}") for part in _UNIT_PARTS)
-        if dataset.name in datasets and factor is not None:
-            powers = [f"{name}^{power:g}" for name, power in (("h", h), ("a", a)) if power]
-            return " ".join([f"{factor:.4g}", symbols[quantity], *powers])
-    return None
+    """A dataset's unit as people write it, such as "comoving Mpc/h", for --print-structure."""
+    dimension = next((name for name, datasets in _MEASURED_IN.items() if dataset.name in datasets), None)
+    unit = _read_unit(group.root, dimension) if dimension else None
+    if dimension is None or unit is None:
+        return None
+    text = _USUAL[dimension][0]
+    if (dimension, unit.factor) == ("length", 1e-3):
+        text = "kpc"
+    elif unit.factor != 1:
+        text = f"{unit.factor:.4g} {text}".replace("e+", "e")
+    if unit.h:
+        text += "/h" if unit.h == -1 else f" h^{unit.h:g}"
+    if dimension == "length" and unit.a in (0, 1):
+        return f"comoving {text}" if unit.a else f"physical {text}"
+    return f"{text} a^{unit.a:g}" if unit.a else text

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from treevalidate import Dataset, Descriptive, Flag, Floats, Group, Ids, Integers, Limit, Matching, Recommended, Spelt
-from treevalidate.checks import PLAUSIBLE_ID, PLAUSIBLE_MASS
+from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_EXPANSION, PLAUSIBLE_ID, PLAUSIBLE_MASS, PLAUSIBLE_RADIUS
 from treevalidate.trees import why_expansion_is_zero
 
 __all__ = ["Cosmology", "ForestHalos", "ForestIndex", "GroupFinder", "Particles", "Root", "Simulation", "Units"]
@@ -103,13 +103,15 @@ class ForestHalos(Group):
     descendantIndex: Annotated[Dataset, Ids("nodes"), Spelt("descendentIndex")]
     hostIndex: Annotated[Dataset | None, Ids("nodes"), Recommended] = None
     nodeMass: Annotated[Dataset | None, Floats("nodes", ge=0), PLAUSIBLE_MASS, Recommended] = None
-    expansionFactor: Annotated[Dataset | None, Floats("nodes"), _EXPANSION, _PLAUSIBLE_EPOCH] = None
+    expansionFactor: Annotated[Dataset | None, Floats("nodes"), _EXPANSION, _PLAUSIBLE_EPOCH, PLAUSIBLE_EXPANSION] = (
+        None
+    )
     redshift: Annotated[Dataset | None, Floats("nodes", gt=-1)] = None
     time: Annotated[Dataset | None, Floats("nodes", gt=0), _PLAUSIBLE_EPOCH] = None
-    position: Annotated[Dataset | None, Floats("nodes", 3)] = None
-    velocity: Annotated[Dataset | None, Floats("nodes", 3)] = None
-    halfMassRadius: Annotated[Dataset | None, Floats("nodes", **_OPTIONAL)] = None
-    scaleRadius: Annotated[Dataset | None, Floats("nodes", **_OPTIONAL)] = None
+    position: Annotated[Dataset | None, Floats("nodes", 3), NOT_ALL_ZERO] = None
+    velocity: Annotated[Dataset | None, Floats("nodes", 3), NOT_ALL_ZERO] = None
+    halfMassRadius: Annotated[Dataset | None, Floats("nodes", **_OPTIONAL), PLAUSIBLE_RADIUS] = None
+    scaleRadius: Annotated[Dataset | None, Floats("nodes", **_OPTIONAL), PLAUSIBLE_RADIUS] = None
     spin: Annotated[Dataset | None, Floats("nodes", or_shape=("nodes", 3), **_OPTIONAL)] = None
     angularMomentum: Annotated[Dataset | None, Floats("nodes", or_shape=("nodes", 3), **_OPTIONAL)] = None
     particleIndexStart: Annotated[
@@ -127,7 +129,9 @@ class ForestIndex(Group):
     forestIndex: Annotated[Dataset, Ids("forests"), PLAUSIBLE_ID]
     firstNode: Annotated[Dataset, Integers("forests")]
     numberOfNodes: Annotated[Dataset, Integers("forests")]
-    forestWeight: Annotated[Dataset | None, Floats("forests", written=False), _PLAUSIBLE_WEIGHT] = None
+    forestWeight: Annotated[
+        Dataset | None, Floats("forests", written=False), _PLAUSIBLE_WEIGHT, Spelt("treeWeight", read=False)
+    ] = None
 
 
 class Forest(Group):
@@ -146,11 +150,11 @@ class Particles(Group):
     needs_one_of = EPOCHS
 
     particleID: Annotated[Dataset | None, Ids("particle rows")] = None
-    expansionFactor: Annotated[Dataset | None, Floats("particle rows"), _EXPANSION] = None
+    expansionFactor: Annotated[Dataset | None, Floats("particle rows"), _EXPANSION, PLAUSIBLE_EXPANSION] = None
     redshift: Annotated[Dataset | None, Floats("particle rows", gt=-1)] = None
     time: Annotated[Dataset | None, Floats("particle rows", gt=0)] = None
-    position: Annotated[Dataset | None, Floats("particle rows", 3)] = None
-    velocity: Annotated[Dataset | None, Floats("particle rows", 3)] = None
+    position: Annotated[Dataset | None, Floats("particle rows", 3), NOT_ALL_ZERO] = None
+    velocity: Annotated[Dataset | None, Floats("particle rows", 3), NOT_ALL_ZERO] = None
 
 
 class Provenance(Group):

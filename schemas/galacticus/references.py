@@ -5,11 +5,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from treevalidate import Layout, Validator
 from treevalidate.trees import IdIndex
-
-from .index import Index
 
 _REMAKE = "Make the references again after the datasets and the index are written."
 
@@ -21,26 +20,36 @@ class _Reference(NamedTuple):
     rows: int
 
 
-def check_references(check: Validator, index: Index) -> None:
+class _Problem(NamedTuple):
+    rule: str
+    # Below /forests.
+    path: str
+    message: str
+    details: dict[str, int]
+
+
+def check_references(check: Validator) -> None:
+    """The index must be sound."""
     forests, halos = check.layout.get("forests"), check.layout.get("forestHalos")
-    if not check.need("forestIndex/forestIndex", rules=["index.reference"]) or index.ids is None:
-        return
-    if not index.unique:
+    ids, starts, counts = (
+        check.read(f"forestIndex/{name}").values for name in ("forestIndex", "firstNode", "numberOfNodes")
+    )
+    if len(IdIndex(ids).repeats):
         check.skip(["index.reference"], "the ids of the forests repeat", "index.duplicate-id")
         return
     names = forests.names("forests")
     targets = {each.name: each.identity() for each in halos.datasets()}
-    if (descendants := halos.get("descendantIndex")) is not None:
+    if (descendants := halos.dataset("descendantIndex")) is not None:
         targets |= dict.fromkeys(("descendantIndex", "descendentIndex"), descendants.identity())
     blocks = check.map_groups(partial(_read_references, check, targets), names, within=forests)
     references = [each for block in blocks for each in block]
 
-    # The groups are numbered by id, or by position from 1. Whichever fits their names is taken as meant.
-    numberings = (index.ids, np.arange(1, len(index.ids) + 1))
-    choices = [_compare(each, index, names, references) for each in numberings]
-    faults = min(choices, key=lambda each: (sum("/" not in name for _, name, _, _ in each), len(each)))
-    for rule, name, message, details in faults:
-        check.flag(rule, f"{forests.path}/{name}", message, _REMAKE, **details)
+    # The groups are numbered by id, or by position from 1. The numbering that fits their names better is
+    # taken as meant; in a tie, the one that fits their references better.
+    choices = [_compare(numbers, starts, counts, names, references) for numbers in (ids, np.arange(1, len(ids) + 1))]
+    of_names, of_references = min(choices, key=lambda choice: (len(choice[0]), len(choice[1])))
+    for problem in of_names + of_references:
+        check.flag(problem.rule, f"{forests.path}/{problem.path}", problem.message, _REMAKE, **problem.details)
 
 
 def _read_references(check: Validator, targets: dict[str, Any], groups: Iterator[Layout]) -> list[_Reference]:
@@ -69,25 +78,27 @@ def _read_references(check: Validator, targets: dict[str, Any], groups: Iterator
 
 
 def _compare(
-    numbers: Any, index: Index, names: list[str], references: list[_Reference]
-) -> list[tuple[str, str, str, dict[str, Any]]]:
-    """What would be wrong if each forest's group had this number."""
+    numbers: NDArray[Any], starts: NDArray[Any], counts: NDArray[Any], names: list[str], references: list[_Reference]
+) -> tuple[list[_Problem], list[_Problem]]:
+    """What would be wrong with the groups' names, and with their references, if the forests had these numbers."""
     info = np.iinfo(numbers.dtype)
     stated = [int(name.removeprefix("forest")) for name in names]
     fitting = {name: number for name, number in zip(names, stated, strict=True) if info.min <= number <= info.max}
     found = IdIndex(numbers).find(np.array(list(fitting.values()), numbers.dtype))
     position = {name: at for name, at in zip(fitting, found.tolist(), strict=True) if at >= 0}
-    faults: list[tuple[str, str, str, dict[str, Any]]] = [
-        ("index.reference", name, "the index has no such forest", {}) for name in names if name not in position
-    ]
-    lacking = index.counts > 0
+    strangers = [name for name in names if name not in position]
+    lacking = counts > 0
     lacking[found[found >= 0]] = False
-    faults += [("layout.missing", f"forest{number}", "this forest has no group", {}) for number in numbers[lacking]]
+    of_names = [_Problem("index.reference", name, "the index has no such forest", {}) for name in strangers]
+    of_names += [
+        _Problem("layout.missing", f"forest{each}", "this forest has no group", {}) for each in numbers[lacking]
+    ]
+    of_references = []
     for each in references:
-        if (at := position.get(each.group)) is not None:
-            start, count = int(index.starts[at]), int(index.counts[at])
+        if each.group in position:
+            start, count = int(starts[position[each.group]]), int(counts[position[each.group]])
             if each.rows != count or (count and each.start != start):
                 message = "this reference selects {rows} rows from {start}, but the forest has {nodes} from {first}"
                 details = {"rows": each.rows, "start": each.start, "nodes": count, "first": start}
-                faults.append(("index.reference", f"{each.group}/{each.name}", message, details))
-    return faults
+                of_references.append(_Problem("index.reference", f"{each.group}/{each.name}", message, details))
+    return of_names, of_references

@@ -1,14 +1,16 @@
-"""What the Galacticus models cannot say."""
+"""What the Galacticus datasets mean, and the few rules on them that are Galacticus's own."""
 
-from .forests import ForestsValidator
-from .header import BoxValidator, CosmologyValidator, UnitsValidator, VersionValidator, unit_of
+from typing import Any
+
+from treevalidate import SELF, Age, ById, ExpansionFactor, Nodes, NodeValidator, Redshift, Slices, Tree, TreeValidator
+
+from .header import CosmologyValidator, UnitsValidator, VersionValidator, read_universe, unit_of
 from .models import Root
 from .particles import ParticleSlicesValidator, ParticlesValidator
+from .references import check_references
 
 __all__ = [
-    "BoxValidator",
     "CosmologyValidator",
-    "ForestsValidator",
     "ParticleSlicesValidator",
     "ParticlesValidator",
     "UnitsValidator",
@@ -18,3 +20,52 @@ __all__ = [
 
 root_model = Root
 cosmology_group = "cosmology"
+
+
+class ForestsValidator(TreeValidator):
+    model = Root
+    rules = ("index.reference", "layout.missing", "layout.dtype", "layout.shape")
+    tree = Tree(
+        nodes="forestHalos",
+        forests=Slices(
+            "forestIndex/firstNode",
+            "forestIndex/numberOfNodes",
+            ids="forestIndex/forestIndex",
+            weights="forestIndex/forestWeight",
+            closed="forestHalos/forestsAreSelfContained",
+        ),
+        id="nodeIndex",
+        descendant=ById("descendantIndex"),
+        host=ById("hostIndex", none=SELF),
+        epochs=(ExpansionFactor("expansionFactor"), Redshift("redshift"), Age("time")),
+        mass="nodeMass",
+        position="position",
+        velocity="velocity",
+        radius=("scaleRadius", "halfMassRadius"),
+        box="simulation/boxSize",
+        universe=read_universe,
+    )
+
+    def validate(self, grp: Any) -> None:
+        super().validate(grp)
+        rules = ["index.reference"]
+        if not self.layout.has("forests"):
+            self.skip(rules, "the file has no /forests group of references to check")
+        elif self.need("forests", "forestIndex/forestIndex", rules=rules) and self.need_index(rules):
+            check_references(self)
+
+
+class SubhaloFlagValidator(NodeValidator):
+    rules = ("tree.subhalo-flag",)
+
+    def validate(self, grp: Any) -> None:
+        flag = "forestHalos/treesHaveSubhalos"
+        if self.need(flag, "forestHalos/hostIndex") and self.layout.get(flag) == 0:
+            self._flag_path = self.layout.path_of(flag)
+            super().validate(grp)
+
+    def check_nodes(self, nodes: Nodes) -> None:
+        message = self._flag_path + " is 0, but {count} {node is a subhalo|nodes are subhalos}"
+        self.flag_nodes(
+            "tree.subhalo-flag", nodes, "host", nodes.host >= 0, message, "If the hosts are right, set it to 1."
+        )

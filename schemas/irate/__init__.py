@@ -1,4 +1,7 @@
-"""IRATE simulation files: snapshots, particles, catalogs and merger trees."""
+"""IRATE simulation files: snapshots, particles, catalogs and merger trees.
+
+This is the format. `treevalidate.irate` is the Python interface of IRATE's own package.
+"""
 
 from typing import Any
 

@@ -3,33 +3,49 @@
 import math
 from typing import Any
 
-from treevalidate import Dataset, Validator
+from treevalidate import Dataset, Layout, Validator
 from treevalidate.checks import check_sum, check_unique
 
-from . import lookup
+from .lookup import check_in_catalogs, long_blocks
 from .models import GalaxyCatalog, HaloCatalog, HaloParticleData
+from .snapshots import LOOKUP_RULES, stand_in_ids
 
+# An id of 8 bytes, its hash table, and the masks of those that repeat.
 _BYTES_PER_ID = 32
-# Each block of galaxies reads the catalogs' ids again, so these blocks are long.
-_BLOCKS_AT_ONCE = 32
 
 
 class HaloCatalogValidator(Validator):
     groupname = "HaloCatalog"
     model = HaloCatalog
-    rules = ("value.implausible",)
+    rules = ("value.implausible", "layout.dtype", "layout.shape")
 
     def validate(self, grp: Any) -> None:
-        self.summarise(halos=self.layout.sizes.get("halos", 0))
-        if (index := self.layout.get("Index")) is not None:
-            self.reserve(index.rows * _BYTES_PER_ID, index.path)
-            self._limits = index.take_limits()
-            self.defer(self._check_index, index, cost=4 * index.nbytes)
+        halos = self.layout.sizes.get("halos", 0)
+        self.summarise(halos=halos)
+        ids, stand_in = self.layout.dataset("Index"), stand_in_ids(self.layout)
+        if stand_in is not None and halos and stand_in.rows == halos and _has_referrers(self.layout.root):
+            if stand_in.kind != "integers":
+                message = "ID holds {found}, but must hold integers, since trees or galaxies name halos by it"
+                self.flag("layout.dtype", stand_in.path, message, found=stand_in.kind)
+            elif len(stand_in.shape) != 1:
+                self.flag("layout.shape", stand_in.path, "ID must have one value for each halo")
+            else:
+                # Asking for it by name refuses it if it was never written.
+                self.blocks("ID")
+                ids, stand_in.holds_ids = stand_in, True
+        if ids is not None:
+            self.reserve(ids.rows * _BYTES_PER_ID, ids.path)
+            self.defer(self._check_ids, ids, cost=4 * ids.nbytes)
 
-    def _check_index(self, index: Dataset) -> None:
-        ids = self.read(index, range(index.rows), self._limits)
-        check_unique(self, "value.implausible", ids, "halo", "A tree cannot tell them apart.")
-        index.release()
+    def _check_ids(self, ids: Dataset) -> None:
+        column = self.read(ids, range(ids.rows))
+        check_unique(self, "value.implausible", column, "halo", "A tree cannot tell them apart.")
+        ids.release()
+
+
+def _has_referrers(root: Layout) -> bool:
+    snapshots = filter(None, map(root.subgroup, root.names("snapshots")))
+    return bool(root.names("trees")) or any(each.names("galaxies") for each in snapshots)
 
 
 class HaloParticleDataValidator(Validator):
@@ -55,17 +71,13 @@ class HaloParticleDataValidator(Validator):
 class GalaxyCatalogValidator(Validator):
     groupname = "GalaxyCatalog"
     model = GalaxyCatalog
-    rules = lookup.RULES
+    rules = LOOKUP_RULES
 
     def validate(self, grp: Any) -> None:
         self.summarise(galaxies=self.layout.sizes.get("galaxies", 0))
         if not self.need("HaloID", "HaloSnapshot"):
             return
-        ids, numbers = self.layout.get("HaloID"), self.layout.get("HaloSnapshot")
-        snapshots, step = lookup.Snapshots(self.layout.root), self.block_rows * _BLOCKS_AT_ONCE
-        limits = ids.take_limits(), numbers.take_limits()
-        for start in range(0, ids.rows, step):
-            rows = range(start, min(start + step, ids.rows))
-            halo, snapshot = self.read(ids, rows, limits[0]), self.read(numbers, rows, limits[1])
+        for rows in long_blocks(self, self.layout.get("HaloID")):
+            halo, snapshot = self.read("HaloID", rows), self.read("HaloSnapshot", rows)
             used = (halo.values != -1) & (snapshot.values != -1)
-            lookup.check_in_catalogs(self, snapshots, halo, snapshot, used, "{galaxy names|galaxies name}")
+            check_in_catalogs(self, halo, snapshot, used, "{galaxy names|galaxies name}")

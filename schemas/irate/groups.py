@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from treevalidate import Group, Validator
+from treevalidate import Group, Layout, Validator
 from treevalidate.checks import check_cosmology
 from treevalidate.trees import contradictory, why_epochs_disagree
 
-from .lookup import STANDARD_SNAPSHOT
 from .models import Cosmology, ParticleData, Particles, Root, Snapshot
+from .snapshots import STANDARD_SNAPSHOT
 
 FORMAT_VERSION = 0
 
@@ -17,6 +17,7 @@ FORMAT_VERSION = 0
 class RootValidator(Validator):
     groupname = "/"
     model = Root
+    rules = ("layout.version", "file.empty")
 
     def validate(self, grp: Any) -> None:
         self.summarise("IRATE")
@@ -24,6 +25,20 @@ class RootValidator(Validator):
         if version not in (None, FORMAT_VERSION):
             message = f"version {{found}} is unknown; there is only {FORMAT_VERSION}"
             self.flag("layout.version", "@IRATEVersion", message, found=version)
+        if not _holds_anything(self.layout):
+            self.flag("file.empty", "", "the file holds no halos, galaxies, particles or grids")
+
+
+def _holds_anything(group: Layout) -> bool:
+    """Whether any of the format's datasets has rows. What is broken counts as something."""
+    if any(group.sizes.values()) or any(each.rows for each in group.datasets() if group.parent):
+        return True
+    below = [name for field in ("snapshots", "trees", "halos", "galaxies", "kinds") for name in group.names(field)]
+    if group.has("grid"):
+        return True
+    if group.has("particles"):
+        below.append(group.path_of("particles").rpartition("/")[2])
+    return any(each is None or _holds_anything(each) for each in map(group.subgroup, below))
 
 
 class NameValidator(Validator):
@@ -58,7 +73,7 @@ class CosmologyValidator(Validator):
 class SnapshotValidator(Validator):
     groupname = "Snapshot"
     model = Snapshot
-    rules = ("layout.variant", "layout.recommended", "tree.epoch-mismatch")
+    rules = ("layout.variant", "layout.recommended", "tree.epoch-mismatch", "value.implausible")
 
     def validate(self, grp: Any) -> None:
         layout = self.layout
@@ -69,15 +84,20 @@ class SnapshotValidator(Validator):
             message = "a snapshot with particle or grid data should have ScaleFactor or Redshift"
             self.flag("layout.recommended", "@ScaleFactor", message)
         a, z = layout.get("ScaleFactor"), layout.get("Redshift")
-        if a is not None and z is not None and contradictory(*(both := np.array([[a], [z]], float))).any():
+        both = np.array([[a], [z]], float)
+        if a is not None and z is not None and contradictory(*both).any():
             hint = next((cause.text for cause in why_epochs_disagree(*both)), "a(1+z) must be 1.")
             message = "Redshift {Redshift} contradicts ScaleFactor {ScaleFactor}"
             self.flag("tree.epoch-mismatch", "@Redshift", message, hint, Redshift=z, ScaleFactor=a)
+        elif a is not None and a > 10 and layout.root.get("cosmology/HubbleParam"):
+            hint = "Today's is 1. Is this a redshift, a time or the snapshot's number?"
+            self.flag("value.implausible", "@ScaleFactor", "ScaleFactor is {found}, which is above 10", hint, found=a)
 
 
 class ParticleDataValidator(Validator):
     groupname = "ParticleData"
     model = ParticleData
+    rules = ("layout.missing",)
 
     def validate(self, grp: Any) -> None:
         if len(self.layout.names("kinds")) == len(self.layout.datasets()):
@@ -87,6 +107,7 @@ class ParticleDataValidator(Validator):
 
 class ParticlesValidator(Validator):
     model = Particles
+    rules = ("layout.misspelt",)
 
     def validate(self, grp: Any) -> None:
         name = self.layout.name

@@ -1,146 +1,120 @@
 """Find the halos that trees and galaxies name in the snapshots' catalogs."""
 
-import re
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from treevalidate import Cause, Column, Layout, Validator
-from treevalidate.trees import IdIndex, contradictory, signed, why_ids_changed
+from treevalidate import Cause, Column, Dataset, Nodes, Unit, Validator
+from treevalidate.trees import why_ids_changed
 
-RULES = ("catalog.halo-missing", "catalog.absent")
-Mask = NDArray[np.bool_]
-STANDARD_SNAPSHOT = re.compile("Snapshot[0-9]{5}")
-# Every galaxy catalog asks for the numbering, which would otherwise cost the square of the snapshots.
-_NUMBERED: WeakKeyDictionary[Layout, dict[int, str]] = WeakKeyDictionary()
+from .snapshots import Catalog, catalogs_of, rows_by_snapshot
+from .units import unit_in_cgs
+
+# Each block reads the catalogs' ids again, so these blocks are long.
+_BLOCKS_AT_ONCE = 16
 _FROM_ONE = Cause("from 1", "The ids run from 1 to the number of halos, but rows count from 0.", least=3)
-_ROW_NUMBERS = Cause("rows", "They all look like row numbers. Write the catalog's Index at that row.", least=3)
+_ROW_NUMBERS = Cause("rows", "They all look like row numbers. If they are, write the catalog's Index.", least=3)
+# Each quantity's dataset, and a solar mass, a Mpc or a km/s in cgs.
+_QUANTITIES = {"mass": ("Mass", 1.98892e33), "position": ("Center", 3.08568e24), "velocity": ("Velocity", 1e5)}
 
 
-class Snapshots:
-    """A file's snapshots by number."""
-
-    def __init__(self, root: Layout) -> None:
-        self._root = root
-        if root not in _NUMBERED:
-            # The standard spelling comes last, and so wins over any other of the same number.
-            names = sorted(root.names("snapshots"), key=lambda each: bool(STANDARD_SNAPSHOT.fullmatch(each)))
-            numbers = (re.fullmatch("Snapshot[_-]?([0-9]{1,18})", name) for name in names)
-            _NUMBERED[root] = {int(each[1]): each[0] for each in numbers if each}
-        self._names = _NUMBERED[root]
-
-    def __contains__(self, number: int) -> bool:
-        return number in self._names
-
-    def get(self, number: int) -> Layout | None:
-        return self._root.subgroup(self._names[number]) if number in self._names else None
-
-    def expansion_factor(self, number: int) -> float:
-        """NaN where there is none, or it is spoilt."""
-        snapshot = self.get(number)
-        if snapshot is None or self.spoilt_by(number):
-            return np.nan
-        a, z = snapshot.get("ScaleFactor"), snapshot.get("Redshift")
-        return float(a) if a is not None else np.nan if z is None else 1 / (1 + z)
-
-    def spoilt_by(self, number: int) -> str | None:
-        """The rule that keeps a snapshot's stated epoch from being used, if any."""
-        snapshot = self.get(number)
-        if snapshot is None:
-            return None
-        a, z = snapshot.get("ScaleFactor"), snapshot.get("Redshift")
-        if a is None and z is None:
-            obstacles = (snapshot.obstacle(name) for name in ("ScaleFactor", "Redshift"))
-            return next((each.cause for each in obstacles if each and each.cause), None)
-        return "tree.epoch-mismatch" if None not in (a, z) and contradictory(np.array([a]), np.array([z]))[0] else None
-
-
-def group_by_snapshot(numbers: NDArray[Any]) -> tuple[list[int], NDArray[Any]]:
-    """The distinct snapshot numbers, and each row's position among them."""
-    if len(numbers) and numbers.min() >= 0 and numbers.max() < 1 << 16:
-        counts = np.bincount(numbers.view(np.int64))
-        # 16 bits, which numpy sorts in linear time.
-        places = (np.cumsum(counts > 0) - 1).astype(np.uint16)
-        return np.flatnonzero(counts).tolist(), places.take(numbers.view(np.int64))
-    distinct, positions = np.unique(numbers, return_inverse=True)
-    return distinct.tolist(), positions
+def long_blocks(check: Validator, dataset: Dataset) -> Iterator[range]:
+    step = check.block_rows * _BLOCKS_AT_ONCE
+    return (range(start, min(start + step, dataset.rows)) for start in range(0, dataset.rows, step))
 
 
 def check_in_catalogs(
-    check: Validator,
-    snapshots: Snapshots,
-    ids: Column,
-    numbers: Column,
-    used: Mask,
-    noun: str,
-    catalog_name: str | None = None,
+    check: Validator, ids: Column, numbers: Column, used: NDArray[np.bool_], noun: str, catalog_name: str | None = None
 ) -> None:
-    distinct, positions = group_by_snapshot(numbers.values)
-    order = np.argsort(positions, kind="stable")
-    order = order if used.all() else order[used[order]]
-    edges = np.cumsum(np.bincount(positions[used], minlength=len(distinct))).tolist()
     missing, absent = np.zeros((2, len(ids)), bool)
-    known = np.array([number in snapshots for number in distinct], bool)
-    if len(distinct):
-        absent |= used & ~known[positions]
-    causes = None
-    for at in np.flatnonzero(known).tolist():
-        rows = order[edges[at - 1] if at else 0 : edges[at]]
-        if not len(rows):
+    causes: list[Cause] | None = None
+    for number, rows in rows_by_snapshot(numbers.values, used).items():
+        catalogs = catalogs_of(check, number, catalog_name)
+        if catalogs is None:
             continue
-        catalogs = _catalogs(check, snapshots.get(distinct[at]), catalog_name)
-        if catalogs == []:
+        if not catalogs:
             absent[rows] = True
-        elif catalogs is not None:
-            wanted = ids.values.take(rows)
-            lacking, found = min((_lacking(check, each, wanted) for each in catalogs), key=lambda pair: pair[0].sum())
+            continue
+        wanted = ids.values.take(rows)
+        # Any one catalog may serve, so the one that has most of the halos is meant.
+        tried = [(each, each.find(check, wanted) < 0) for each in catalogs]
+        catalog, lacking = min(tried, key=lambda pair: np.count_nonzero(pair[1]))
+        if lacking.any():
             missing[rows[lacking]] = True
-            if lacking.any():
-                causes = found if causes is None else [each for each in causes if each in found]
+            found = _why_shifted(check, number, catalog_name, wanted, lacking) + _why(check, catalog, wanted, lacking)
+            causes = found if causes is None else _in_common(causes, found)
     if absent.any():
-        check.skip(RULES[:1], f"{numbers.datasets[0].path} names snapshots that have no halo catalog")
+        check.skip(["catalog.halo-missing"], f"{numbers.datasets[0].path} names snapshots that have no halo catalog")
+    # Shifted numbers also run past the last snapshot.
+    past_the_end = (("catalog.absent", numbers.datasets[0].path),)
+    causes = [replace(each, explains=past_the_end) if each.name.startswith("shift") else each for each in causes or ()]
     message = f"{{count}} {noun} a halo that the snapshot's catalog lacks"
     hint = "A HaloID is a value of the catalog's Index, or without one its row, from 0. Was the catalog cut?"
-    check.flag_rows("catalog.halo-missing", ids, missing, message, hint, describe=numbers.at, causes=causes or ())
-    message = f"{{count}} {noun} a snapshot that has no halo catalog" + " of that HaloCatalogName" * bool(catalog_name)
+    check.flag_rows("catalog.halo-missing", ids, missing, message, hint, describe=numbers.at, causes=causes)
+    message = f"{{count}} {noun} a snapshot that has no halo catalog"
+    if catalog_name:
+        message += " of that HaloCatalogName"
     check.flag_rows("catalog.absent", numbers, absent, message, "These halos cannot be looked up.", describe=ids.at)
 
 
-def _catalogs(check: Validator, snapshot: Layout | None, wanted: str | None) -> list[Layout] | None:
-    """The catalogs that may serve, or None if one of them cannot be used."""
-    if snapshot is None:
-        check.skip(RULES, "a snapshot is broken, or skipped by a plugin")
+def _in_common(causes: list[Cause], others: list[Cause]) -> list[Cause]:
+    """The causes that two snapshots both offer. It is enough that one of them proves it."""
+    by_name = {each.name: each for each in others}
+    return [each if each.proven else by_name[each.name] for each in causes if each.name in by_name]
+
+
+def _why(check: Validator, catalog: Catalog, wanted: NDArray[Any], lacking: NDArray[np.bool_]) -> list[Cause]:
+    if catalog.ids is None:
+        if wanted.min() < 1 or wanted.max() != catalog.halos:
+            return []
+        # Were the last halo cut, some tree would name row 0.
+        return [replace(_FROM_ONE, proven=bool(wanted.min() == 1))]
+    if lacking.all() and wanted.min() >= 0 and wanted.max() <= catalog.halos:
+        return [_ROW_NUMBERS]
+    if not catalog.halos:
+        return []
+    check.reserve(4 * catalog.ids.nbytes, catalog.ids.path)
+    return why_ids_changed(wanted[lacking], wanted, check.read(catalog.ids, range(catalog.halos)).values)
+
+
+def _why_shifted(
+    check: Validator, number: int, catalog_name: str | None, wanted: NDArray[Any], lacking: NDArray[np.bool_]
+) -> list[Cause]:
+    causes = []
+    for shift, where, how in ((-1, "before", "high"), (1, "after", "low")):
+        neighbours = catalogs_of(check, number + shift, catalog_name) or []
+        if any((each.find(check, wanted) >= 0).all() for each in neighbours):
+            text = f"Every such halo is in the snapshot {where}. Is HaloSnapshot one too {how}?"
+            # Where ids start again in each snapshot, a neighbour may have them by chance.
+            causes.append(Cause(f"shift {shift}", text, least=3, proven=bool(lacking.all())))
+    return causes
+
+
+def from_catalogs(quantity: str, check: Validator, nodes: Nodes) -> NDArray[Any] | None:
+    """The mass, position or velocity of each node of the trees, in known units. NaN where no catalog gives it."""
+    name, usual_in_cgs = _QUANTITIES[quantity]
+    ids, numbers = nodes.column("HaloID"), nodes.column("HaloSnapshot")
+    if ids is None or numbers is None:
         return None
-    catalogs = []
-    for name in snapshot.names("halos"):
-        if wanted not in (None, name):
+    values = np.full((len(nodes),) if quantity == "mass" else (len(nodes), 3), np.nan)
+    for number, rows in rows_by_snapshot(numbers.values, numbers.values >= 0).items():
+        catalogs = catalogs_of(check, number, check.layout.get("HaloCatalogName") or None) or []
+        found = [(each, each.find(check, ids.values[rows])) for each in catalogs]
+        if not found:
             continue
-        catalog = snapshot.subgroup(name)
-        if catalog is None:
-            check.skip(RULES, f"{snapshot.path}/{name} is broken, or skipped by a plugin")
-            return None
-        if not check.need("Index" if catalog.has("Index") else "Center", rules=RULES[:1], within=catalog):
-            return None
-        catalogs.append(catalog)
-    return catalogs
-
-
-def _lacking(check: Validator, catalog: Layout, wanted: NDArray[Any]) -> tuple[Mask, list[Cause]]:
-    """Which of the wanted ids a catalog lacks, and why."""
-    index = catalog.get("Index")
-    if index is None:
-        halos = catalog.get("Center").rows
-        from_one = wanted.min() >= 1 and wanted.max() == halos
-        return (signed(wanted) < 0) | (signed(wanted) >= halos), [_FROM_ONE] * bool(from_one)
-    # The catalog is streamed past the wanted ids, so it may be of any size.
-    table, found = IdIndex(wanted), np.zeros(len(wanted) + 1, bool)
-    for rows in (blocks := check.blocks(index)):
-        values = check.read(index, rows).values
-        found[table.find(values)] = True
-    index.release()
-    lacking = ~found[table.find(wanted) if len(table.repeats) else slice(len(wanted))]
-    if lacking.all() and wanted.min() >= 0 and wanted.max() <= index.rows:
-        return lacking, [_ROW_NUMBERS]
-    return lacking, why_ids_changed(wanted[lacking], wanted, values) if len(blocks) == 1 and lacking.any() else []
+        catalog, places = max(found, key=lambda pair: np.count_nonzero(pair[1] >= 0))
+        dataset = catalog.layout.dataset(name)
+        cgs = None if dataset is None else unit_in_cgs(catalog.layout, dataset)
+        if dataset is None or cgs is None or dataset.shape[1:] != values.shape[1:]:
+            continue
+        for block in check.blocks(dataset):
+            here = (places >= block.start) & (places < block.stop)
+            stored = check.read(dataset, block).values[places[here] - block.start]
+            a = None if nodes.expansion_factor is None else nodes.expansion_factor[rows[here]]
+            converted = nodes.universe.convert(quantity, stored, a, Unit(cgs[0] / usual_in_cgs, cgs[1], cgs[2]))
+            values[rows[here]] = np.nan if converted is None else converted
+        dataset.release()
+    return None if np.isnan(values).all() else values

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from treevalidate import Dataset, Descriptive, Floats, Group, Ids, Integers, Matching, Spelt
-from treevalidate.checks import PLAUSIBLE_ID, PLAUSIBLE_MASS
+from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_ID, PLAUSIBLE_MASS
 
 __all__ = [
     "Cosmology",
@@ -47,8 +47,8 @@ class Particles(Group):
     extra_rows = ("particles", "layout.extra-shape")
     forbids = ("group",)
 
-    Position: Annotated[Dataset, Floats("particles", "dimensions")]
-    Velocity: Annotated[Dataset, Floats("particles", "dimensions")]
+    Position: Annotated[Dataset, Floats("particles", "dimensions"), NOT_ALL_ZERO]
+    Velocity: Annotated[Dataset, Floats("particles", "dimensions"), NOT_ALL_ZERO]
     Mass: Annotated[Dataset, Floats("particles", ge=0), PLAUSIBLE_MASS]
     ID: Annotated[Dataset, Ids("particles"), PLAUSIBLE_ID]
 
@@ -77,11 +77,12 @@ class HaloCatalog(Group):
     dimension_sizes = _SPACE
     extra_rows = ("halos", "layout.shape")
 
-    Center: Annotated[Dataset, Floats("halos", "dimensions")]
-    Velocity: Annotated[Dataset | None, Floats("halos", "dimensions")] = None
+    Center: Annotated[Dataset, Floats("halos", "dimensions"), NOT_ALL_ZERO]
+    Velocity: Annotated[Dataset | None, Floats("halos", "dimensions"), NOT_ALL_ZERO] = None
     Mass: Annotated[Dataset | None, Floats("halos", ..., ge=0), PLAUSIBLE_MASS] = None
     MostBoundParticleID: Annotated[Dataset | None, Ids("halos", written=False)] = None
-    Index: Annotated[Dataset | None, Ids("halos"), Spelt("HaloID", equal=True), Spelt("ID", equal=True)] = None
+    # Without it, a dataset ID serves if a tree or galaxy refers to the halos.
+    Index: Annotated[Dataset | None, Ids("halos"), Spelt("HaloID", equal=True)] = None
     particles: Annotated[HaloParticleData | None, Field(alias="HaloParticleData")] = None
 
 

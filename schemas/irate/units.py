@@ -23,7 +23,16 @@ _KNOWN_NAME = re.compile(
 
 class UnitsValidator(Validator):
     model = Group
-    rules = ("units.incomplete", "units.missing", "units.mismatch")
+    rules = (
+        "units.incomplete",
+        "units.missing",
+        "units.mismatch",
+        "layout.variant",
+        "layout.dtype",
+        "layout.shape",
+        "value.not-finite",
+        "value.range",
+    )
 
     def validate(self, grp: Any) -> None:
         layout = self.layout
@@ -61,6 +70,10 @@ class UnitsValidator(Validator):
             self.flag(
                 "units.mismatch", path, message, "Programs use the factor. Is it in SI, or for another unit?", **details
             )
+        elif (exponent := _disagreeing_exponent(name[1], numbers)) is not None:
+            message = f"the unit is named {{unitname}}, which needs an h exponent of {exponent}, but has {{found}}"
+            hint = "Programs use the exponent, and people the name. Which of the two is right?"
+            self.flag("units.mismatch", path, message, hint, unitname=name[1], found=f"{numbers[1]:g}")
         return True
 
     def _are_sound(self, path: str, numbers: Any) -> bool:
@@ -79,15 +92,45 @@ class UnitsValidator(Validator):
         return False
 
 
+def _in_cgs(name: str) -> float | None:
+    """What a well-known name is in cgs, leaving h aside."""
+    known = _KNOWN_NAME.fullmatch(name.strip())
+    return None if known is None else float(_IN_CGS.get(known["unit"], _SUN) * 10.0 ** int(known["power"] or 0))
+
+
+def _is_per_h(name: str) -> bool:
+    """Whether h occurs once, as a closing /h. In "Msun/h Mpc/h" it does not."""
+    return len(re.findall(r"\bh\b", name)) == 1 and re.search(r"/ ?h$", name.strip()) is not None
+
+
+def _factor_includes_h(name: str, numbers: list[float]) -> bool:
+    """Some writers divide the factor by h, and rightly give an exponent of 0."""
+    expected = _in_cgs(name)
+    return expected is not None and _is_per_h(name) and numbers[1] == 0 and 1.05 < numbers[0] / expected < 2.1
+
+
 def _disagreeing_factor(name: str, numbers: list[float]) -> float | None:
     """What a well-known name is in cgs, if the stated factor is not that."""
-    known = _KNOWN_NAME.fullmatch(name.strip())
-    if known is None:
+    expected = _in_cgs(name)
+    if expected is None or abs(numbers[0] / expected - 1) <= 0.05 or _factor_includes_h(name, numbers):
         return None
-    expected: float = _IN_CGS.get(known["unit"], _SUN) * 10.0 ** int(known["power"] or 0)
-    ratio = numbers[0] / expected
-    includes_h = known["per_h"] and numbers[1] == 0 and 1 < ratio < 2.1
-    return None if abs(ratio - 1) <= 0.05 or includes_h else expected
+    return expected
+
+
+def _disagreeing_exponent(name: str, numbers: list[float]) -> int | None:
+    """The power of h that a name calls for, if the stated one is not that."""
+    if _factor_includes_h(name, numbers) or not (_is_per_h(name) or _in_cgs(name)):
+        return None
+    expected = -1 if _is_per_h(name) else 0
+    return None if numbers[1] == expected else expected
+
+
+def unit_in_cgs(group: Layout, dataset: Dataset) -> list[float] | None:
+    """A dataset's factor and its powers of h and a, if it has a sound unit."""
+    found = group.metadata(dataset, *FACTORS)
+    numbers = found[1] if found and isinstance(found[1], list) else []
+    is_sound = len(numbers) == 3 and all(type(each) in (int, float) and math.isfinite(each) for each in numbers)
+    return numbers if is_sound and numbers[0] > 0 else None
 
 
 def unit_of(group: Layout, dataset: Dataset) -> str | None:

@@ -10,7 +10,7 @@ from .groups import (
     SnapshotValidator,
 )
 from .models import Root
-from .trees import MergerTreesValidator
+from .trees import MergerTreesValidator, TreeHalosValidator
 from .units import UnitsValidator, unit_of
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "ParticlesValidator",
     "RootValidator",
     "SnapshotValidator",
+    "TreeHalosValidator",
     "UnitsValidator",
     "unit_of",
 ]

@@ -5,7 +5,7 @@ import os
 import h5py
 import numpy as np
 
-from .models import NO_DATA, sub
+from .models import NO_DATA
 
 _GRAPHS = 3
 # Six halos in three generations. Halo 1 splits between halos 3 and 4.
@@ -37,11 +37,12 @@ def write(path: str | os.PathLike[str], broken: bool = False) -> None:
         file.create_group("Header").attrs["part_mass"] = 1e9
         for number in range(_GRAPHS):
             graph = file.create_group(str(number))
-            for name in (str, sub) if has_subhalos[number] else (str,):
-                graph.attrs.update({name(key): value for key, value in _SUMMARY.items()})
-                graph.update({name(key): np.array(values) for key, values in _HALOS.items()})
-                graph[name("mean_pos")] = random.uniform(0, 100, (6, 3))
+            for prefix in ["", "sub_"] if has_subhalos[number] else [""]:
+                graph.attrs.update({prefix + key: value for key, value in _SUMMARY.items()})
+                graph.update({prefix + key: np.array(values) for key, values in _HALOS.items()})
+                graph[prefix + "mean_pos"] = random.uniform(0, 100, (6, 3))
             if has_subhalos[number]:
+                graph.move("sub_halo_catalog_halo_ids", "subhalo_catalog_halo_ids")
                 graph.update(host_halos=np.arange(6), subhalo_start_index=np.arange(6), nsubhalos=np.ones(6, int))
             if broken:
                 graph["desc_start_index"][:-1] += 1

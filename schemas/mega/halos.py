@@ -1,137 +1,102 @@
-"""The hosts of a stack of graphs, or its subhalos: the two are checked alike."""
+"""MEGA's own rules on the halos of a stack of graphs. The prefix is "" for hosts, and "sub_" for subhalos."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from treevalidate import Column
-from treevalidate.checks import SLICE_RULES, Links, Stack, check_summary, follow_links
-from treevalidate.trees import IdIndex, signed
+from treevalidate.checks import SLICE_RULES, Links, Stack, check_summary
+from treevalidate.trees import signed
 
-from .generations import Generations, Mask, Name, check_epochs, check_generations
+from .generations import Generations, Mask, check_epochs, check_generations
 from .models import NO_DATA
 
-_NEED_LINKS = ("tree.time-order", "tree.asymmetric", "tree.contribution")
-GRAPH_RULES = (
-    *SLICE_RULES,
-    *_NEED_LINKS,
-    *("index.count", "index.order", "tree.descendant-missing", "tree.progenitor-missing"),
-    *("tree.epoch-mismatch", "tree.host-missing", "tree.host-time"),
-)
+HALO_RULES = (*SLICE_RULES, "index.count", "index.order", "tree.epoch-mismatch", "tree.contribution")
+# Counts that mean "none", beside 0.
+NO_COUNT = (-1, NO_DATA)
 # A summary that the data cannot give, because of another fault.
 UNKNOWN = np.iinfo(np.int64).min
 
 
-def has_some(counts: Column) -> Mask:
-    return np.asarray((counts.values != -1) & (counts.values != NO_DATA))
+def check_halos(stack: Stack, prefix: str, noun: str) -> dict[str, NDArray[Any]]:
+    """Check the generations and the graphs' attributes. Returns what each attribute should be, in each graph."""
+    summaries = {prefix + name: np.full(len(stack), UNKNOWN) for name in ("length", "nhalos_in_graph", "root_mass")}
+
+    def compare(name: str, actual: NDArray[Any], meaning: str, known: Mask | None = None) -> None:
+        check_summary(stack, prefix + name, actual, meaning, known)
+        summaries[prefix + name] = actual if known is None else np.where(known, actual, UNKNOWN)
+
+    candidates = [prefix + name for name in ("snapshots", "nparts", "nprog", "ndesc", "redshifts")]
+    per_halo = next((name for name in candidates if name in stack), candidates[0])
+    if not stack.need(per_halo, rules=HALO_RULES):
+        return summaries
+    compare("nhalos_in_graph", stack[per_halo].sizes, f"the number of {noun}")
+    _check_numbering(stack, prefix + "graph_halo_ids")
+    for name in (prefix + "snapshots", prefix + "redshifts"):
+        if name in stack:
+            stack.distrust(name, stack[name].values.astype(float) == NO_DATA, None)
+    generations = check_generations(stack, prefix, per_halo)
+    if generations is not None:
+        check_epochs(stack, prefix, generations)
+        compare("length", generations.counts, "the number of generations", generations.sound)
+        if stack.need(prefix + "nparts", rules=["index.count"]):
+            largest, known = _root_masses(stack, prefix, generations)
+            compare("root_mass", largest, "the largest halo of the last generation", known)
+    return summaries
 
 
-class Halos:
-    """The hosts of a stack, or its subhalos."""
+def _check_numbering(stack: Stack, name: str) -> None:
+    if name in stack:
+        ids = stack[name]
+        bad = signed(ids.values) != np.arange(len(ids)) - ids.offsets.take(ids.owners)
+        message = "{count} {row|rows} of " + ids.name + " {does|do} not hold the row's own number"
+        stack.check.flag_rows("index.order", ids, bad, message, "A halo's id in its graph is its row, from 0.")
 
-    def __init__(self, stack: Stack, name: Name, noun: str) -> None:
-        self.stack, self.name, self.check = stack, name, stack.check
-        self.summaries = {
-            name(each): np.full(len(stack), UNKNOWN) for each in ("length", "nhalos_in_graph", "root_mass")
-        }
-        self.snapshots = stack[name("snapshots")].values if name("snapshots") in stack else None
-        self.dated: Mask | None = None
-        self.redshifts: NDArray[Any] | None = None
-        candidates = [name(each) for each in ("snapshots", "nparts", "nprog", "ndesc", "redshifts")]
-        per_halo = next((each for each in candidates if each in stack), candidates[0])
-        self.column = stack[per_halo] if stack.need(per_halo, rules=GRAPH_RULES) else None
-        if self.column is None:
-            return
-        self.check.summarise(None, **{noun: len(self.column)})
-        self._summarise("nhalos_in_graph", self.column.sizes, f"the number of {noun}")
-        self._check_numbering()
-        self._check_placeholders()
-        if (generations := check_generations(stack, name, per_halo)) is not None:
-            self.dated, self.redshifts = check_epochs(stack, name, generations)
-            self._summarise("length", generations.counts, "the number of generations", generations.sound)
-            self._check_root_mass(generations)
-        progenitors, descendants = self._follow("prog", forward=False), self._follow("desc", forward=True)
-        if progenitors is not None and descendants is not None:
-            self._check_mirrored(progenitors, descendants, "progenitor")
-            self._check_mirrored(descendants, progenitors, "descendant")
 
-    def _summarise(self, attribute: str, actual: NDArray[Any], meaning: str, known: Mask | None = None) -> None:
-        check_summary(self.stack, self.name(attribute), actual, meaning, known)
-        self.summaries[self.name(attribute)] = actual if known is None else np.where(known, actual, UNKNOWN)
+def _root_masses(stack: Stack, prefix: str, generations: Generations) -> tuple[NDArray[Any], Mask]:
+    nparts, halos = stack[prefix + "nparts"], generations.halos_of_last()
+    sizes, graphs = signed(nparts.values).take(halos), nparts.owners.take(halos)
+    largest = np.zeros(len(stack), np.int64)
+    np.maximum.at(largest, graphs, sizes)
+    known = generations.sound & (generations.counts > 0)
+    known[graphs[(sizes < 0) | (sizes == NO_DATA)]] = False
+    return largest, known
 
-    def _check_numbering(self) -> None:
-        if self.name("graph_halo_ids") in self.stack:
-            ids = self.stack[self.name("graph_halo_ids")]
-            bad = signed(ids.values) != np.arange(len(ids)) - ids.offsets.take(ids.owners)
-            message = f"{{count}} {{row|rows}} of {ids.name} {{does|do}} not hold the row's own number"
-            self.check.flag_rows("index.order", ids, bad, message, "A halo's id in its graph is its row, from 0.")
 
-    def _check_placeholders(self) -> None:
-        for column in (self.stack[name] for name in map(self.name, ("snapshots", "nparts")) if name in self.stack):
-            message = f"{{count}} {{row|rows}} of {column.name} {{is|are}} 2^30, which means no data"
-            self.check.flag_rows("value.placeholder", column, column.values == NO_DATA, message)
+def check_contributions(stack: Stack, prefix: str, links: Mapping[str, Links]) -> None:
+    for kind in ("prog", "desc"):
+        starts, counts = f"{prefix}{kind}_start_index", f"{prefix}n{kind}"
+        ids, carried = f"{prefix}direct_{kind}_ids", f"{prefix}direct_{kind}_contribution"
+        if stack.need(starts, counts, ids, carried, prefix + "nparts", rules=["tree.contribution"]) and ids in links:
+            _check_carried(stack, prefix, links[ids], carried)
 
-    def _check_root_mass(self, generations: Generations) -> None:
-        if not self.stack.need(self.name("nparts"), rules=["index.count"]):
-            return
-        nparts = self.stack[self.name("nparts")]
-        is_last = ~np.append(generations.follows_in_graph()[1:], False)[: len(generations.graphs)]
-        halos = generations.halos[is_last.take(generations.members)]
-        largest = np.zeros(len(self.stack), np.int64)
-        np.maximum.at(largest, nparts.owners.take(halos), signed(nparts.values).take(halos))
-        known = generations.sound & (generations.counts > 0)
-        sizes = nparts.values.take(halos)
-        known[nparts.owners[halos[(sizes < 0) | (sizes == NO_DATA)]]] = False
-        self._summarise("root_mass", largest, "the largest halo of the last generation", known)
 
-    def _follow(self, kind: str, forward: bool) -> Links | None:
-        stack = self.stack
-        starts, counts, ids = map(self.name, (f"{kind}_start_index", f"n{kind}", f"direct_{kind}_ids"))
-        missing = "tree.descendant-missing" if forward else "tree.progenitor-missing"
-        if not stack.need(starts, counts, ids, rules=(*SLICE_RULES, missing, *_NEED_LINKS)):
-            return None
-        stack.need(self.name("snapshots"), rules=["tree.time-order"])
-        links = follow_links(
-            stack,
-            starts,
-            counts,
-            ids,
-            forward=forward,
-            used=has_some(stack[counts]),
-            snapshots=self.snapshots,
-            dated=self.dated,
-            blocks=_NEED_LINKS,
-        )
-        contributions = self.name(f"direct_{kind}_contribution")
-        if stack.need(contributions, self.name("nparts"), rules=["tree.contribution"]):
-            self._check_contributions(links, stack[contributions])
-        return links
+def _check_carried(stack: Stack, prefix: str, links: Links, name: str) -> None:
+    carried = stack[name]
+    if not links.sound.all():
+        stack.check.skip(["tree.contribution"], f"some links of {links.column.name} are broken")
+    # The extra row serves the links that have no halo.
+    nparts = np.append(signed(stack[prefix + "nparts"].values), -1)
+    most = np.minimum(nparts.take(links.sources), nparts.take(links.targets))
+    too_many = (most >= 0) & (signed(carried.values) > most)
+    stack.check.flag_rows(
+        "tree.contribution",
+        carried,
+        (carried.values < 0) | too_many,
+        "{count} {link carries|links carry} more particles than a halo at either end has, or a negative number",
+        "A contribution is the number of particles that the two halos share.",
+        describe=lambda at: links.column.at(at) | {"smallerHalo": int(most[at])},
+    )
 
-    def _check_contributions(self, links: Links, carried: Column) -> None:
-        # The extra row serves the links that have no halo.
-        nparts = np.append(signed(self.stack[self.name("nparts")].values), -1)
-        most = np.minimum(nparts.take(links.sources), nparts.take(links.targets))
-        self.check.flag_rows(
-            "tree.contribution",
-            carried,
-            (carried.values < 0) | ((most >= 0) & (signed(carried.values) > most)),
-            "{count} {link carries|links carry} more particles than a halo at either end has, or a negative number",
-            "A contribution is the number of particles that the two halos share.",
-            describe=lambda at: links.column.at(at) | {"smallerHalo": int(most[at])},
-        )
 
-    def _check_mirrored(self, links: Links, back: Links, noun: str) -> None:
-        assert self.column is not None
-        halos = self.column
-        mirrored = IdIndex(back.sources, back.targets).find(links.targets, links.sources) >= 0
-        # A halo with a broken link has been reported already.
-        lonely = (links.targets >= 0) & ~mirrored & np.append(back.sound, False).take(links.targets)
-        self.check.flag_rows(
-            "tree.asymmetric",
-            links.column,
-            lonely,
-            f"{{count}} {{link names|links name}} a {noun} that has no link back",
-            "Were links cut by a threshold in one direction only?",
-            describe=lambda at: {"halo": halos.locate(int(links.sources[at]))[1]},
-        )
+def check_no_subhalos(stack: Stack) -> None:
+    if "nsubhalos" in stack:
+        counts = stack["nsubhalos"]
+        message = "{count} {host has|hosts have} subhalos, but the graph has none"
+        stack.check.flag_rows("index.range", counts, ~np.isin(counts.values, (0, *NO_COUNT)), message)
+    if "host_halos" in stack:
+        for dataset in stack["host_halos"].datasets:
+            if dataset.rows:
+                message = "host_halos has {rows} rows, but the graph has no subhalos"
+                stack.check.flag("layout.shape", dataset.path, message, rows=dataset.rows)

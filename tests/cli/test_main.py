@@ -74,7 +74,7 @@ def test_usage_errors(cli, arguments):
 @pytest.mark.parametrize(
     ("kind", "cosmology", "structure"),
     [
-        ("galacticus", r"HubbleParam +0\.7", r"position  \(24, 3\)  float64  \[3.086e\+22 m h\^-1 a\^1\]"),
+        ("galacticus", r"HubbleParam +0\.7", r"position  \(24, 3\)  float64  \[comoving Mpc/h\]"),
         ("irate", r"OmegaMatter +0\.3", r"Center  \(4, 3\)  float64  \[comoving Mpc/h\]"),
         ("mega", r"part_mass +1e\+09", r"nparts  \(6\)  int64"),
     ],

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import h5py
 import pytest
 
 from tests.changes import drop, group, poke, put, unfilled
@@ -63,12 +64,75 @@ def test_built_in_checks_stay_on_and_a_variant_name_matches(make, plugin):
     assert_findings(report, E("plugin.survey", "/haloTrees"), "tree.host-missing", "layout.variant")
 
 
-def test_the_first_match_wins_and_the_other_is_listed(make, plugin):
+def test_each_plugin_gets_its_turn_at_a_group(make, plugin):
     plugin("one", validator())
     plugin("two", validator(groupname="Halos"))
-    report = validate(make("galacticus"), type=["two", "one"])
-    assert_findings(report, "plugin.two")
-    assert any(each.rule == "plugin.one" and "matched no group" in each.reason for each in report.skipped)
+    assert_findings(validate(make("galacticus"), type=["two", "one"]), "plugin.one", "plugin.two")
+
+
+@pytest.mark.parametrize("groupname", ["/forestHalos", "forestHalos/", "/forestHalos/"])
+def test_a_groupname_may_be_spelt_as_a_path(make, plugin, groupname):
+    plugin("survey", validator(groupname=groupname))
+    assert_findings(validate(make("galacticus"), type="survey"), E("plugin.survey", H))
+    assert_findings(validate(make("galacticus", VERSION_1), type="survey"), "plugin.survey", "layout.variant")
+
+
+OWN_FORMAT = """
+    from treevalidate import Dataset, Group
+
+    def recognize(root):
+        return "ours" in root
+
+    class Root(Group):
+        absent: Dataset
+"""
+IDLE = {
+    "a misspelt group": (validator(groupname="forestHalo5"), "meant to be 'forestHalos'"),
+    "nowhere to run": (validator(groupname=None), "Give it a groupname"),
+    "another format's group": (validator(groupname="HaloCatalog"), "another format"),
+    "a second validator": (validator("pass") + "class Late(Check): pass", "Late lost every group"),
+    "a misspelt dataset": (validator("self.read('nodemass')"), "is it nodeMass?"),
+    "an absent dataset": (validator("self.read('spin')"), "has no spin"),
+    "no root_model": (validator("pass", before="class Root(treevalidate.Group): pass"), "root_model = Root"),
+}
+
+
+@pytest.mark.parametrize(("source", "words"), IDLE.values(), ids=list(IDLE))
+def test_a_plugin_that_did_not_do_its_work_says_so(make, plugin, source, words):
+    plugin("survey", source)
+    [finding] = validate(make("galacticus"), type="survey").findings
+    assert (finding.rule, finding.severity) == ("check.idle", "warning")
+    assert words in f"{finding.message} {finding.hint}"
+
+
+def test_a_plugin_for_several_formats_is_not_idle(make, plugin):
+    plugin("survey", validator("pass") + "class Other(Check): groupname = 'HaloCatalog'")
+    assert_findings(validate(make("galacticus"), type="survey"))
+
+
+def test_recognize_is_as_good_as_recognise(plugin):
+    plugin("ours", OWN_FORMAT + "\n    root_model = Root")
+    with h5py.File("ours.h5", "w") as file:
+        file.create_group("ours")
+    assert_findings(validate("ours.h5"), E("layout.missing", "/absent"))
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "self.layout.get('nodeMass').take_limits()",
+        "self.read('nodeMass', range(24), self.layout.get('nodeMass').take_limits())",
+        "self.map_columns(len, 'nodeMass')",
+    ],
+)
+def test_a_bound_is_checked_once_whoever_takes_it(make, plugin, body):
+    plugin("survey", validator(body))
+    assert_findings(validate(make("galacticus", poke(MASS, 3, -1)), type="survey"), E("value.range", MASS, 1, [3]))
+
+
+def test_flag_rows_points_out_a_raw_dataset(make, plugin):
+    plugin("survey", validator("self.flag_rows('value.range', grp['nodeMass'], grp['nodeMass'][:] > 0, 'no')"))
+    assert "as self.read(NAME, rows) gives" in validate(make("galacticus"), type="survey").findings[0].message
 
 
 def test_includedefaults_false(make, plugin):

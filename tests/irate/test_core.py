@@ -95,7 +95,7 @@ def test_counts_are_summed_and_the_file_is_validated(make):
 @pytest.mark.parametrize("name", ["WMAP1", "WMAP3", "WMAP5", "WMAP7"])
 def test_a_standard_cosmology_makes_a_sound_file(name):
     irate.add_standard_cosmology("a.h5", name)
-    assert not validate("a.h5").findings
+    assert [each.rule for each in validate("a.h5").findings] == ["file.empty"]
     irate.add_standard_cosmology("a.h5", name, update=False)
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from tests.changes import both, cases, drop, move, poke, put
+from tests.changes import as_type, both, cases, drop, move, poke, put, remake
 from tests.schemas.test_galacticus import CROSSING, DESCENDANT, HOST, ID, MASS, TIME_UNIT, H
 from treevalidate import validate
 from treevalidate.testing import Expected as E
@@ -32,19 +32,31 @@ def without_unit(quantity):
             for each in ("mass", "length", "velocity")
         },
         "comoving time": (TIME_UNIT, E("reader.units", "/units@timeScaleFactorExponent")),
-        "zero mass": (poke(MASS, 3, 0), E("reader.zero-mass", MASS, 1, [3]), "value.implausible"),
+        "zero mass": (poke(MASS, 3, 0), E("reader.zero-mass", MASS, 1, [3])),
         "negative id": (
             both(poke(ID, 7, -5), poke(HOST, 7, -5)),
             E("reader.negative-id", ID, 1, [7]),
-            "value.implausible",
         ),
         "NaN spin": (
             put(f"{H}/spin", [np.nan] + [0] * 23),
             E("reader.not-finite", f"{H}/spin", 1, [0]),
-            "value.placeholder",
         ),
         "merging twins": (poke(f"{H}/position", slice(13, 15), 5), E("reader.coincident", f"{H}/position", 1, [14])),
-        "twins that do not merge": poke(f"{H}/position", slice(6, 9), 5),
+        "twins that do not merge": poke(f"{H}/position", slice(7, 10), 5),
+        "twins of which one lives on as a subhalo": (
+            poke(f"{H}/position", slice(6, 8), 5),
+            E("reader.coincident", f"{H}/position", 1, [7]),
+        ),
+        "weights of the other version": (
+            put("/forestIndex/treeWeight", [1.0, 1, 1]),
+            E("reader.spelling", "/forestIndex/treeWeight"),
+            "layout.misspelt",
+        ),
+        "an id that int64 cannot hold": (
+            both(*(remake(path, as_type("u8")) for path in (ID, HOST)), poke(ID, 7, 2**63), poke(HOST, 7, 2**63)),
+            E("reader.huge-id", ID, 1, [7]),
+        ),
+        "no positions": drop(f"{H}/position"),
     }
 )
 def test_one_change(make, change, expected):

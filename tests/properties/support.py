@@ -1,3 +1,4 @@
+from treevalidate.catalogue import UNFINISHED
 from treevalidate.engine.check import check_file
 from treevalidate.options import Options
 
@@ -8,7 +9,7 @@ def check(path, block_rows):
 
 def tree_findings(report):
     """Each broken tree, index or catalog rule and its dataset, with the count and the first rows."""
-    assert not any(each.rule.startswith(("check.", "file.")) for each in report.findings), report.findings
+    assert not any(each.rule in UNFINISHED for each in report.findings), report.findings
     return {
         (each.rule, each.path.rpartition("/")[2]): (each.count, [example["row"] for example in each.examples])
         for each in report.findings

@@ -69,9 +69,9 @@ def write(drawn, contained, **storage):
 
 
 @settings(max_examples=200)
-@given(forests(), st.booleans(), st.integers(1, 40), st.sampled_from([0, 3, 1000]))
-def test_counts_and_rows_agree_at_any_block_size(drawn, contained, block_rows, few_strays):
-    with patch("treevalidate.schemas.galacticus.elsewhere._FEW", few_strays):
+@given(forests(), st.booleans(), st.integers(1, 40), st.sampled_from([0, 1000]))
+def test_counts_and_rows_agree_at_any_block_size(drawn, contained, block_rows, rows_for_sharing):
+    with patch("treevalidate.checks.tree.whole_file._ROWS_FOR_SHARING", rows_for_sharing):
         assert tree_findings(check(write(drawn, contained), block_rows)) == slow_check(drawn, contained)
 
 

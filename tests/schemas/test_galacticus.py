@@ -253,7 +253,7 @@ NORMAL = {
     "an empty forest": both(
         put(FIRST, [0, 8, -1, 16]), put(COUNT, [8, 8, 0, 8]), put(f"{X}/forestIndex", [1, 2, 3, 4])
     ),
-    "no forests": emptied,
+    "no forests": (emptied, E("file.empty", H)),
     "many roots": poke(DESCENDANT, [2, 6], -1),
     "ids reused by each forest": ids_from(lambda ids: (ids - 1001) % 8),
     "links cross where allowed": both(CROSSING, poke(DESCENDANT, 1, 1009)),

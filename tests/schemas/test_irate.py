@@ -196,7 +196,7 @@ TREES = {
 }
 NORMAL = {
     "the example": both(),
-    "only the required groups": drop(S1, "/Snapshot00002", S3, T),
+    "only the required groups": (drop(S1, "/Snapshot00002", S3, T), E("file.empty", "/")),
     "non-cosmological": both(ZERO_COSMOLOGY, put("/Cosmology@Name", "Non-Cosmological")),
     "non-cosmological, full stop": both(ZERO_COSMOLOGY, put("/Cosmology@Name", "Non-Cosmological.")),
     "datasets among the parameters": both(put("/Cosmology/Pk", [1]), put("/SimulationProperties/Outputs", [1])),
@@ -210,7 +210,7 @@ NORMAL = {
     "halo particles": both(HALO_PARTICLES, put(f"{P}/HaloParticleTypes", ["dark"] * 6)),
     "ParticlesPerHalo": both(HALO_PARTICLES, move(f"{P}/ParticlePerHalo", f"{P}/ParticlesPerHalo")),
     "galaxies": GALAXIES,
-    "nearest unit wins": both(put("/@Centerunitname", "Mpc"), unit(f"{C}/Center", "kpc", 3.1e21)),
+    "nearest unit wins": both(put("/@Centerunitname", "Mpc/h"), unit(f"{C}/Center", "kpc", 3.1e21)),
     "unknown unit name": unit(f"{C}/Center", "furlongs", 7),
     "zeros for no unit": unit(f"{C}/Index", "", 0),
     "ids by row number": by_row_number,

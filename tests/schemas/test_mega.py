@@ -121,7 +121,7 @@ FILE = {
     "no subhalos anywhere": both(
         drop("/0", "/1", *ROOT[3:]), lambda file: (file.copy("/2", "/0"), file.copy("/2", "/1"))
     ),
-    "no graphs": both(drop("/0", "/1", "/2"), *(put(path, []) for path in ROOT)),
+    "no graphs": (both(drop("/0", "/1", "/2"), *(put(path, []) for path in ROOT)), E("file.empty", "/")),
     "extras": both(group("/notes"), put("/0/v_max", [1.0])),
 }
 

@@ -1,9 +1,10 @@
 """Check starts and counts against the array that they cut up."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..engine.column import Column
 from ..engine.run import current_run
@@ -11,12 +12,15 @@ from ..engine.validator import Validator
 from ..engine.values import Describe
 from ..faults import Cause, Fault
 from ..hdf5.dataset import Dataset
+from ..trees.arrays import Int64Array, Mask
+from ..trees.diagnoses.slices import why_starts_are_wrong
 from ..trees.ranges import coverage, expand, outside, signed
 
 SLICE_RULES = ("index.range", "index.overlap", "index.gap")
-_FROM_ONE = Cause("from 1", "Every start is one too high: offsets count from 0, not from 1 as in Fortran.")
-_OVERLAP = "more than one {noun}", "Does a count run into the next slice, or is a start wrong?"
-_GAP = "no {noun}", "A reader would drop them. Were rows added, or slices cut, without updating the index?"
+_COVERAGE = (
+    ("index.gap", "no", "A reader would drop them. Were rows added, or slices cut, without updating the index?"),
+    ("index.overlap", "more than one", "Does a count run into the next slice, or is a start wrong?"),
+)
 
 
 def check_slices(
@@ -26,75 +30,98 @@ def check_slices(
     targets: Sequence[Dataset],
     noun: str,
     *,
-    used: NDArray[np.bool_] | None = None,
+    used: Mask | None = None,
     partition: bool = True,
     blocks: Iterable[str] = (),
     describe: Describe | None = None,
-) -> NDArray[np.bool_]:
+    diagnose: Callable[[], list[Cause]] | None = None,
+    on_fault: Callable[[str], object] | None = None,
+) -> Mask:
     """Check the slices of each group of a column against its target, and say which groups are sound.
 
-    Slices that are empty or not `used` are left out. A `partition` covers each row exactly once.
-    `blocks` are the rules that a fault keeps from being checked.
+    Args:
+        check: The running validator.
+        starts: Each slice's first row.
+        counts: Its length. Empty slices are left out.
+        targets: For each group of the column, the dataset that is cut up.
+        noun: What a slice is, such as "forest".
+        used: The slices to check, if not all.
+        partition: Whether they must cover each row exactly once.
+        blocks: The rules that a fault keeps from being checked.
+        describe: Gives more columns for the example at a slice.
+        diagnose: Gives further diagnoses. It is called only on a fault.
+        on_fault: Called with each rule that is broken.
     """
     lengths = np.array([each.rows for each in targets], np.int64)
-    start, count = signed(starts.values), signed(counts.values)
+    start, count, owners = signed(starts.values), signed(counts.values), starts.owners
     used = count != 0 if used is None else used & (count != 0)
-    owners = starts.owners
+    blocks = tuple(blocks)
     length = lengths.take(owners)
     bad = used & outside(start, count, length)
     sound = np.ones(len(targets), bool)
-    blocks = tuple(blocks)
+    sound[owners[bad]] = False
+
+    def why(groups: Mask) -> list[Cause]:
+        suspects = np.flatnonzero(used & groups.take(owners))
+        found = why_starts_are_wrong(start, count, owners, lengths, suspects, starts.locate, partition)
+        return found + (diagnose() if diagnose else [])
 
     def block(rule: str, group: int, also: Iterable[str] = ()) -> None:
         check.skip((*blocks, *also), f"the slices of {starts.datasets[group].path} are broken ({rule})", rule)
+        if on_fault is not None:
+            on_fault(rule)
 
     if bad.any():
-        sound[owners[bad]] = False
-        suspects = used & ~sound.take(owners)
-        from_one = start[suspects].min() == 1 and not outside(start - 1, count, length)[suspects].any()
-        blamed, other = (starts, counts) if from_one or outside(start, 1, length)[bad].any() else (counts, starts)
-        check.flag_rows(
-            "index.range",
-            blamed,
-            bad,
-            f"{{count}} {{{noun} reaches|{noun}s reach}} outside {targets[0].name}",
-            f"Check {starts.name} and {counts.name}: was the array cut without updating them?",
-            describe=lambda at: (describe(at) if describe else {}) | other.at(at) | {"length": int(length[at])},
-            causes=[_FROM_ONE] * bool(from_one),
-        )
-        block("index.range", int(owners[bad.argmax()]), ("index.gap", "index.overlap") * partition)
+        causes = why(~sound)
+        starts_are_wrong = bool(causes) or outside(start, 1, length)[bad].any()
+        blamed, other = (starts, counts) if starts_are_wrong else (counts, starts)
+
+        def describe_slice(at: int) -> dict[str, Any]:
+            shown = describe(at) if describe else {}
+            return shown | other.at(at) | {"length": int(length[at])}
+
+        message = "{count} {NOUN reaches|NOUNs reach} outside ".replace("NOUN", noun) + targets[0].name
+        hint = f"Check {starts.name} and {counts.name}: was the array cut without updating them?"
+        check.flag_rows("index.range", blamed, bad, message, hint, describe=describe_slice, causes=causes)
+        block("index.range", int(owners[bad.argmax()]), ["index.gap", "index.overlap"] if partition else [])
     if not partition:
         return sound
 
     # All groups at once, end to end. One that is out of range counts as a single whole slice.
-    offsets = np.cumsum(lengths) - lengths
-    used &= sound.take(owners)
-    start, count = start[used] + offsets.take(owners[used]), count[used]
-    total = int(lengths.sum())
-    if sound.all() and not any(spans.rows for spans in coverage(start, count, total)):
-        return sound
-    start, count = np.concatenate([start, offsets]), np.concatenate([count, np.where(sound, 0, lengths)])
-    for rule, spans, (where, hint) in zip(
-        ("index.gap", "index.overlap"), coverage(start, count, total), (_GAP, _OVERLAP), strict=True
-    ):
+    offsets, total = np.cumsum(lengths) - lengths, int(lengths.sum())
+    judged = used & sound.take(owners)
+    firsts, sizes = start[judged] + offsets.take(owners[judged]), count[judged]
+    if not sound.all():
+        firsts, sizes = np.concatenate([firsts, offsets[~sound]]), np.concatenate([sizes, lengths[~sound]])
+    for (rule, how_many, hint), spans in zip(_COVERAGE, coverage(firsts, sizes, total), strict=True):
         if not spans.rows:
             continue
-        sound[np.searchsorted(offsets, spans.starts, "right") - 1] = False
+        faulty = np.zeros(len(targets), bool)
+        faulty[np.searchsorted(offsets, spans.starts, "right") - 1] = True
+        sound &= ~faulty
         rows = spans.first_rows(current_run().options.examples)
         groups = (np.searchsorted(offsets, rows, "right") - 1).tolist()
         examples = [
             {"path": targets[at].path, "row": row - int(offsets[at])} for row, at in zip(rows, groups, strict=True)
         ]
-        message = f"{{count}} {{row|rows}} of {targets[0].name} {{is|are}} in {where.format(noun=noun)}"
+        path = starts.datasets[groups[0]].path
+        # Starts that are wrong throughout leave rows out and use others twice. That is one finding.
+        causes = [replace(each, explains=(("index.gap", path), ("index.overlap", path))) for each in why(faulty)]
+        message = f"{{count}} {{row|rows}} of {targets[0].name} {{is|are}} in {how_many} {noun}"
         block(rule, groups[0])
-        current_run().add(
-            Fault(rule, starts.datasets[groups[0]].path, message, hint, rows=spans.rows, examples=examples)
-        )
+        current_run().add(Fault(rule, path, message, hint, rows=spans.rows, examples=examples, causes=causes))
     return sound
 
 
-def slice_of_rows(starts: Column, counts: Column, target: Column, used: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """For each row of `target`, the slice that holds it, or -1. The `used` slices have passed `check_slices`."""
+def slice_of_rows(starts: Column, counts: Column, target: Column, used: Mask) -> Int64Array:
+    """For each row of a column, the slice that holds it, or -1.
+
+    Args:
+        starts: Each slice's first row.
+        counts: Its length.
+        target: The column that is cut up.
+        used: The slices to count, which have passed `check_slices`.
+    """
     firsts = signed(starts.values) + target.offsets.take(starts.owners)
     slices, rows = expand(firsts, np.where(used, signed(counts.values), 0))
     holders = np.full(len(target), -1)

@@ -1,39 +1,63 @@
 """Many small like groups as one, so that a check costs one numpy call and not one for each group."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..engine.column import Column
 from ..engine.run import current_run
 from ..engine.validator import Validator, widened
-from ..engine.values import check_limits
+from ..engine.values import check_limits, claim_bounds
 from ..faults import FaultError
 from ..hdf5.dataset import Dataset
 from ..layout.view import Layout
+from ..trees.arrays import Array, Int64Array, Mask
 
 _MOST_BYTES = 8 << 20
 # The checks of a stack need about this many times its size.
 _WORKING_COPIES = 6
 
-_Read = tuple[Layout, dict[str, NDArray[Any]]]
+_Read = tuple[Layout, dict[str, Array]]
+
+
+@dataclass
+class Links:
+    """One column of a stack's links. Halos are numbered through the whole stack.
+
+    Attributes:
+        column: The links as they are stored.
+        sources: Each link's halo, or -1 where the link is broken.
+        targets: The halo that it names, or -1.
+        sound: The halos whose links are all sound.
+    """
+
+    column: Column
+    sources: Int64Array
+    targets: Int64Array
+    sound: Mask
 
 
 class Stack:
-    """Groups with the same usable fields. `stack["nparts"]` is that dataset of all of them, end to end."""
+    """Groups with the same usable fields. `stack["nparts"]` is that dataset of all of them, end to end.
+
+    Attributes:
+        check: The running validator.
+        layouts: The groups.
+    """
 
     def __init__(self, check: Validator, groups: Sequence[_Read]) -> None:
         self.check = check
         self.layouts = [layout for layout, _ in groups]
+        self.distrusted: dict[str, dict[str | None, Mask]] = {}
         self._columns = {}
         for name in list(groups[0][1]):
             datasets = [layout.inspection.values[name] for layout in self.layouts]
             parts = [values.pop(name) for _, values in groups]
             column = Column(np.concatenate(parts) if parts[1:] else parts[0], datasets)
-            check_limits(current_run(), column, [each.take_limits() for each in datasets][0])  # noqa: RUF015
+            # Like datasets have the same bounds, but each has to be told that its own are checked.
+            bounds = [claim_bounds(each) for each in datasets]
+            check_limits(current_run(), column, bounds[0])
             column.values = widened(column.values)
             self._columns[name] = column
 
@@ -47,16 +71,38 @@ class Stack:
         return name in self._columns
 
     def need(self, *names: str, rules: Iterable[str]) -> bool:
-        """Whether these fields are all usable. If not, the rules are listed as skipped."""
+        """Whether some fields are all usable.
+
+        Args:
+            names: The fields.
+            rules: The rules to list as skipped if not.
+        """
         return self.check.need(*names, rules=rules, within=self.layouts[0])
+
+    def distrust(self, name: str, rows: Mask, rule: str | None) -> None:
+        """Tell the tree checker not to rely on some epochs, so that one fault is not reported twice.
+
+        Args:
+            name: The field of the epochs.
+            rows: The faulty ones.
+            rule: The error that they were reported under, if any.
+        """
+        by_rule = self.distrusted.setdefault(name, {})
+        by_rule[rule] = rows | by_rule[rule] if rule in by_rule else rows
 
 
 def stacks(check: Validator, layouts: Iterable[Layout]) -> Iterator[Stack]:
-    """Read the groups' declared datasets, check their limits, and stack the groups that are alike."""
+    """Read some groups' declared datasets, check their bounds, and stack the groups that are alike.
+
+    Args:
+        check: The running validator.
+        layouts: The groups, as `map_groups` gives them.
+    """
     run = current_run()
     if run.options.quick:
-        # The caller may be watching the layouts go by.
-        deque(layouts, maxlen=0)
+        for _ in layouts:
+            # The caller may be checking the layouts as they go by.
+            pass
     run.require_data()
     waiting: dict[object, list[_Read]] = {}
     held = 0
@@ -75,7 +121,7 @@ def stacks(check: Validator, layouts: Iterable[Layout]) -> Iterator[Stack]:
     yield from (Stack(check, groups) for groups in waiting.values())
 
 
-def _read(check: Validator, layout: Layout) -> dict[str, NDArray[Any]]:
+def _read(check: Validator, layout: Layout) -> dict[str, Array]:
     datasets = {name: each for name, each in layout.inspection.values.items() if isinstance(each, Dataset)}
     needed = _WORKING_COPIES * sum(each.nbytes for each in datasets.values())
     values = {}

@@ -13,8 +13,8 @@ from ..options import Options
 from ..report import Report
 from . import outline
 from .crash import crash_in
-from .dispatch import note_unused
 from .file_type import FileType
+from .idle import note_unused
 from .plan import Plan, make_plan
 from .run import Run, Stop, running
 from .scheduler import JobScheduler, Workers, prime
@@ -84,6 +84,7 @@ class _Check:
             if self._options.cosmology:
                 self.shown["cosmology"] = outline.cosmology(GroupHandle(source), self.plan.format)
             if self._options.structure:
+                self.shown["attributes"] = outline.attributes(GroupHandle(source))
                 layout = root_layout(self.run, self.plan, GroupHandle(source))
                 self.shown["structure"] = outline.structure(layout, self.plan.format)
 

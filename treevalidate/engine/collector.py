@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..faults import Cause, Fault, Obstacle
+from ..hdf5.dataset import Dataset
 from ..phrases import natural_order, without_numbers
 
 
@@ -27,20 +28,25 @@ class Tally:
         return next((each for each in self.first.causes if each.proven and self.count >= each.least), None)
 
     def absorb(self, other: "Tally", most_examples: int) -> None:
-        early, late = sorted((self.first, other.first), key=lambda fault: _place(fault.examples[0]))
-        examples = {(each["path"], each.get("row")): each for each in late.examples + early.examples}
+        early, late = sorted((self.first, other.first), key=lambda fault: place_of(fault.examples[0]))
+        if place_of(early.examples[-1]) < place_of(late.examples[0]):
+            # Blocks mostly come in order. With --examples all, sorting every time would take most of the run.
+            examples = early.examples + late.examples
+        else:
+            by_place = {(each["path"], each.get("row")): each for each in late.examples + early.examples}
+            examples = sorted(by_place.values(), key=place_of)
         later = {cause.name: cause for cause in late.causes}
         shared = [cause if cause.proven else later[cause.name] for cause in early.causes if cause.name in later]
         self.first = replace(
             early,
-            examples=sorted(examples.values(), key=_place)[:most_examples],
+            examples=examples[:most_examples],
             causes=shared,
         )
         self.rows += other.rows
         self.objects |= other.objects
 
 
-def _place(example: dict[str, Any]) -> tuple[Any, int]:
+def place_of(example: dict[str, Any]) -> tuple[Any, int]:
     return natural_order(example["path"]), example.get("row", -1)
 
 
@@ -52,6 +58,16 @@ class Collector:
         # The rules of the validators that ran, and the names of those validators.
         self.tried: set[str] = set()
         self.matched: set[str] = set()
+        # The plugins' validators whose `groupname` fitted a group, whether or not they got their turn.
+        self.named: set[str] = set()
+        # Why a validator stopped for want of data, by its name; and a name of each kind of group, for near misses.
+        self.stopped: dict[str, str] = {}
+        self.group_names: set[str] = set()
+        # The datasets whose bounds a validator promised to check, and how many rows of each it did.
+        self.promised: dict[str, Dataset] = {}
+        self.rows_kept: Counter[str] = Counter()
+        # Sums over all the blocks, for rules that judge the whole file.
+        self.gathered: dict[Any, Any] = {}
         self.caveats: set[str] = set()
         self.contents: Counter[str] = Counter()
         self.title: str | None = None
@@ -64,7 +80,7 @@ class Collector:
         """Whether this many examples of a fault come before a place, so that it need not be described."""
         known = self.tallies.get(self._key(fault))
         examples = known.first.examples if known else []
-        return len(examples) >= how_many and _place(examples[how_many - 1]) < _place(place)
+        return len(examples) >= how_many and place_of(examples[how_many - 1]) < place_of(place)
 
     def skip(self, rule: str, obstacle: Obstacle) -> None:
         key = rule, without_numbers(obstacle.reason), obstacle.cause
@@ -72,15 +88,23 @@ class Collector:
         if known is None or natural_order(obstacle.reason) < natural_order(known.reason):
             self.skips[key] = obstacle
 
+    def stop(self, validator: str, reason: str) -> None:
+        self.stopped[validator] = min(reason, self.stopped.get(validator, reason), key=natural_order)
+
+    def gather(self, key: Any, value: Any) -> None:
+        self.gathered[key] = self.gathered[key] + value if key in self.gathered else value
+
     def drop_explained(self, stands: Callable[[str], bool]) -> None:
         """Leave out what follows from another finding's cause, if that finding's rule `stands` in the verdict."""
-        for key in sorted(self.tallies):
+        # Of two that explain each other, the one with more rows stays.
+        for key in sorted(self.tallies, key=lambda key: (-self.tallies[key].count, key)):
             tally = self.tallies.get(key)
             if tally is None or tally.cause is None or not stands(tally.first.rule):
                 continue
+            explained = {(rule, without_numbers(path)) for rule, path in tally.cause.explains}
             for other_key, other in list(self.tallies.items()):
                 rule, path = other.first.rule, other.first.path
-                if other is not tally and (rule, path) in tally.cause.explains:
+                if other is not tally and not explained.isdisjoint([(rule, without_numbers(path)), (rule, "")]):
                     del self.tallies[other_key]
                     self.skip(rule, Obstacle(f"its faults in {path} follow from {tally.first.rule}", tally.first.rule))
 
@@ -91,7 +115,15 @@ class Collector:
             self.skip(rule, obstacle)
         self.tried |= other.tried
         self.matched |= other.matched
+        self.named |= other.named
         self.caveats |= other.caveats
+        self.group_names |= other.group_names
+        self.promised |= other.promised
+        self.rows_kept.update(other.rows_kept)
+        for name, reason in other.stopped.items():
+            self.stop(name, reason)
+        for key, value in other.gathered.items():
+            self.gather(key, value)
         self.contents.update(other.contents)
 
     def _key(self, fault: Fault) -> tuple[str, str, str]:

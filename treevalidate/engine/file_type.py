@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 from ..catalogue import Rule
 from ..faults import FaultError
@@ -14,6 +14,8 @@ from ..layout.vocabulary import Group
 from .crash import crash
 from .discovery import Origin
 from .validator import Validator
+
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -30,6 +32,12 @@ class FileType:
     cosmology_group: str | None = None
     unit_of: Callable[..., str | None] | None = None
     plugin_file: str | None = None
+    shares_turn: bool = False
+
+    @property
+    def turn(self) -> str | None:
+        """Of the validators with one turn that match a group by name, only the first runs."""
+        return None if self.shares_turn else self.name
 
     @property
     def own_rule(self) -> Rule:
@@ -39,16 +47,23 @@ class FileType:
 
 def load_module(origin: Origin) -> ModuleType:
     """Enough of a type to describe it and to recognise its files. Raises FaultError if it is broken."""
-    return _blaming(origin, origin.load)  # type: ignore[no-any-return]
+    return _blaming(origin, origin.load)
 
 
 def load_type(origin: Origin) -> FileType:
-    return _blaming(origin, lambda: _read(origin))  # type: ignore[no-any-return]
+    return _blaming(origin, lambda: _read(origin))
 
 
 def recognises(origin: Origin, root: Any) -> bool:
-    recognise = getattr(load_module(origin), "recognise", None)
+    module = load_module(origin)
+    recognise = getattr(module, "recognise", None) or getattr(module, "recognize", None)
     return recognise is not None and _blaming(origin, lambda: bool(recognise(root)))
+
+
+def resemblance(origin: Origin, root: Any) -> str | None:
+    """What a file seems to be, if the type knows it for a relative that cannot be checked."""
+    resembles = getattr(load_module(origin), "resembles", None)
+    return None if resembles is None else _blaming(origin, lambda: resembles(root))
 
 
 def submodule(module: ModuleType, name: str) -> ModuleType | None:
@@ -57,7 +72,7 @@ def submodule(module: ModuleType, name: str) -> ModuleType | None:
     return None
 
 
-def _blaming(origin: Origin, work: Callable[[], Any]) -> Any:
+def _blaming(origin: Origin, work: Callable[[], Result]) -> Result:
     try:
         return work()
     except KeyboardInterrupt:
@@ -74,19 +89,25 @@ def _read(origin: Origin) -> FileType:
     classes = [each for each in dict.fromkeys(filter(inspect.isclass, names.values())) if _is_own(each, module)]
     validators = [each for each in classes if issubclass(each, Validator)]
     bases = {base for each in validators for base in each.__bases__}
+    # One that says nowhere to run and has subclasses is only their shared code.
+    in_use = [each for each in validators if each.groupname is not None or each.model or each not in bases]
     loaded = FileType(
-        origin.name,
-        # One that says nowhere to run and has subclasses is only their shared code.
-        [each for each in validators if each.groupname is not None or each.model or each not in bases],
-        [each for each in names.values() if isinstance(each, Rule)],
-        [each for each in classes if issubclass(each, Group)],
-        names.get("root_model"),
-        names.get("extends"),
-        bool(names.get("includedefaults", True)),
-        names.get("cosmology_group"),
-        names.get("unit_of"),
-        None if origin.package else origin.location,
+        name=origin.name,
+        # Rules on nodes sign up at the root, before the tree is checked there.
+        validators=sorted(in_use, key=lambda each: not each._on_root),
+        rules=[each for each in names.values() if isinstance(each, Rule)],
+        models=[each for each in classes if issubclass(each, Group)],
+        root_model=names.get("root_model"),
+        extends=names.get("extends"),
+        includedefaults=bool(names.get("includedefaults", True)),
+        cosmology_group=names.get("cosmology_group"),
+        unit_of=names.get("unit_of"),
+        plugin_file=None if origin.package else origin.location,
     )
+    # By name, since the tree checker is built on the engine.
+    trees = [each for each in names.values() if type(each).__module__ == "treevalidate.checks.tree.description"]
+    if any(type(each).__name__ == "Tree" for each in trees) and not any(hasattr(each, "tree") for each in validators):
+        raise ImportError(f"{origin} declares a Tree that nothing checks: make it the `tree` of a TreeValidator")
     tightens = any(set(model.__bases__) - {Group, *loaded.models} for model in loaded.models)
     if not (loaded.validators or tightens or loaded.root_model):
         raise ImportError(f"{origin} has no Validator, root_model or subclass of a format's model: it checks nothing")

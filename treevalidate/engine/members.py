@@ -10,6 +10,7 @@ from ..hdf5.storage import inspect_storage
 from ..layout.fields import FieldSpec
 from ..layout.messages import wrong_kind
 from ..layout.shapes import wrong_length
+from ..layout.spelling import nearly_matches
 from ..layout.view import Layout
 from ..phrases import natural_order
 from .plan import Plan
@@ -64,8 +65,13 @@ def _check_extra(run: Run, layout: Layout, member: Handle) -> None:
     model, kind = layout.model, member.object_kind
     if kind in model.forbids:
         has_others = any(each.kind == kind for each in layout.inspection.fields.values())
-        message = f"the format allows no {'other ' * has_others}{kind} here"
+        message = f"the format allows no other {kind} here" if has_others else f"the format allows no {kind} here"
         run.add(Fault("layout.unexpected", member.path, message, "Rename it, or move it elsewhere."))
+    elif isinstance(member, GroupHandle):
+        patterns = [each.matching.pattern for each in layout.inspection.fields.values() if each.matching]
+        for word in filter(None, (nearly_matches(pattern, member.name) for pattern in patterns)):
+            message = f"this is nearly the name of a {word} group, but readers will not take it for one"
+            run.add(Fault("layout.misspelt", member.path, message, "If it is one, rename it, so that it is checked."))
     elif model.extra_rows and isinstance(member, Dataset):
         dimension, rule = model.extra_rows
         expected = layout.sizes.get(dimension)

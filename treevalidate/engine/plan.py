@@ -1,19 +1,20 @@
 """Choose the types for a file, and say which validators each group gets."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..catalogue import CATALOGUE, Rule
 from ..exceptions import UsageError
 from ..faults import Fault, FaultError
 from ..hdf5.group import GroupHandle
+from ..hdf5.names import join
 from ..layout.fields import fields_of
 from ..layout.view import Layout
 from ..layout.vocabulary import Group
 from ..options import Options
 from ..phrases import natural_order
 from .discovery import Origin, find_type, folder_types, installed_types
-from .file_type import FileType, load_type, recognises
+from .file_type import FileType, load_type, recognises, resemblance
 from .validator import Validator
 
 Match = tuple[FileType, type[Validator]]
@@ -45,19 +46,21 @@ class Plan:
         return tuple(pairs)
 
     def validators_for(self, layout: Layout) -> list[Match]:
-        """Plugins come first, as they may skip subgroups. Of their matches by name, the first wins."""
-        names = (layout.name, layout.standard_name)
+        """Plugins come first, as they may skip subgroups. Of one plugin's matches by name, the first wins."""
         matches: list[Match] = []
-        name_taken = False
+        have_had_turn = set()
         for file_type in self.types:
             for validator in file_type.validators:
-                if validator.model is not None and self.format is not None:
+                if validator._on_root:
+                    if layout.parent is None:
+                        matches.append((file_type, validator))
+                elif validator.model is not None and self.format is not None:
                     if issubclass(layout.model, self._applies_to(validator.model)):
                         matches.append((file_type, validator))
-                elif validator.groupname is not None and any(validator.groupname in name for name in names):
-                    if file_type is self.format or not name_taken:
-                        matches.append((file_type, validator))
-                    name_taken = True
+                elif names_match(validator, layout) and file_type.turn not in have_had_turn:
+                    matches.append((file_type, validator))
+                    if file_type is not self.format:
+                        have_had_turn.add(file_type.turn)
         return matches
 
     def rules_below(self, model: type[Group]) -> set[str]:
@@ -65,10 +68,12 @@ class Plan:
         rules: set[str] = set()
         models, seen = [model], set()
         while models:
-            seen.add(model := models.pop())
+            model = models.pop()
+            seen.add(model)
             for declared in fields_of(model).values():
                 rules |= {"layout.dtype", "layout.shape", *(limit.rule for limit in declared.limits)}
-                models += [declared.model] if declared.model and declared.model not in seen else []
+                if declared.model and declared.model not in seen:
+                    models.append(declared.model)
         for file_type in self.types:
             for validator in file_type.validators:
                 if validator.model and any(issubclass(each, validator.model) for each in seen):
@@ -79,10 +84,22 @@ class Plan:
         return dict(self.tighter).get(model, model)
 
 
+def names_match(validator: type[Validator], layout: Layout) -> bool:
+    """Whether a `groupname` is part of a group's name, or of its standard name. A path matches the end of its path."""
+    wanted = validator.groupname
+    if wanted is None:
+        return False
+    if wanted == "/" or "/" not in wanted:
+        return wanted in layout.name or wanted in layout.standard_name
+    above = layout.parent.path if layout.parent else ""
+    return any(join(above, name).endswith(wanted.rstrip("/")) for name in (layout.name, layout.standard_name))
+
+
 def make_plan(options: Options, root: GroupHandle, faults: list[Fault], extra: Sequence[FileType] = ()) -> Plan:
     """What goes wrong with a type is added to `faults`, and the other types are still used."""
     formats: list[tuple[Origin, FileType]] = []
-    plugins = list(extra)
+    # iratevalidate's manual gives each group to the first match among all the active types.
+    plugins = [replace(each, shares_turn=True) for each in extra]
     for origin in map(find_type, options.types):
         try:
             loaded = load_type(origin)
@@ -96,8 +113,7 @@ def make_plan(options: Options, root: GroupHandle, faults: list[Fault], extra: S
     plan = Plan(None, plugins)
     try:
         if formats:
-            fitting = (loaded for origin, loaded in formats if recognises(origin, root.as_h5py()))
-            plan.format = next(fitting, formats[0][1]) if formats[1:] else formats[0][1]
+            plan.format = _choose(formats, root)
         elif all(plugin.includedefaults for plugin in plugins):
             name = next((plugin.extends for plugin in plugins if plugin.extends), options.default_type)
             plan.format = load_type(find_type(name) if name else _detect(root, faults))
@@ -117,6 +133,22 @@ def rules_of(types: Iterable[FileType]) -> dict[str, Rule]:
     return rules
 
 
+def _choose(formats: list[tuple[Origin, FileType]], root: GroupHandle) -> FileType:
+    """Of the formats that were named, the first that recognises the file, or else the first."""
+    for origin, loaded in formats:
+        if (formats[1:] or resemblance(origin, root.as_h5py())) and recognises(origin, root.as_h5py()):
+            _refuse_relative(origin, root)
+            return loaded
+    return formats[0][1]
+
+
+def _refuse_relative(origin: Origin, root: GroupHandle) -> None:
+    what = resemblance(origin, root.as_h5py())
+    if what is not None:
+        message = "treevalidate does not check this kind of file: it seems to be {what}"
+        raise FaultError(Fault("file.unknown-type", "/", message, None, {"what": what}))
+
+
 def _detect(root: GroupHandle, faults: list[Fault]) -> Origin:
     # Listing first shows damage as damage, and not as a fault of whichever type looks first.
     names = sorted(root.names, key=natural_order) + [f"@{name}" for name in root.attributes]
@@ -124,10 +156,16 @@ def _detect(root: GroupHandle, faults: list[Fault]) -> Origin:
     for find in (installed_types, folder_types):
         for origin in find():
             try:
-                if recognises(origin, root.as_h5py()):
-                    return origin
+                is_recognised = recognises(origin, root.as_h5py())
             except FaultError as error:
                 broken.append(error.fault)
+                continue
+            if is_recognised:
+                _refuse_relative(origin, root)
+                return origin
+    for origin in installed_types():
+        if origin.is_ours:
+            _refuse_relative(origin, root)
     # A broken plugin matters only now, as it might have been the one.
     faults += broken
     shown = ", ".join(names[:12]) + (", ..." if names[12:] else "")

@@ -56,6 +56,10 @@ class Run:
         self.collector = Collector(options.merge_like_groups, options.examples)
         # Jobs that wait for the end of the walk, so that they can share the workers.
         self.deferred: list[Job] = []
+        # Jobs for this process, once all others are done.
+        self.at_end: list[Job] = []
+        # The validators that have asked the tree checker for its blocks of nodes.
+        self.node_validators: list[Any] = []
 
     def run_deferred(self) -> None:
         while self.deferred:
@@ -84,7 +88,15 @@ class Run:
 
     def skip(self, rules: Iterable[str], obstacle: Obstacle) -> None:
         for rule in rules:
-            self.collector.skip(rule, obstacle)
+            # A quick check still sees the layout.
+            if obstacle is not NOT_READ or not rule.startswith("layout."):
+                self.collector.skip(rule, obstacle)
+
+    def note_stop(self, culprit: type | None, rules: Iterable[str], obstacle: Obstacle) -> None:
+        """A validator cannot have the data that it asks for."""
+        self.skip(rules, obstacle)
+        if culprit is not None and obstacle.cause is None and obstacle is not NOT_READ:
+            self.collector.stop(full_name(culprit), obstacle.reason)
 
     def require_data(self) -> None:
         if self.options.quick:
@@ -97,21 +109,23 @@ class Run:
             yield
             return
         except Skip as skip:
-            obstacle = skip.args[0]
-            self.skip(rules, obstacle)
-            if culprit is not None and obstacle.cause is None and obstacle is not NOT_READ:
-                self.collector.caveats.add(f"{culprit.__name__} did not finish: {obstacle.reason}")
+            self.note_stop(culprit, rules, skip.args[0])
             return
         except (Stop, KeyboardInterrupt, WorkersUnusable):
             raise
         except FaultError as error:
             fault = error.fault
         except MemoryError:
-            fault = Fault("file.limit", path, "this does not fit in memory", "Is the shape right?")
+            hint = "Raise the limit on memory (ulimit -v), or use a larger machine. Or is the shape wrong?"
+            fault = Fault("file.limit", path, "this does not fit in memory", hint)
         except BaseException as error:
             fault = crash_in(culprit, error, path)
         self.skip(rules, Obstacle(f"the check of {fault.path} did not finish ({fault.rule})", fault.rule))
         self.add(fault)
+
+
+def full_name(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}"
 
 
 class WorkersUnusable(UsageError):

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import h5py
@@ -13,14 +14,15 @@ from ..bounds import Limit
 from ..catalogue import Rule
 from ..faults import Cause, Fault, Obstacle
 from ..hdf5.dataset import Dataset
-from ..hdf5.inherited import inherited_by_h5py
+from ..hdf5.inherited import unit_name_of
 from ..hdf5.names import join
+from ..layout.spelling import near_miss
 from ..layout.view import Layout
 from ..layout.vocabulary import Group
 from .column import Column
 from .memory import require_memory
 from .run import Job, Skip, current_run
-from .values import Describe, check_limits, flag_rows
+from .values import Describe, check_limits, claim_bounds, flag_rows
 
 Block = TypeVar("Block")
 Result = TypeVar("Result")
@@ -41,6 +43,8 @@ class Validator(ABC):
 
     layout: Layout
     _own_rule: str
+    # Whether it runs once, on the root, whatever its `groupname` and `model`.
+    _on_root: ClassVar[bool] = False
 
     def __init__(self, parentvalidator: Any = None, printmsg: Any = None, immediatefail: Any = None) -> None:
         """The arguments are iratevalidate's, so that its plugins can pass them on."""
@@ -53,7 +57,7 @@ class Validator(ABC):
 
     @classmethod
     def rule_ids(cls) -> tuple[str, ...]:
-        return tuple(map(_id_of, cls.rules))
+        return tuple(map(rule_id, cls.rules))
 
     # Reporting
 
@@ -66,7 +70,7 @@ class Validator(ABC):
         """Report an object. `path` may be relative to this group; `{name}` in the text shows a detail."""
         if not path.startswith("/"):
             path = self.layout.path + path if path[:1] in ("", "@") else join(self.layout.path, path)
-        current_run().add(Fault(_id_of(rule), path, message, hint, details))
+        current_run().add(Fault(rule_id(rule), path, message, hint, details))
 
     def flag_rows(
         self,
@@ -81,12 +85,12 @@ class Validator(ABC):
         branch: Callable[[int], dict[str, Any]] | None = None,
     ) -> None:
         """Report the rows where `bad` is true, if any. The message may use `{count}` and `{row|rows}`."""
-        fault = Fault(_id_of(rule), "", message, hint, causes=list(causes))
+        fault = Fault(rule_id(rule), "", message, hint, causes=list(causes))
         flag_rows(current_run(), fault, column, np.asarray(bad), describe, branch)
 
     def skip(self, rules: Iterable[Rule | str], reason: str, cause: Rule | str | None = None) -> None:
         """List rules as not checked. `cause` is the broken rule that is in their way, if any."""
-        current_run().skip(map(_id_of, rules), Obstacle(reason, None if cause is None else _id_of(cause)))
+        current_run().skip(map(rule_id, rules), Obstacle(reason, None if cause is None else rule_id(cause)))
 
     def need(self, *names: str, rules: Iterable[Rule | str] | None = None, within: Layout | None = None) -> bool:
         """Whether these fields are all usable. If not, `rules` (or all of this class's) are skipped."""
@@ -99,7 +103,7 @@ class Validator(ABC):
     def attempt(self, rules: Iterable[Rule | str] = ()) -> AbstractContextManager[None]:
         """A `with` block that may fail, as on a damaged chunk, without ending the whole validator."""
         current_run().require_data()
-        return current_run().guard(self.layout.path, tuple(map(_id_of, rules)), type(self))
+        return current_run().guard(self.layout.path, tuple(map(rule_id, rules)), type(self))
 
     def summarise(self, title: str | None = None, **counts: int) -> None:
         """Add to the report's first line: the format's name, and how many of each thing there are."""
@@ -112,9 +116,9 @@ class Validator(ABC):
         if not isinstance(dataset, h5py.Dataset):
             self.invalid(f"units were asked of {getattr(dataset, 'name', dataset)}, which is not a dataset")
             return None
-        found = inherited_by_h5py(dataset, "unitname")
+        found = unit_name_of(dataset)
         name = dataset.name.rpartition("/")[2] if isinstance(dataset.name, str) else dataset.name
-        if found is None or inherited_by_h5py(dataset, "unitcgs", "unitscgs") is None:
+        if found is None:
             if invalidate:
                 self.invalid(f"the dataset {name} has no units")
             return None
@@ -132,7 +136,9 @@ class Validator(ABC):
         dataset = self._dataset(dataset)
         if rows is None:
             self.reserve(2 * dataset.nbytes, dataset.path)
-            rows, limits = range(dataset.rows), dataset.take_limits()
+            rows, limits = range(dataset.rows), (*claim_bounds(dataset), *limits)
+        if dataset.promised and set(dataset.promised) <= set(limits):
+            run.collector.rows_kept[dataset.path] += len(rows)
         column = Column(dataset.read(rows.start, rows.stop), [dataset], rows.start)
         check_limits(run, column, limits)
         column.values = widened(column.values)
@@ -172,6 +178,16 @@ class Validator(ABC):
         chunk_rows = max((each.chunk_rows for each in datasets), default=1)
         return run.scheduler.run_jobs(run, jobs, int(_CHUNKS_PER_TASK * (chunk_rows - 1) * row_cost))
 
+    def map_columns(self, function: Callable[..., Result], *datasets: Dataset | str) -> list[Result]:
+        """Read some datasets of one length in blocks, and call a method with each block's columns, as `map` does.
+
+        Their declared bounds are checked on the way, so nothing reads them again.
+        """
+        found = [self._dataset(each) for each in datasets]
+        blocks = self.blocks(found[0])
+        bounds = [claim_bounds(each) for each in found]
+        return self.map(partial(_call_with_columns, self, function, found, bounds), blocks, reads=found)
+
     def defer(self, function: Callable[[Block], object], argument: Block, cost: int) -> None:
         """Like `map` for one long call that returns nothing. It runs later, beside other work.
 
@@ -200,7 +216,7 @@ class Validator(ABC):
 
     def reports(self, rule: Rule | str) -> bool:
         """Whether a rule makes the file invalid, so that what follows from it need not be reported too."""
-        return current_run().invalidates(_id_of(rule))
+        return current_run().invalidates(rule_id(rule))
 
     def _job(self, function: Callable[[Any], Any], argument: Any, cost: int) -> Job:
         return Job(function, argument, self.layout.path, self.rule_ids() or (self._own_rule,), type(self), cost)
@@ -209,14 +225,26 @@ class Validator(ABC):
         if isinstance(dataset, Dataset):
             return dataset
         layout = self.layout
-        if dataset in layout.inspection.fields and (obstacle := layout.obstacle(dataset)):
+        is_declared = dataset.partition("/")[0] in layout.inspection.fields
+        if is_declared and (obstacle := layout.obstacle(dataset)):
             raise Skip(obstacle)
         found = layout.get(dataset) or (layout.handle.member(dataset) if dataset in layout.handle.names else None)
         if not isinstance(found, Dataset):
-            raise Skip(Obstacle(f"{layout.path} has no dataset {dataset}"))
-        if dataset not in layout.inspection.fields:
+            near = near_miss(dataset, (each.name for each in layout.datasets()))
+            raise Skip(Obstacle(f"{layout.path} has no dataset {dataset}" + (f" (is it {near}?)" if near else "")))
+        if not is_declared:
             layout.settings.budget.require_values(found)
         return found
+
+
+def _call_with_columns(
+    check: Validator,
+    function: Callable[..., Result],
+    datasets: list[Dataset],
+    bounds: list[tuple[Limit, ...]],
+    rows: range,
+) -> Result:
+    return function(*(check.read(dataset, rows, own) for dataset, own in zip(datasets, bounds, strict=True)))
 
 
 def widened(values: NDArray[Any]) -> NDArray[Any]:
@@ -227,5 +255,5 @@ def _say_nothing(*message: object) -> None:
     """Reports have their own account of what was checked."""
 
 
-def _id_of(rule: Rule | str) -> str:
+def rule_id(rule: Rule | str) -> str:
     return rule if isinstance(rule, str) else rule.id

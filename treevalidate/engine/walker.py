@@ -13,7 +13,7 @@ from .dispatch import run_validators
 from .members import subgroups
 from .plan import Plan
 from .run import Run
-from .values import defer_scan
+from .values import check_promises, defer_scan
 
 _DEEPEST = 100
 _LAYOUT_RULES = ("layout.missing", "layout.kind", "layout.dtype", "layout.shape", "file.broken-link")
@@ -35,6 +35,11 @@ def walk_file(run: Run, plan: Plan, root: GroupHandle) -> None:
     Walker(run, plan).walk(root_layout(run, plan, root))
     with run.guard("/"):
         run.run_deferred()
+        check_promises(run)
+        run.run_deferred()
+    for job in run.at_end:
+        with run.guard(job.path, job.rules, job.culprit):
+            job.function(job.argument)
 
 
 class Walker:
@@ -68,6 +73,8 @@ class Walker:
         for value in layout.inspection.values.values():
             if isinstance(value, Dataset):
                 defer_scan(self._run, value)
+                if value.promised:
+                    self._run.collector.promised[value.path] = value
         layout.handle.release()
 
     def _is_new(self, layout: Layout) -> bool:

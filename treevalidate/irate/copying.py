@@ -14,7 +14,7 @@ from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import join, to_bytes
-from ..hdf5.sources import virtual_sources
+from ..hdf5.sources import mappings
 from ..hdf5.storage import inspect_storage
 from ..hdf5.writing import require_room
 from .survey import Identity, Survey, member_of
@@ -205,8 +205,8 @@ def _copy_values_in(dataset: Dataset, file: h5py.File, path: bytes) -> None:
 
 
 def _compress_like_first_source(dataset: Dataset, original: Any, settings: Any) -> None:
-    with closing(virtual_sources(dataset, original)) as sources:
-        first = next((source.id.get_create_plist() for source, _ in sources), None)
+    with closing(mappings(dataset, original)) as parts:
+        first = next((part.source.id.get_create_plist() for part in parts), None)
     if first is None or not first.get_nfilters():
         return
     # A source may have fewer axes than the virtual dataset, as when images are stacked.

@@ -12,7 +12,7 @@ from ..hdf5.files import Source, open_files
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import to_bytes, to_text
-from ..hdf5.sources import virtual_sources
+from ..hdf5.sources import mappings
 from .survey import Identity, Survey, as_bytes, form_of
 from .values import attribute_names, holds_references, read_attribute
 
@@ -77,9 +77,9 @@ class Leftovers:
     def _note_sources(self, dataset: Dataset) -> None:
         settings = dataset.id.get_create_plist()
         if settings.get_layout() == h5d.VIRTUAL:
-            for source, values in virtual_sources(dataset, settings):
+            for source, taken, _ in mappings(dataset, settings):
                 self._found.add(source.source)
-                if values == math.prod(source.shape) and source.id.get_type() == dataset.id.get_type():
+                if taken.size == math.prod(source.shape) and source.id.get_type() == dataset.id.get_type():
                     self._absorbed[source.identity()] = dataset
             return
         remaining = math.prod(dataset.shape) * dataset.id.get_type().get_size()

@@ -15,7 +15,7 @@ from ..hdf5.files import open_files
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import join
-from ..hdf5.sources import virtual_sources
+from ..hdf5.sources import mappings
 from ..hdf5.storage import inspect_storage
 from .values import attribute_names, holds_references, read_attribute, read_blocks, with_references
 
@@ -138,7 +138,7 @@ def _source_files(dataset: Dataset) -> set[str | None]:
     settings = dataset.id.get_create_plist()
     names = set()
     if settings.get_layout() == h5d.VIRTUAL:
-        for source, _ in virtual_sources(dataset, settings):
+        for source, _, _ in mappings(dataset, settings):
             names |= {source.source.name, *_source_files(source)}
     return names - {dataset.source.name}
 

@@ -9,13 +9,13 @@ from pydantic.fields import FieldInfo
 
 from ..bounds import Limit
 from ..hdf5.dataset import Dataset
-from .vocabulary import Descriptive, Floats, Group, Matching, Recommended, Spelt
+from .vocabulary import ArraySpec, Descriptive, Group, Matching, Recommended, Spelt
 
 Kind = Literal["attribute", "dataset", "group"]
 Mark = TypeVar("Mark")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FieldSpec:
     name: str
     # The standard name in a file: the alias, if the field has one.
@@ -27,7 +27,7 @@ class FieldSpec:
     descriptive: bool
     default: Any
     spellings: tuple[Spelt, ...]
-    array: Floats | None
+    array: ArraySpec | None
     limits: tuple[Limit, ...]
     model: type[Group] | None
     matching: Matching | None
@@ -44,7 +44,7 @@ def _describe(name: str, info: FieldInfo) -> FieldSpec:
     if get_origin(annotation) is dict:
         annotation = get_args(annotation)[1]
     is_group = isinstance(annotation, type) and issubclass(annotation, Group)
-    array = _first(marks, Floats)
+    array = _first(marks, ArraySpec)
     return FieldSpec(
         name=name,
         stored_as=info.alias or name,
@@ -69,7 +69,7 @@ def _unwrap(annotation: Any, marks: tuple[Any, ...]) -> tuple[Any, tuple[Any, ..
     if get_origin(annotation) is Annotated:
         return _unwrap(inner[0], (*inner[1:], *marks))
     if get_origin(annotation) in (Union, UnionType) and len(inner) == 2 and NoneType in inner:
-        return _unwrap(inner[inner[0] is NoneType], marks)
+        return _unwrap(next(each for each in inner if each is not NoneType), marks)
     return annotation, marks
 
 

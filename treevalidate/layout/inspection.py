@@ -13,13 +13,13 @@ from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import join
-from ..phrases import listed
+from ..hdf5.records import RecordField, RecordGroup
+from .absences import Absences
 from .fields import FieldSpec, fields_of
 from .messages import in_words, to_fault, wrong_kind
 from .shapes import compare_lengths
-from .spelling import near_miss
 from .unwritten import FillBudget
-from .vocabulary import Group, Ids
+from .vocabulary import Group, Ids, Records
 
 
 class Inspection:
@@ -57,11 +57,20 @@ class Inspection:
             for name, field in self.fields.items()
             if name in self.values and (array := fields.get(name, field).array or field.array)
         }
-        for name, fault in compare_lengths(self.handle, arrays, model.dimension_sizes, self.sizes):
+        for name, fault in compare_lengths(
+            self.handle, arrays, model.dimension_sizes, self.sizes, self._extra_votes(model)
+        ):
             self.reject(name, fault)
         for name, field in fields.items():
             if field.kind == "dataset" and name in self.values:
                 self._prepare(field, self.values[name])
+
+    def _extra_votes(self, model: type[Group]) -> dict[str, list[int]]:
+        """Where undeclared datasets must have the common length too, they have a say in it."""
+        if model.extra_rows is None or model.extra_rows[1] != "layout.shape":
+            return {}
+        extras = [each for each in self.handle.datasets() if each.name not in self.claimed and each.shape]
+        return {model.extra_rows[0]: [each.rows for each in extras]}
 
     def path_of(self, name: str) -> str:
         if self.fields[name].kind == "attribute":
@@ -88,7 +97,7 @@ class Inspection:
             return
         there = self.handle.attributes if field.kind == "attribute" else self.handle.names
         standard = self._renames.get(field.stored_as, field.stored_as)
-        others = {each.name: each.equal for each in field.spellings}
+        others = {each.name: each.equal for each in field.spellings if each.read}
         if not field.required:
             others.setdefault(field.stored_as, False)
         names = [name for name in dict.fromkeys((standard, *others)) if name in there]
@@ -111,6 +120,8 @@ class Inspection:
         self.claimed[names[0]] = field
         self.single.add(names[0])
         member = self.handle.member(names[0])
+        if Records in field.marks:
+            return self._as_records(member)
         if member.object_kind != field.kind:
             raise FaultError(wrong_kind(member, field.kind))
         if isinstance(member, Dataset) and member.kind == "references" and member.rows <= 1 and names[1:]:
@@ -124,42 +135,36 @@ class Inspection:
             return target
         return member
 
+    def _as_records(self, member: Handle) -> RecordGroup:
+        if isinstance(member, RecordGroup):
+            return member
+        if not isinstance(member, Dataset):
+            raise FaultError(wrong_kind(member, "dataset"))
+        if member.kind != "records" or len(member.shape) != 1:
+            raise FaultError(Fault("layout.dtype", member.path, f"{member.name} must be a list of records"))
+        self._budget.require_values(member)
+        group = self.handle._members[member.name] = RecordGroup(member, self.handle)
+        return group
+
     def _report_absent(self, model: type[Group], fields: dict[str, FieldSpec]) -> None:
+        absent = [field for name, field in fields.items() if name not in self.present and field.matching is None]
         needed = model.needs_one_of if self.present.isdisjoint(model.needs_one_of) else ()
-        for name, field in fields.items():
-            if name in self.present or field.matching is not None:
-                continue
-            path, wanted = self.path_of(name), self.spelt[name]
-            near = near_miss(wanted, self._unknown_names(field))
-            hint = "Is {near} meant to be it? Names must match exactly." if near else self._misplaced(field, wanted)
-            details = {"near": near} if near else {}
-            if field.required or name in needed[:1]:
-                what = f"the {field.kind} {wanted}" if field.required else f"one of {listed(needed, 'or')}"
-                self._fail(field, Fault("layout.missing", path, f"{what} is required", hint, details))
-                continue
-            reason = f"{self.handle.path} has no {wanted}"
-            self.obstacles.setdefault(name, Obstacle(reason, "layout.missing" if name in needed else None))
+        for field in absent:
+            cause = "layout.missing" if field.name in needed else None
+            if not field.required and field.name not in needed[:1]:
+                reason = f"{self.handle.path} has no {self.spelt[field.name]}"
+                self.obstacles.setdefault(field.name, Obstacle(reason, cause))
             if field.default is not None:
-                self.values.setdefault(name, field.default)
-            if field.recommended:
-                message = f"the {field.kind} {wanted} is recommended"
-                self.faults.append(Fault("layout.recommended", path, message, hint, details))
-            if near and not field.descriptive:
-                at = f"{self.handle.path}@{near}" if field.kind == "attribute" else join(self.handle.path, near)
-                message = f"this is nearly {wanted}, which is absent"
-                self.faults.append(Fault("layout.misspelt", at, message, f"If it is {wanted}, rename it."))
-
-    def _unknown_names(self, field: FieldSpec) -> list[str]:
-        if field.kind != "attribute":
-            return [name for name in self.handle.names if name not in self.claimed]
-        known = {self.spelt[name] for name, other in self.fields.items() if other.kind == "attribute"}
-        return [name for name in self.handle.attributes if name not in known]
-
-    def _misplaced(self, field: FieldSpec, wanted: str) -> str | None:
-        is_attribute = field.kind == "attribute"
-        if wanted in (self.handle.names if is_attribute else self.handle.attributes):
-            return f"{'A member' if is_attribute else 'An attribute'} has that name. Store it as the {field.kind}."
-        return None
+                self.values.setdefault(field.name, field.default)
+        for fault, missing in Absences(self.handle, self.spelt, self.claimed, self.fields).faults(
+            model, absent, needed
+        ):
+            if not missing:
+                self.faults.append(fault)
+                continue
+            self._fail(missing[0], fault)
+            for field in missing[1:]:
+                self.obstacles.setdefault(field.name, Obstacle.of(fault))
 
     def _validate(self, model: type[Group], fields: dict[str, FieldSpec]) -> None:
         given = {name: found for name, found in self._found.items() if name in fields}
@@ -192,7 +197,8 @@ class Inspection:
                 # It is empty, or it would not have got this far.
                 dataset.kind, dataset.dtype = "integers", np.dtype(np.int64)
             try:
-                self._budget.require_values(dataset, essential=array is not None and array.written)
+                if not isinstance(dataset, RecordField):
+                    self._budget.require_values(dataset, essential=array is not None and array.written)
             except FaultError as error:
                 self.reject(field.name, error.fault)
                 return

@@ -9,6 +9,7 @@ from ..hdf5.dataset import Dataset
 from ..hdf5.handle import Handle
 from .fields import FieldSpec
 from .shapes import wrong_shape
+from .vocabulary import Ids
 
 _BOUNDS = {
     "greater_than": "above {gt}",
@@ -24,9 +25,12 @@ def to_fault(error: ErrorDetails, field: FieldSpec, path: str, found: Any) -> Fa
     if isinstance(found, Dataset) and field.array is not None and error["type"].startswith("dataset_"):
         if error["type"] == "dataset_shape":
             return wrong_shape(found, field.array.shapes)
-        hint = _FLOAT_IDS if found.kind == "floats" else None
+        if found.is_null:
+            advice = "h5py.Empty writes such datasets. For no rows, give it a length of 0."
+            return Fault("layout.dtype", path, f"{found.name} has no dataspace, and so holds nothing", advice)
+        hint = _FLOAT_IDS if found.kind == "floats" and isinstance(field.array, Ids) else None
         message = f"{found.name} holds {{found}}, but must hold {field.array.noun}"
-        return Fault("layout.dtype", path, message, hint, {"found": "nothing" if found.is_null else found.kind})
+        return Fault("layout.dtype", path, message, hint, {"found": found.kind})
     if field.descriptive and error["type"] == "finite_number":
         return None
     rule, wanted = _requirement(error, found)

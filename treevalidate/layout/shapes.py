@@ -9,21 +9,21 @@ from collections.abc import Iterator, Mapping
 from ..faults import Cause, Fault
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
-from .vocabulary import Floats, Shape, fits, show_shape
+from .vocabulary import ArraySpec, Shape, fits, show_shape
 
 _TRANSPOSED = Cause(
     "transposed",
-    "Its axes are swapped, as when Fortran or IDL writes an array: they store columns first. "
-    "Transpose it when writing.",
+    "It would fit with its axes swapped, as when Fortran or IDL writes an array: they store columns first. "
+    "If so, transpose it when writing.",
 )
-_CUT_SHORT = "The column is cut short, at {rows} of {expected} rows. Did a write stop early, or was only this one cut?"
+_CUT_SHORT = "It has only {rows} of {expected} rows. Did a write stop early, or was only this column cut?"
 
 
 def wrong_shape(dataset: Dataset, shapes: tuple[Shape, ...], note: str = "", swapped: bool = True) -> Fault:
     swapped &= len(dataset.shape) == 2 and any(fits(shape, dataset.shape[::-1]) for shape in shapes)
     message = f"{dataset.name} has the shape {{shape}}, but must be {' or '.join(map(show_shape, shapes))}{note}"
     details = {"shape": show_shape(dataset.shape)}
-    return Fault("layout.shape", dataset.path, message, details=details, causes=[_TRANSPOSED] * swapped)
+    return Fault("layout.shape", dataset.path, message, details=details, causes=[_TRANSPOSED] if swapped else [])
 
 
 def wrong_length(dataset: Dataset, rule: str, dimension: str, expected: int) -> Fault:
@@ -42,11 +42,15 @@ def wrong_length(dataset: Dataset, rule: str, dimension: str, expected: int) -> 
 
 def compare_lengths(
     group: GroupHandle,
-    datasets: Mapping[str, tuple[Dataset, Floats]],
+    datasets: Mapping[str, tuple[Dataset, ArraySpec]],
     allowed: Mapping[str, range],
     sizes: dict[str, int],
+    extra_votes: Mapping[str, list[int]],
 ) -> Iterator[tuple[str, Fault]]:
-    """Fill `sizes` by majority, the first declared winning a tie, and blame the odd ones out."""
+    """Fill `sizes` by majority, the first declared winning a tie, and blame the odd ones out.
+
+    `extra_votes` are the lengths of undeclared datasets that have a say in a dimension.
+    """
     votes: dict[str, list[tuple[str, int, int]]] = {}
     for name, (dataset, array) in datasets.items():
         shape = (array.shape_of(dataset) or array.shapes[0])[: len(dataset.shape)]
@@ -58,7 +62,8 @@ def compare_lengths(
             votes.setdefault(dimension, []).append((name, axis, length))
     blamed = set()
     for dimension, voters in votes.items():
-        sizes[dimension] = expected = Counter(length for _, _, length in voters).most_common(1)[0][0]
+        lengths = [length for _, _, length in voters] + extra_votes.get(dimension, [])
+        sizes[dimension] = expected = Counter(lengths).most_common(1)[0][0]
         for name, axis, length in voters:
             dataset, array = datasets[name]
             if length == expected or array.any_length or name in blamed:
@@ -73,7 +78,7 @@ def compare_lengths(
 
 def _impossible_width(
     dataset: Dataset,
-    array: Floats,
+    array: ArraySpec,
     named: list[tuple[str, int, int]],
     allowed: Mapping[str, range],
     group: GroupHandle,
@@ -82,10 +87,12 @@ def _impossible_width(
         if (choices := allowed.get(dimension)) is None:
             continue
         # Two halos in three dimensions, transposed, would pass for three in two but for their siblings.
-        if width not in choices or (
-            dataset.rows == choices[-1] != width
-            and {each.rows for each in group.datasets() if len(each.shape) == 1} == {width}
-        ):
+        may_be_transposed = dataset.rows == choices[-1] and width != dataset.rows
+        if width not in choices or (may_be_transposed and _lengths_of_columns(group) == {width}):
             note = f" with {choices[0]} to {choices[-1]} {dimension}"
             return wrong_shape(dataset, array.shapes, note, swapped=dataset.rows in choices)
     return None
+
+
+def _lengths_of_columns(group: GroupHandle) -> set[int]:
+    return {each.rows for each in group.datasets() if len(each.shape) == 1}

@@ -1,5 +1,6 @@
 """Names that were probably meant to be other names."""
 
+import re
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -11,10 +12,16 @@ def near_miss(wanted: str, names: Iterable[str]) -> str | None:
     return next((name for name in names if len(name) < _LONGEST and _is_near(wanted, name)), None)
 
 
+def nearly_matches(pattern: str, name: str) -> str | None:
+    """The word that a pattern begins with, if a name begins with nearly that: MergerTrees, for MergerTree_a."""
+    wanted, found = re.match("[A-Za-z]+", pattern), re.match("[A-Za-z]+", name)
+    return wanted[0] if wanted and found and near_miss(wanted[0], [found[0]]) else None
+
+
 @lru_cache(maxsize=4096)
 def _is_near(wanted: str, name: str) -> bool:
     # Short names are near too many honest words: "time" and "type", "ID" and "PID".
-    edits = 0 if len(wanted) < 4 else 1 if len(wanted) < 8 else 2
+    edits = min(2, len(wanted) // 4)
     return _within(wanted.lower(), name.lower(), edits)
 
 

@@ -87,6 +87,21 @@ class Layout:
             found = self.subgroup(found.name)
         return found.get(rest) if rest and found is not None else found
 
+    def dataset(self, name: str) -> Dataset | None:
+        """As `get`, for a field that is a dataset."""
+        found = self.get(name)
+        return found if isinstance(found, Dataset) else None
+
+    def group(self, name: str) -> "Layout | None":
+        """As `get`, for a field that is a subgroup."""
+        found = self.get(name)
+        return found if isinstance(found, Layout) else None
+
+    def number(self, name: str) -> float | None:
+        """As `get`, for an attribute that is a number."""
+        found = self.get(name)
+        return found if isinstance(found, int | float) else None
+
     def has(self, name: str) -> bool:
         """Whether the file has this field at all, usable or not."""
         first, _, rest = name.partition("/")
@@ -96,7 +111,11 @@ class Layout:
 
     def path_of(self, name: str) -> str:
         """Where a field is, or would be, as this file spells it."""
-        return self.inspection.path_of(name)
+        first, _, rest = name.partition("/")
+        if not rest:
+            return self.inspection.path_of(first)
+        below = self.group(first)
+        return below.path_of(rest) if below else join(self.inspection.path_of(first), rest)
 
     def names(self, field: str) -> list[str]:
         """The members that a `Matching` field matched, in natural order."""

@@ -25,6 +25,8 @@ class Group(BaseModel):
 
     # At least one of these fields is required.
     needs_one_of: ClassVar[tuple[str, ...]] = ()
+    # These fields are required together. However many are absent, that is one finding.
+    needs_all_of: ClassVar[tuple[str, ...]] = ()
     # The lengths that a named dimension may have.
     dimension_sizes: ClassVar[Mapping[str, range]] = {}
     # Undeclared datasets have one row per item of this dimension, on pain of this rule.
@@ -56,14 +58,23 @@ class _Mark:
 Recommended = _Mark("recommended")
 # No reader computes with it, so a wrong type is only a warning.
 Descriptive = _Mark("descriptive")
+# On a `Group` field: the file holds one dataset of records there, whose fields stand for the group's datasets.
+Records = _Mark("records")
 
 
 @dataclass(frozen=True)
 class Spelt:
-    """Another name for a field. Its use is a warning unless it is `equal` to the standard one."""
+    """Another name for a field.
+
+    Attributes:
+        name: The name.
+        equal: Whether it is as good as the standard one. Otherwise its use is `layout.variant`.
+        read: If False, no reader knows it here: it is left unchecked, and is `layout.misspelt`.
+    """
 
     name: str
     equal: bool = False
+    read: bool = True
 
 
 @dataclass(frozen=True)
@@ -77,13 +88,19 @@ class Matching:
     reserved: str | None = None
 
 
-class Floats:
-    """A dataset of real numbers, which may be stored as integers.
+class ArraySpec:
+    """What a dataset holds, and its shape.
 
-    Each dimension is a length, a name that siblings share, or `...` for any more. `or_shape` is a second
-    choice. `ge`, `gt` and `le` bound the values. Where `finite` or `written` is False, NaN or unwritten
-    rows are only a warning. A dataset of `any_length` votes on its siblings' length, but is left for a
-    validator to blame.
+    Args:
+        shape: Each dimension is a length, a name that siblings share, or `...` for any more.
+        or_shape: A second choice of shape.
+        ge: The least value allowed.
+        gt: A value that all must be above.
+        le: The greatest value allowed.
+        lt: A value that all must be below.
+        finite: If False, NaN and infinity are only a warning.
+        written: If False, rows that were never written are only a warning.
+        any_length: If True, it votes on its siblings' length, but is left for a validator to blame.
     """
 
     kinds: ClassVar[tuple[str, ...]] = ("floats", "integers")
@@ -96,6 +113,7 @@ class Floats:
         ge: float | None = None,
         gt: float | None = None,
         le: float | None = None,
+        lt: float | None = None,
         finite: bool = True,
         written: bool = True,
         any_length: bool = False,
@@ -105,7 +123,7 @@ class Floats:
         self.limits: tuple[Limit, ...] = ()
         if "floats" in self.kinds:
             rule = "value.not-finite" if finite else "value.placeholder"
-            hint = "Look for a division by zero, or for halos that a join did not match."
+            hint = "Did a join leave these rows unmatched, or did a calculation fail for them?"
             if not finite:
                 hint = "Leave the dataset out if there is nothing to put in it."
             self.limits += (Limit(rule, "NaN or infinite", finite=True, hint=hint),)
@@ -115,6 +133,8 @@ class Floats:
             self.limits += (Limit("value.range", f"{gt:g} or less", gt=gt),)
         if le is not None:
             self.limits += (Limit("value.range", f"above {le:g}", le=le),)
+        if lt is not None:
+            self.limits += (Limit("value.range", f"{lt:g} or more", lt=lt),)
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
         return core_schema.no_info_after_validator_function(self._check, handler(source))
@@ -135,8 +155,12 @@ class Floats:
         return _first_fit(self.shapes, dataset.shape)
 
 
+class Floats(ArraySpec):
+    """A dataset of real numbers, which may be stored as integers."""
+
+
 class Integers(Floats):
-    """A dataset of whole numbers: counts, offsets, row numbers."""
+    """A dataset of whole numbers: counts, offsets, row numbers. It takes the arguments of `Floats`."""
 
     kinds = ("integers",)
     noun = "integers"

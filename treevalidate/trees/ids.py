@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import Rows, mask_of
 from .batches import BATCH, batches
-
-Rows = NDArray[np.signedinteger[Any]]
 
 _SEED = 0xD1342543DE82EF95
 # Past this many rows a table is out of cache anyway, so it is made dense to save memory.
@@ -36,9 +35,7 @@ class IdIndex:
 
     def repeat_mask(self) -> NDArray[np.bool_]:
         """For each row, whether an earlier one has its key."""
-        mask = np.zeros(len(self._ids), bool)
-        mask[self.repeats] = True
-        return mask
+        return mask_of(self.repeats, len(self._ids))
 
     def find(self, ids: NDArray[Any], scope: NDArray[Any] | None = None) -> Rows:
         """The first row of each key, or -1."""

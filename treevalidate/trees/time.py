@@ -7,8 +7,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import Array, Mask
 from .batches import batches
 
+EpochKind = Literal["expansion factor", "redshift", "time", "snapshot"]
+
+# Relative tolerances: between a subhalo's epoch and its host's, and between two statements of one epoch.
 SAME_EPOCH = 1e-4
 MISMATCH = 1e-3
 
@@ -17,7 +21,7 @@ MISMATCH = 1e-3
 class Epoch:
     """When each row is, in one of the ways to say it."""
 
-    kind: Literal["expansion factor", "redshift", "time", "snapshot"]
+    kind: EpochKind
     values: NDArray[Any]
 
     def unusable(self) -> NDArray[np.bool_] | None:
@@ -42,36 +46,83 @@ class Epoch:
             return np.asarray(np.abs(these - those) > SAME_EPOCH * np.maximum(these, those))
 
 
-def not_later(epochs: Sequence[Epoch], targets: NDArray[Any]) -> NDArray[np.bool_]:
-    """The rows whose target, where it is not -1, is not later than they are. There is no tolerance."""
+def not_later(epochs: Sequence[Epoch], targets: Array, sources: Array | None = None) -> Mask:
+    """The links whose target, where it is not -1, is not later than their source. There is no tolerance.
+
+    Args:
+        epochs: One or more ways to say when each row is.
+        targets: The row that each link leads to.
+        sources: The row that it starts from. By default, link i starts from row i.
+    """
     bad = np.zeros(len(targets), bool)
     for batch in batches(len(targets)):
         rows = targets[batch].astype(np.intp)
         for epoch in epochs:
-            bad[batch] |= ~epoch.is_later(epoch.values.take(rows), epoch.values[batch])
+            own = epoch.values[batch] if sources is None else epoch.values.take(sources[batch])
+            bad[batch] |= ~epoch.is_later(epoch.values.take(rows), own)
         bad[batch] &= rows >= 0
     if len(epochs) > 1 and bad.any():
         # One epoch may lack the digits for a tiny step that another shows.
-        rows = np.flatnonzero(bad)
-        later, wrong = np.zeros((2, len(rows)), bool)
+        links = np.flatnonzero(bad)
+        later, wrong = np.zeros((2, len(links)), bool)
         for epoch in epochs:
-            own, next_ones = epoch.values[rows], epoch.values[targets[rows]]
+            own = epoch.values[links if sources is None else sources[links]]
+            next_ones = epoch.values[targets[links]]
             later |= epoch.is_later(next_ones, own)
             wrong |= epoch.is_later(own, next_ones) | epoch.differ(own, next_ones)
-        bad[rows[later & ~wrong]] = False
+        bad[links[later & ~wrong]] = False
     return bad
 
 
-def apart(epochs: Sequence[Epoch], targets: NDArray[Any]) -> NDArray[np.bool_]:
-    """The rows whose target, where it is not -1, is at another epoch."""
+def apart(epochs: Sequence[Epoch], targets: Array, of_targets: Sequence[Epoch] | None = None) -> Mask:
+    """The rows whose target, where it is not -1, is at another epoch.
+
+    Args:
+        epochs: One or more ways to say when each row is.
+        targets: The row that each one leads to.
+        of_targets: The same epochs for the targets, if those are rows of another table.
+    """
     bad = np.zeros(len(targets), bool)
     for batch in batches(len(targets)):
         rows = np.flatnonzero(targets[batch] >= 0) + batch.start
         linked = targets.take(rows).astype(np.intp)
-        for epoch in epochs:
-            own, other = epoch.values.take(rows), epoch.values.take(linked)
+        for epoch, of_target in zip(epochs, of_targets or epochs, strict=True):
+            own, other = epoch.values.take(rows), of_target.values.take(linked)
             unequal = np.flatnonzero(own != other)
-            bad[rows[unequal[epoch.differ(own[unequal], other[unequal])]]] = True
+            differs = epoch.differ(own[unequal], other[unequal])
+            bad[rows[unequal[differs]]] = True
+    return bad
+
+
+def out_of_sequence(values: Array, groups: Array | None = None, ties: bool = False) -> Mask:
+    """The values that keep a sequence from rising.
+
+    In [1, 2, 0, 4] that is the 0. In [1, 9, 3, 4] it is the 9, which tops both of the next two.
+
+    Args:
+        values: The sequence.
+        groups: Each value's group, where each group is a sequence of its own.
+        ties: Whether a value may equal the one before.
+    """
+    positions = np.arange(len(values))
+
+    def exceeds(this: int, that: int) -> tuple[Mask, Mask]:
+        """For the values at two offsets from each: whether both are in its group, and whether this one rises."""
+        one, other = positions + this, positions + that
+        exist = (np.minimum(one, other) >= 0) & (np.maximum(one, other) < len(values))
+        if groups is not None:
+            exist &= groups.take(one, mode="clip") == groups.take(other, mode="clip")
+        these, those = values.take(one, mode="clip"), values.take(other, mode="clip")
+        falls = these < those if ties else these <= those
+        return exist, exist & ~falls
+
+    has_next, next_rises = exceeds(1, 0)
+    has_two_more, second_rises = exceeds(2, 0)
+    has_previous, rises_without = exceeds(1, -1)
+    _, goes_on_rising = exceeds(2, 1)
+    is_peak = has_two_more & ~next_rises & ~second_rises & goes_on_rising & (rises_without | ~has_previous)
+    bad: Mask = is_peak.copy()
+    bad[1:] |= (has_next & ~next_rises & ~is_peak)[:-1]
     return bad
 
 
@@ -83,5 +134,6 @@ def contradictory(expansion: NDArray[Any], redshift: NDArray[Any]) -> NDArray[np
         a, z = expansion[batch].astype(float, copy=False), redshift[batch].astype(float, copy=False)
         with np.errstate(all="ignore"):
             off = np.abs(a * (1 + z) - 1) > max(MISMATCH, 2 * coarsest)
-        bad[batch] = off & (a > 0) & (z > -1) & np.isfinite(a) & np.isfinite(z) if off.any() else False
+        if off.any():
+            bad[batch] = off & (a > 0) & (z > -1) & np.isfinite(a) & np.isfinite(z)
     return bad

@@ -1,0 +1,145 @@
+"""What the datasets of consistent-trees mean, and the format's own rules."""
+
+from typing import Any
+
+import numpy as np
+
+from treevalidate import (
+    SELF,
+    ById,
+    ByRow,
+    Chain,
+    ExpansionFactor,
+    Layout,
+    Nodes,
+    Slices,
+    SnapshotNumber,
+    Tree,
+    TreeValidator,
+    Unit,
+    Universe,
+    Validator,
+)
+from treevalidate.checks import SLICE_RULES, check_cosmology, check_count, check_slices, check_sum
+from treevalidate.trees import IdIndex, chain_ends, signed
+
+from .models import Container, DataFile
+
+root_model = DataFile
+cosmology_group = "simulation_params"
+_UNITS = {"mass": Unit(1, h=-1), "position": Unit(1, h=-1, a=1), "radius": Unit(1e-3, h=-1, a=1), "velocity": Unit(1)}
+
+
+def read_universe(file: Layout) -> Universe:
+    h, matter, vacuum = (file.number(f"simulation_params/{name}") for name in ("hubble", "Omega_M", "Omega_L"))
+    return Universe(h=h, omega_matter=matter, omega_lambda=vacuum, periodic=True, units=_UNITS)
+
+
+def _sizes(file: Layout) -> dict[str, int | None]:
+    groups = {
+        "forests": "forest_info",
+        "trees": "tree_info",
+        "halos": "forests/halos" if file.has("forests/halos") else "forests",
+    }
+    return {what: group.sizes.get(what) if (group := file.group(path)) else None for what, path in groups.items()}
+
+
+class Totals(Validator):
+    model = Container
+    rules = ("layout.missing", "index.count")
+
+    def validate(self, grp: Any) -> None:
+        self.summarise("consistent-trees")
+        names = self.layout.names("files")
+        stated = min(self.layout.get("Nfiles") or 0, 10 * len(names) + 1000)
+        absent = {f"File{number}" for number in range(max(stated, len(names)))}.difference(names)
+        for name in absent:
+            self.flag("layout.missing", name, "this link to a data file is required: Nfiles counts it")
+        if absent:
+            return
+        check_count(self, "Nfiles", len(names), "the number of links to data files")
+        sizes = [_sizes(file) if file else {} for file in map(self.layout.subgroup, names)]
+        for what in ("forests", "trees", "halos"):
+            known = [count for each in sizes if (count := each.get(what)) is not None]
+            if len(known) == len(names):
+                check_count(self, f"TotN{what}", sum(known), f"the number of {what} in the data files")
+
+
+class Summaries(Validator):
+    model = DataFile
+    rules = ("index.count", "value.implausible", "value.range")
+
+    def validate(self, grp: Any) -> None:
+        check_cosmology(self, "simulation_params/hubble")
+        for what, rows in _sizes(self.layout).items():
+            check_count(self, f"N{what}", rows, f"the number of {what}")
+        if self.layout.group("forests") and self.layout.get("contiguous") == self.layout.has("forests/halos"):
+            message = "contiguous-halo-props names the other of the two layouts of Forests"
+            self.flag("value.range", self.layout.path_of("contiguous"), message, "It is true for separate datasets.")
+
+
+class Trees(TreeValidator):
+    model = DataFile
+    title = "consistent-trees"
+    rules = ("tree.inconsistent", "index.count", "value.range", *SLICE_RULES)
+    uses = ("num_prog", "desc_scale", "desc_pid", "Tree_root_ID", "PrevProgenitor", "PrevHaloInFOFgroup")
+    tree = Tree(
+        nodes=("forests/halos", "forests"),
+        forests=Slices("forest_info/ForestHalosOffset", "forest_info/ForestNhalos", ids="forest_info/ForestID"),
+        id="id",
+        unique_in="file",
+        descendant=ById("desc_id", copy=ByRow("Descendant")),
+        host=ById("FofID", none=SELF, copy=ByRow("FirstHaloInFOFgroup", none=SELF)),
+        progenitors=Chain(ByRow("FirstProgenitor"), ByRow("NextProgenitor")),
+        next_in_group=ByRow("NextHaloInFOFgroup"),
+        other_links={"host": [ById("pid"), ById("upid")]},
+        epochs=[ExpansionFactor("scale"), SnapshotNumber("Snap_idx")],
+        mass="Mvir",
+        position=("x", "y", "z"),
+        velocity=("vx", "vy", "vz"),
+        radius="rs",
+        box="simulation_params/Boxsize",
+        universe=read_universe,
+        node="halo",
+    )
+
+    def check_nodes(self, nodes: Nodes) -> None:
+        ids, descendant = nodes.values("id"), nodes.follow("desc_id")
+        if ids is None or descendant is None:
+            return
+        is_root = descendant < 0
+        progenitors = np.bincount(descendant[~is_root], minlength=len(nodes))
+        self.flag_repeat(nodes, "num_prog", progenitors, "the number of its progenitors", "index.count")
+        self.flag_repeat(nodes, "Tree_root_ID", ids[chain_ends(descendant)], "the id at which its descendants end")
+        for name, own in (("desc_scale", "scale"), ("desc_pid", "pid")):
+            stored, values = nodes.values(name), nodes.values(own)
+            if stored is not None and values is not None:
+                self.flag_repeat(nodes, name, np.where(is_root, stored, values[descendant]), f"its descendant's {own}")
+        for name in ("Progenitor", "HaloInFOFgroup"):
+            if (following := nodes.follow(f"Next{name}")) is not None:
+                previous, rows = np.full(len(nodes), -1), np.flatnonzero(following >= 0)
+                previous[following[rows]] = rows - nodes.first_row[rows]
+                self.flag_repeat(nodes, f"Prev{name}", previous, f"the halo whose Next{name} this is")
+        first_row = getattr(nodes.column("id"), "start", 0)
+        self.gather("roots", [(first_row + np.flatnonzero(is_root), ids[is_root])])
+        self.gather("unsound", int(not nodes.sound.all()))
+
+    def finish(self) -> None:
+        """Check TreeInfo against the forests, and against the roots that the links have."""
+        halos = self.layout.dataset("forests/halos/id") or self.layout.dataset("forests/id")
+        fields = ["forest_info/ForestID", "forest_info/ForestNtrees"]
+        fields += [f"tree_info/{name}" for name in ("ForestID", "TreeRootID", "TreeHalosOffset", "TreeNhalos")]
+        if halos is None or not self.need(*fields):
+            return
+        forest_ids, counts, owners, root_ids, starts, lengths = map(self.read, fields)
+        if not check_sum(self, counts.datasets[0], owners.datasets[0]) and not len(IdIndex(forest_ids.values).repeats):
+            bad = owners.values != np.repeat(forest_ids.values, signed(counts.values))
+            message = "{count} {tree is|trees are} not in the forest that ForestInfo counts {it|them} in"
+            self.flag_rows("tree.inconsistent", owners, bad, message, "TreeInfo lists the trees forest by forest.")
+        totals = self.totals()
+        if check_slices(self, starts, lengths, [halos], "tree").all() and totals.get("unsound") == 0:
+            rows, ids = (np.concatenate(parts) for parts in zip(*totals["roots"], strict=True))
+            found = IdIndex(rows).find(signed(starts.values))
+            bad = (found < 0) | (ids[found] != root_ids.values)
+            message = "{count} {tree does|trees do} not begin with a root of that id"
+            self.flag_rows("tree.inconsistent", root_ids, bad, message, "Were halos cut or sorted?", describe=starts.at)

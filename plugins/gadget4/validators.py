@@ -1,0 +1,121 @@
+"""What the datasets of Gadget-4 mean, and the format's own rules."""
+
+from typing import Any
+
+import numpy as np
+
+from treevalidate import (
+    SELF,
+    ByRow,
+    Chain,
+    Group,
+    Layout,
+    Nodes,
+    Slices,
+    SnapshotNumber,
+    Tree,
+    TreeValidator,
+    Unit,
+    Universe,
+    Validator,
+)
+from treevalidate.checks import (
+    check_cosmology,
+    check_count,
+    check_epochs_agree,
+)
+
+from .models import Root
+
+root_model = Root
+cosmology_group = "Parameters"
+_MPC_IN_CM, _SUN_IN_G = 3.085678e24, 1.989e33
+
+
+def read_universe(root: Layout) -> Universe:
+    names = ("HubbleParam", "UnitLength_in_cm", "UnitMass_in_g", "UnitVelocity_in_cm_per_s", "Hubble")
+    h, length, mass, speed, hubble = (root.number(f"parameters/{name}") for name in names)
+    periodic = root.has("config/PERIODIC") if root.has("config") else None
+    if not (h and length and mass and speed and root.get("parameters/ComovingIntegrationOn")):
+        return Universe(periodic=periodic)
+    mpc, km_per_s = length / _MPC_IN_CM / h, speed / 1e5
+    units = {
+        "mass": Unit(mass / _SUN_IN_G / h),
+        "position": Unit(mpc, a=1),
+        "radius": Unit(mpc),
+        "velocity": Unit(km_per_s),
+    }
+    # A run may keep h out of its units, with a HubbleParam of 1. Hubble is H0 in its units either way.
+    true_h = hubble * km_per_s / mpc / 100 if hubble else h
+    matter, vacuum = root.number("parameters/Omega0"), root.number("parameters/OmegaLambda")
+    return Universe(h=true_h, omega_matter=matter, omega_lambda=vacuum, periodic=periodic, units=units)
+
+
+class Summaries(Validator):
+    model = Root
+    rules = ("layout.missing", "index.count", "tree.epoch-mismatch", "value.implausible", "file.empty")
+
+    def validate(self, grp: Any) -> None:
+        root = self.layout
+        check_cosmology(self, "parameters/HubbleParam", "parameters/Omega0", "parameters/OmegaBaryon")
+        for field, what in (("table", "trees"), ("halos", "halos")):
+            group = root.group(field)
+            rows = group.sizes.get(what) if group else None
+            is_absent = not root.has(field) or (group is not None and group.model is Group)
+            if is_absent and root.get(f"header/N{what}_Total") != 0:
+                self.flag(
+                    "layout.missing", root.path_of(field), f"this group and its datasets are required for the {what}"
+                )
+            elif is_absent and field == "halos":
+                self.flag("file.empty", "", "there are no halos")
+            check_count(self, f"header/N{what}_Total", rows, f"the number of {what}")
+            if root.get("header/NumFiles") == 1:
+                check_count(self, f"header/N{what}_ThisFile", rows, f"the number of {what}")
+        redshifts = root.dataset("times/Redshift")
+        check_count(
+            self, "header/LastSnapShotNr", redshifts.rows - 1 if redshifts else None, "the last row of TreeTimes"
+        )
+        is_cosmological = root.get("parameters/ComovingIntegrationOn")
+        if is_cosmological and self.need("times/Time", "times/Redshift", rules=["tree.epoch-mismatch"]):
+            check_epochs_agree(self, self.read("times/Time"), self.read("times/Redshift"))
+
+
+class Trees(TreeValidator):
+    model = Root
+    title = "Gadget-4"
+    rules = ("tree.inconsistent",)
+    uses = ("TreeID", "TreeIndex")
+    tree = Tree(
+        nodes="halos",
+        forests=Slices("table/StartOffset", "table/Length", ids="table/TreeID"),
+        id="SubhaloNr",
+        id_snapshot="SnapNum",
+        unique_in="file",
+        descendant=ByRow("TreeDescendant"),
+        host=ByRow("TreeFirstHaloInFOFgroup", none=SELF),
+        progenitors=Chain(ByRow("TreeFirstProgenitor"), ByRow("TreeNextProgenitor")),
+        next_in_group=ByRow("TreeNextHaloInFOFgroup"),
+        other_links={
+            "progenitor": [ByRow("TreeMainProgenitor"), ByRow("TreeProgenitor")],
+            "descendant": [ByRow("TreeFirstDescendant")],
+            "relative": [ByRow("TreeNextDescendant")],
+        },
+        epochs=[SnapshotNumber("SnapNum", table="times/Redshift")],
+        mass="SubhaloMass",
+        position="SubhaloPos",
+        velocity="SubhaloVel",
+        radius="SubhaloHalfmassRad",
+        box="parameters/BoxSize",
+        universe=read_universe,
+        node="halo",
+        forest="tree",
+    )
+
+    def check_nodes(self, nodes: Nodes) -> None:
+        rows = np.arange(len(nodes))
+        self.flag_repeat(nodes, "TreeIndex", rows - nodes.first_row, "the halo's row in its tree")
+        if nodes.forest_id is not None:
+            self.flag_repeat(nodes, "TreeID", nodes.forest_id, "the id that TreeTable gives the tree")
+        if (main := nodes.follow("TreeMainProgenitor")) is not None:
+            expected = np.where((main >= 0) & (nodes.descendant[main] == rows), main, -1)
+            self.flag_repeat(nodes, "TreeMainProgenitor", expected, "a halo whose descendant this is")

@@ -1,0 +1,139 @@
+"""The layout of an LHaloTree file, what it means, and its own rules."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from treevalidate import (
+    SELF,
+    ByRow,
+    Chain,
+    Dataset,
+    EachGroup,
+    Floats,
+    Group,
+    Integers,
+    Layout,
+    Matching,
+    Recommended,
+    SnapshotNumber,
+    Spelt,
+    Tree,
+    TreeValidator,
+    Unit,
+    Universe,
+)
+from treevalidate.checks import NOT_ALL_ZERO, Links, Stack, check_count
+
+Count = Annotated[int, Field(ge=0)]
+Link = Annotated[Dataset, Integers("halos")]
+Mass = Annotated[Dataset | None, Floats("halos", ge=0)]
+
+
+class Header(Group):
+    """How much the file holds, and the snapshots."""
+
+    NtreesPerFile: Count
+    NhalosPerFile: Annotated[Count | None, Recommended] = None
+    NumberOfOutputFiles: Annotated[int | None, Field(ge=1), Recommended] = None
+    ParticleMass: Annotated[float | None, Field(ge=0), Recommended] = None
+    FirstSnapshotNr: Annotated[Count | None, Recommended] = None
+    LastSnapshotNr: Annotated[Count | None, Recommended] = None
+    SnapSkipFac: Annotated[int | None, Recommended] = None
+    TreeNHalos: Annotated[Dataset, Integers("trees", ge=0)]
+    Redshifts: Annotated[Dataset | None, Floats("snapshots", gt=-1), Recommended] = None
+    TotNsubhalos: Annotated[Dataset | None, Recommended] = None
+
+
+class Halos(Group):
+    """One forest, with a row for each subhalo. A link is a row of this group, or -1."""
+
+    extra_rows = ("halos", "layout.extra-shape")
+
+    SnapNum: Annotated[Dataset, Integers("halos", ge=0)]
+    Descendant: Link
+    FirstProgenitor: Link
+    NextProgenitor: Link
+    FirstHaloInFOFGroup: Annotated[Link, Spelt("FirstHaloInFOFgroup")]
+    NextHaloInFOFGroup: Annotated[Link, Spelt("NextHaloInFOFgroup")]
+    SubhaloLen: Annotated[Dataset | None, Integers("halos", ge=0)] = None
+    SubhaloMass: Mass = None
+    Group_M_Crit200: Mass = None
+    Group_M_Mean200: Mass = None
+    Group_M_TopHat200: Mass = None
+    SubhaloPos: Annotated[Dataset | None, Floats("halos", 3), NOT_ALL_ZERO, Recommended] = None
+    SubhaloVel: Annotated[Dataset | None, Floats("halos", 3), NOT_ALL_ZERO, Recommended] = None
+    SubhaloSpin: Annotated[Dataset | None, Floats("halos", 3, finite=False, written=False)] = None
+
+
+class Root(Group):
+    """The root of the file. The trees are numbered from 0, with no gap."""
+
+    header: Annotated[Header, Field(alias="Header")]
+    trees: Annotated[dict[str, Halos], Matching("Tree(0|[1-9][0-9]{0,17})")] = {}
+
+
+root_model = Root
+cosmology_group = "Header"
+
+
+def read_universe(root: Layout) -> Universe:
+    # The file states nothing. These two are the same in every published run, unlike the unit of length.
+    return Universe(units={"mass": Unit(1e10, h=-1), "velocity": Unit(1)})
+
+
+class Trees(TreeValidator):
+    model = Root
+    title = "LHaloTree"
+    rules = ("index.count", "layout.missing")
+    tree = Tree(
+        forests=EachGroup("trees"),
+        descendant=ByRow("Descendant"),
+        host=ByRow("FirstHaloInFOFGroup", none=SELF),
+        progenitors=Chain(ByRow("FirstProgenitor"), ByRow("NextProgenitor")),
+        next_in_group=ByRow("NextHaloInFOFGroup"),
+        epochs=[SnapshotNumber("SnapNum", table="header/Redshifts")],
+        mass="SubhaloMass",
+        position="SubhaloPos",
+        velocity="SubhaloVel",
+        universe=read_universe,
+        node="halo",
+        forest="tree",
+    )
+
+    def validate(self, grp: Any) -> None:
+        numbers = {int(name.removeprefix("Tree")) for name in self.layout.names("trees")}
+        lengths, stated = self.layout.dataset("header/TreeNHalos"), self.layout.get("header/NtreesPerFile")
+        # Where the header agrees with itself on more trees, it is believed.
+        trees = max(len(numbers), stated) if lengths and lengths.rows == stated else len(numbers)
+        absent = set(range(trees)) - numbers
+        for number in absent:
+            self.flag("layout.missing", f"Tree{number}", "this tree is required: trees are numbered from 0 with no gap")
+        self._is_complete = not absent
+        if self._is_complete and lengths and lengths.rows != trees:
+            message = "TreeNHalos has {rows} rows, but there are {trees} trees"
+            self.flag("index.count", lengths.path, message, rows=lengths.rows, trees=trees)
+            self._is_complete = False
+        elif self._is_complete:
+            check_count(self, "header/NtreesPerFile", trees, "the number of trees")
+        super().validate(grp)
+
+    def check_stack(self, stack: Stack) -> dict[str, Links]:
+        sizes = [(int(each.name.removeprefix("Tree")), each.sizes["halos"]) for each in stack.layouts if each.sizes]
+        self.gather("sizes", [np.array(sizes, np.int64).reshape(-1, 2)])
+        return super().check_stack(stack)
+
+    def finish(self) -> None:
+        tables = self.totals().get("sizes")
+        if not self._is_complete or not tables or not self.need("header/TreeNHalos", rules=["index.count"]):
+            return
+        stated, (numbers, sizes) = self.read("header/TreeNHalos"), np.concatenate(tables).T
+        actual = stated.values.astype(np.int64)
+        actual[numbers] = sizes
+        message = "{count} {row|rows} of TreeNHalos {is not the length of its tree|are not the lengths of their trees}"
+        hint = "Were halos cut, or trees renumbered, without updating the header?"
+        bad = (stated.values != actual) & (stated.values >= 0)
+        self.flag_rows("index.count", stated, bad, message, hint, describe=lambda at: {"expected": int(actual[at])})
+        if not bad.any():
+            check_count(self, "header/NhalosPerFile", int(actual.sum()), "the number of halos")

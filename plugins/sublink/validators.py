@@ -1,0 +1,150 @@
+"""The layout of a SubLink file, what it means, and its own rules."""
+
+from collections.abc import Mapping, Set
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from treevalidate import (
+    SELF,
+    ById,
+    Chain,
+    Dataset,
+    Floats,
+    Group,
+    Ids,
+    Integers,
+    Layout,
+    Nodes,
+    Recommended,
+    Records,
+    Runs,
+    SnapshotNumber,
+    Tree,
+    TreeValidator,
+    Unit,
+    Universe,
+)
+from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_ID, PLAUSIBLE_RADIUS
+from treevalidate.trees import chain_ends
+
+Link = Annotated[Dataset, Ids("halos")]
+
+
+class Halos(Group):
+    """One row for each subhalo, depth first. A link is a SubhaloID, or -1."""
+
+    extra_rows = ("halos", "layout.extra-shape")
+
+    SubhaloID: Annotated[Dataset, Ids("halos"), PLAUSIBLE_ID]
+    TreeID: Annotated[Dataset, Ids("halos")]
+    SnapNum: Annotated[Dataset, Integers("halos", ge=0)]
+    DescendantID: Link
+    FirstProgenitorID: Link
+    NextProgenitorID: Link
+    LastProgenitorID: Link
+    MainLeafProgenitorID: Link
+    RootDescendantID: Link
+    FirstSubhaloInFOFGroupID: Link
+    NextSubhaloInFOFGroupID: Link
+    SubfindID: Annotated[Dataset | None, Integers("halos", ge=0), Recommended] = None
+    SubhaloIDRaw: Annotated[Dataset | None, Ids("halos"), Recommended] = None
+    NumParticles: Annotated[Dataset | None, Integers("halos", ge=0), Recommended] = None
+    Mass: Annotated[Dataset | None, Floats("halos", ge=0), Recommended] = None
+    MassHistory: Annotated[Dataset | None, Floats("halos", ge=0), Recommended] = None
+    SubhaloMass: Annotated[Dataset | None, Floats("halos", ge=0)] = None
+    SubhaloPos: Annotated[Dataset | None, Floats("halos", 3), NOT_ALL_ZERO] = None
+    SubhaloVel: Annotated[Dataset | None, Floats("halos", 3), NOT_ALL_ZERO] = None
+    SubhaloHalfmassRad: Annotated[Dataset | None, Floats("halos", finite=False, written=False), PLAUSIBLE_RADIUS] = None
+
+
+class Root(Halos):
+    """An extended file, with one dataset for each column."""
+
+    @classmethod
+    def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:
+        return Basic if "Tree" in members and "SubhaloID" not in members else cls
+
+
+class Basic(Group):
+    """A basic file, with the columns as the fields of one dataset."""
+
+    halos: Annotated[Halos, Field(alias="Tree"), Records]
+
+
+root_model = Root
+
+
+def read_universe(halos: Layout) -> Universe:
+    # The file states nothing. These two are the same in every published run, unlike the unit of length.
+    return Universe(units={"mass": Unit(1e10, h=-1), "velocity": Unit(1)})
+
+
+class Trees(TreeValidator):
+    model = Halos
+    title = "SubLink"
+    rules = ("tree.inconsistent", "index.order")
+    uses = ("SubfindID", "SubhaloIDRaw")
+    tree = Tree(
+        forests=Runs("TreeID"),
+        id="SubhaloID",
+        unique_in="file",
+        descendant=ById("DescendantID"),
+        host=ById("FirstSubhaloInFOFGroupID", none=SELF),
+        progenitors=Chain(ById("FirstProgenitorID"), ById("NextProgenitorID")),
+        next_in_group=ById("NextSubhaloInFOFGroupID"),
+        other_links={
+            "progenitor": [ById("LastProgenitorID", none=SELF), ById("MainLeafProgenitorID", none=SELF)],
+            "descendant": [ById("RootDescendantID", none=SELF)],
+        },
+        epochs=[SnapshotNumber("SnapNum")],
+        mass=("SubhaloMass", "Mass"),
+        position="SubhaloPos",
+        velocity="SubhaloVel",
+        radius="SubhaloHalfmassRad",
+        universe=read_universe,
+        node="halo",
+        forest="tree",
+    )
+
+    def check_nodes(self, nodes: Nodes) -> None:
+        ids, first, following = (
+            nodes.values("SubhaloID"),
+            nodes.follow("FirstProgenitorID"),
+            nodes.follow("NextProgenitorID"),
+        )
+        if ids is None or first is None or following is None or nodes.follow("DescendantID") is None:
+            return
+        # The last of each halo's chain of progenitors.
+        ends_chain = np.flatnonzero((following < 0) & (nodes.descendant >= 0))
+        final = np.full(len(nodes), -1)
+        final[nodes.descendant[ends_chain]] = ends_chain
+        self._check_end(nodes, "RootDescendantID", nodes.descendant, "the halo at which its descendants end")
+        self._check_end(nodes, "MainLeafProgenitorID", first, "the halo at which its main branch ends")
+        last = self._check_end(nodes, "LastProgenitorID", final, "the last halo of all that merge into it")
+        subfind, snapshots = nodes.values("SubfindID"), nodes.snapshot
+        if subfind is not None and snapshots is not None:
+            raw = snapshots.astype(np.int64) * 10**12 + subfind.astype(np.int64)
+            self.flag_repeat(nodes, "SubhaloIDRaw", raw, "SnapNum × 10^12 + SubfindID")
+
+        # Readers find a row from an id, and take the rows up to the last progenitor for the halo's tree.
+        rows = np.arange(len(nodes))
+        out_of_step = (ids - ids[nodes.first_row]).astype(np.int64) != rows - nodes.first_row
+        out_of_order = ((first >= 0) & (first != rows + 1)) | ((following >= 0) & (following != last + 1))
+        message = "{count} {halo is|halos are} not in depth-first order, with ids that rise by 1 from row to row"
+        hint = "Readers work out a row from an id. Were rows cut or sorted?"
+        self.flag_nodes(
+            "index.order", nodes, "SubhaloID", (out_of_step | out_of_order) & nodes.in_sound_forest, message, hint
+        )
+
+    def _check_end(self, nodes: Nodes, name: str, step: NDArray[Any], meaning: str) -> NDArray[Any]:
+        """Check a link to where following `step` ends, and return those rows."""
+        rows, stored = np.arange(len(nodes)), nodes.follow(name)
+        ends = rows if stored is None else np.where(stored < 0, rows, stored)
+        # If each halo agrees with the next, all are right, and nothing need be followed.
+        if not np.array_equal(ends, np.where(step < 0, rows, ends[step])):
+            ends = chain_ends(step)
+            self.flag_repeat(nodes, name, np.where(ends == rows, -1, ends), meaning)
+        return ends

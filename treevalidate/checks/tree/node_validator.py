@@ -1,0 +1,175 @@
+"""Rules on resolved nodes, which work on every format that declares a tree."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...catalogue import Rule
+from ...engine.run import current_run, full_name
+from ...engine.validator import Validator, rule_id
+from ...faults import Cause, Obstacle
+from ...layout.view import Layout
+from ...trees.arrays import Array, Mask
+from ...trees.time import MISMATCH
+from .description import Age, SnapshotNumber, Tree
+from .needs import Usable
+from .nodes import QUANTITIES, Nodes, fields_of
+from .universe import Universe
+
+_EPOCHS = ("expansion_factor", "snapshot", "time")
+
+
+class NodeValidator(Validator):
+    """Gets each block of whole forests, once the built-in rules have resolved and judged its links.
+
+    Attributes:
+        needs: What it cannot run without: attributes of `Nodes`, or fields of the nodes' model. Their columns are
+            read once, for this and for the check of their values.
+        uses: What else it reads if the file has it.
+    """
+
+    needs: ClassVar[Sequence[str]] = ()
+    uses: ClassVar[Sequence[str]] = ()
+
+    _on_root = True
+    _has_met_a_tree = False
+
+    def validate(self, grp: Any) -> None:
+        """Signs up for the blocks. There is no need to override it."""
+        run = current_run()
+        run.require_data()
+        run.node_validators.append(self)
+        run.at_end.append(self._job(NodeValidator._end, self, 0))
+
+    @abstractmethod
+    def check_nodes(self, nodes: Nodes) -> None:
+        """Check one block. It may run in another process, on a copy of this validator.
+
+        Args:
+            nodes: The block.
+        """
+
+    def finish(self) -> None:
+        """Override it to judge the whole file, after the last block, from `totals`."""
+
+    def gather(self, name: str, value: Any) -> None:
+        """Add to a total.
+
+        Args:
+            name: Which total.
+            value: Anything that adds up with `+` in any order, such as a count or a histogram with fixed bins.
+        """
+        current_run().collector.gather((full_name(type(self)), self.layout.path, name), value)
+
+    def totals(self) -> dict[str, Any]:
+        """The sum of what was passed to `gather` under each name. It is complete once every block is checked."""
+        own = full_name(type(self)), self.layout.path
+        return {key[2]: value for key, value in current_run().collector.gathered.items() if key[:2] == own}
+
+    def flag_nodes(
+        self,
+        rule: Rule | str,
+        nodes: Nodes,
+        on: str,
+        bad: Mask,
+        message: str,
+        hint: str | None = None,
+        *,
+        describe: Callable[[int], dict[str, Any]] | None = None,
+        causes: Sequence[Cause] = (),
+    ) -> None:
+        """Report the nodes where `bad` is true, if any, with their ids and a picture.
+
+        Args:
+            rule: The broken rule.
+            nodes: The block.
+            on: The column to blame, as `Nodes.column` takes it.
+            bad: One boolean for each node.
+            message: What is wrong. It may use `{count}` and `{halo|halos}`.
+            hint: What to do.
+            describe: Gives more columns for the example at a row of the block.
+            causes: Diagnoses, which replace the hint if the whole file bears them out.
+        """
+        scene, column = nodes._scene, nodes.column(on)
+        if column is None or len(column) != len(nodes):
+            column = scene.block.column(scene.block.anchor)
+        scene.flag_nodes(rule_id(rule), column, np.asarray(bad), message, hint, causes, describe, by=self)
+
+    def flag_repeat(
+        self, nodes: Nodes, name: str, expected: Array, meaning: str, rule: str = "tree.inconsistent"
+    ) -> None:
+        """Report the rows of a column that repeats what the links say, where it says otherwise.
+
+        Forests with any other fault are left out, so that one cause gives one finding.
+
+        Args:
+            nodes: The block.
+            name: The column. If it is absent, nothing is checked.
+            expected: What it should hold: for a declared link, the rows that it should lead to.
+            meaning: What that is, such as "the number of its progenitors".
+            rule: The rule to report it under.
+        """
+        rows = nodes.follow(name)
+        found = nodes.values(name) if rows is None else rows
+        if found is None:
+            return
+        if not nodes.in_sound_forest.all():
+            self.skip([rule], "some forests have other faults")
+        differs = ~np.isclose(found, expected, rtol=MISMATCH) if found.dtype.kind == "f" else found != expected
+        message = "in {count} {row|rows}, " + f"{name} is not {meaning}"
+        hint = "Was it made again after rows were cut, sorted or linked anew?"
+        describe = None if rows is not None else lambda row: {"expected": str(expected[row])}
+        self.flag_nodes(rule, nodes, name, differs & nodes.in_sound_forest, message, hint, describe=describe)
+
+    def _end(self) -> None:
+        if self._has_met_a_tree:
+            self.finish()
+        else:
+            obstacle = Obstacle("no format in use declares a tree in this file")
+            current_run().note_stop(type(self), self.rule_ids(), obstacle)
+
+
+def can_run(listener: NodeValidator, tree: Tree, group: Layout, usable: Usable, universe: Universe) -> bool:
+    """Whether a group of nodes has what a validator needs. If not, its rules are listed as skipped."""
+    for name in listener.uses:
+        for field in fields_of(tree, name, group.has):
+            obstacle = group.obstacle(field) if group.has(field) else None
+            if obstacle is not None:
+                listener.skip(listener.rules, *obstacle)
+    for name in listener.needs:
+        obstacle = _obstacle(name, tree, group, usable, universe)
+        if obstacle is not None:
+            current_run().note_stop(type(listener), listener.rule_ids(), obstacle)
+            return False
+    return True
+
+
+def _obstacle(name: str, tree: Tree, group: Layout, usable: Usable, universe: Universe) -> Obstacle | None:
+    if name in _EPOCHS:
+        return None if _has_epoch(name, usable) else Obstacle(f"the file gives no usable {name.replace('_', ' ')}")
+    if name in QUANTITIES and callable(getattr(tree, name)):
+        return None
+    fields = fields_of(tree, name, group.has)
+    if not fields:
+        return Obstacle(f"the format has no {name}")
+    obstacle = next(filter(None, map(group.obstacle, fields)), None)
+    if obstacle is None and name in QUANTITIES and name not in universe.units:
+        return Obstacle(f"the file gives no unit for the {name}")
+    return obstacle
+
+
+def _has_epoch(name: str, usable: Usable) -> bool:
+    snapshots = [each for each in usable.epochs if isinstance(each, SnapshotNumber)]
+    ages = [each for each in usable.epochs if isinstance(each, Age)]
+    if name == "expansion_factor":
+        is_direct = len(usable.epochs) > len(snapshots) + len(ages)
+        return is_direct or any(each.table or each.redshifts for each in snapshots)
+    return bool(snapshots if name == "snapshot" else ages)
+
+
+def hand_over(listeners: Sequence[NodeValidator], nodes: Nodes) -> None:
+    for listener in listeners:
+        with listener.attempt(listener.rules):
+            listener.check_nodes(nodes)

@@ -1,0 +1,212 @@
+"""A resolved block, as a rule on nodes sees it."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ...engine.column import Column
+from ...trees.arrays import Array, Mask, Rows, mask_of
+from .description import Role, Tree
+from .scene import Scene
+from .universe import Universe
+
+QUANTITIES = ("mass", "position", "velocity", "radius")
+
+
+class Nodes:
+    """Some whole forests. Every array has one entry for each node, and is shared between rules: do not change it.
+
+    A link is a row of this block, or -1 where a node has none or its link is broken. What the file does not give,
+    or gives in an unknown unit, is None. Values that break a rule, such as NaN, are passed on as they are.
+
+    Attributes:
+        universe: The file's cosmology, box and units.
+    """
+
+    def __init__(self, scene: Scene, universe: Universe) -> None:
+        self._scene, self._block = scene, scene.block
+        self.universe = universe
+
+    def __len__(self) -> int:
+        return len(self._block)
+
+    @property
+    def forest(self) -> Rows:
+        """Each node's forest, numbered from 0 in this block. A forest's rows are together."""
+        return self._block.forest
+
+    @cached_property
+    def first_row(self) -> Rows:
+        """The row at which each node's forest begins."""
+        return self._block.starts.take(self.forest)
+
+    @cached_property
+    def forest_id(self) -> Array | None:
+        """The id of each node's forest."""
+        ids = self._block.forests.ids
+        return None if ids is None else ids.take(self.forest)
+
+    @cached_property
+    def descendant(self) -> Rows:
+        """The row of each node's descendant. Of several, it is the first that the file lists."""
+        return self._main("descendant")
+
+    @cached_property
+    def host(self) -> Rows:
+        """The row of each subhalo's host. It is -1 where the hosts are in another table."""
+        return self._main("host") if self._scene.hosts is self._scene else np.full(len(self), -1)
+
+    @cached_property
+    def is_subhalo(self) -> Mask:
+        """The nodes that have a host, even if the link to it is broken."""
+        if self._scene.hosts is not self._scene:
+            return np.ones(len(self), bool)
+        hosts = self._scene.main("host")
+        return np.zeros(len(self), bool) if hosts is None else hosts.linked
+
+    @cached_property
+    def sound(self) -> Mask:
+        """The nodes whose id, epoch and own links break no rule."""
+        sound = self._scene.epochs.dated()
+        sound[self._scene.repeated] = False
+        for links in self._scene.links.values():
+            sound &= ~links.doubtful_nodes()
+        return sound
+
+    @cached_property
+    def in_sound_forest(self) -> Mask:
+        """The nodes of the forests in which every node is `sound`."""
+        if self.sound.all():
+            return self.sound
+        return ~mask_of(self.forest[~self.sound], len(self._block.stops)).take(self.forest)
+
+    @property
+    def expansion_factor(self) -> Array | None:
+        """From whichever epoch the file gives, with NaN where that is unusable."""
+        return self._scene.epochs.expansion_factor
+
+    @property
+    def snapshot(self) -> Array | None:
+        """The number of each node's snapshot."""
+        return self._scene.epochs.of_kind("snapshot")
+
+    @cached_property
+    def time(self) -> Array | None:
+        """The age of the universe that the file states, in Gyr."""
+        stored = self._scene.epochs.of_kind("time")
+        return None if stored is None else self.universe.convert("time", stored, self.expansion_factor)
+
+    @cached_property
+    def mass(self) -> Array | None:
+        """In solar masses/h."""
+        return self._quantity("mass")
+
+    @cached_property
+    def position(self) -> Array | None:
+        """In comoving Mpc/h, in rows of three."""
+        return self._quantity("position")
+
+    @cached_property
+    def radius(self) -> Array | None:
+        """A scale or half-mass radius, in comoving Mpc/h."""
+        return self._quantity("radius")
+
+    @cached_property
+    def velocity(self) -> Array | None:
+        """Peculiar, in km/s, in rows of three."""
+        velocity, universe = self._quantity("velocity"), self.universe
+        if velocity is None or not universe.hubble_flow:
+            return velocity
+        a, matter, vacuum = self.expansion_factor, universe.omega_matter, universe.omega_lambda
+        if a is None or matter is None or vacuum is None or self.position is None:
+            return None
+        with np.errstate(all="ignore"):
+            hubble = 100 * np.sqrt(matter / a**3 + (1 - matter - vacuum) / a**2 + vacuum)
+            return np.asarray(velocity - (hubble * a)[:, None] * self.position)
+
+    @cached_property
+    def weight(self) -> Array | None:
+        """The weight that the file gives each node's forest, per comoving (Mpc/h)³."""
+        weights, length = self._block.forests.weights, self._length_unit
+        return None if weights is None or not length else weights.take(self.forest) / length**3
+
+    @property
+    def box(self) -> float | None:
+        """The side of the box, in comoving Mpc/h: one number."""
+        box, length = self.universe.box, self._length_unit
+        return None if box is None or length is None else box * length
+
+    def column(self, name: str) -> Column | None:
+        """A declared column as it is stored, or None if it is absent or unusable.
+
+        Args:
+            name: A field of the nodes' model; or "mass", "position", "velocity" or "radius" for the column
+                that the format keeps it in, which is the first where there are three.
+        """
+        names = fields_of(self._scene.tree, name, self._block.has)
+        return self._block.column(names[0]) if names and self._block.has(names[0]) else None
+
+    def values(self, name: str) -> Array | None:
+        """The values of `column`.
+
+        Args:
+            name: As for `column`.
+        """
+        column = self.column(name)
+        return None if column is None else column.values
+
+    def follow(self, name: str) -> Rows | None:
+        """The rows that any declared column of single links leads to, or None if it is absent or unusable.
+
+        Args:
+            name: The link's field.
+        """
+        links = self._scene.links.get(name)
+        return None if links is None else links.sound_targets()
+
+    @cached_property
+    def _length_unit(self) -> float | None:
+        today = np.ones(1)
+        converted = self.universe.convert("position", today, today)
+        return None if converted is None else float(converted[0])
+
+    def _main(self, role: Role) -> Rows:
+        links = self._scene.main(role)
+        if links is not None and links.sources is None:
+            return links.sound_targets()
+        rows = np.full(len(self), -1)
+        if links is not None and links.sources is not None:
+            # Backwards, so that each node's first link is written last.
+            sound = np.flatnonzero(~links.broken)[::-1]
+            rows[links.sources[sound]] = links.targets[sound]
+        return rows
+
+    def _quantity(self, quantity: str) -> Array | None:
+        block, declared = self._block, getattr(self._scene.tree, quantity)
+        if callable(declared):
+            found: Array | None = declared(self._scene.check, self)
+            return found
+        names = fields_of(self._scene.tree, quantity, block.has)
+        if not names or not all(map(block.has, names)) or quantity not in self.universe.units:
+            return None
+        parts = [block.column(name).values for name in names]
+        stored = parts[0] if len(parts) == 1 else np.column_stack(parts)
+        return self.universe.convert(quantity, stored, self.expansion_factor)
+
+
+def fields_of(tree: Tree, name: str, is_there: Callable[[str], object]) -> tuple[str, ...]:
+    """The columns behind one of the names that a rule may ask for."""
+    if name in ("descendant", "host"):
+        link = getattr(tree, name)
+        return (link.field,) if link else ()
+    if name not in QUANTITIES:
+        return (name,)
+    declared = getattr(tree, name)
+    if declared is None or callable(declared):
+        return ()
+    if isinstance(declared, str):
+        return (declared,)
+    if name in ("mass", "radius"):
+        return (next(filter(is_there, declared), declared[0]),)
+    return tuple(declared)

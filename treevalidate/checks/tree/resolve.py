@@ -1,0 +1,147 @@
+"""Turn each link of a block into a row of it, once, however the file stores the link."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...engine.column import Column
+from ...trees.arrays import Array, Mask, Rows, mask_of
+from ...trees.ids import IdIndex
+from ...trees.ranges import signed
+from ..slices import SLICE_RULES
+from ..stack import Links
+from .block import Block, StackBlock
+from .description import SELF, ById, ByRow, Marker, RowLists
+from .needs import LinkColumn, listed_by
+
+
+@dataclass
+class Resolved:
+    """One column of links. Every array has one entry for each of its rows."""
+
+    declared: LinkColumn
+    block: Block
+    # The row that each link names, or -1.
+    targets: Rows
+    # The links that are not the marker for "none", and those of them that name no node of their forest.
+    linked: Mask
+    missing: Mask
+    # The links that no further rule should rely on. The judge adds to them.
+    broken: Mask
+    # For lists: the node that each link belongs to, and the nodes whose list cannot be told.
+    sources: Rows | None = None
+    unlisted: Mask | None = None
+
+    @property
+    def column(self) -> Column:
+        return self.block.column(self.declared.link.field)
+
+    @property
+    def forest(self) -> Rows:
+        """Each link's forest."""
+        return self.block.forest if self.sources is None else self.column.owners
+
+    def source_of(self, position: int) -> int:
+        return position if self.sources is None else int(self.sources[position])
+
+    def nodes_of(self, links: Mask) -> Mask:
+        """The nodes that have any of these links."""
+        if self.sources is None:
+            return links
+        return mask_of(self.sources[links & (self.sources >= 0)], len(self.block))
+
+    def sound_targets(self) -> Rows:
+        return np.where(self.broken, -1, self.targets) if self.broken.any() else self.targets
+
+    def doubtful_nodes(self) -> Mask:
+        """The nodes whose links of this column are not all known."""
+        doubtful = self.nodes_of(self.broken)
+        return doubtful if self.unlisted is None else doubtful | self.unlisted
+
+    def as_links(self) -> Links:
+        sources = np.arange(len(self.targets)) if self.sources is None else self.sources
+        targets = self.sound_targets().astype(np.int64)
+        return Links(self.column, np.where(self.broken, -1, sources), targets, ~self.doubtful_nodes())
+
+
+class Resolver:
+    def __init__(self, block: Block) -> None:
+        self.block = block
+
+    @cached_property
+    def ids(self) -> Array:
+        assert self.block.tree.id is not None
+        return self.block.column(self.block.tree.id).values
+
+    @cached_property
+    def index(self) -> IdIndex:
+        return IdIndex(self.ids, self.scope(self.block.tree.id_snapshot))
+
+    def scope(self, snapshot_field: str | None) -> Array | None:
+        """What has to match beside the id: the forest, the snapshot, both or neither."""
+        block = self.block
+        forest = block.forest if block.closed and len(block.stops) > 1 else None
+        if snapshot_field is None:
+            return forest
+        snapshots = signed(block.column(snapshot_field).values)
+        # Both in one number: with 10 forests, snapshot 4 of forest 7 is 47.
+        return snapshots if forest is None else snapshots * len(block.stops) + forest
+
+    def release(self) -> None:
+        """Let go of the hash table, which is the largest thing held."""
+        self.__dict__.pop("index", None)
+
+    def resolve(self, declared: LinkColumn, into: Block | None = None) -> Resolved:
+        """`into` is the block that the links lead to, if it is not this one."""
+        link = declared.link
+        if isinstance(link, RowLists):
+            link_rules = [rule for rule in declared.rules if rule not in SLICE_RULES]
+            return self.resolve_lists(declared, listed_by(self.block.check, link_rules))
+        targets, linked = self._by_id(link) if isinstance(link, ById) else self._by_row(link, into or self.block)
+        missing = linked & (targets < 0)
+        self.block.forget(link.field)
+        return Resolved(declared, self.block, targets, linked, missing, missing.copy())
+
+    def _by_id(self, link: ById) -> tuple[Rows, Mask]:
+        values, scope = self.block.column(link.field).values, self.scope(link.snapshot)
+        linked = values != self.ids if link.none == SELF else _is_not_marker(values, link.none)
+        if 2 * np.count_nonzero(linked) > len(linked):
+            targets = self.index.find(values, scope)
+            targets[~linked] = -1
+            return targets, linked
+        # Most nodes have no such link, as with hosts, so look up only the others.
+        rows = np.flatnonzero(linked)
+        found = self.index.find(values.take(rows), None if scope is None else scope.take(rows))
+        targets = np.full(len(values), -1, found.dtype)
+        targets[rows] = found
+        return targets, linked
+
+    def _by_row(self, link: ByRow, into: Block) -> tuple[Rows, Mask]:
+        block = self.block
+        values = signed(block.column(link.field).values)
+        firsts, stops = np.repeat(into.starts, block.sizes), np.repeat(into.stops, block.sizes)
+        rows = values + (firsts if link.within == "forest" else -block.start)
+        linked = rows != np.arange(len(rows)) if link.none == SELF else _is_not_marker(values, link.none)
+        if link.within == "file" and not block.closed:
+            inside = (rows >= 0) & (rows < len(into))
+        else:
+            inside = (rows >= firsts) & (rows < stops)
+        return np.where(linked & inside, rows, -1), linked
+
+    def resolve_lists(self, declared: LinkColumn, needed_for: Sequence[str], used: Mask | None = None) -> Resolved:
+        block, link = self.block, declared.link
+        assert isinstance(block, StackBlock)
+        assert isinstance(link, RowLists)
+        column = block.column(link.field)
+        sources, sound_groups = block.owners(link.lists, column, f"{declared.role} list", needed_for, used)
+        values, linked = signed(column.values), sources >= 0
+        missing = linked & ((values < 0) | (values >= block.sizes.take(column.owners)))
+        broken = missing | ~linked
+        targets = np.where(broken, -1, values + block.starts.take(column.owners))
+        return Resolved(declared, block, targets, linked, missing, broken, sources, ~sound_groups.take(block.forest))
+
+
+def _is_not_marker(values: Array, marker: Marker) -> Mask:
+    return np.ones(len(values), bool) if marker is None else np.asarray(values != marker)

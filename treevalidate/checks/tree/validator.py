@@ -1,0 +1,160 @@
+"""The validator that a format subclasses to have its declared tree checked."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from ...catalogue import Rule
+from ...engine.run import current_run
+from ...faults import Obstacle
+from ...layout.view import Layout
+from ..stack import Links, Stack, stacks
+from .block import StackBlock
+from .census import report_pairs, report_unlinked
+from .description import EachGroup, Tree
+from .judge import Evidence, judge
+from .needs import check_declaration, find_usable, node_fields, tree_rules
+from .node_validator import NodeValidator, can_run, hand_over
+from .nodes import Nodes
+from .rows import RowsChecker
+from .scene import Scene
+from .snapshots import SnapshotTable, read_snapshot_table
+from .universe import Universe
+
+
+class TreeValidator(NodeValidator):
+    """Checks the `tree` that a subclass declares, in the groups of its `model`.
+
+    For the format's own rules on nodes, override `check_nodes` and `finish`, as in any `NodeValidator`.
+
+    Attributes:
+        tree: What the format's datasets mean.
+        title: The format's name, for the report's first line.
+        rules: The rules of the subclass's own code. The tree's are added to them.
+    """
+
+    tree: ClassVar[Tree]
+    title: ClassVar[str | None] = None
+
+    _on_root = False
+    _index_obstacle: Obstacle | None = None
+    _snapshots: SnapshotTable | None = None
+
+    @classmethod
+    def rule_ids(cls) -> tuple[str, ...]:
+        check_declaration(cls.tree)
+        return tuple(dict.fromkeys((*tree_rules(cls.tree), *super().rule_ids(), "file.empty")))
+
+    def validate(self, grp: Any) -> None:
+        """Check the tree. A subclass that has more to check overrides this, and calls it."""
+        tree, layout = self.tree, self.layout
+        self.summarise(self.title)
+        universe = tree.universe(layout) if tree.universe else Universe()
+        self._universe = replace(universe, box=layout.number(tree.box)) if tree.box else universe
+        self._listeners: list[NodeValidator] = list(current_run().node_validators)
+        for listener in self._listeners:
+            listener._has_met_a_tree = True
+        if type(self).check_nodes is not TreeValidator.check_nodes:
+            self._listeners.insert(0, self)
+        if isinstance(tree.forests, EachGroup):
+            self._check_groups(layout.names(tree.forests.field))
+        else:
+            checker = RowsChecker(self, tree, self._universe, self._listeners)
+            evidence = checker.run()
+            self._index_obstacle = checker.index_obstacle
+            self._conclude(tree, evidence)
+        self.finish()
+
+    def check_nodes(self, nodes: Nodes) -> None:
+        """Override it for the format's own rules on each block.
+
+        Args:
+            nodes: The block.
+        """
+
+    def need_index(self, rules: Iterable[Rule | str]) -> bool:
+        """Whether the forests cover each node once, as `validate` found. If not, some rules are listed as skipped.
+
+        Args:
+            rules: Those that need the index.
+        """
+        if self._index_obstacle is not None:
+            self.skip(rules, *self._index_obstacle)
+        return self._index_obstacle is None
+
+    def check_group(self, group: Layout) -> None:
+        """With `EachGroup`, override it to check one group's layout. It runs in a quick check too.
+
+        Args:
+            group: The group.
+        """
+
+    def check_stack(self, stack: Stack) -> dict[str, Links]:
+        """With `EachGroup`, check the trees of many groups at once. Override it to add the format's own checks.
+
+        Args:
+            stack: The groups.
+
+        Returns:
+            The resolved links, by the name of their field.
+        """
+        hosts = self._judge_table(self.tree, stack, None)
+        scenes = [hosts]
+        subhalos = self.tree.subhalos
+        if subhalos and node_fields(subhalos)[0] in stack.layouts[0].inspection.fields:
+            scenes.append(self._judge_table(subhalos, stack, hosts))
+        return {name: each.as_links() for scene in scenes if scene for name, each in scene.links.items()}
+
+    def _check_groups(self, names: list[str]) -> None:
+        run, tree = current_run(), self.tree
+        self.summarise(None, **{f"{tree.forest}s": len(names)})
+        if not names:
+            self.flag("file.empty", "", f"there are no {tree.forest}s")
+        if not run.options.quick:
+            with self.attempt():
+                self._snapshots = read_snapshot_table(self, tree)
+        self.map_groups(self._check_block_of_groups, names)
+        for table in filter(None, (tree, tree.subhalos)):
+            self._conclude(table, run.collector.gathered.pop(self._key_of(table), None))
+
+    def _check_block_of_groups(self, groups: Iterator[Layout]) -> None:
+        def checked() -> Iterator[Layout]:
+            for group in groups:
+                self.check_group(group)
+                yield group
+
+        for stack in stacks(self, checked()):
+            self.check_stack(stack)
+
+    def _judge_table(self, tree: Tree, stack: Stack, hosts: Scene | None) -> Scene | None:
+        group = stack.layouts[0]
+        usable = find_usable(self, tree, group)
+        anchor = next((name for name in node_fields(tree) if name in stack), None)
+        if anchor is None:
+            stack.need(node_fields(tree)[0], rules=tree_rules(self.tree))
+            return None
+        if tree.total != "":
+            self.summarise(None, **{tree.total or f"{tree.node}s": len(stack[anchor])})
+        scene = Scene(StackBlock(tree, stack, anchor), usable, self._snapshots)
+        if tree is not self.tree:
+            if hosts is None:
+                return None
+            scene.hosts = hosts
+        current_run().collector.gather(self._key_of(tree), judge(scene))
+        listeners = [each for each in self._listeners if can_run(each, tree, group, usable, self._universe)]
+        if len(scene.block):
+            hand_over(listeners, Nodes(scene, self._universe))
+        return scene
+
+    def _key_of(self, tree: Tree) -> tuple[str, str]:
+        return self.layout.path, "hosts" if tree is self.tree else "subhalos"
+
+    def _conclude(self, tree: Tree, evidence: Evidence | None) -> None:
+        if evidence is None:
+            return
+        if 2 * evidence.mistimed_links > evidence.descendant_links:
+            self.skip(["tree.unlinked"], "most links run backwards, so the last epoch cannot be told")
+        elif evidence.links is not None:
+            report_unlinked(self, evidence.links, tree.node)
+        if evidence.pairs is not None:
+            report_pairs(self, evidence.pairs)

@@ -1,0 +1,19 @@
+"""Names for the kinds of array that tree logic passes around."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Mask = NDArray[np.bool_]
+# Row numbers, in 32 or 64 bits. -1 stands for no row.
+Rows = NDArray[np.signedinteger[Any]]
+Int64Array = NDArray[np.int64]
+
+
+def mask_of(rows: Array, length: int) -> Mask:
+    """mask_of([0, 2], 4) is [True, False, True, False]."""
+    mask = np.zeros(length, bool)
+    mask[rows] = True
+    return mask
