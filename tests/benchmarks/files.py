@@ -3,6 +3,11 @@
 import h5py
 import numpy as np
 
+from treevalidate.plugins.consistent_trees import example as consistent_example
+from treevalidate.plugins.example_forest import Forests
+from treevalidate.plugins.gadget4 import example as gadget4_example
+from treevalidate.plugins.lhalotree import example as lhalotree_example
+from treevalidate.plugins.sublink import example as sublink_example
 from treevalidate.testing import sound_file
 
 SNAPSHOTS = 100
@@ -118,3 +123,61 @@ def mega(path, graphs):
         source.copy("Header", file)
         file.update({name: np.resize(each, graphs) for name, each in source.items() if isinstance(each, h5py.Dataset)})
     small.unlink()
+
+
+def depth_first_forests(nodes, forests):
+    """Branches of 30 halos. Each forest's first is its main branch; the others fall into it, the earliest first."""
+    random, length = np.random.default_rng(0), 30
+    sizes = power_law_sizes(nodes, forests, random)
+    starts, rows = np.repeat(np.cumsum(sizes) - sizes, sizes), np.arange(nodes)
+    branch, step = np.divmod(rows - starts, length)
+    joins_at = (length - 2) - (length - 2) * branch // (np.repeat(sizes, sizes) // length + 1)
+    is_infalling = (branch > 0) & (step == 0)
+    return Forests(
+        sizes=sizes,
+        descendant=np.where(is_infalling, starts + joins_at, np.where(rows == starts, -1, rows - 1)),
+        host=np.where(is_infalling, starts + joins_at + 1, rows),
+        snapshot=SNAPSHOTS - 1 - step - np.where(branch > 0, joins_at + 1, 0),
+        mass=random.uniform(1, 100, nodes),
+        position=random.uniform(0, 100, (nodes, 3)),
+        velocity=random.uniform(-500, 500, (nodes, 3)),
+        redshifts=np.linspace(9.9, 0, SNAPSHOTS),
+    )
+
+
+def _add_columns(group, nodes, dtype, scalars, vectors=()):
+    random = np.random.default_rng(0)
+    for name in (*scalars, *vectors):
+        group[name] = random.uniform(0.1, 1, (nodes, 3) if name in vectors else nodes).astype(dtype)
+
+
+def gadget4(path, nodes, forests):
+    """With the 25 columns that Gadget-4 writes."""
+    gadget4_example.write(path, forests=depth_first_forests(nodes, forests))
+    with h5py.File(path, "r+") as file:
+        scalars = ("Group_M_Crit200", "SubhaloHalfmassRad", "SubhaloVelDisp", "SubhaloVmax", "SubhaloVmaxRad")
+        _add_columns(file["TreeHalos"], nodes, "f4", scalars, ["SubhaloSpin"])
+        file["TreeHalos"].update(GroupNr=np.arange(nodes), SubhaloIDMostbound=np.arange(nodes, dtype="u4"))
+
+
+def sublink(path, nodes, forests):
+    """With the 16 basic columns, and six from the catalog."""
+    sublink_example.write(path, forests=depth_first_forests(nodes, forests))
+    with h5py.File(path, "r+") as file:
+        _add_columns(file, nodes, "f4", ("SubhaloMass", "SubhaloHalfmassRad", "SubhaloVmax", "Group_M_Crit200"))
+
+
+def consistent_trees(path, nodes, forests):
+    """With ids in no order, and 30 of the 68 columns that uchuutools writes."""
+    consistent_example.write(path, forests=depth_first_forests(nodes, forests))
+    with h5py.File(path, "r+") as file:
+        halos = file["Forests"]
+        for name in ("id", "desc_id", "pid", "upid", "FofID", "Tree_root_ID"):
+            ids = halos[name][()]
+            halos[name][...] = np.where(ids < 0, -1, scrambled(ids))
+        file["TreeInfo"]["TreeRootID"] = scrambled(file["TreeInfo"]["TreeRootID"])
+        _add_columns(halos, nodes, "f8", ("Rvir", "rs", "vrms", "vmax", "Jx", "Jy", "Jz", "Spin"))
+
+
+def lhalotree(path, groups):
+    lhalotree_example.write(path, forests=depth_first_forests(50 * groups, groups))

@@ -37,3 +37,8 @@ def test_pinocchio_converter(samples):
             ("layout.shape", "/Snapshot00001/HaloCatalog/Center", 2),
             ("layout.shape", "/Snapshot00001/HaloCatalog/Velocity", 2),
         ]
+
+
+def test_a_converter_that_writes_its_box_in_kpc(samples):
+    report = validate(samples / "converted/astrosylva-rockstar.hdf5")
+    assert_findings(report, E("value.implausible", "/simulation@boxSize"), "layout.variant", "value.placeholder")

@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from treevalidate.trees import IdIndex, IdSieve, never_ends, on_loops
+from treevalidate.trees.chains import find_chain_faults
+from treevalidate.trees.loops import links_on_loops
 from treevalidate.trees.ranges import coverage, exact_sum
 
 EDGES = [0, 1, 2**53, 2**53 + 1, 2**63 - 1]
@@ -55,3 +57,41 @@ def test_coverage_agrees_with_counting(slices):
 @given(SIGNED | UNSIGNED)
 def test_sums_are_exact(counts):
     assert exact_sum(counts) == sum(counts.tolist())
+
+
+@given(st.data(), st.integers(1, 9))
+def test_chains_agree_with_walking(data, size):
+    heads = [data.draw(st.integers(-1, row - 1)) for row in range(size)]
+    first, following = [-1] * size, [-1] * size
+    for row in data.draw(st.permutations(range(size))):
+        if heads[row] >= 0:
+            first[heads[row]], following[row] = row, first[heads[row]]
+    for _ in range(data.draw(st.integers(0, 2))):
+        column = data.draw(st.sampled_from([heads, first, following]))
+        column[data.draw(st.integers(0, size - 1))] = data.draw(st.integers(-1, size - 1))
+
+    def walk(row):
+        listed = []
+        while row >= 0 and len(listed) <= size:
+            listed, row = [*listed, row], following[row]
+        return sorted(listed)
+
+    is_sound = all(walk(first[head]) == [row for row in range(size) if heads[row] == head] for head in range(size))
+    is_sound &= all(following[row] < 0 for row in range(size) if heads[row] < 0)
+    nothing = np.zeros(size, bool)
+    faults = find_chain_faults(np.array(heads), np.array(first), np.array(following), nothing, nothing)
+    assert np.any(faults) != is_sound
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=1, max_size=7))
+def test_every_link_on_a_loop_is_found_and_none_without_one(links):
+    def reach(start):
+        found = {start}
+        for _ in links:
+            found |= {target for source, target in links if source in found}
+        return found
+
+    closing = np.array([source in reach(target) for source, target in links])
+    looping = links_on_loops(*np.array(links).T, 6)
+    assert looping[closing].all()
+    assert looping.any() == closing.any()

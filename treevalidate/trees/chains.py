@@ -56,7 +56,7 @@ def find_chain_faults(heads: Rows, first: Rows, following: Rows, unknown: Mask, 
         settle(chains[links])
 
     # A row that only one link names, from another chain, is more likely wrong itself than that link is.
-    is_lone = is_foreign & (times_named.take(named) == 1) & (chains >= 0) & ~settled[chains]
+    is_lone = is_foreign & (times_named.take(named) == 1) & (chains >= 0) & (named != chains) & ~settled[chains]
     lacks_member = mask_of(heads[(heads >= 0) & (times_named == 0)], size + 1)
     misfiled = mask_of(named[is_lone & ~lacks_member[chains]], size) & ~unknown
     adrift = misfiled | unknown

@@ -180,6 +180,9 @@ class RowsChecker:
             # Where crossing is allowed and an id means one node anywhere, such links are followed and judged.
             may_cross = "tree.crosses-forest" in link_rules(tree) and not check.reports("tree.crosses-forest")
             checker.closed = tree.unique_in == "forest" or not may_cross
+        if self.index_obstacle is not None:
+            self._skip_listeners(self.index_obstacle)
+            checker.listeners = []
         return forests
 
     @staticmethod
