@@ -11,7 +11,7 @@ from ...trees.diagnoses.ids import why_ids_changed
 from ...trees.diagnoses.links import NoLink, Reading, as_row_numbers, why_all_one_value, why_markers
 from ...trees.diagnoses.values import why_time_runs_backwards
 from ...trees.ids import IdIndex
-from ...trees.loops import on_loops
+from ...trees.loops import links_on_loops, on_loops
 from ...trees.ranges import signed
 from .block import StackBlock
 from .description import SELF, ById, ByRow, Role, RowLists
@@ -71,9 +71,11 @@ class Suspects:
             causes += self._against_numbers(targets)
             causes += map(self._explaining_epochs, why_time_runs_backwards(epochs.all, targets, links.sources))
         if links.sources is None:
-            closes_loop = bool(on_loops(links.targets)[self.wrong].any())
-            text = "{This link closes|Some of these links close} a loop, which a reader would follow for ever."
-            causes.append(Cause("loop", text, proven=closes_loop))
+            looping = on_loops(links.targets)
+        else:
+            looping = links_on_loops(links.sources, links.targets, len(self.block))
+        text = "{This link closes|Some of these links close} a loop, which a reader would follow for ever."
+        causes.append(Cause("loop", text, proven=bool(looping[self.wrong].any())))
         return causes
 
     def _explaining_epochs(self, cause: Cause) -> Cause:
