@@ -12,6 +12,7 @@ from treevalidate import (
     ExpansionFactor,
     Layout,
     Nodes,
+    Parts,
     Slices,
     SnapshotNumber,
     Tree,
@@ -26,6 +27,7 @@ from treevalidate.trees import IdIndex, chain_ends, signed
 from .models import Container, DataFile
 
 root_model = DataFile
+parts = Parts(first=0, unique_forest_ids=True)
 cosmology_group = "simulation_params"
 _UNITS = {"mass": Unit(1, h=-1), "position": Unit(1, h=-1, a=1), "radius": Unit(1e-3, h=-1, a=1), "velocity": Unit(1)}
 

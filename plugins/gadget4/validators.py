@@ -11,6 +11,7 @@ from treevalidate import (
     Group,
     Layout,
     Nodes,
+    Parts,
     Slices,
     SnapshotNumber,
     Tree,
@@ -29,6 +30,14 @@ from .models import Root
 
 root_model = Root
 cosmology_group = "Parameters"
+parts = Parts(
+    count="/Header@NumFiles",
+    joined={
+        "/TreeTable": ("/Header@Ntrees_ThisFile", "/Header@Ntrees_Total"),
+        "/TreeHalos": ("/Header@Nhalos_ThisFile", "/Header@Nhalos_Total"),
+    },
+    rising=("/TreeTable/StartOffset", "/TreeTable/TreeID"),
+)
 _MPC_IN_CM, _SUN_IN_G = 3.085678e24, 1.989e33
 
 
@@ -62,15 +71,17 @@ class Summaries(Validator):
             group = root.group(field)
             rows = group.sizes.get(what) if group else None
             is_absent = not root.has(field) or (group is not None and group.model is Group)
-            if is_absent and root.get(f"header/N{what}_Total") != 0:
-                self.flag(
-                    "layout.missing", root.path_of(field), f"this group and its datasets are required for the {what}"
-                )
-            elif is_absent and field == "halos":
+            total = root.get(f"header/N{what}_Total")
+            if is_absent and total == 0 and field == "halos":
                 self.flag("file.empty", "", "there are no halos")
+            if (root.number("header/NumFiles") or 1) > 1:
+                # The counts of several parts are checked as they are joined.
+                continue
+            if is_absent and total != 0:
+                message = f"this group and its datasets are required for the {what}"
+                self.flag("layout.missing", root.path_of(field), message)
             check_count(self, f"header/N{what}_Total", rows, f"the number of {what}")
-            if root.get("header/NumFiles") == 1:
-                check_count(self, f"header/N{what}_ThisFile", rows, f"the number of {what}")
+            check_count(self, f"header/N{what}_ThisFile", rows, f"the number of {what}")
         redshifts = root.dataset("times/Redshift")
         check_count(
             self, "header/LastSnapShotNr", redshifts.rows - 1 if redshifts else None, "the last row of TreeTimes"
@@ -116,6 +127,7 @@ class Trees(TreeValidator):
         self.flag_repeat(nodes, "TreeIndex", rows - nodes.first_row, "the halo's row in its tree")
         if nodes.forest_id is not None:
             self.flag_repeat(nodes, "TreeID", nodes.forest_id, "the id that TreeTable gives the tree")
-        if (main := nodes.follow("TreeMainProgenitor")) is not None:
+        main = nodes.follow("TreeMainProgenitor")
+        if main is not None and nodes.follow("TreeDescendant") is not None:
             expected = np.where((main >= 0) & (nodes.descendant[main] == rows), main, -1)
             self.flag_repeat(nodes, "TreeMainProgenitor", expected, "a halo whose descendant this is")

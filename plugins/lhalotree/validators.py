@@ -1,5 +1,6 @@
 """The layout of an LHaloTree file, what it means, and its own rules."""
 
+from collections.abc import Mapping, Set
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from treevalidate import (
     Integers,
     Layout,
     Matching,
+    Parts,
     Recommended,
     SnapshotNumber,
     Spelt,
@@ -44,6 +46,16 @@ class Header(Group):
     TreeNHalos: Annotated[Dataset, Integers("trees", ge=0)]
     Redshifts: Annotated[Dataset | None, Floats("snapshots", gt=-1), Recommended] = None
     TotNsubhalos: Annotated[Dataset | None, Recommended] = None
+
+    @classmethod
+    def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:
+        return HeaderOfNoTrees if attributes.get("NtreesPerFile") == 0 and "TreeNHalos" not in members else cls
+
+
+class HeaderOfNoTrees(Header):
+    """A writer with no trees may leave out their lengths."""
+
+    TreeNHalos: Annotated[Dataset | None, Integers("trees")] = None  # type: ignore[assignment]
 
 
 class Halos(Group):
@@ -75,6 +87,7 @@ class Root(Group):
 
 
 root_model = Root
+parts = Parts(count="/Header@NumberOfOutputFiles", first=0, same=["/Header@*SnapshotNr", "/Header@SnapSkipFac"])
 cosmology_group = "Header"
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 # No branch has more halos than a simulation has snapshots.
 _LONGEST_BRANCH = 10_000
+_SIDEWAYS = ("NextProgenitorID", "LastProgenitorID", "FirstSubhaloInFOFGroupID", "NextSubhaloInFOFGroupID")
 
 
 def recognise(root: Any) -> bool:
@@ -19,17 +20,29 @@ def resembles(root: Any) -> str | None:
     if ids is None or snapshots is None or not recognise(root):
         return None
     # A cutout keeps its links as they were, so they lead out of the file.
-    if 1 < len(ids) <= _LONGEST_BRANCH and len(set(snapshots[:].tolist())) == len(ids):
+    if len(ids) <= _LONGEST_BRANCH and len(set(snapshots[:].tolist())) == len(ids):
         inside = {-1, *ids[:].tolist()}
-        links = (_integers(root, name) for name in ("NextProgenitorID", "LastProgenitorID", "NextSubhaloInFOFGroupID"))
+        links = (_integers(root, name) for name in _SIDEWAYS)
         has_every_link = not ({each for column in links if column for each in column[:].tolist()} - inside)
         descendants = _integers(root, "DescendantID")
         if not has_every_link or (descendants and descendants[snapshots[:].argmax()] not in inside):
             return "a cutout of one branch of a SubLink tree, whose links rightly lead out of the file"
-    last, following = (_integers(root, name) for name in ("LastProgenitorID", "NextSubhaloInFOFGroupID"))
-    if last and following and last[0] == ids[-1] and following[0] > ids[-1] and len(ids) > 1:
+    if _is_cut_from_a_larger_tree(root, ids):
         return "a cutout of one halo's SubLink tree, whose links to its neighbours rightly lead out of the file"
     return None
+
+
+def _is_cut_from_a_larger_tree(root: Any, ids: Any) -> bool:
+    """Whether the rows are all the first halo's progenitors, and that halo links to later or earlier ones."""
+    last, following, trees = (
+        _integers(root, each) for each in ("LastProgenitorID", "NextSubhaloInFOFGroupID", "TreeID")
+    )
+    if not last or last[0] != ids[-1]:
+        return False
+    if following and following[0] > ids[-1]:
+        return True
+    upwards = (_integers(root, name) for name in ("DescendantID", "FirstSubhaloInFOFGroupID"))
+    return bool(trees) and any(column and trees[0] <= column[0] < ids[0] for column in upwards)
 
 
 def _integers(root: Any, name: str) -> Any:

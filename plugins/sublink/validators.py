@@ -18,6 +18,7 @@ from treevalidate import (
     Integers,
     Layout,
     Nodes,
+    Parts,
     Recommended,
     Records,
     Runs,
@@ -75,6 +76,7 @@ class Basic(Group):
 
 
 root_model = Root
+parts = Parts(first=0, unique_forest_ids=True)
 
 
 def read_universe(halos: Layout) -> Universe:

@@ -27,6 +27,8 @@ class Checker:
         self.file: int | None = None
         self.stamp: Stamp | None = None
         self.done = 0.0
+        # While it waits to hear whether it is to check a whole: the numbers of the files that are parts of it.
+        self.claim: set[int] | None = None
         # Until the child ignores Ctrl-C, it would answer one with a traceback.
         with theirs, _interrupts_held():
             self.process.start()

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from enum import Enum, auto
 from multiprocessing.connection import Connection
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..engine.memory import memory_share
 from ..exceptions import UsageError
@@ -21,6 +21,7 @@ from ..stamps import stamp_of
 from .failures import in_one_line
 
 if TYPE_CHECKING:
+    from ..engine.check import Observer
     from ..report import Report
 
 _PULSE_SECONDS = 0.05
@@ -32,12 +33,21 @@ class Order(NamedTuple):
     path: str
     jobs: int
     memory_shares: int
+    # Whether to take notes for a comparison with the other files.
+    in_set: bool = False
+
+
+class Claim(NamedTuple):
+    """The file is one of these parts of a whole. The answer is the workers for it, or None to leave it to another."""
+
+    parts: list[str]
 
 
 class State(Enum):
     STARTED = auto()
     AWAITING_WORKERS = auto()
     NEEDS_ALL_THE_MEMORY = auto()
+    LEFT_TO_ANOTHER = auto()
 
 
 class Failed(NamedTuple):
@@ -52,6 +62,12 @@ class Checked(NamedTuple):
     linked: set[str]
     # Whether it has to be reported even if another file links to it.
     must_show: bool
+    # For the comparison of a set.
+    notes: Any = None
+
+    @classmethod
+    def of(cls, report: "Report", linked: set[str], notes: Any) -> "Checked":
+        return cls(report, linked, _must_show(report), notes)
 
 
 class _Pulse:
@@ -76,7 +92,7 @@ class _Pulse:
 
 
 def serve(connection: Connection, options: Options, scheduler: str | None) -> None:
-    """Answers each Order with a Stamp, progress (a number, None or a State), and a Checked, UsageError or Failed."""
+    """Answers each Order with a Stamp, perhaps a Claim, progress (a number, None or a State), and how it ended."""
     with suppress(EOFError, ConnectionError):
         try:
             _serve(connection, options, scheduler)
@@ -100,7 +116,7 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
         os.environ.pop("HDF5_USE_FILE_LOCKING", None)
     gc.disable()
     with _silenced():
-        from ..engine.check import check_file
+        from ..engine.check import AlreadyClaimed, check_among_others
         from ..engine.request import check_request
     gc.freeze()
     gc.enable()
@@ -112,17 +128,34 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
     connection.send(State.STARTED)
     # Here and not in the parent, since it may run plugins.
     check_request(options)
+
+    def claim(parts: list[str]) -> int | None:
+        connection.send(Claim(parts))
+        jobs: int | None = connection.recv()
+        return jobs and (workers or jobs)
+
     while True:
         order: Order = connection.recv()
         connection.send(stamp_of(order.path))
-        with memory_share(order.memory_shares) as share:
-            report, linked = check_file(order.path, order.path, replace(options, jobs=workers or order.jobs), executor)
+        request, observer = replace(options, jobs=workers or order.jobs), _note_taker() if order.in_set else None
+        try:
+            with memory_share(order.memory_shares) as share:
+                outcome = check_among_others(order.path, order.path, request, executor, claim, observer)
+        except AlreadyClaimed:
+            connection.send(State.LEFT_TO_ANOTHER)
+            continue
         with suppress(OSError):
             sys.stderr.flush()
         if share.was_too_small:
             connection.send(State.NEEDS_ALL_THE_MEMORY)
         else:
-            connection.send(Checked(report, linked, _must_show(report)))
+            connection.send(Checked.of(*outcome))
+
+
+def _note_taker() -> "Observer":
+    from ..sets.observer import NoteTaker
+
+    return NoteTaker
 
 
 @contextmanager

@@ -87,12 +87,19 @@ def _check(files: dict[str, bool], options: Options, arguments: argparse.Namespa
     target = arguments.output_file
     if target is not None:
         output.refuse_to_overwrite(target, files)
-    supervisor = Supervisor(list(files), options, Resources(arguments.jobs, arguments.timeout, arguments.scheduler))
+    resources = Resources(arguments.jobs, arguments.timeout, arguments.scheduler)
+    supervisor = Supervisor(list(files), options, resources, arguments.set)
     with ProgressBar(wanted=not arguments.quiet) as bar:
         results = supervisor.run(bar, meanwhile=lambda: output.preload(arguments))
     if target is not None:
-        output.refuse_to_overwrite(target, (path for result in results for path in result.linked))
-    return without_ancillaries(files, results)
+        output.refuse_to_overwrite(target, (path for result in results.values() for path in result.linked))
+    shown = without_ancillaries(files, results)
+    reports = [each.report for each in shown.values()]
+    if arguments.set:
+        from ..sets.entry import File, set_report
+
+        reports.append(set_report([File(name, it.report, it.linked, it.notes) for name, it in shown.items()], options))
+    return reports
 
 
 def _demo(arguments: argparse.Namespace) -> int:
@@ -100,6 +107,8 @@ def _demo(arguments: argparse.Namespace) -> int:
 
     if arguments.paths:
         raise UsageError("--demo checks its own files, and takes at most one folder to keep them in")
+    if arguments.set:
+        raise UsageError("the files of --demo are not a set")
     # The verdicts must be the ones that the files were built for, so no rule settings apply.
     options = Options(cosmology=arguments.print_cosmology, structure=arguments.print_structure)
     if arguments.examples is not None:

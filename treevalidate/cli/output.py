@@ -50,7 +50,9 @@ def _is_hdf5(path: str) -> bool:
 
 
 def preload(arguments: argparse.Namespace) -> None:
-    """Import the reporter while the checkers work."""
+    """Import the reporter, and what compares a set, while the checkers work."""
+    if arguments.set:
+        importlib.import_module("treevalidate.sets.entry")
     importlib.import_module(f"treevalidate.reporters.{arguments.output_format}")
 
 

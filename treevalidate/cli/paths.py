@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 from ..phrases import natural_order
 
 if TYPE_CHECKING:
-    from ..report import Report
     from .child import Checked
 
 # A part of a set may have its number last, as in forest.hdf5.0.
@@ -59,13 +58,17 @@ def expand(paths: Sequence[str], exclusions: Exclusions) -> tuple[dict[str, bool
     for path in paths:
         folder = path if os.path.isdir(path) else None
         for found in [path] if folder is None else _below(folder):
-            place = os.path.join(os.path.realpath(os.path.dirname(found)), os.path.basename(found))
-            name = first_spelling.setdefault(place, found)
+            name = first_spelling.setdefault(place_of(found), found)
             if exclusions.cover(found, folder):
                 excluded[name] = None
             else:
                 files[name] = files.get(name, False) or folder is None
     return files, [name for name in excluded if name not in files]
+
+
+def place_of(path: str) -> str:
+    """The same for all the ways to write one name in one folder."""
+    return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
 
 
 def _below(folder: str) -> Iterator[str]:
@@ -85,20 +88,11 @@ def _below(folder: str) -> Iterator[str]:
     yield from (error.filename for error in unlistable)
 
 
-def without_ancillaries(files: dict[str, bool], results: Sequence["Checked"]) -> list["Report"]:
+def without_ancillaries(files: dict[str, bool], results: dict[str, "Checked"]) -> dict[str, "Checked"]:
     """Drop the files found in folders that are only parts of another file, which has checked them."""
-    checked = [
-        (os.path.realpath(name), named, result) for (name, named), result in zip(files.items(), results, strict=True)
-    ]
-    linked_to = {target for path, _, result in checked for target in result.linked if target != path}
-    stands_alone = [named or result.must_show or path not in linked_to for path, named, result in checked]
+    real = {name: os.path.realpath(name) for name in results}
+    linked_to = {target for name, result in results.items() for target in result.linked if target != real[name]}
+    alone = {name for name, result in results.items() if files[name] or result.must_show or real[name] not in linked_to}
     # A part counts as covered only if a file that is reported leads to it.
-    covered: set[str] = set()
-    for alone, result in zip(stands_alone, results, strict=True):
-        if alone:
-            covered |= result.linked
-    return [
-        result.report
-        for alone, (path, _, result) in zip(stands_alone, checked, strict=True)
-        if alone or path not in covered
-    ]
+    covered = {target for name in alone for target in results[name].linked}
+    return {name: result for name, result in results.items() if name in alone or real[name] not in covered}

@@ -4,6 +4,7 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any
@@ -16,7 +17,8 @@ from ..phrases import encodable
 from ..processes import usable_cores, why_it_died
 from ..stamps import Stamp, changed
 from .checker import Checker
-from .child import Checked, Failed, Order, State
+from .child import Checked, Claim, Failed, Order, State
+from .claims import Claims
 from .failures import ToolFailure, in_one_line
 from .progress_bar import ProgressBar
 
@@ -33,8 +35,8 @@ class Resources:
 
 
 class Supervisor:
-    def __init__(self, names: Sequence[str], options: Options, resources: Resources) -> None:
-        self._names, self._options, self._resources = names, options, resources
+    def __init__(self, names: Sequence[str], options: Options, resources: Resources, as_set: bool = False) -> None:
+        self._names, self._options, self._resources, self._as_set = names, options, resources, as_set
         self._sizes = [_size(name) for name in names]
         self._total = sum(self._sizes) or 1
         self._jobs = affordable_workers(resources.jobs or usable_cores())
@@ -44,10 +46,15 @@ class Supervisor:
         # The files that need more than a checker's share of the memory. They come last, one at a time.
         self._too_large: list[int] = []
         self._checkers: list[Checker] = []
-        self._results: dict[int, Checked] = {}
+        # None for a part of a whole that is checked under the name of another.
+        self._results: dict[int, Checked | None] = {}
+        self._claims = Claims(names)
 
-    def run(self, bar: ProgressBar, meanwhile: Callable[[], object]) -> list[Checked]:
-        """`meanwhile` is called once the first checkers have started."""
+    def run(self, bar: ProgressBar, meanwhile: Callable[[], object]) -> dict[str, Checked]:
+        """The results by name, with one for all the parts of a whole.
+
+        `meanwhile` is called once the first checkers have started.
+        """
         try:
             self._hand_out()
             # A library that cannot load for want of memory may abort. Let a checker be the one to find out.
@@ -63,7 +70,8 @@ class Supervisor:
         finally:
             for checker in self._checkers:
                 checker.kill()
-        return [self._results[number] for number in range(len(self._names))]
+        results = {name: self._results[at] for at, name in enumerate(self._names) if at not in self._claims.covered}
+        return {name: result for name, result in results.items() if result is not None}
 
     def _is_starting(self) -> bool:
         return len(self._results) < len(self._names) and not any(each.started for each in self._checkers)
@@ -80,17 +88,39 @@ class Supervisor:
                 self._dismiss(each)
             self._waiting, self._too_large, self._most = deque(self._too_large), [], 1
         while self._waiting:
+            if self._waiting[0] in self._claims.covered:
+                self._results[self._waiting.popleft()] = None
+                continue
             checker = next(iter(self._idle()), None) or self._start_checker()
             if checker is None:
                 return
             checker.file, checker.done, checker.stamp = self._waiting.popleft(), 0.0, None
-            # A file that is most of the work gets most of the cores for its blocks.
-            share = self._jobs if self._most == 1 else round(self._jobs * self._sizes[checker.file] / self._total)
+            jobs = self._jobs_for(self._sizes[checker.file])
             try:
-                checker.connection.send(Order(self._names[checker.file], max(1, share), memory_shares=self._most))
+                checker.connection.send(Order(self._names[checker.file], jobs, self._most, self._as_set))
             except OSError:
                 # It has ended. What it said first is read with the others' news.
                 continue
+
+    def _jobs_for(self, size: int) -> int:
+        """A file that is most of the work gets most of the cores for its blocks."""
+        return self._jobs if self._most == 1 else max(1, round(self._jobs * size / self._total))
+
+    def _answer_claims(self) -> None:
+        for number, checker in sorted((each.file, each) for each in self._checkers if each.file is not None):
+            if checker.claim is None:
+                continue
+            jobs = None
+            if number not in self._claims.covered:
+                if any(each.file in checker.claim and each.file < number for each in self._busy()):
+                    # An earlier part is still being opened. It comes first, so that the report is always the same.
+                    checker.silence = 0
+                    continue
+                self._claims.grant(number, checker.claim)
+                jobs = self._jobs_for(sum(self._sizes[each] for each in checker.claim))
+            checker.claim = None
+            with suppress(OSError):
+                checker.connection.send(jobs)
 
     def _start_checker(self) -> Checker | None:
         if len(self._checkers) >= self._most:
@@ -130,6 +160,7 @@ class Supervisor:
                 self._lost(checker, Fault("file.unreadable", "/", message, why_it_died([code])), how)
             elif 0 < self._resources.timeout < checker.silence:
                 self._stalled(checker)
+        self._answer_claims()
 
     def _receive(self, checker: Checker, message: Any) -> None:
         assert checker.file is not None
@@ -144,6 +175,11 @@ class Supervisor:
             self._results[checker.file] = message
             checker.file = None
             checker.files_checked += 1
+        elif isinstance(message, Claim):
+            checker.claim = self._claims.among(message.parts)
+        elif message is State.LEFT_TO_ANOTHER:
+            self._results[checker.file] = None
+            checker.file = None
         elif message is State.NEEDS_ALL_THE_MEMORY:
             self._too_large.append(checker.file)
             checker.file = None

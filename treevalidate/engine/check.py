@@ -1,8 +1,9 @@
 """Check one file: open it, pick its type, walk its groups, and give the verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
 from ..exceptions import UsageError
 from ..faults import Fault, FaultError
@@ -18,16 +19,55 @@ from .idle import note_unused
 from .plan import Plan, make_plan
 from .run import Run, Stop, running
 from .scheduler import JobScheduler, Workers, prime
+from .validator import Validator
 from .verdict import make_report
 from .walker import root_layout, walk_file
+
+if TYPE_CHECKING:
+    from ..hdf5.whole import Whole
+
+# Given the paths of all the parts of a whole, it says how many jobs their check may use. None leaves it to another.
+Claim = Callable[[list[str]], int | None]
+
+
+class Observer(Protocol):
+    """A class of Validator that takes notes on a file as it is checked, for a comparison with other files."""
+
+    def notes(self, run: Run, format: FileType, is_whole: bool) -> Any:
+        """Called after the walk, while the file is still open."""
+
+
+class Outcome(NamedTuple):
+    report: Report
+    # The real paths of the files that it links to.
+    linked: set[str]
+    notes: Any
+
+
+class AlreadyClaimed(BaseException):
+    """The file is a part of a whole that is checked under the name of another part."""
 
 
 def check_file(
     given: Input, name: str, options: Options, executor: Executor | None = None, extra: Sequence[FileType] = ()
 ) -> tuple[Report, set[str]]:
     """The report, and the real paths of the files that this one links to."""
+    outcome = check_among_others(given, name, options, executor, extra=extra)
+    return outcome.report, outcome.linked
+
+
+def check_among_others(
+    given: Input,
+    name: str,
+    options: Options,
+    executor: Executor | None,
+    claim: Claim | None = None,
+    observer: Observer | None = None,
+    extra: Sequence[FileType] = (),
+) -> Outcome:
+    """Raises AlreadyClaimed if `claim` refuses."""
     prime(executor)
-    check = _Check(options, executor, extra)
+    check = _Check(options, executor, extra, claim, observer)
     stopped = False
     with file_scope() as files, running(check.run):
         try:
@@ -45,17 +85,32 @@ def check_file(
         # Nothing that was found holds, not even the file's type.
         check, stopped = _Check(options, executor, extra), False
         check.run.collector.add(change)
-    return make_report(check.run, check.plan, name, stopped, **check.shown), files.linked
+    report = make_report(check.run, check.plan, name, stopped, **check.shown)
+    if check.whole is not None:
+        from .wholes import name_parts
+
+        name_parts(report, check.whole)
+    return Outcome(report, files.linked, check.notes)
 
 
 class _Check:
-    def __init__(self, options: Options, executor: Executor | None, extra: Sequence[FileType]) -> None:
+    def __init__(
+        self,
+        options: Options,
+        executor: Executor | None,
+        extra: Sequence[FileType],
+        claim: Claim | None = None,
+        observer: Observer | None = None,
+    ) -> None:
         self._options, self._executor, self._extra = options, executor, extra
+        self._claim, self._observer = claim, observer
         # Until the file is open and its type is known, the plan is empty.
         self.plan = Plan()
         self.run = Run(options, self.plan.rules, JobScheduler(self.plan))
         # What --print-cosmology and --print-structure add to the report.
         self.shown: dict[str, Any] = {}
+        self.whole: Whole | None = None
+        self.notes: Any = None
 
     def examine(self, source: Source) -> None:
         root = GroupHandle(source)
@@ -68,10 +123,42 @@ class _Check:
                 nothing = Plan()
                 walk_file(Run(Options(), nothing.rules, JobScheduler(nothing)), nothing, root)
             return
-        for fault in faults:
+        self._open_whole(root)
+        for fault in faults + (self.whole.faults if self.whole else []):
             self.run.add(fault)
-        if self.plan.types:
-            self._walk(root)
+        top = root if self.whole is None else self.whole.root
+        if not self.plan.types or top is None:
+            return
+        self.plan.observer = cast("type[Validator] | None", self._observer)
+        self._walk(top)
+        if self._observer is not None and self.plan.format is not None:
+            self.notes = self._observer.notes(self.run, self.plan.format, self.whole is not None)
+
+    def _open_whole(self, root: GroupHandle) -> None:
+        """If the file is a part that cannot stand alone, find the others."""
+        format = self.plan.format
+        if format is None or format.root_model is None or format.parts is None or not format.parts.joined:
+            return
+        from ..hdf5.whole import open_whole
+        from .wholes import standard_of
+
+        standard = standard_of(format.root_model, format.parts)
+        self.whole = open_whole(root, format.parts, standard, not self._options.quick, self._announce)
+        if self.whole is None:
+            return
+        self.run.collector.tried.update(("set.missing-part", "set.mismatch"))
+        if any(not each._on_root for plugin in self.plan.plugins for each in plugin.validators):
+            self.run.collector.caveats.add("a plugin that reads through h5py, and not self.read, sees only one part")
+        if self.whole.loss is not None:
+            self.run.skip(self.plan.rules_below(format.root_model), self.whole.loss)
+
+    def _announce(self, parts: list[str]) -> None:
+        if self._claim is None:
+            return
+        jobs = self._claim(parts)
+        if jobs is None:
+            raise AlreadyClaimed
+        self._options = self.run.options = replace(self._options, jobs=jobs)
 
     def record(self, error: Exception) -> None:
         """Make a finding of an error that came before the walk, unless the request is at fault."""

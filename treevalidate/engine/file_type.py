@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from ..catalogue import Rule
 from ..faults import FaultError
+from ..hdf5.parts import Parts
 from ..layout.vocabulary import Group
 from .crash import crash
 from .discovery import Origin
@@ -31,6 +32,7 @@ class FileType:
     includedefaults: bool = True
     cosmology_group: str | None = None
     unit_of: Callable[..., str | None] | None = None
+    parts: Parts | None = None
     plugin_file: str | None = None
     shares_turn: bool = False
 
@@ -102,6 +104,7 @@ def _read(origin: Origin) -> FileType:
         includedefaults=bool(names.get("includedefaults", True)),
         cosmology_group=names.get("cosmology_group"),
         unit_of=names.get("unit_of"),
+        parts=next((each for each in names.values() if isinstance(each, Parts)), None),
         plugin_file=None if origin.package else origin.location,
     )
     # By name, since the tree checker is built on the engine.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from ..faults import Fault, FaultError
 from ..hdf5.dataset import Dataset
+from ..hdf5.joined import JoinedDataset
 from ..hdf5.storage import inspect_storage
 
 # 1 GiB. A file of a few kilobytes can declare more fill values than could ever be read.
@@ -20,7 +21,7 @@ class FillBudget:
     def require_values(self, dataset: Dataset, essential: bool = True) -> None:
         if dataset.path in self._paid_for:
             return
-        absence = inspect_storage(dataset)
+        absence = dataset.absence if isinstance(dataset, JoinedDataset) else inspect_storage(dataset)
         if absence is None:
             return
         if not absence.deliberate:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..report import Report
+from ..report import Finding, Report, SetReport
 from .wording import fails, in_full, overview, printable
 
 _LEVELS = {"error": "error", "warning": "warning", "note": "notice"}
@@ -14,12 +14,19 @@ def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
         for finding in report.findings:
             level = "error" if fails(report, finding) else _LEVELS[finding.severity]
             message = f"{printable(finding.rule)} {in_full(report, finding)}"
-            lines.append(_annotation(level, report.file, finding.rule, message))
+            lines.append(_annotation(level, _file_of(report, finding), finding.rule, message))
         # A failure carries the explanations itself.
         notices = report.settings + report.caveats if report.ok else report.caveats
         lines += [_annotation("notice", report.file, "treevalidate", printable(each)) for each in notices]
     lines += [f"::notice title=treevalidate::{_data(printable(each))}" for each in caveats]
     return "\n".join([*lines, overview(reports)]) + "\n"
+
+
+def _file_of(report: Report, finding: Finding) -> str:
+    """A set is no file, so its finding is put on the first part that it blames."""
+    if isinstance(report, SetReport) and finding.examples:
+        return str(finding.examples[0].get("part", report.file))
+    return report.file
 
 
 def _annotation(level: str, file: str, title: str, message: str) -> str:

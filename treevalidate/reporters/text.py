@@ -36,7 +36,9 @@ def render(
     run_caveats = [line(printable(each)) for each in caveats]
     if len(reports) > 1:
         totals = line((wording.overview(reports), "bold"), took)
-        blocks = _many_files(reports, view)
+        files, sets = wording.files_and_sets(reports)
+        blocks = _many_files(files, view)
+        blocks[-1:-1] = [file_lines(each, view) for each in sets if not _is_silent(each, view)]
         blocks[-1] += [*run_caveats, totals]
     else:
         blocks = [file_lines(report, view, took=took) for report in reports if not _is_silent(report, view)]

@@ -1,0 +1,146 @@
+"""Put together the whole that a part stands for."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from ..faults import Fault, FaultError, Obstacle
+from .files import in_linked_file
+from .group import GroupHandle
+from .joined import JoinedGroup, Joint, Piece, Pieces, open_in
+from .part_contents import MOST_PARTS, Part, Standard, agreed_count, read_part, source_of, stated_count
+from .part_faults import Sifter, form_of
+from .parts import PartName, Parts, about_parts
+from .selections import as_runs
+from .storage import Absence
+
+_KEEP_TOGETHER = "The parts are one array cut in pieces. Keep them in one folder, under the names that they were given."
+
+
+@dataclass
+class Whole:
+    count: int
+    # None if no part can be used.
+    root: GroupHandle | None = None
+    faults: list[Fault] = field(default_factory=list)
+    # Why some parts are left out, if any are.
+    loss: Obstacle | None = None
+    # By the path of each joined group.
+    pieces: dict[str, Pieces] = field(default_factory=dict)
+
+
+def open_whole(
+    named: GroupHandle, declared: Parts, standard: Standard, with_data: bool, announce: Callable[[list[str]], object]
+) -> Whole | None:
+    """None for a file that stands alone. `announce` is given the names of the parts before they are read."""
+    own_count = stated_count(named, declared)
+    if own_count is None or own_count == 1:
+        return None
+    whole, parts = _find_parts(named, own_count, declared, announce)
+    readable = []
+    for part in parts:
+        try:
+            read_part(part, declared, standard, with_data)
+            readable.append(part)
+        except FaultError as error:
+            error.fault.tag = error.fault.tag or part.name
+            whole.faults.append(in_linked_file(error, part.name, error.fault.path).fault)
+    lost = [Obstacle(f"some parts cannot be read ({each.rule})", each.rule) for each in whole.faults]
+    sifter = Sifter(readable, declared, standard)
+    whole.faults += sifter.sift()
+    whole.loss = lost[0] if lost else sifter.loss
+    if sifter.parts:
+        _join(whole, sifter.parts, declared, standard)
+    return whole
+
+
+def _find_parts(
+    named: GroupHandle, own_count: int, declared: Parts, announce: Callable[[list[str]], object]
+) -> tuple[Whole, list[Part]]:
+    path, count_path = named.source.name, str(declared.count)
+    if path is None:
+        message = "this is one of {parts} parts, and the others cannot be found from a file object without a name"
+        raise FaultError(Fault("file.unreadable", "/", message, "Pass the file's path.", {"parts": own_count}))
+    name, details = PartName.of(path), {"part": os.path.basename(path), "parts": own_count}
+    if name is None:
+        message = "{part} is one of {parts} parts, but its name has no number by which to find the others"
+        fault = Fault("set.missing-part", count_path, message, _KEEP_TOGETHER, details)
+        return Whole(own_count, faults=[fault]), [Part(None, os.path.basename(path), named.source)]
+    whole = Whole(agreed_count(name, own_count, declared))
+    if int(name.digits) >= whole.count:
+        message = "{part} is not among the {parts} parts, numbered from 0, that the headers count"
+        hint = "Is it left over from an earlier run, or was it renamed?"
+        raise FaultError(Fault("set.mismatch", count_path, message, hint, details | {"parts": whole.count}))
+    paths = [name.sibling(number) for number in range(min(whole.count, MOST_PARTS))]
+    announce(paths)
+    parts = [Part(number, os.path.basename(each), source_of(each)) for number, each in enumerate(paths)]
+    there = [os.path.lexists(each) for each in paths]
+    absent = [{"part": part.name} for part, is_there in zip(parts, there, strict=True) if not is_there]
+    if absent:
+        message = f"of the {whole.count:,} parts, {{part}} is missing"
+        whole.faults.append(about_parts("set.missing-part", count_path, message, _KEEP_TOGETHER, absent))
+    return whole, [part for part, is_there in zip(parts, there, strict=True) if is_there]
+
+
+def _join(whole: Whole, parts: list[Part], declared: Parts, standard: Standard) -> None:
+    groups: dict[str, tuple[GroupHandle, dict[str, Joint | None]]] = {}
+    for path, (_, total_path) in declared.joined.items():
+        total, rows = parts[0].repeated[total_path], [each.rows(path, standard) for each in parts]
+        if whole.loss is None and isinstance(total, int) and total != sum(rows):
+            message = "this is {found}, but " + path + " has {expected} rows in all the parts"
+            hint = "Was the data changed without updating its summaries?"
+            whole.faults.append(
+                Fault("index.count", total_path, message, hint, {"found": total, "expected": sum(rows)})
+            )
+        places = _places(parts, rows, whole.count, total)
+        # A part with no rows may lack the group or its datasets.
+        filled = {
+            part: Piece(part.name, part.source, length, place)
+            for part, length, place in zip(parts, rows, places, strict=True)
+            if length
+        }
+        like = open_in(next(iter(filled)).source, path) if filled else None
+        if isinstance(like, GroupHandle):
+            whole.pieces[path] = Pieces(list(filled.values()), whole.loss)
+            names = dict.fromkeys(name for part in filled for name in part.columns[path])
+            groups[path] = like, {name: _joint(list(filled), path, name, whole.pieces[path]) for name in names}
+    like_root, joints = groups.pop("/", (GroupHandle(parts[0].source), {}))
+    whole.root = root = JoinedGroup(like_root, joints, None)
+    root.subgroups = {like.name: JoinedGroup(like, joints, root) for like, joints in groups.values()}
+
+
+def _places(parts: list[Part], rows: list[int], count: int, total: Any) -> list[int | None]:
+    """Each part's first row in the whole: counted from the start up to a lost part, and from the end back to one."""
+    places: list[int | None] = []
+    together = sum(rows)
+    for position, (part, before) in enumerate(zip(parts, accumulate(rows, initial=0), strict=False)):
+        if part.number == position:
+            places.append(before)
+        elif part.number == count - len(parts) + position and isinstance(total, int) and total >= together:
+            places.append(total - together + before)
+        else:
+            places.append(None)
+    return places
+
+
+def _joint(parts: list[Part], group: str, name: str, pieces: Pieces) -> Joint | None:
+    """None for an extra dataset that does not run through all the parts."""
+    columns = [part.columns[group][name] for part in parts if name in part.columns[group]]
+    if [each.shape[0] for each in columns] != [each.rows for each in pieces.pieces]:
+        return None
+    if len(set(map(form_of, columns))) > 1:
+        return None
+    dtype = np.result_type(*{each.dtype for each in columns})
+    if columns[0].kind == "integers" and dtype.kind == "f":
+        # numpy would make floats of uint64 beside a signed type.
+        dtype = np.dtype(np.int64)
+    absence = None
+    gaps = [(each.absence, start) for each, start in zip(columns, pieces.starts, strict=False) if each.absence]
+    if gaps:
+        runs = np.concatenate([each.unwritten + start for each, start in gaps])
+        absence = Absence(sum(each.nbytes for each, _ in gaps), as_runs(runs[:, 0], runs[:, 1]))
+    return Joint(pieces, dtype, max(each.chunk_rows for each in columns), absence)

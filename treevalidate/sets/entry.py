@@ -1,0 +1,172 @@
+"""A set's entry in the report, built from the reports on its files and the notes on them."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import takewhile
+from typing import NamedTuple
+
+from ..engine.plan import Plan
+from ..engine.run import NOT_READ, Run
+from ..engine.scheduler import JobScheduler
+from ..engine.verdict import make_report
+from ..faults import Obstacle
+from ..hdf5.parts import Parts
+from ..options import Options
+from ..phrases import counted, first_few
+from ..report import Report, SetReport
+from . import mismatches
+from .forests import AllForests
+from .mismatches import Vote
+from .notes import Fact, Notes, PartNotes
+from .numbering import missing_parts
+
+_FOREST_RULES = ("set.duplicate-forest", "set.shared-id")
+_RULES = ("set.missing-part", "set.mismatch", *_FOREST_RULES)
+
+
+class File(NamedTuple):
+    """One entry of a report's files."""
+
+    name: str
+    report: Report
+    # The real paths of the files that it links to.
+    linked: set[str]
+    notes: Notes | None
+
+
+def set_report(files: Sequence[File], options: Options) -> SetReport:
+    nothing = Plan()
+    run = Run(replace(options, immediate=False, merge_like_groups=False), nothing.rules, JobScheduler(nothing))
+    members = _without_contained(files)
+    alike = members
+    if not options.skip_validation:
+        run.collector.tried.update(_RULES)
+        alike = _check_types(run, members)
+        _check_numbers(run, members, alike)
+        _compare(run, alike)
+        _note_what_is_left_out(run, members, alike)
+    entry = make_report(run, nothing, _name_of([each.name for each in files]), stopped=False)
+    reports = [each.report for each in files]
+    return _with_files(SetReport(**dict(entry), files=reports), [each.report for each in alike])
+
+
+def _with_files(entry: SetReport, alike: Sequence[Report]) -> SetReport:
+    """Add what the set has from its files. `alike` are those of its type, with each forest in only one of them."""
+    typed = next((each for each in alike if each.type is not None), None)
+    entry.type = typed.type if typed else None
+    entry.title = f"{_format_of(typed)} set" if typed else "set"
+    contents = Counter({"files": len(entry.files)})
+    for each in alike:
+        contents.update(each.contents)
+    entry.contents = dict(contents)
+    # A whole checks its own parts.
+    broken = {finding.rule for each in entry.files for finding in each.findings}
+    entry.passed = [rule for rule in entry.passed if rule not in broken]
+    for status in ("unchecked", "invalid") if entry.scope != "none" else ():
+        names = [each.file for each in entry.files if each.status == status]
+        if names:
+            verb = "is" if len(names) == 1 else "are"
+            entry.caveats.insert(0, f"{counted(len(names), 'file')} {verb} {status}: {first_few(names)}")
+            if entry.status != "invalid":
+                entry.status = status
+    return entry
+
+
+def _without_contained(files: Sequence[File]) -> list[File]:
+    """A container stands for the files that it links to, which are not a second copy of them."""
+    contained = {path for each in files if each.notes and each.notes.is_container for path in each.linked}
+    if not contained:
+        return list(files)
+    return [each for each in files if _is_container(each) or os.path.realpath(each.name) not in contained]
+
+
+def _is_container(file: File) -> bool:
+    return file.notes is not None and file.notes.is_container
+
+
+def _format_of(report: Report) -> str:
+    return re.sub(r" in [0-9,]+ parts$", "", report.title or str(report.type))
+
+
+def _check_types(run: Run, files: Sequence[File]) -> list[File]:
+    """The files of the usual type. One that has no type at all has its own finding."""
+    votes = [Vote(each.name, Fact("/", each.report.type)) for each in files if each.report.type is not None]
+    if not votes:
+        return []
+    found = mismatches.split(votes, mismatches.same_value)
+    if found.odd:
+        run.add(mismatches.blame(found, "{part} is of the type {found}, but {other} is of the type {expected}"))
+    return [each for each in files if each.report.type == found.usual.fact.value]
+
+
+def _check_numbers(run: Run, files: Sequence[File], alike: Sequence[File]) -> None:
+    noted = [each.notes for each in alike if each.notes is not None]
+    declared = noted[0].declared if noted else Parts()
+    names = [each.name for each in files if not (each.notes and (each.notes.is_whole or each.notes.is_container))]
+    if not names:
+        return
+    counts = Counter(part.count for each in noted for part in each.parts if part.count and not each.is_whole)
+    # Where the headers disagree, that is the finding, and only a majority is believed.
+    count = next((each for each, votes in counts.items() if 2 * votes > counts.total()), None)
+    faults = missing_parts(names, declared.first, count, declared.count or "/")
+    if faults is None:
+        run.skip(["set.missing-part"], Obstacle("the files' names are not a series, and no header counts them"))
+    for fault in faults or ():
+        run.add(fault)
+
+
+def _compare(run: Run, files: Sequence[File]) -> None:
+    parts: list[tuple[str, PartNotes]] = []
+    epochs: list[Vote] = []
+    for file in files:
+        has_errors = any(each.severity == "error" for each in file.report.findings)
+        for part in file.notes.parts if file.notes else ():
+            name = file.name
+            if part.linked_name:
+                name = os.path.normpath(os.path.join(os.path.dirname(name), part.linked_name))
+            parts.append((name, part))
+            # One wrong node must not speak for its snapshot.
+            table = part.stated_epochs or (None if has_errors else part.node_epochs)
+            if table is not None:
+                epochs.append(Vote(name, table))
+    faults = list(mismatches.differing_facts(parts))
+    blamed = {each.path for each in faults}
+    faults += [each for each in mismatches.differing_epochs(epochs) if each.path not in blamed]
+    ids_are_unique = any(each.notes.declared.unique_forest_ids for each in files if each.notes)
+    if not ids_are_unique:
+        run.skip(["set.shared-id"], Obstacle("this format does not number its forests through the set"))
+    faults += AllForests(parts, run.options.examples).faults(ids_are_unique)
+    for fault in faults:
+        run.add(fault)
+
+
+def _note_what_is_left_out(run: Run, files: Sequence[File], alike: Sequence[File]) -> None:
+    compared = {each.name for each in alike if each.notes is not None}
+    if left_out := [each.name for each in files if each.name not in compared]:
+        run.skip(("set.mismatch", *_FOREST_RULES), Obstacle(f"{first_few(left_out)} could not be compared"))
+    if run.options.quick:
+        run.skip(_FOREST_RULES, NOT_READ)
+        return
+    noted = [each for each in alike if each.notes is not None]
+    if partly := [each.name for each in noted if each.report.blocked or each.report.status == "unchecked"]:
+        run.skip(_FOREST_RULES, Obstacle(f"errors may hide some forests of {first_few(partly)}"))
+    if not any(len(part.forests) for each in noted if each.notes for part in each.notes.parts):
+        run.skip(_FOREST_RULES, Obstacle("no forests were found to compare"))
+
+
+def _name_of(names: Sequence[str]) -> str:
+    """A pattern that fits them all: trees.10.hdf5 and trees.11.hdf5 give trees.*.hdf5."""
+    if len(names) == 1:
+        return names[0]
+    # Words and numbers are kept whole.
+    words = [re.findall(r"[0-9]+|[A-Za-z]+|.", name, re.DOTALL) for name in names]
+    start = _common_start(words)
+    end = _common_start([each[len(start) :][::-1] for each in words])[::-1]
+    return f"{''.join(start)}*{''.join(end)}"
+
+
+def _common_start(lists: Sequence[list[str]]) -> list[str]:
+    return [items[0] for items in takewhile(lambda items: len(set(items)) == 1, zip(*lists, strict=False))]

@@ -1,0 +1,107 @@
+"""Find where the parts' headers differ, and blame the odd ones out."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from ..faults import Fault
+from ..hdf5.parts import about_parts
+from ..trees.time import MISMATCH
+from .notes import Fact, PartNotes
+
+# Writers round constants differently, as in 1.989e30 and 1.98892e30, and may store them in single precision.
+_TOLERANCE = 1e-4
+_ANOTHER_RUN = "Is it from another run, or was it written with other settings?"
+_NO_MAJORITY = "As many parts say the one as the other, so either may be the wrong one."
+
+
+class Vote(NamedTuple):
+    part: str
+    fact: Fact
+
+
+class Split(NamedTuple):
+    usual: Vote
+    odd: list[Vote]
+    is_tie: bool
+
+
+def split(votes: Sequence[Vote], agree: Callable[[Any, Any], bool]) -> Split:
+    """Of camps that are equally large, the earliest counts as the usual one."""
+    camps: list[list[Vote]] = []
+    for vote in votes:
+        camp = next((each for each in camps if agree(each[0].fact.value, vote.fact.value)), None)
+        if camp is None:
+            camps.append([vote])
+        else:
+            camp.append(vote)
+    largest = max(camps, key=len)
+    usual = {id(each) for each in largest}
+    is_tie = sum(len(each) == len(largest) for each in camps) > 1
+    return Split(largest[0], [each for each in votes if id(each) not in usual], is_tie)
+
+
+def same_value(one: Any, other: Any) -> bool:
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(same_value, one, other))
+    are_numbers = isinstance(one, int | float) and isinstance(other, int | float)
+    if are_numbers and float in (type(one), type(other)):
+        return math.isclose(one, other, rel_tol=_TOLERANCE) or (math.isnan(one) and math.isnan(other))
+    return bool(one == other)
+
+
+def blame(found: Split, message: str = "in {part} this is {found}, but in {other} it is {expected}") -> Fault:
+    other, expected = found.usual.part, _shown(found.usual.fact.value)
+    odd = [
+        {"part": part, "found": _shown(fact.value), "other": other, "expected": expected} for part, fact in found.odd
+    ]
+    return _fault(found, message, odd)
+
+
+def differing_facts(parts: Sequence[tuple[str, PartNotes]]) -> Iterator[Fault]:
+    votes: dict[str, list[Vote]] = defaultdict(list)
+    for name, notes in parts:
+        for key, fact in notes.facts.items():
+            votes[key].append(Vote(name, fact))
+    for each in votes.values():
+        found = split(each, same_value)
+        if found.odd:
+            yield blame(found)
+
+
+def differing_epochs(votes: Sequence[Vote]) -> Iterator[Fault]:
+    """Only the snapshots that two parts both have are compared."""
+    by_snapshot: dict[int, list[Vote]] = defaultdict(list)
+    if all(each.fact.value == votes[0].fact.value for each in votes):
+        return
+    for part, fact in votes:
+        for number, expansion in fact.value.items():
+            by_snapshot[number].append(Vote(part, Fact(fact.path, expansion)))
+    first = None
+    odd: dict[str, dict[str, Any]] = {}
+    for number in sorted(by_snapshot):
+        found = split(by_snapshot[number], lambda one, other: math.isclose(one, other, rel_tol=MISMATCH))
+        for part, fact in found.odd:
+            first = first or found
+            redshifts = {"found": _redshift(fact.value), "expected": _redshift(found.usual.fact.value)}
+            odd.setdefault(part, {"part": part, "snapshot": number, "other": found.usual.part, **redshifts})
+    if first is not None:
+        message = "in {part} snapshot {snapshot} is at redshift {found}, but in {other} it is at {expected}"
+        yield _fault(first, message, list(odd.values()))
+
+
+def _fault(found: Split, message: str, odd: list[dict[str, Any]]) -> Fault:
+    hint = f"{_ANOTHER_RUN} {_NO_MAJORITY}" if found.is_tie else _ANOTHER_RUN
+    return about_parts("set.mismatch", found.odd[0].fact.path, message, hint, odd)
+
+
+def _redshift(expansion: float) -> float:
+    return round(1 / expansion - 1, 5) if expansion else math.inf
+
+
+def _shown(value: Any) -> Any:
+    if value is None:
+        return "absent"
+    # Without the digits that single precision adds.
+    return float(f"{value:.7g}") if isinstance(value, float) else value

@@ -1,0 +1,61 @@
+"""What is kept of a part for the comparison: its header, and a few numbers for each forest."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..hdf5.parts import Parts
+from ..trees.arrays import Array
+
+FOREST = np.dtype(
+    [
+        ("id", "i8"),
+        ("nodes", "i8"),
+        # Hashes of what its nodes have. Each is 0 where they have no such thing.
+        ("node_ids", "u8"),
+        ("masses", "u8"),
+        ("positions", "u8"),
+    ]
+)
+
+
+class Fact(NamedTuple):
+    """Something that all parts should have in common."""
+
+    # As this part spells it.
+    path: str
+    # None if it is absent.
+    value: Any
+
+
+@dataclass
+class PartNotes:
+    # The name of a file that a container links to, from the container's folder. Otherwise it is empty.
+    linked_name: str = ""
+    # By a name that does not depend on the part's spelling. What has a finding of its own is left out.
+    facts: dict[str, Fact] = field(default_factory=dict)
+    # Expansion factors by snapshot number: as a table states them, and as the nodes have them.
+    stated_epochs: Fact | None = None
+    node_epochs: Fact | None = None
+    forests: Array = field(default_factory=lambda: np.empty(0, FOREST))
+    # The columns that the forests' hashes are made from.
+    hashed: frozenset[str] = frozenset()
+    # What the format calls a forest, where it keeps their ids, and whether those are uint64.
+    noun: str = "forest"
+    ids_path: str = "/"
+    has_unsigned_ids: bool = False
+    # How many parts its header says that there are.
+    count: int | None = None
+
+
+@dataclass
+class Notes:
+    """On one entry of a report's files."""
+
+    declared: Parts
+    parts: list[PartNotes]
+    # Whether it only links to its parts.
+    is_container: bool = False
+    # Whether it stands for several files, and has itself checked that all are there.
+    is_whole: bool = False
