@@ -105,7 +105,11 @@ class GraphsValidator(TreeValidator):
         has_subhalos = issubclass(stack.layouts[0].model, GraphWithSubhalos)
         actual = check_halos(stack, "", "hosts")
         if has_subhalos:
-            actual |= check_halos(stack, "sub_", "subhalos")
+            of_subhalos = check_halos(stack, "sub_", "subhalos")
+            if not stack.layouts[0].has("sub_nhalos_in_graph"):
+                # The graph has only some of the subhalo fields, so it may be meant to have none.
+                of_subhalos = dict.fromkeys(of_subhalos, np.full(len(stack), UNKNOWN))
+            actual |= of_subhalos
         else:
             check_no_subhalos(stack)
         links = super().check_stack(stack)

@@ -63,24 +63,40 @@ GALACTICUS = {
     "one lost node": (poke(DESCENDANT, [5, 6], 77), "tree.descendant-missing", "Every such link is 77", "write"),
     "one lost epoch": (
         remake(DESCENDANT, lambda ids: np.where(np.arange(320) % 8 > 4, ids + 5000, ids)),
-        "tree.descendant-missing", "at expansion factor 0.25", "by mass",
+        "tree.descendant-missing",
+        "at expansion factor 0.25",
+        "by mass",
     ),
     "one host of -1": (poke(HOST, 2, -1), "tree.host-missing", "If that stands for", "as if"),
     "huge unsigned ids": (
-        lambda file: [remake(path, lambda ids: np.where(ids < 0, 2**64 - 1, ids.astype("u8") + 2**63))(file) for path in (ID, DESCENDANT, HOST)],
-        "tree.descendant-missing", "renumber", "Store",
+        lambda file: [
+            remake(path, lambda ids: np.where(ids < 0, 2**64 - 1, ids.astype("u8") + 2**63))(file)
+            for path in (ID, DESCENDANT, HOST)
+        ],
+        "tree.descendant-missing",
+        "renumber",
+        "Store",
     ),
     "clamped to 32 bits": (clamped, "tree.duplicate-id", "32-bit overflow", "snapshot"),
     "ids of each snapshot": (
         ids_from(lambda ids: np.tile([1, 1, 2, 1, 2, 1, 2, 3], FORESTS)[(ids - 1001) % 320]),
-        "tree.duplicate-id", "each snapshot", "twice",
+        "tree.duplicate-id",
+        "each snapshot",
+        "twice",
     ),
     "one overwritten id": (poke(ID, 6, 1002), "tree.duplicate-id", "overwritten", "snapshot"),
     "an overwritten subhalo strands a link": (poke(ID, 4, 1001), "tree.duplicate-id", "overwritten", "snapshot"),
-    "the same with no hosts": (both(put(HOST, 1001 + np.arange(320)), poke(HOST, 3, 1001), poke(ID, 3, 1001)), "tree.duplicate-id", "?", "cut"),
+    "the same with no hosts": (
+        both(put(HOST, 1001 + np.arange(320)), poke(HOST, 3, 1001), poke(ID, 3, 1001)),
+        "tree.duplicate-id",
+        "?",
+        "cut",
+    ),
     "ids restart, and a node is lost": (
         both(IDS_RESTART, poke(ID, 3, 99), poke(HOST, [3, 4], 99)),
-        "tree.descendant-missing", "Every such link is 4", "merge",
+        "tree.descendant-missing",
+        "Every such link is 4",
+        "merge",
     ),
     "rows in snapshot order": (rows_from(BY_EPOCH), "tree.crosses-forest", "sorted by expansionFactor", "merge"),
     "two forests are one": (poke(DESCENDANT, 0 + 1, 1009), "tree.crosses-forest", "merge them", "SelfContained"),
@@ -88,37 +104,69 @@ GALACTICUS = {
     "redshifts with roots at 0": (remake(A, lambda a: 1 / a - 1), "tree.time-order", "like redshifts", "reverse"),
     "redshifts from 15 to 0": (remake(A, lambda a: 5 / a - 5), "tree.time-order", "like redshifts", "reverse"),
     "redshifts beside redshifts": (
-        both(remake(A, lambda a: 1 / a - 1), lambda file: file.copy(A, Z)), "tree.epoch-mismatch", "equal", "sorted",
+        both(remake(A, lambda a: 1 / a - 1), lambda file: file.copy(A, Z)),
+        "tree.epoch-mismatch",
+        "equal",
+        "sorted",
     ),
     "a reversed table": (remake(A, lambda a: 1.25 - a), "tree.time-order", "reverse order", "redshift"),
     "snapshot numbers": (remake(A, lambda a: 20 + 20 * a), "value.implausible", "snapshot numbers", "Write"),
-    "two times at one epoch": (both(times, remake(T, lambda t: t * np.where(FOREST < 30, 1, 0.7))), "tree.epoch-mismatch", "one time", "swapped"),
+    "two times at one epoch": (
+        both(times, remake(T, lambda t: t * np.where(FOREST < 30, 1, 0.7))),
+        "tree.epoch-mismatch",
+        "one time",
+        "swapped",
+    ),
     "no links": (put(DESCENDANT, np.full(320, -1)), "tree.unlinked", "?", "snapshot"),
-    "no links at one epoch": (where(DESCENDANT, lambda file: file[A][()] == 0.5, -1), "tree.unlinked", "one snapshot", "left out"),
+    "no links at one epoch": (
+        where(DESCENDANT, lambda file: file[A][()] == 0.5, -1),
+        "tree.unlinked",
+        "one snapshot",
+        "left out",
+    ),
     "ids for offsets": (put(FIRST, 1001 + 8 * np.arange(FORESTS)), "index.range", "holds the nodeIndex", "cut"),
     "offsets restart": (put(FIRST, 8 * (np.arange(FORESTS) % 25)), "index.gap", "again from 0 at row 25", "cut"),
     "ends for offsets": (remake(FIRST, lambda starts: starts + 8), "index.range", "where its slice ends", "too high"),
     "only the first offset is 1": (both(poke(FIRST, 0, 1), poke(COUNT, 39, 9)), "index.range", "?", "too high"),
     "forests written twice": (
         both(rows_from(np.arange(320) % 304), poke(f"{X}/forestIndex", [38, 39], [101, 102])),
-        "index.duplicate-id", "copies", "number",
+        "index.duplicate-id",
+        "copies",
+        "number",
     ),
-    "forests numbered twice": (poke(f"{X}/forestIndex", [38, 39], [101, 102]), "index.duplicate-id", "joined", "copies"),
+    "forests numbered twice": (
+        poke(f"{X}/forestIndex", [38, 39], [101, 102]),
+        "index.duplicate-id",
+        "joined",
+        "copies",
+    ),
     "overflow": (put(MASS, np.full(320, np.inf, "f4")), "value.not-finite", "overflow", "join"),
-    "a few infinities": (both(remake(MASS, as_type("f4")), poke(MASS, [3, 99], np.inf)), "value.not-finite", "All are +inf", "overflow"),
+    "a few infinities": (
+        both(remake(MASS, as_type("f4")), poke(MASS, [3, 99], np.inf)),
+        "value.not-finite",
+        "All are +inf",
+        "overflow",
+    ),
     "a marker for a mass": (poke(MASS, [3, 99], -99), "value.range", "All are -99", "byte"),
     "a negative radius": (put(f"{H}/scaleRadius", [-0.1] + [0.1] * 319), "value.implausible", "?", "All"),
     "no velocities": (put(VELOCITY, np.zeros((320, 3))), "value.placeholder", "not filled", "marker"),
     "a box in kpc": (put("/simulation@boxSize", 1e5), "value.implausible", "kpc", "Wrap"),
     "just outside": (poke(POSITION, (3, 0), -0.01), "value.outside-box", "Wrap them", "unit"),
     "far outside": (poke(POSITION, (3, 0), 700), "value.outside-box", "Are they in the unit", "kpc"),
-    "one marker among the ids": (both(poke(ID, 7, -(2**31)), poke(HOST, 7, -(2**31))), "value.implausible", "marker", "wrapped"),
+    "one marker among the ids": (
+        both(poke(ID, 7, -(2**31)), poke(HOST, 7, -(2**31))),
+        "value.implausible",
+        "marker",
+        "wrapped",
+    ),
     "datasets for attributes": (
         both(drop("/cosmology"), put("/cosmology/HubbleParam", 0.7), put("/cosmology/Omega0", 0.3)),
-        "layout.misspelt", "as an attribute", "rename",
+        "layout.misspelt",
+        "as an attribute",
+        "rename",
     ),
     "no dataspace": (put(MASS, h5py.Empty("f8")), "layout.dtype", "h5py.Empty", "ids"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("change", "rule", "said", "unsaid"), GALACTICUS.values(), ids=list(GALACTICUS))
@@ -192,26 +240,55 @@ SHIFTED = both(
     remake("/MergerTrees/HaloSnapshot", lambda n: n + 1), remake(LINK_SNAPSHOT, lambda n: np.where(n < 0, -1, n + 1))
 )
 OTHERS = {
-    "redshift as ScaleFactor": ("irate", each_snapshot(redshift_for_scale_factor), "tree.time-order", "redshift stored as"),
+    "redshift as ScaleFactor": (
+        "irate",
+        each_snapshot(redshift_for_scale_factor),
+        "tree.time-order",
+        "redshift stored as",
+    ),
     "snapshots off by one": ("irate", SHIFTED, "catalog.halo-missing", "in the snapshot before"),
-    "a cut catalog": ("irate", both(by_row_number, poke(HALO, 7, 9), poke("/MergerTrees/DescendentID", 9, 9)), "catalog.halo-missing", "cut?"),
+    "a cut catalog": (
+        "irate",
+        both(by_row_number, poke(HALO, 7, 9), poke("/MergerTrees/DescendentID", 9, 9)),
+        "catalog.halo-missing",
+        "cut?",
+    ),
     "misspelt trees": ("irate", move("/MergerTrees", "/MergerTree"), "layout.misspelt", "rename"),
-    "a snapshot in small letters": ("irate", both(drop("/MergerTrees"), move("/Snapshot00001", "/snapshot00001")), "layout.misspelt", "rename"),
+    "a snapshot in small letters": (
+        "irate",
+        both(drop("/MergerTrees"), move("/Snapshot00001", "/snapshot00001")),
+        "layout.misspelt",
+        "rename",
+    ),
     "h to the wrong power": ("irate", put("/@Centerunitcgs", [3.0857e24, 1, 1]), "units.mismatch", "Which"),
     "a name that lacks h": ("irate", put("/@Massunitname", "1e10 Msun"), "units.mismatch", "Which"),
     "short centers": (
         "irate",
-        both(drop("/MergerTrees", "/Snapshot00001/HaloCatalog/Index", "/Snapshot00001/HaloCatalog/Mass"), *(put(f"/Snapshot00001/HaloCatalog/{name}", np.ones(5)) for name in "ab")),
-        "layout.shape", "4 of 5",
+        both(
+            drop("/MergerTrees", "/Snapshot00001/HaloCatalog/Index", "/Snapshot00001/HaloCatalog/Mass"),
+            *(put(f"/Snapshot00001/HaloCatalog/{name}", np.ones(5)) for name in "ab"),
+        ),
+        "layout.shape",
+        "4 of 5",
     ),
     "text ids that trees use": ("irate", each_snapshot(text_ids), "layout.dtype", ""),
-    "catalog ids as links": ("mega", each_graph(catalog_ids_as_links), "tree.descendant-missing", "halo_catalog_halo_ids"),
-    "one graph's redshifts": ("mega", remake("/2/redshifts", lambda z: 3 * z + 5), "tree.epoch-mismatch", "One snapshot"),
+    "catalog ids as links": (
+        "mega",
+        each_graph(catalog_ids_as_links),
+        "tree.descendant-missing",
+        "halo_catalog_halo_ids",
+    ),
+    "one graph's redshifts": (
+        "mega",
+        remake("/2/redshifts", lambda z: 3 * z + 5),
+        "tree.epoch-mismatch",
+        "One snapshot",
+    ),
     "some subhalo fields": ("mega", put("/2/sub_nparts", [1]), "layout.missing", "all together"),
     "no data for a position": ("mega", poke("/2/mean_pos", 1, 2**30), "value.placeholder", ""),
     "no data for a redshift": ("mega", poke("/2/redshifts", 0, 2**30), "value.placeholder", ""),
     "hosts from 1": ("mega", remake("/0/host_halos", lambda rows: rows + 1), "tree.host-missing", "one too high"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("kind", "change", "rule", "said"), OTHERS.values(), ids=list(OTHERS))
@@ -251,10 +328,17 @@ ADVICE = {
     "Subtract the count": (remake(FIRST, lambda starts: starts + 8), remake(FIRST, lambda starts: starts - 8)),
     "merge them": (
         poke(DESCENDANT, 1, 1009),
-        both(poke(COUNT, 1, 16), poke(FIRST, 1, 0), *(remake(f"{X}/{name}", lambda v: v[1:]) for name in ("firstNode", "numberOfNodes", "forestIndex"))),
+        both(
+            poke(COUNT, 1, 16),
+            poke(FIRST, 1, 0),
+            *(remake(f"{X}/{name}", lambda v: v[1:]) for name in ("firstNode", "numberOfNodes", "forestIndex")),
+        ),
     ),
-    "signed 64-bit": (remake(DESCENDANT, as_type("u4")), remake(DESCENDANT, lambda ids: np.where(ids == 2**32 - 1, -1, ids.astype("i8")))),
-}  # fmt: skip
+    "signed 64-bit": (
+        remake(DESCENDANT, as_type("u4")),
+        remake(DESCENDANT, lambda ids: np.where(ids == 2**32 - 1, -1, ids.astype("i8"))),
+    ),
+}
 
 
 @pytest.mark.parametrize("advice", ADVICE)
