@@ -57,6 +57,10 @@ def clamped(file):
 
 BY_EPOCH = np.argsort(np.tile([4, 3, 3, 2, 2, 1, 1, 1], FORESTS), kind="stable")
 IDS_RESTART = ids_from(lambda ids: (ids - 1001) % 8 + 1)
+def huge_unsigned(ids):
+    return np.where(ids < 0, 2**64 - 1, ids.astype("u8") + 2**63)
+
+
 # A change, the one rule that it must give, words that its hint must have, and words that it must not.
 GALACTICUS = {
     "a marker of -99": (where(DESCENDANT, roots, -99), "tree.descendant-missing", "-99", "cut"),
@@ -69,10 +73,7 @@ GALACTICUS = {
     ),
     "one host of -1": (poke(HOST, 2, -1), "tree.host-missing", "If that stands for", "as if"),
     "huge unsigned ids": (
-        lambda file: [
-            remake(path, lambda ids: np.where(ids < 0, 2**64 - 1, ids.astype("u8") + 2**63))(file)
-            for path in (ID, DESCENDANT, HOST)
-        ],
+        both(*(remake(path, huge_unsigned) for path in (ID, DESCENDANT, HOST))),
         "tree.descendant-missing",
         "renumber",
         "Store",
