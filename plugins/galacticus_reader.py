@@ -14,59 +14,83 @@ MISSING = Rule(
     "reader.missing",
     "error",
     "Galacticus needs a member that the format leaves optional",
-    "Its importer stops without the cosmology and units groups, haloMassesIncludeSubhalos, hostIndex or nodeMass.",
+    "These are `cosmology`, `units`, `haloMassesIncludeSubhalos`, `hostIndex` and `nodeMass`.",
+    why="Its importer stops without them.",
+    advice="Add it. In a file with no subhalos, `hostIndex` is a copy of `nodeIndex`.",
 )
 SPELLING = Rule(
     "reader.spelling",
     "error",
     "A dataset has a name that Galacticus does not look for",
-    "It opens only descendantIndex, and takes weights only from forestWeight, or in version 1 from treeWeight.",
+    "It opens only `descendantIndex`, and takes weights only from `forestWeight`, or in version 1 from `treeWeight`.",
+    why="It stops without the links, and ignores the weights without a word.",
+    advice="Rename the dataset as the hint says.",
 )
 CROSSING = Rule(
     "reader.self-contained",
     "error",
     "The forests are not self-contained",
-    "Galacticus reads one forest at a time, and refuses a file with forestsAreSelfContained = 0.",
+    "The file has `forestsAreSelfContained = 0`.",
+    why="Galacticus reads one forest at a time, and refuses such a file.",
+    advice="Join the forests that are linked, and set the attribute to 1.",
 )
 WEIGHT = Rule(
     "reader.weight",
     "error",
     "A simulation's forests have no weight",
-    "With neither forestWeight nor boxSize, Galacticus gives each forest a weight of 1, so densities come out wrong.",
+    "The file has a `simulation` group, but neither `forestWeight` nor `boxSize`.",
+    why="Galacticus gives each forest a weight of 1, so densities come out wrong.",
+    advice="Add `boxSize` if the file holds every forest of the box, and otherwise `forestWeight`.",
 )
 DEFAULT_WEIGHT = Rule(
     "reader.default-weight",
     "warning",
     "Forests that are not from a simulation have no weight",
-    "Galacticus gives each a weight of 1, which suits trees that stand for no volume.",
+    why="Galacticus gives each a weight of 1, which suits only trees that stand for no volume.",
+    advice="If you want densities or mass functions, add `forestWeight`.",
 )
 UNITS = Rule(
     "reader.units",
     "error",
     "A unit that Galacticus needs is absent or unsupported",
     "It needs a mass unit, length and velocity units where there are positions, and times that do not scale with a.",
+    why="Its importer stops otherwise.",
+    advice="Write all three attributes of each unit, and store physical times.",
 )
 ZERO_MASS = Rule(
-    "reader.zero-mass", "error", "A node has a mass of zero", "Galacticus needs every mass to be positive."
+    "reader.zero-mass",
+    "error",
+    "A node has a mass of zero",
+    why="Galacticus needs every mass to be positive.",
+    advice="Give these nodes a mass, or cut them and mend the links to them.",
 )
-NEGATIVE_ID = Rule("reader.negative-id", "error", "A node has a negative id", "Galacticus refuses negative node ids.")
+NEGATIVE_ID = Rule(
+    "reader.negative-id",
+    "error",
+    "A node has a negative id",
+    why="Galacticus refuses negative node ids.",
+    advice="Number the nodes from 0 or above, and change the links to match.",
+)
 HUGE_ID = Rule(
     "reader.huge-id",
     "error",
     "An id does not fit a signed 64-bit integer",
-    "Galacticus reads ids as such, and HDF5 then gives it 2^63 - 1 for every one that is larger.",
+    why="Galacticus reads ids as such, and HDF5 then gives it 2^63 - 1 for every one that is larger.",
+    advice="Renumber the nodes or forests below 2^63.",
 )
 NOT_FINITE = Rule(
     "reader.not-finite",
     "warning",
     "A radius, spin or angular momentum is NaN or infinite",
-    "A run fails if its settings take that property from the file.",
+    why="A run fails if its settings take that property from the file.",
+    advice="Fill the values in, or leave the dataset out and let Galacticus compute the property.",
 )
 COINCIDENT = Rule(
     "reader.coincident",
     "warning",
     "Two halos merge from exactly the same position",
-    "A run that works out orbits from positions cannot give them one.",
+    why="A run that works out orbits from positions cannot give them one.",
+    advice="See whether the halo finder reported one halo twice, and drop the copy.",
 )
 
 
@@ -101,7 +125,7 @@ class ReaderNeeds(Validator):
         for path in ("forestHalos/nodeIndex", "forestIndex/forestIndex"):
             self._limit(path, Limit(HUGE_ID.id, "above 2^63 - 1", le=2**63 - 1, hint="Renumber them below 2^63."))
         for name in ("halfMassRadius", "scaleRadius", "spin", "angularMomentum"):
-            limit = Limit(NOT_FINITE.id, "NaN or infinite", finite=True, hint=NOT_FINITE.explanation)
+            limit = Limit(NOT_FINITE.id, "NaN or infinite", finite=True, hint=NOT_FINITE.why)
             self._limit(f"forestHalos/{name}", limit)
 
     def _check_weights(self, index: Layout) -> None:

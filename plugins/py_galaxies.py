@@ -54,59 +54,105 @@ class Graph(Group):
     """Halos and subhalos, each sorted by snapshot. A start of -1 means none, whatever the count."""
 
     first_snap: int | None = None
+    """The first snapshot in which the graph has a halo."""
     n_halo: int
+    """How many halos the graph has."""
     n_halo_desc: int
+    """How many links lead from them."""
     n_sub: int
+    """How many subhalos it has."""
     n_sub_desc: int
+    """How many links lead from those."""
 
     snap_first_halo: Annotated[Dataset, Integers("snapshots")]
+    """The row of the snapshot's first halo."""
     snap_n_halo: Annotated[Dataset, Integers("snapshots")]
+    """How many halos the snapshot has."""
     snap_first_sub: Annotated[Dataset, Integers("snapshots")]
+    """The row of its first subhalo."""
     snap_n_sub: Annotated[Dataset, Integers("snapshots")]
+    """How many subhalos it has."""
 
     halo_mass: Annotated[Dataset, Floats("halos", ge=0), PLAUSIBLE_MASS]
+    """The halo's mass."""
     halo_pos: Annotated[Dataset, Floats("halos", 3), NOT_ALL_ZERO]
+    """Its position."""
     halo_vel: Annotated[Dataset, Floats("halos", 3), NOT_ALL_ZERO]
+    """Its velocity."""
     halo_spin: Annotated[Dataset | None, Floats("halos", 3, **_OPTIONAL)] = None
+    """Its spin."""
     halo_half_mass_radius: Annotated[Dataset | None, Floats("halos", **_OPTIONAL), PLAUSIBLE_RADIUS] = None
+    """The radius that holds half of its mass."""
     halo_rms_radius: Annotated[Dataset | None, Floats("halos", **_OPTIONAL), PLAUSIBLE_RADIUS] = None
+    """The root-mean-square radius of its particles."""
     halo_rms_speed: Annotated[Dataset | None, Floats("halos", **_OPTIONAL)] = None
+    """Their root-mean-square speed."""
     halo_v_max: Annotated[Dataset | None, Floats("halos", **_OPTIONAL)] = None
+    """Its greatest circular velocity."""
     halo_first_sub: Annotated[Dataset, Integers("halos")]
+    """The row of its first subhalo."""
     halo_n_sub: Annotated[Dataset, Integers("halos")]
+    """How many subhalos it has."""
     halo_first_desc: Annotated[Dataset, Integers("halos")]
+    """Where its descendants begin in `halo_desc_halo`."""
     halo_n_desc: Annotated[Dataset, Integers("halos")]
+    """How many descendants it has."""
     halo_desc_halo: Annotated[Dataset, Ids("halo links")]
+    """The rows of all the halos' descendants, in one list."""
     halo_desc_contribution: Annotated[Dataset, Floats("halo links"), _NOT_NEGATIVE]
+    """How much each of those descendants got from the halo."""
 
     sub_mass: Annotated[Dataset, Floats("subhalos", ge=0), PLAUSIBLE_MASS]
+    """The subhalo's mass."""
     sub_pos: Annotated[Dataset, Floats("subhalos", 3), NOT_ALL_ZERO]
+    """Its position."""
     sub_vel: Annotated[Dataset, Floats("subhalos", 3), NOT_ALL_ZERO]
+    """Its velocity."""
     sub_spin: Annotated[Dataset | None, Floats("subhalos", 3, **_OPTIONAL)] = None
+    """Its spin."""
     sub_half_mass_radius: Annotated[Dataset | None, Floats("subhalos", **_OPTIONAL), PLAUSIBLE_RADIUS] = None
+    """The radius that holds half of its mass."""
     sub_rms_radius: Annotated[Dataset | None, Floats("subhalos", **_OPTIONAL), PLAUSIBLE_RADIUS] = None
+    """The root-mean-square radius of its particles."""
     sub_rms_speed: Annotated[Dataset | None, Floats("subhalos", **_OPTIONAL)] = None
+    """Their root-mean-square speed."""
     sub_v_max: Annotated[Dataset | None, Floats("subhalos", **_OPTIONAL)] = None
+    """Its greatest circular velocity."""
     sub_first_desc: Annotated[Dataset, Integers("subhalos")]
+    """Where its descendants begin in `sub_desc_sub`."""
     sub_n_desc: Annotated[Dataset, Integers("subhalos")]
+    """How many descendants it has."""
     sub_desc_sub: Annotated[Dataset, Ids("subhalo links")]
+    """The rows of all the subhalos' descendants, which are subhalos too."""
     sub_desc_contribution: Annotated[Dataset, Floats("subhalo links"), _NOT_NEGATIVE]
+    """How much each of those descendants got from the subhalo."""
 
 
 class Root(Group):
     """The root of the file."""
 
     Hubble_h: Annotated[float, Field(gt=0)]
+    """h, the Hubble constant in units of 100 km/s/Mpc."""
     Omega_m: Annotated[float, Field(ge=0)]
+    """The density of all matter today, as a share of the critical density."""
     baryon_fraction: Annotated[float, Field(ge=0, le=1)]
+    """The share of that matter that is baryons."""
     n_graph: Annotated[int, Field(ge=0)]
+    """How many graphs the file has."""
     n_snap: Annotated[int, Field(ge=0)]
+    """How many snapshots there are."""
     unit_length: Annotated[str | None, Recommended] = None
+    """The name of the unit of length, such as Mpc/h."""
     unit_mass: Annotated[str | None, Recommended] = None
+    """The name of the unit of mass."""
     unit_speed: Annotated[str | None, Recommended] = None
+    """The name of the unit of speed."""
     unit_time: Annotated[str | None, Recommended] = None
+    """The name of the unit of time."""
     snap_table: Dataset
+    """One record for each snapshot, earliest first, with the fields `redshift` and `time_in_years`."""
     graphs: Annotated[dict[str, Graph], Matching("graph_(0|[1-9][0-9]{0,17})")] = {}
+    """`graph_<number>`, such as `graph_0`."""
 
 
 root_model = Root

@@ -13,7 +13,12 @@ __all__ = ["Expected", "assert_findings", "sound_file"]
 
 
 def sound_file(type: str, path: str | os.PathLike[str]) -> Path:
-    """Write a small file of a built-in format that has no findings, and return its path."""
+    """Write a small file of a built-in format that has no findings, and return its path.
+
+    Args:
+        type: The format's name, such as "galacticus".
+        path: Where to write it.
+    """
     writers = example_writers()
     if type not in writers:
         raise UsageError(f"there is no example of '{type}', only of {', '.join(writers)}")
@@ -22,7 +27,14 @@ def sound_file(type: str, path: str | os.PathLike[str]) -> Path:
 
 
 class Expected(NamedTuple):
-    """A finding. What is left as None may be anything. `rows` are those of its examples."""
+    """A finding. What is left as None may be anything.
+
+    Attributes:
+        rule: The id of its rule.
+        path: The object at fault.
+        total: Its count.
+        rows: The rows of its examples.
+    """
 
     rule: str
     path: str | None = None
@@ -36,7 +48,12 @@ class Expected(NamedTuple):
 
 
 def assert_findings(report: Report, *expected: Expected | str) -> None:
-    """Fail unless the report has exactly these findings, in any order. A rule id stands for any of that rule."""
+    """Fail unless the report has exactly these findings, in any order.
+
+    Args:
+        report: What `validate` returned.
+        expected: The findings. A rule id stands for any finding of that rule.
+    """
     unexpected, absent = list(report.findings), []
     wishes = [Expected(each) if isinstance(each, str) else each for each in expected]
     for wish in sorted(wishes, key=lambda each: each.count(None)):

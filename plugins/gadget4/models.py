@@ -5,20 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from treevalidate import (
-    Dataset,
-    Flag,
-    Floats,
-    Group,
-    Ids,
-    Integers,
-    Recommended,
-)
-from treevalidate.checks import (
-    NOT_ALL_ZERO,
-    PLAUSIBLE_MASS,
-    PLAUSIBLE_RADIUS,
-)
+from treevalidate import Dataset, Flag, Floats, Group, Ids, Integers, Recommended
+from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_MASS, PLAUSIBLE_RADIUS
 
 Count = Annotated[int, Field(ge=0)]
 Positive = Annotated[float | None, Field(gt=0), Recommended]
@@ -30,32 +18,49 @@ class Header(Group):
     """How much this part holds, and all the parts together."""
 
     Ntrees_ThisFile: Count
+    """How many trees this part has."""
     Ntrees_Total: Count
+    """How many all the parts have."""
     Nhalos_ThisFile: Count
+    """How many halos this part has."""
     Nhalos_Total: Count
+    """How many all the parts have."""
     NumFiles: Annotated[int, Field(ge=1)]
+    """How many parts there are."""
     LastSnapShotNr: Count
+    """The number of the last snapshot, which is the last row of `TreeTimes`."""
 
 
 class Parameters(Group):
     """The run's settings. Lengths and masses are in these units, divided by HubbleParam."""
 
     BoxSize: Annotated[float | None, Field(ge=0), Recommended] = None
+    """The comoving side of the box."""
     Omega0: Annotated[float | None, Field(ge=0), Recommended] = None
+    """The density of all matter today, as a share of the critical density."""
     OmegaLambda: Annotated[float | None, Recommended] = None
+    """The same for dark energy."""
     OmegaBaryon: Annotated[float | None, Field(ge=0)] = None
+    """The same for baryons alone."""
     HubbleParam: Positive = None
+    """The h by which the units are divided."""
     Hubble: float | None = None
+    """The Hubble constant in the run's units: 100 with Mpc/h, and 0.1 with kpc/h."""
     ComovingIntegrationOn: Flag = 1
+    """1 for a cosmological run."""
     UnitLength_in_cm: Positive = None
+    """The unit of length."""
     UnitMass_in_g: Positive = None
+    """The unit of mass."""
     UnitVelocity_in_cm_per_s: Positive = None
+    """The unit of velocity."""
 
 
 class Config(Group):
-    """Compile-time options. PERIODIC is present, and empty, for a periodic box."""
+    """Compile-time options."""
 
     PERIODIC: Any = None
+    """It is present, and empty, if positions wrap around at `BoxSize`."""
 
 
 class MayBeEmpty(Group):
@@ -68,8 +73,11 @@ class TreeTable(MayBeEmpty):
     """One row for each tree. A tree is a whole forest, with many roots."""
 
     Length: Annotated[Dataset, Integers("trees")]
+    """How many rows of `TreeHalos` the tree has."""
     StartOffset: Annotated[Dataset, Integers("trees")]
+    """The first of them, counted from 0 through all the parts."""
     TreeID: Annotated[Dataset, Ids("trees")]
+    """The tree's id."""
 
 
 class TreeHalos(MayBeEmpty):
@@ -78,35 +86,60 @@ class TreeHalos(MayBeEmpty):
     extra_rows = ("halos", "layout.extra-shape")
 
     SnapNum: Annotated[Dataset, Integers("halos", ge=0)]
+    """The halo's snapshot, which is a row of `TreeTimes`."""
     SubhaloNr: Annotated[Dataset | None, Ids("halos"), Recommended] = None
+    """Its number in that snapshot's catalog."""
     TreeDescendant: Link
+    """The link to its descendant."""
     TreeFirstProgenitor: Link
+    """The link to the first of its progenitors."""
     TreeNextProgenitor: Link
+    """The link to the next halo that has the same descendant."""
     TreeFirstHaloInFOFgroup: Link
+    """The link to the host of its friends-of-friends group. A host names itself."""
     TreeNextHaloInFOFgroup: Link
+    """The link to the next member of that group."""
     TreeMainProgenitor: Whole = None
+    """The link to its main progenitor, which need not be the first."""
     TreeProgenitor: Whole = None
+    """The link to the progenitor that a search backwards in time found."""
     TreeFirstDescendant: Whole = None
+    """The link to the first halo for which that search found this one."""
     TreeNextDescendant: Whole = None
+    """The link to the next halo for which it found the same progenitor."""
     TreeID: Whole = None
+    """The id of the halo's tree."""
     TreeIndex: Whole = None
+    """The halo's row in its tree."""
     SubhaloLen: Annotated[Dataset | None, Integers("halos", ge=0), Recommended] = None
+    """How many particles it has."""
     SubhaloMass: Annotated[Dataset | None, Floats("halos", ge=0), PLAUSIBLE_MASS, Recommended] = None
+    """Their mass."""
     Group_M_Crit200: Annotated[Dataset | None, Floats("halos", ge=0)] = None
+    """A host's mass within 200 times the critical density, and 0 for any other halo."""
     SubhaloPos: Annotated[Dataset | None, Floats("halos", 3), NOT_ALL_ZERO, Recommended] = None
+    """The halo's comoving position."""
     SubhaloVel: Annotated[Dataset | None, Floats("halos", 3), NOT_ALL_ZERO, Recommended] = None
+    """Its peculiar velocity."""
     SubhaloSpin: Annotated[Dataset | None, Floats("halos", 3, finite=False, written=False)] = None
+    """Its angular momentum for each unit of mass."""
     SubhaloVelDisp: Annotated[Dataset | None, Floats("halos", finite=False, written=False)] = None
+    """Its velocity dispersion."""
     SubhaloVmax: Annotated[Dataset | None, Floats("halos", finite=False, written=False)] = None
+    """Its greatest circular velocity."""
     SubhaloVmaxRad: Annotated[Dataset | None, Floats("halos", finite=False, written=False), PLAUSIBLE_RADIUS] = None
+    """The radius at which that is reached."""
     SubhaloHalfmassRad: Annotated[Dataset | None, Floats("halos", finite=False, written=False), PLAUSIBLE_RADIUS] = None
+    """The physical radius that holds half of its mass."""
 
 
 class TreeTimes(Group):
-    """One row for each snapshot. In a cosmological run, Time is the expansion factor."""
+    """One row for each snapshot."""
 
     Redshift: Annotated[Dataset, Floats("snapshots", gt=-1)]
+    """The snapshot's redshift."""
     Time: Annotated[Dataset, Floats("snapshots")]
+    """Its expansion factor in a cosmological run, and otherwise its time."""
 
 
 class Root(Group):

@@ -15,6 +15,8 @@ FORMAT_VERSION = 0
 
 
 class RootValidator(Validator):
+    """The built-in validator of an IRATE file's root."""
+
     groupname = "/"
     model = Root
     rules = ("layout.version", "file.empty")

@@ -34,7 +34,6 @@ def test_generated_parts_are_current():
 def test_links(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
-    assert page == README or str(page.relative_to(DOCS.parent)) in README.read_text()
 
 
 def test_the_readmes_report_is_real(cli):

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 
-from ..catalogue import UNFINISHED, Rule
+from ..catalogue import UNFINISHED, Rule, explanation_of
 from ..engine.discovery import Origin, find_type, folder_types, installed_types
 from ..engine.file_type import load_module, load_type
 from ..engine.plan import rules_of
@@ -80,11 +80,12 @@ def explain(name: str, plugin_files: Sequence[str] = ()) -> str:
     chosen = [rule for rule in rules if name in (rule.id, rule.family)]
     if not chosen:
         raise UsageError(f"unknown rule '{name}'.{did_you_mean(name, [rule.id for rule in rules])} See --list-rules.")
-    texts = [
-        f"{rule.id} ({grade(rule)})\n" + _paragraph(f"{rule.summary.rstrip('.')}. {rule.explanation}")
-        for rule in chosen
-    ]
-    return "\n".join(texts)
+    return "\n".join(map(_explain_one, chosen))
+
+
+def _explain_one(rule: Rule) -> str:
+    paragraphs = [_paragraph(f"{label} {text}") for label, text in explanation_of(rule)]
+    return f"{rule.id} ({grade(rule)})\n" + "\n".join(paragraphs)
 
 
 def _paragraph(text: str) -> str:

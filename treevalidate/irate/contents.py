@@ -26,14 +26,24 @@ class IrateParticleNums(NamedTuple):
 
 
 def get_irate_particle_nums(fn: FileOrName, validate: bool | str = True) -> IrateParticleNums:
-    """How many dark, star and gas particles the file has, summed over its snapshots."""
+    """How many dark, star and gas particles the file has, summed over its snapshots.
+
+    Args:
+        fn: A path or an open file.
+        validate: True to raise on the file's first error, "strict" on a warning too, or False not to check it.
+    """
     with _validated(fn, validate) as file:
         counts = [sum(len(_dataset(each, "Position")) for each in _particle_groups(file, kind)) for kind in _KINDS]
     return IrateParticleNums(*counts)
 
 
 def get_irate_catalog_halo_nums(fn: FileOrName, validate: bool | str = True) -> int:
-    """How many halos the file has, summed over all the catalogs of all its snapshots."""
+    """How many halos the file has, summed over all the catalogs of all its snapshots.
+
+    Args:
+        fn: A path or an open file.
+        validate: As for `get_irate_particle_nums`.
+    """
     with _validated(fn, validate) as file:
         return sum(
             len(_dataset(catalog, "Center"))
@@ -49,7 +59,15 @@ def get_all_particles(
     subsample: int | None = None,
     validate: bool | str = True,
 ) -> tuple[NDArray[Any], NDArray[np.intp], dict[int, str]]:
-    """One dataset of all the groups of these kinds joined, the number of each row's group, and each number's path."""
+    """One dataset of all the groups of these kinds joined, the number of each row's group, and each number's path.
+
+    Args:
+        fn: A path or an open file.
+        ptype: "Dark", "Star" or "Gas", several of these, or None for every group of particles.
+        dataname: The dataset's name, such as "Position".
+        subsample: Take only one in this many rows of each group.
+        validate: As for `get_irate_particle_nums`.
+    """
     if subsample is not None and subsample < 1:
         raise ValueError("subsample must be at least 1")
     prefixes = _prefixes(ptype)

@@ -26,3 +26,4 @@ __all__ = [
 ]
 
 formatversion: int = FORMAT_VERSION
+"""The version of the IRATE format that is read and written."""

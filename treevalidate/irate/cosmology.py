@@ -39,7 +39,17 @@ def add_cosmology(
 ) -> None:
     """Set the parameters that are given, in a file that is made if it is not there.
 
-    Without `update`, only compare: a value that differs raises ValueError, and one that is absent raises KeyError.
+    Args:
+        iratefile: A path or an open file.
+        omegaM: `OmegaMatter`.
+        omegaL: `OmegaLambda`.
+        h: `HubbleParam`.
+        s8: `sigma_8`.
+        ns: `PowerSpectrumIndex`.
+        omegaB: `OmegaBaryon`.
+        cosmoname: `Name`.
+        update: If False, only compare: a value that differs raises ValueError, and one that is absent KeyError.
+        verbose: Whether to print each value.
     """
     name = file_name(iratefile)
     given = zip(PARAMETERS, (omegaM, omegaL, h, s8, ns, omegaB), strict=True)
@@ -67,7 +77,14 @@ def add_cosmology(
 
 
 def add_standard_cosmology(iratefile: FileOrName, cname: str, update: bool = True, verbose: bool = False) -> None:
-    """`add_cosmology` with the parameters of WMAP7, WMAP5, WMAP3 or WMAP1."""
+    """`add_cosmology` with the parameters of a standard cosmology.
+
+    Args:
+        iratefile: A path or an open file.
+        cname: "WMAP7", "WMAP5", "WMAP3" or "WMAP1".
+        update: If False, only compare.
+        verbose: Whether to print each value.
+    """
     if cname not in _STANDARD:
         raise KeyError(f"{cname!r} is not one of the standard cosmologies: {', '.join(_STANDARD)}")
     add_cosmology(iratefile, *_STANDARD[cname], cosmoname=cname, update=update, verbose=verbose)

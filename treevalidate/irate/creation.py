@@ -31,7 +31,14 @@ def create_irate(
 ) -> h5py.File:
     """Write one snapshot of particles, in place of any file of that name, and return the file open for writing.
 
-    Each kind of particle is a dict of arrays, a structured array, or None if there are none.
+    Args:
+        fn: The path.
+        dark: The dark-matter particles: a dict of arrays, a structured array, or None if there are none.
+        star: The same for stars.
+        gas: The same for gas.
+        headername: The name of a group for the header, or None for no header.
+        headerdict: The attributes of that group.
+        compression: h5py's name for a filter, such as "gzip".
     """
     name = file_name(fn)
     kinds = {kind: _columns(kind, data) for kind, data in (("Dark", dark), ("Star", star), ("Gas", gas))}

@@ -20,9 +20,14 @@ from .survey import Survey
 
 
 def gather_files(infile: FileOrName, outfile: FileOrName | None = None) -> tuple[str, list[str]]:
-    """Copy a file and all that it links to into one file, which without `outfile` takes its place.
+    """Copy a file and all that it links to into one file.
 
-    Returns the name of that file, and the names of the files that went into it, with `infile` first.
+    Args:
+        infile: The file.
+        outfile: The file to write. Without it, the result takes the place of `infile`.
+
+    Returns:
+        The name of that file, and the names of the files that went into it, with `infile` first.
     """
     with surveyed(infile) as survey:
         gather(survey, outfile)
@@ -30,9 +35,15 @@ def gather_files(infile: FileOrName, outfile: FileOrName | None = None) -> tuple
 
 
 def scatter_files(infile: FileOrName, outfile: FileOrName | None = None, splitgroups: bool = False) -> list[str]:
-    """Give each dataset, and with `splitgroups` each group, a file of its own beside a base file that links to them.
+    """Give each dataset a file of its own, beside a base file that links to them.
 
-    Without `outfile`, the base file takes the place of `infile`. Returns the names of the new files, the base first.
+    Args:
+        infile: The file.
+        outfile: The base file to write. Without it, the base file takes the place of `infile`.
+        splitgroups: Whether each group gets a file too.
+
+    Returns:
+        The names of the new files, the base first.
     """
     parts: list[Path] = []
     with surveyed(infile) as survey:

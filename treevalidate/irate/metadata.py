@@ -16,14 +16,23 @@ class MetadataHiddenWarning(UserWarning):
 
 
 def get_metadata(dataset: h5py.Dataset, metadataname: str) -> Any:
-    """A dataset's attribute, or the nearest `<dataset><metadataname>` of a group above, or None."""
+    """A dataset's attribute, or the nearest `<dataset><metadataname>` of a group above, or None.
+
+    Args:
+        dataset: The dataset.
+        metadataname: The attribute's name.
+    """
     _require_dataset(dataset)
     value = inherited_by_h5py(dataset, metadataname)
     return np.array(value) if isinstance(value, list) else value
 
 
 def get_units(dataset: h5py.Dataset) -> tuple[str, float, float, float] | None:
-    """The unit's name, its factor to cgs, and its powers of h and a. None if there is no unit."""
+    """The unit's name, its factor to cgs, and its powers of h and a. None if there is no unit.
+
+    Args:
+        dataset: The dataset.
+    """
     _require_dataset(dataset)
     unit = unit_of(dataset)
     if unit is None:
@@ -33,7 +42,13 @@ def get_units(dataset: h5py.Dataset) -> tuple[str, float, float, float] | None:
 
 
 def get_cgs_factor(dataset: h5py.Dataset, h: float = 0.7, a: float = 1) -> float:
-    """What turns a dataset's values into physical cgs units."""
+    """What turns a dataset's values into physical cgs units.
+
+    Args:
+        dataset: The dataset.
+        h: The Hubble constant in units of 100 km/s/Mpc.
+        a: The expansion factor.
+    """
     units = get_units(dataset)
     if units is None:
         raise ValueError(f"{dataset.name} is dimensionless")
@@ -42,7 +57,14 @@ def get_cgs_factor(dataset: h5py.Dataset, h: float = 0.7, a: float = 1) -> float
 
 
 def set_metadata(dataset: h5py.Dataset, metadataname: str, value: Any, group: h5py.Group | str | None = None) -> None:
-    """Set an attribute on the dataset, or on a group above it for every dataset of that name below the group."""
+    """Set an attribute on the dataset, or on a group above it for every dataset of that name below the group.
+
+    Args:
+        dataset: The dataset.
+        metadataname: The attribute's name.
+        value: Its value.
+        group: The group to set it on, or its path.
+    """
     holder, prefix = _choose_holder(dataset, group, [metadataname])
     holder.attrs[prefix + metadataname] = value
 
@@ -55,7 +77,16 @@ def set_units(
     scalefactorexponent: float,
     unitgroup: h5py.Group | str | None = None,
 ) -> None:
-    """Say that a value times `tocgs * h**hubbleexponent * a**scalefactorexponent` is in physical cgs units."""
+    """Say that a value times `tocgs * h**hubbleexponent * a**scalefactorexponent` is in physical cgs units.
+
+    Args:
+        dataset: The dataset.
+        unitname: The unit's name, for people.
+        tocgs: Its size in cgs units.
+        hubbleexponent: The power of h.
+        scalefactorexponent: The power of a.
+        unitgroup: A group above the dataset, or its path, to set the unit for every dataset of that name below it.
+    """
     if not isinstance(unitname, str):
         raise TypeError(f"the name of a unit must be text, and not {unitname!r}")
     try:

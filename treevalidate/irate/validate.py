@@ -43,7 +43,13 @@ _use_defaults = True
 
 
 class IRATEFormatError(Exception):
-    """One way in which a file is not in the IRATE format."""
+    """One way in which a file is not in the IRATE format.
+
+    Attributes:
+        msg: What is wrong.
+        h5grpname: The path of the object at fault.
+        validator: Whatever was passed as the validator. `validate_file` leaves it None.
+    """
 
     def __init__(self, msg: str, h5grpname: str | None = None, validator: Any = None) -> None:
         super().__init__(msg)
@@ -56,7 +62,13 @@ class IRATEFormatError(Exception):
 def validate_file(
     fnorfile: Input, verbose: bool | Callable[[str], object] = False, immediatefail: bool = False
 ) -> list[IRATEFormatError]:
-    """The file's errors, with any reason why it could not be checked. `immediatefail` raises the first."""
+    """The file's errors, with any reason why it could not be checked.
+
+    Args:
+        fnorfile: A path or an open file.
+        verbose: True to print the report, or a function to call with each of its lines.
+        immediatefail: Whether to raise the first error.
+    """
     report = _check(fnorfile, immediatefail)
     if verbose:
         for line in filter(None, text.render([report], verbose=True).splitlines()):
@@ -84,7 +96,11 @@ def find_custom_validator_dir() -> str:
 
 
 def get_validator_types(tname: str | None = None) -> list[Any]:
-    """The names of the types, or the validator classes of one."""
+    """The names of the types, or the validator classes of one.
+
+    Args:
+        tname: The type whose classes are wanted.
+    """
     if tname is not None:
         found = _find(tname)
         if found.includedefaults and not found.root_model:
@@ -96,10 +112,22 @@ def get_validator_types(tname: str | None = None) -> list[Any]:
 
 
 def add_validator_type(tname: str, validators: Iterable[type[Validator]], includedefaults: bool = True) -> None:
+    """Define a type, for `activate_validator_type`.
+
+    Args:
+        tname: Its name.
+        validators: Its subclasses of `Validator`.
+        includedefaults: Whether the built-in checks run too.
+    """
     _added[tname] = _as_type(tname, list(validators), includedefaults)
 
 
 def remove_validator_type(tname: str) -> None:
+    """Forget a type. An unknown one raises KeyError.
+
+    Args:
+        tname: Its name.
+    """
     if tname not in get_validator_types():
         raise KeyError(tname)
     _added.pop(tname, None)
@@ -109,7 +137,9 @@ def remove_validator_type(tname: str) -> None:
 def activate_validator_type(tnames: str | Iterable[str], defaultlast: bool = True) -> None:
     """Make these the types that `validate_file` uses, in place of all that it used before.
 
-    `defaultlast` has no effect, since the built-in checks run beside a plugin's and never hide one.
+    Args:
+        tnames: One name, or several.
+        defaultlast: It has no effect, since the built-in checks run beside a plugin's and never hide one.
     """
     global _use_defaults
     types = [_find(name) for name in ([tnames] if isinstance(tnames, str) else tnames)]
@@ -118,12 +148,22 @@ def activate_validator_type(tnames: str | Iterable[str], defaultlast: bool = Tru
 
 
 def register_validator(valcls: type[Validator], front: bool = True) -> None:
+    """Add one validator to those that `validate_file` uses.
+
+    Args:
+        valcls: A subclass of `Validator`.
+        front: Whether it is tried before the others. The first that matches a group gets it.
+    """
     registered = _as_type(getattr(valcls, "__name__", ""), [valcls], _use_defaults)
     _active.insert(0 if front else len(_active), registered)
 
 
 def find_validator(groupname: str) -> type[Validator] | bool:
-    """The first active validator whose `groupname` is part of this name, or False."""
+    """The first active validator whose `groupname` is part of this name, or False.
+
+    Args:
+        groupname: A group's name or path.
+    """
     active = [each for file_type in _active for each in file_type.validators]
     if _use_defaults:
         active += _defaults()

@@ -1,0 +1,129 @@
+"""The public names, each with its docstring taken apart."""
+
+import ast
+import dataclasses
+import importlib
+import inspect
+import re
+from functools import cached_property
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from tests.docs.models import description
+from treevalidate import Group
+
+MODULES = ["treevalidate", "treevalidate.testing", "treevalidate.checks", "treevalidate.trees", "treevalidate.irate"]
+# Members that the package uses itself, and does not promise to keep. Any other without an underscore is public.
+INTERNAL = {
+    "Dataset": {"attributes", "id", "measure_again", "read"},
+    "Epoch": {"differ", "is_later", "unusable"},
+    "Expected": {"fits"},
+    "Floats": {"shape_of"},
+    "Layout": {"below", "inspection"},
+    "Limit": {"broken_by", "may_be_broken"},
+    "RootValidator": {"validate"},
+    "Tree": {"snapshot"},
+    "TreeValidator": {"rule_ids"},
+    "Validator": {"rule_ids"},
+}
+# Users are handed these, or subclass them, and never call them.
+_NOT_CALLED = {"Column", "Dataset", "Layout", "Nodes", "Stack", "ValidationFailed"}
+_SECTION = re.compile(r"^(Args|Attributes|Returns|Raises):\n", re.MULTILINE)
+
+
+class Entry(NamedTuple):
+    name: str
+    # None for what is not called.
+    parameters: list[inspect.Parameter] | None
+    text: str
+    arguments: dict[str, str]
+    attributes: dict[str, str]
+    members: list["Entry"]
+
+
+def entries():
+    """Each module's entries. A name that two modules offer stands under the first."""
+    found, seen = {}, []
+    for module_name in MODULES:
+        module, found[module_name] = importlib.import_module(module_name), []
+        for name in sorted(module.__all__, key=lambda name: name.lower().replace("_", "~")):
+            thing = getattr(module, name)
+            if inspect.ismodule(thing) or any(thing is each for each in seen):
+                continue
+            seen.append(thing)
+            if inspect.isclass(thing):
+                found[module_name].append(_class_entry(thing))
+            elif inspect.isfunction(thing):
+                found[module_name].append(function_entry(name, thing))
+            else:
+                found[module_name].append(Entry(name, None, _value_docstring(module, name), {}, {}, []))
+    return found
+
+
+def function_entry(name, function):
+    text, arguments, _ = _parse(function.__doc__)
+    return Entry(name, _parameters(function), text, arguments, {}, [])
+
+
+def _class_entry(cls):
+    text, arguments, attributes = _parse(cls.__doc__)
+    offered = [getattr(importlib.import_module(each), cls.__base__.__name__, None) for each in MODULES]
+    # What it inherits from a public class is described there, and from a private one here.
+    extends_public = cls.__base__ in offered
+    homes = [cls] if extends_public else [each for each in cls.__mro__ if each.__module__.startswith("treevalidate")]
+    parameters = None
+    if extends_public:
+        text += f" It is a subclass of `{cls.__base__.__name__}`."
+    elif issubclass(cls, BaseModel):
+        if cls is not Group:
+            attributes |= {name: description(cls, name) for name in cls.model_fields}
+    elif dataclasses.is_dataclass(cls) or issubclass(cls, tuple):
+        parameters = _parameters(cls)
+    elif cls.__name__ not in _NOT_CALLED and not inspect.isabstract(cls):
+        builder = next((each for each in homes if "__init__" in vars(each)), None)
+        if builder is not None:
+            parameters, arguments = _parameters(builder.__init__), _parse(builder.__doc__)[1]
+
+    methods = []
+    own = {name: member for home in reversed(homes) for name, member in vars(home).items()}
+    for name, member in own.items():
+        if name.startswith("_") or name in INTERNAL.get(cls.__name__, ()) or name in attributes:
+            continue
+        if isinstance(member, property | cached_property):
+            attributes[name] = " ".join((member.__doc__ or "").split())
+        elif inspect.isfunction(member) or isinstance(member, classmethod | staticmethod):
+            methods.append(function_entry(f"{cls.__name__}.{name}", getattr(cls, name)))
+    return Entry(cls.__name__, parameters, text, arguments, attributes, methods)
+
+
+def _parameters(function):
+    return [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+
+
+def _parse(docstring):
+    """The text, the `Args` and the `Attributes` of a docstring in Google's style."""
+    text, *rest = _SECTION.split(inspect.cleandoc(docstring or ""))
+    sections = dict(zip(rest[::2], rest[1::2], strict=True))
+    for title in ("Returns", "Raises"):
+        if title in sections:
+            text = f"{text.strip()}\n\n{title}: {' '.join(sections[title].split())}"
+    return text.strip(), _items(sections.get("Args", "")), _items(sections.get("Attributes", ""))
+
+
+def _items(section):
+    _, *parts = re.split(r"^    (\w+): ", section, flags=re.MULTILINE)
+    return {name: " ".join(text.split()) for name, text in zip(parts[::2], parts[1::2], strict=True)}
+
+
+def _value_docstring(module, name):
+    """The string under a constant's assignment, in whichever module that is."""
+    tree = ast.parse(inspect.getsource(module))
+    for statement, following in zip(tree.body, [*tree.body[1:], None], strict=True):
+        if isinstance(statement, ast.Assign | ast.AnnAssign) and re.match(rf"{name}\b", ast.unparse(statement)):
+            return inspect.cleandoc(ast.literal_eval(following.value)) if isinstance(following, ast.Expr) else ""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and name in [each.name for each in node.names]:
+            home = importlib.import_module("." * node.level + (node.module or ""), module.__package__)
+            return _value_docstring(home, name)
+    return ""

@@ -1,0 +1,12 @@
+"""Every built-in rule, declared once. `--explain`, `--list-rules` and the docs read this."""
+
+from .contents import CONTENT_RULES
+from .files import FILE_RULES, UNFINISHED_RULES
+from .rule import SEVERITIES, Rule, Severity, explanation_of
+from .sets import SET_RULES
+from .trees import TREE_RULES
+
+__all__ = ["CATALOGUE", "SEVERITIES", "UNFINISHED", "Rule", "Severity", "explanation_of"]
+
+CATALOGUE = {rule.id: rule for rule in UNFINISHED_RULES + FILE_RULES + CONTENT_RULES + TREE_RULES + SET_RULES}
+UNFINISHED = frozenset(rule.id for rule in UNFINISHED_RULES)
