@@ -8,6 +8,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 __version__ = "1.0.0"
+"""The version of treevalidate."""
 
 if TYPE_CHECKING:
     from .api import validate

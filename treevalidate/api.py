@@ -36,20 +36,21 @@ def validate(
     jobs: int | None = 1,
     executor: Executor | None = None,
 ) -> Report:
-    """Check a path, an open `h5py.File` or a binary file object.
+    """Check one file. A bad file gives a report. Only a bad request, such as an unknown rule, raises `UsageError`.
 
-    A bad file gives a report. Only a bad request, such as an unknown rule, raises: UsageError.
-
-    type: formats or plugins to check it as, by name or by the path of a .py file. By default it is detected.
-    select, ignore: the only rules to check, and rules to leave out, as ids or families.
-    severity: another grade for some rules, such as {"value.outside-box": "error"}.
-    strict: warnings make the file invalid.
-    quick: check the layout and the attributes, and read no data.
-    immediate: stop at the first error.
-    no_limits: lift the size limits.
-    examples: how many of each finding's rows to keep, or "all".
-    jobs: how many worker processes to use. None means the usable cores.
-    executor: where to run the work instead, such as a Dask client's `get_executor()`.
+    Args:
+        file: A path, an open `h5py.File` or a binary file object.
+        type: Formats or plugins to check it as, by name or by the path of a .py file. By default it is detected.
+        select: The only rules to check, as ids or families.
+        ignore: Rules to leave out, as ids or families.
+        severity: Another grade for some rules, such as {"value.outside-box": "error"}.
+        strict: Whether warnings make the file invalid.
+        quick: Whether to check only the layout and the attributes, and read no data.
+        immediate: Whether to stop at the first error.
+        no_limits: Whether to lift the size limits.
+        examples: How many of each finding's rows to keep, or "all".
+        jobs: How many worker processes to use. None means the usable cores.
+        executor: Where to run the work instead, such as a Dask client's `get_executor()`.
     """
     jobs = usable_cores() if jobs is None else jobs
     if jobs < 1:

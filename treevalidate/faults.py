@@ -8,16 +8,20 @@ EXAMPLES = 5
 
 @dataclass(frozen=True)
 class Cause:
-    """A diagnosis. It becomes the hint only if every block of the fault offers it."""
+    """A diagnosis. It becomes the hint only if every faulty block that has evidence offers it.
+
+    Attributes:
+        name: Tells it from other diagnoses. Blocks offer the same one if its name is the same.
+        text: The hint.
+        least: Fewer faulty rows than this could fit it by chance.
+        proven: False if this block fits it but holds no evidence for it. Some block has to prove it.
+        explains: Other findings of the same mistake, which are left out. Each is a rule and a path, or "" for any.
+    """
 
     name: str
     text: str
-    # Fewer faulty rows than this could fit it by chance.
     least: int = 1
-    # False if this block fits it but holds no evidence for it. Some block has to prove it.
     proven: bool = True
-    # The other findings that this one mistake also gives, each as a rule and a path, or "" for any.
-    # They are left out.
     explains: tuple[tuple[str, str], ...] = ()
 
 

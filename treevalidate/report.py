@@ -43,15 +43,20 @@ class Finding(_Model):
     """One broken rule, with every row or like group that breaks it in the same way."""
 
     rule: str
+    """The rule's id."""
     severity: Severity
+    """"error", "warning" or "note", after any regrading."""
     path: str = Field(description="The object at fault, as the file spells it. An attribute follows '@'.")
     message: str
+    """What is wrong."""
     hint: str | None = None
+    """The likely cause, or what to do."""
     count: int = Field(default=1, description="The offending rows, or objects.")
     examples: list[dict[str, Value]] = Field(
         default=[], description="The first five, or as many as --examples asks for. Ids are decimal strings."
     )
     branch: Branch | None = None
+    """For a fault in a tree, the `nodes` and `links` around the first example."""
 
 
 class Skipped(_Model):
@@ -75,11 +80,17 @@ class Report(_Model):
     """The verdict on one file."""
 
     file: str
+    """The file's name, as it was given."""
     type: str | None = None
+    """What it was checked as."""
     status: Status
+    """"valid", "invalid" or "unchecked"."""
     scope: Literal["full", "quick", "none"] = "full"
+    """How much was checked: "full", "quick" or "none"."""
     findings: list[Finding] = []
+    """What was found."""
     skipped: list[Skipped] = []
+    """The checks that did not run, in whole or in part, each with its `rule` and `reason`."""
     passed: list[str] = Field(default=[], description="The rules that ran in full and found nothing.")
     ignored: list[str] = Field(default=[], description="The rules that were ignored or not selected.")
     caveats: list[str] = Field(default=[], description="What the options or a plugin left out of the check.")
@@ -93,6 +104,7 @@ class Report(_Model):
 
     @property
     def ok(self) -> bool:
+        """Whether the file is valid."""
         return self.status == "valid"
 
     def raise_for_status(self) -> None:
@@ -102,7 +114,11 @@ class Report(_Model):
 
 
 class ValidationFailed(Exception):
-    """A file is not valid. Raised by `Report.raise_for_status`."""
+    """A file is not valid. Raised by `Report.raise_for_status`.
+
+    Attributes:
+        report: The file's report.
+    """
 
     def __init__(self, report: Report) -> None:
         super().__init__(report)

@@ -35,15 +35,25 @@ class Header(Group):
     """How much the file holds, and the snapshots."""
 
     NtreesPerFile: Count
+    """How many trees the file has."""
     NhalosPerFile: Annotated[Count | None, Recommended] = None
+    """How many halos they have together."""
     NumberOfOutputFiles: Annotated[int | None, Field(ge=1), Recommended] = None
+    """How many parts the set has."""
     ParticleMass: Annotated[float | None, Field(ge=0), Recommended] = None
+    """The mass of one dark-matter particle."""
     FirstSnapshotNr: Annotated[Count | None, Recommended] = None
+    """The number of the first snapshot."""
     LastSnapshotNr: Annotated[Count | None, Recommended] = None
+    """The number of the last snapshot."""
     SnapSkipFac: Annotated[int | None, Recommended] = None
+    """The step between the numbers of the snapshots that were used."""
     TreeNHalos: Annotated[Dataset, Integers("trees", ge=0)]
+    """How many halos each tree has."""
     Redshifts: Annotated[Dataset | None, Floats("snapshots", gt=-1), Recommended] = None
+    """Each snapshot's redshift, from snapshot 0."""
     TotNsubhalos: Annotated[Dataset | None, Recommended] = None
+    """ytree requires it. Its values are not checked."""
 
 
 class Halos(Group):
@@ -52,19 +62,33 @@ class Halos(Group):
     extra_rows = ("halos", "layout.extra-shape")
 
     SnapNum: Annotated[Dataset, Integers("halos", ge=0)]
+    """The halo's snapshot, which is a row of `Redshifts`."""
     Descendant: Link
+    """The link to its descendant."""
     FirstProgenitor: Link
+    """The link to the first of its progenitors."""
     NextProgenitor: Link
+    """The link to the next halo that has the same descendant."""
     FirstHaloInFOFGroup: Annotated[Link, Spelt("FirstHaloInFOFgroup")]
+    """The link to the host of its friends-of-friends group. A host names itself."""
     NextHaloInFOFGroup: Annotated[Link, Spelt("NextHaloInFOFgroup")]
+    """The link to the next member of that group."""
     SubhaloLen: Annotated[Dataset | None, Integers("halos", ge=0)] = None
+    """How many particles the halo has."""
     SubhaloMass: Mass = None
+    """Their mass, in 10^10 solar masses/h."""
     Group_M_Crit200: Mass = None
+    """The group's mass within 200 times the critical density."""
     Group_M_Mean200: Mass = None
+    """The same within 200 times the mean density."""
     Group_M_TopHat200: Mass = None
+    """The same within the density of a collapsed top hat."""
     SubhaloPos: Annotated[Dataset | None, Floats("halos", 3), NOT_ALL_ZERO, Recommended] = None
+    """The halo's position."""
     SubhaloVel: Annotated[Dataset | None, Floats("halos", 3), NOT_ALL_ZERO, Recommended] = None
+    """Its velocity, in km/s."""
     SubhaloSpin: Annotated[Dataset | None, Floats("halos", 3, finite=False, written=False)] = None
+    """Its angular momentum for each unit of mass."""
 
 
 class Root(Group):
@@ -72,6 +96,7 @@ class Root(Group):
 
     header: Annotated[Header, Field(alias="Header")]
     trees: Annotated[dict[str, Halos], Matching("Tree(0|[1-9][0-9]{0,17})")] = {}
+    """`Tree<number>`, such as `Tree0`."""
 
 
 root_model = Root

@@ -39,25 +39,45 @@ class Halos(Group):
     extra_rows = ("halos", "layout.extra-shape")
 
     SubhaloID: Annotated[Dataset, Ids("halos"), PLAUSIBLE_ID]
+    """The halo's id. It rises by 1 from row to row of a tree."""
     TreeID: Annotated[Dataset, Ids("halos")]
+    """The id of its tree. A tree's rows are together."""
     SnapNum: Annotated[Dataset, Integers("halos", ge=0)]
+    """The number of its snapshot."""
     DescendantID: Link
+    """The link to its descendant."""
     FirstProgenitorID: Link
+    """The link to the first of its progenitors, which is the next row."""
     NextProgenitorID: Link
+    """The link to the next halo that has the same descendant."""
     LastProgenitorID: Link
+    """The link to the last row of all the halos that merge into it, or to itself."""
     MainLeafProgenitorID: Link
+    """The link to the earliest halo of its main branch, or to itself."""
     RootDescendantID: Link
+    """The link to the halo at which its descendants end, or to itself."""
     FirstSubhaloInFOFGroupID: Link
+    """The link to the first member of its friends-of-friends group, which names itself."""
     NextSubhaloInFOFGroupID: Link
+    """The link to the next member of that group."""
     SubfindID: Annotated[Dataset | None, Integers("halos", ge=0), Recommended] = None
+    """The halo's row in its snapshot's catalog."""
     SubhaloIDRaw: Annotated[Dataset | None, Ids("halos"), Recommended] = None
+    """`SnapNum` × 10^12 + `SubfindID`."""
     NumParticles: Annotated[Dataset | None, Integers("halos", ge=0), Recommended] = None
+    """How many of its particles were used to link it."""
     Mass: Annotated[Dataset | None, Floats("halos", ge=0), Recommended] = None
+    """Their mass, in 10^10 solar masses/h."""
     MassHistory: Annotated[Dataset | None, Floats("halos", ge=0), Recommended] = None
+    """The sum of `Mass` along its main branch."""
     SubhaloMass: Annotated[Dataset | None, Floats("halos", ge=0)] = None
+    """Its whole mass, in 10^10 solar masses/h."""
     SubhaloPos: Annotated[Dataset | None, Floats("halos", 3), NOT_ALL_ZERO] = None
+    """Its position."""
     SubhaloVel: Annotated[Dataset | None, Floats("halos", 3), NOT_ALL_ZERO] = None
+    """Its velocity, in km/s."""
     SubhaloHalfmassRad: Annotated[Dataset | None, Floats("halos", finite=False, written=False), PLAUSIBLE_RADIUS] = None
+    """The radius that holds half of its mass."""
 
 
 class Root(Halos):

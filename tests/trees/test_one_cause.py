@@ -57,6 +57,8 @@ def clamped(file):
 
 BY_EPOCH = np.argsort(np.tile([4, 3, 3, 2, 2, 1, 1, 1], FORESTS), kind="stable")
 IDS_RESTART = ids_from(lambda ids: (ids - 1001) % 8 + 1)
+
+
 def huge_unsigned(ids):
     return np.where(ids < 0, 2**64 - 1, ids.astype("u8") + 2**63)
 

@@ -87,7 +87,7 @@ def check_count(check: Validator, attribute: str, actual: int | None, meaning: s
 
 
 def check_summary(stack: Stack, attribute: str, actual: Array, meaning: str, known: Mask | None = None) -> None:
-    """The same for an attribute of each group of a stack.
+    """Compare an attribute of each group of a stack with what the data gives, as `index.count`.
 
     Args:
         stack: The groups.

@@ -17,6 +17,7 @@ from ..trees.diagnoses.slices import why_starts_are_wrong
 from ..trees.ranges import coverage, expand, outside, signed
 
 SLICE_RULES = ("index.range", "index.overlap", "index.gap")
+"""The rules that `check_slices` reports, for a validator's `rules`."""
 _COVERAGE = (
     ("index.gap", "no", "A reader would drop them. Were rows added, or slices cut, without updating the index?"),
     ("index.overlap", "more than one", "Does a count run into the next slice, or is a start wrong?"),

@@ -12,7 +12,13 @@ from ..hdf5.dataset import Dataset
 
 
 class Column:
-    """The `values` of some rows of a dataset, or of the same dataset in many groups, end to end."""
+    """Some rows of a dataset, or the same dataset in many groups, end to end.
+
+    Attributes:
+        values: The numpy array.
+        datasets: The datasets that it came from.
+        start: The row of the first value in its dataset.
+    """
 
     def __init__(self, values: NDArray[Any], datasets: Sequence[Dataset], start: int = 0) -> None:
         self.values, self.datasets, self.start = values, datasets, start
@@ -22,6 +28,7 @@ class Column:
 
     @property
     def name(self) -> str:
+        """The dataset's name in the file."""
         return self.datasets[0].name
 
     @cached_property
@@ -40,12 +47,20 @@ class Column:
         return np.repeat(np.arange(len(self.datasets)), self.sizes)
 
     def locate(self, position: int) -> tuple[str, int]:
-        """The path and row of one value."""
+        """The path and row of one value.
+
+        Args:
+            position: Its place in `values`.
+        """
         owner = int(np.searchsorted(self.offsets, position, "right")) - 1
         return self.datasets[owner].path, self.start + position - int(self.offsets[owner])
 
     def at(self, position: int) -> dict[str, Any]:
-        """One value under its dataset's name, as an example shows it."""
+        """One value under its dataset's name, as an example shows it.
+
+        Args:
+            position: Its place in `values`.
+        """
         return {self.name: reportable(self.values[position], self.datasets[0].holds_ids)}
 
 

@@ -32,13 +32,22 @@ _CHUNKS_PER_TASK = 8
 
 
 class Validator(ABC):
-    """Checks the groups whose name contains `groupname`, or those declared by `model`. The root is "/"."""
+    """Subclass it, say which groups it gets, and write `validate`.
+
+    In a quick check, or given the name of a dataset that is absent or unusable, a method that reads bulk data ends
+    the validator and lists its rules as skipped.
+
+    Attributes:
+        groupname: It gets the groups whose name contains this. The root is "/".
+        model: Or it gets the groups that this model declares.
+        rules: What it checks: listed as passed when it finishes, and as skipped when it cannot.
+        skipsubgroups: Set it in `validate`: the names of subgroups to leave unchecked, or True for all.
+        layout: The group as its model sees it.
+    """
 
     groupname: ClassVar[str | None] = None
     model: ClassVar[type[Group] | None] = None
-    # What it checks: listed as passed when it finishes, and as skipped when it cannot.
     rules: ClassVar[Sequence[Rule | str]] = ()
-    # Set it in `validate`: the names of subgroups to leave unchecked, or True for all.
     skipsubgroups: Sequence[str] | bool = ()
 
     layout: Layout
@@ -53,7 +62,11 @@ class Validator(ABC):
 
     @abstractmethod
     def validate(self, grp: h5py.Group) -> None:
-        """Check one group. `self.layout` is the same group as its model sees it."""
+        """Check one group. `self.layout` is the same group as its model sees it.
+
+        Args:
+            grp: The group.
+        """
 
     @classmethod
     def rule_ids(cls) -> tuple[str, ...]:
@@ -62,12 +75,24 @@ class Validator(ABC):
     # Reporting
 
     def invalid(self, msg: str) -> None:
-        """Report an error in this group, under the rule `plugin.NAME`."""
+        """Report an error in this group, under the rule `plugin.NAME`.
+
+        Args:
+            msg: What is wrong.
+        """
         fault = Fault(self._own_rule, self.layout.path, "{message}", details={"message": str(msg)}, tag=str(msg))
         current_run().add(fault)
 
     def flag(self, rule: Rule | str, path: str, message: str, hint: str | None = None, **details: Any) -> None:
-        """Report an object. `path` may be relative to this group; `{name}` in the text shows a detail."""
+        """Report a group, dataset or attribute.
+
+        Args:
+            rule: The broken rule.
+            path: The object, from the root or from this group. An attribute follows "@".
+            message: What is wrong.
+            hint: What to do.
+            details: The values of each `{name}` in the message and the hint. Pass any text from the file in this way.
+        """
         if not path.startswith("/"):
             path = self.layout.path + path if path[:1] in ("", "@") else join(self.layout.path, path)
         current_run().add(Fault(rule_id(rule), path, message, hint, details))
@@ -84,16 +109,39 @@ class Validator(ABC):
         causes: Sequence[Cause] = (),
         branch: Callable[[int], dict[str, Any]] | None = None,
     ) -> None:
-        """Report the rows where `bad` is true, if any. The message may use `{count}` and `{row|rows}`."""
+        """Report the rows where `bad` is true, if any.
+
+        Args:
+            rule: The broken rule.
+            column: The rows, from `read`.
+            bad: One boolean for each row.
+            message: What is wrong. It may use `{count}` and `{row|rows}`.
+            hint: What to do.
+            describe: Gives more columns for the example at a position in `column`.
+            causes: Diagnoses, which replace the hint if the whole file bears them out.
+            branch: Gives the picture for the example at a position, as `branch_around` makes it.
+        """
         fault = Fault(rule_id(rule), "", message, hint, causes=list(causes))
         flag_rows(current_run(), fault, column, np.asarray(bad), describe, branch)
 
     def skip(self, rules: Iterable[Rule | str], reason: str, cause: Rule | str | None = None) -> None:
-        """List rules as not checked. `cause` is the broken rule that is in their way, if any."""
+        """List rules as not checked.
+
+        Args:
+            rules: The rules.
+            reason: Why not.
+            cause: The broken rule that is in their way, if any.
+        """
         current_run().skip(map(rule_id, rules), Obstacle(reason, None if cause is None else rule_id(cause)))
 
     def need(self, *names: str, rules: Iterable[Rule | str] | None = None, within: Layout | None = None) -> bool:
-        """Whether these fields are all usable. If not, `rules` (or all of this class's) are skipped."""
+        """Whether some fields are all usable.
+
+        Args:
+            names: The fields.
+            rules: The rules to list as skipped if not. By default, all of this class's.
+            within: The group that has the fields, if not this one.
+        """
         obstacles = list(filter(None, map((within or self.layout).obstacle, names)))
         # A check that lacks an optional field would not have run anyway, so nothing blocks it.
         for obstacle in [each for each in obstacles if each.cause is None][:1] or obstacles:
@@ -101,18 +149,33 @@ class Validator(ABC):
         return not obstacles
 
     def attempt(self, rules: Iterable[Rule | str] = ()) -> AbstractContextManager[None]:
-        """A `with` block that may fail, as on a damaged chunk, without ending the whole validator."""
+        """A `with` block that may fail, as on a damaged chunk, without ending the whole validator.
+
+        Args:
+            rules: The rules to list as skipped if it does.
+        """
         current_run().require_data()
         return current_run().guard(self.layout.path, tuple(map(rule_id, rules)), type(self))
 
     def summarise(self, title: str | None = None, **counts: int) -> None:
-        """Add to the report's first line: the format's name, and how many of each thing there are."""
+        """Add to the report's first line.
+
+        Args:
+            title: The format's name.
+            counts: How many of each thing there are, such as `halos=12`. They add up over the file.
+        """
         collector = current_run().collector
         collector.title = title or collector.title
         collector.contents.update(counts)
 
     def check_units(self, dataset: Any, unitname: str | None = None, invalidate: bool = True) -> bool | None:
-        """True if a dataset has units (of this name), False if their name differs, None if it has none."""
+        """True if a dataset has IRATE units (of this name), False if their name differs, None if it has none.
+
+        Args:
+            dataset: An `h5py.Dataset`.
+            unitname: The name that its unit should have.
+            invalidate: Whether to report an error unless the result is True.
+        """
         if not isinstance(dataset, h5py.Dataset):
             self.invalid(f"units were asked of {getattr(dataset, 'name', dataset)}, which is not a dataset")
             return None
@@ -126,11 +189,16 @@ class Validator(ABC):
             self.invalid(f"the dataset {name} has the units '{found}', not '{unitname}'")
         return unitname is None or bool(found == unitname)
 
-    # Bulk data. In a quick check, or given the name of a dataset that is absent or unusable, any of these
-    # ends the validator and lists its rules as skipped.
+    # Bulk data
 
     def read(self, dataset: Dataset | str, rows: range | None = None, limits: Sequence[Limit] = ()) -> Column:
-        """Some rows of a dataset, or all. Integers come as 64 bits, signed unless they are uint64."""
+        """Some rows of a dataset, or all. Integers come as 64 bits, signed unless they are uint64.
+
+        Args:
+            dataset: The dataset, or its name.
+            rows: The rows, such as one of `blocks`.
+            limits: Bounds to check on the way.
+        """
         run = current_run()
         run.require_data()
         dataset = self._dataset(dataset)
@@ -145,7 +213,11 @@ class Validator(ABC):
         return column
 
     def blocks(self, dataset: Dataset | str) -> list[range]:
-        """The rows of a dataset, in blocks for `map`."""
+        """The rows of a dataset, in blocks for `map`.
+
+        Args:
+            dataset: The dataset, or its name.
+        """
         current_run().require_data()
         dataset = self._dataset(dataset)
         step = current_run().options.block_rows
@@ -153,6 +225,7 @@ class Validator(ABC):
 
     @property
     def block_rows(self) -> int:
+        """How many rows a block has."""
         return current_run().options.block_rows
 
     @property
@@ -165,8 +238,11 @@ class Validator(ABC):
     ) -> list[Result]:
         """Call a method on each block, perhaps in other processes, and return the results in order.
 
-        There it runs on a copy of this validator, so only findings and results come back. `reads` are the
-        datasets that it reads, from which the engine judges whether workers would pay.
+        Args:
+            function: The method. In a worker it runs on a copy of this validator, so only findings and results come
+                back.
+            blocks: Its argument for each call.
+            reads: The datasets that it reads, from which the engine judges whether workers would pay.
         """
         run = current_run()
         run.require_data()
@@ -182,6 +258,10 @@ class Validator(ABC):
         """Read some datasets of one length in blocks, and call a method with each block's columns, as `map` does.
 
         Their declared bounds are checked on the way, so nothing reads them again.
+
+        Args:
+            function: The method. It takes one `Column` for each dataset.
+            datasets: The datasets, or their names.
         """
         found = [self._dataset(each) for each in datasets]
         blocks = self.blocks(found[0])
@@ -191,7 +271,10 @@ class Validator(ABC):
     def defer(self, function: Callable[[Block], object], argument: Block, cost: int) -> None:
         """Like `map` for one long call that returns nothing. It runs later, beside other work.
 
-        `cost` is as many bytes as could be read in the time that it takes.
+        Args:
+            function: The method.
+            argument: Its argument.
+            cost: As many bytes as could be read in the time that it takes.
         """
         run = current_run()
         run.require_data()
@@ -203,19 +286,33 @@ class Validator(ABC):
         """Walk many like subgroups in blocks, and call a method with an iterator over each block's layouts.
 
         This alone goes on in a quick check, as far as the method's first read.
+
+        Args:
+            function: The method.
+            names: The subgroups, as `Layout.names` gives them.
+            within: The group that holds them, if not this one.
         """
         run = current_run()
         return run.scheduler.walk_groups(run, within or self.layout, names, self._job(function, None, 0))
 
     def reserve(self, nbytes: int, path: str) -> None:
-        """End this check with `file.limit` if that much memory is not to be had."""
+        """End this check with `file.limit` if that much memory is not to be had.
+
+        Args:
+            nbytes: How much is needed.
+            path: The object to blame.
+        """
         run = current_run()
         run.require_data()
         if run.options.size_limits:
             require_memory(nbytes, path)
 
     def reports(self, rule: Rule | str) -> bool:
-        """Whether a rule makes the file invalid, so that what follows from it need not be reported too."""
+        """Whether a rule makes the file invalid, so that what follows from it need not be reported too.
+
+        Args:
+            rule: The rule.
+        """
         return current_run().invalidates(rule_id(rule))
 
     def _job(self, function: Callable[[Any], Any], argument: Any, cost: int) -> Job:

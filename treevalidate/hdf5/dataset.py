@@ -48,7 +48,15 @@ class _Chunks(NamedTuple):
 
 
 class Dataset(Handle):
-    """In a model, the type of a dataset. In a validator, one dataset: `path`, `shape`, `dtype`, `rows`."""
+    """In a model, the type of a dataset. In a validator, one dataset, whose values `Validator.read` gives.
+
+    Attributes:
+        path: Its path in the file.
+        name: The last part of that path.
+        shape: Its shape.
+        dtype: The numpy type of its values.
+        kind: What they are, such as "integers" or "floats".
+    """
 
     object_kind = "dataset"
 
@@ -75,13 +83,20 @@ class Dataset(Handle):
 
     @property
     def rows(self) -> int:
+        """The length of its first dimension, or 0 for a scalar."""
         return self.shape[0] if self.shape else 0
 
     @property
     def nbytes(self) -> int:
+        """The size of its values, once unpacked."""
         return math.prod(self.shape) * self.dtype.itemsize
 
     def add_limits(self, *limits: "Limit") -> None:
+        """Have every value checked against more bounds.
+
+        Args:
+            limits: The bounds.
+        """
         self.limits = tuple(dict.fromkeys(self.limits + limits)) if self.limits else limits
 
     def take_limits(self) -> "tuple[Limit, ...]":
@@ -134,6 +149,7 @@ class Dataset(Handle):
         return Region(Handle(self.source, b"", self.path, target).identity(), start, stop, solid)
 
     def release(self) -> None:
+        """Close it early. It opens again when it is next used."""
         self._id = self._held = None
 
     def _read(self, start: int, stop: int) -> NDArray[Any]:

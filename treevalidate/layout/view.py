@@ -29,6 +29,9 @@ class Layout:
     """The members of a group that passed their declaration, by standard name.
 
     A name may reach into subgroups, as in `layout.get("units/massUnitsInSI")`.
+
+    Attributes:
+        parent: The layout of the group above, or None at the root.
     """
 
     def __init__(
@@ -55,14 +58,17 @@ class Layout:
 
     @property
     def path(self) -> str:
+        """The group's path in the file."""
         return self.handle.path
 
     @property
     def name(self) -> str:
+        """The last part of that path."""
         return self.handle.name
 
     @property
     def root(self) -> "Layout":
+        """The layout of the file's root."""
         layout = self
         while layout.parent is not None:
             layout = layout.parent
@@ -70,6 +76,7 @@ class Layout:
 
     @property
     def model(self) -> type[Group]:
+        """The model that the group is checked against, once `Group.choose` has picked it."""
         if self._model is None:
             self._model = self.declared.choose(self.handle.names.keys(), self.handle.attributes)
         return self._model
@@ -80,7 +87,11 @@ class Layout:
         return self.inspection.sizes
 
     def get(self, name: str) -> Any:
-        """A usable Dataset, attribute value or subgroup's Layout; otherwise None."""
+        """A usable Dataset, attribute value or subgroup's Layout; otherwise None.
+
+        Args:
+            name: A field of the model, or a path of fields.
+        """
         first, _, rest = name.partition("/")
         found = self.inspection.values.get(first)
         if isinstance(found, GroupHandle):
@@ -88,29 +99,49 @@ class Layout:
         return found.get(rest) if rest and found is not None else found
 
     def dataset(self, name: str) -> Dataset | None:
-        """As `get`, for a field that is a dataset."""
+        """As `get`, for a field that is a dataset.
+
+        Args:
+            name: The field.
+        """
         found = self.get(name)
         return found if isinstance(found, Dataset) else None
 
     def group(self, name: str) -> "Layout | None":
-        """As `get`, for a field that is a subgroup."""
+        """As `get`, for a field that is a subgroup.
+
+        Args:
+            name: The field.
+        """
         found = self.get(name)
         return found if isinstance(found, Layout) else None
 
     def number(self, name: str) -> float | None:
-        """As `get`, for an attribute that is a number."""
+        """As `get`, for an attribute that is a number.
+
+        Args:
+            name: The field.
+        """
         found = self.get(name)
         return found if isinstance(found, int | float) else None
 
     def has(self, name: str) -> bool:
-        """Whether the file has this field at all, usable or not."""
+        """Whether the file has this field at all, usable or not.
+
+        Args:
+            name: The field.
+        """
         first, _, rest = name.partition("/")
         if rest:
             return (below := self.get(first)) is not None and bool(below.has(rest))
         return first in self.inspection.present
 
     def path_of(self, name: str) -> str:
-        """Where a field is, or would be, as this file spells it."""
+        """Where a field is, or would be, as this file spells it.
+
+        Args:
+            name: The field.
+        """
         first, _, rest = name.partition("/")
         if not rest:
             return self.inspection.path_of(first)
@@ -118,12 +149,20 @@ class Layout:
         return below.path_of(rest) if below else join(self.inspection.path_of(first), rest)
 
     def names(self, field: str) -> list[str]:
-        """The members that a `Matching` field matched, in natural order."""
+        """The members that a `Matching` field matched, in natural order.
+
+        Args:
+            field: The field.
+        """
         claimed = self.inspection.claimed
         return sorted((name for name in claimed if claimed[name].name == field), key=natural_order)
 
     def subgroup(self, name: str) -> "Layout | None":
-        """A subgroup by its name in the file, unless it is broken or switched off."""
+        """A subgroup by its name in the file, unless it is broken or switched off.
+
+        Args:
+            name: Its name, as `names` gives it.
+        """
         if name in self.skipped:
             return None
         if name not in self._groups:
@@ -141,11 +180,20 @@ class Layout:
         return self.handle.datasets()
 
     def metadata(self, dataset: Dataset, *names: str) -> tuple[str, Any] | None:
-        """The path and value of an attribute of a dataset, or of a group above as `<dataset><name>`."""
+        """The path and value of an attribute of a dataset, or of a group above as `<dataset><name>`.
+
+        Args:
+            dataset: The dataset.
+            names: The spellings of the attribute's name.
+        """
         return inherited(self.handle, dataset, *names)
 
     def obstacle(self, name: str) -> Obstacle | None:
-        """Why `get` gives None."""
+        """Why `get` gives None: a `reason`, and as `cause` the broken rule, if any. None if the field is usable.
+
+        Args:
+            name: The field.
+        """
         first, _, rest = name.partition("/")
         if (found := self.get(first)) is not None:
             return found.obstacle(rest) if rest else None

@@ -17,28 +17,38 @@ Shape = tuple[Dimension, ...]
 
 
 class Group(BaseModel):
-    """A kind of group. A `Dataset` field is a dataset, a `Group` field a subgroup, any other an attribute."""
+    """A kind of group. A `Dataset` field is a dataset, a `Group` field a subgroup, any other an attribute.
+
+    A field with no default is required. pydantic's `Field` and validators work on attributes as usual.
+
+    Attributes:
+        needs_one_of: Fields of which at least one is required.
+        needs_all_of: Fields that are required together. However many are absent, that is one finding.
+        dimension_sizes: The lengths that a named dimension may have.
+        extra_rows: A dimension and a rule. Undeclared datasets break the rule unless they have that many rows.
+        forbids: The kinds of undeclared member that are forbidden: "dataset" and "group".
+        renames: What a dialect calls the fields, here and in every group below.
+    """
 
     model_config = ConfigDict(
         strict=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True, protected_namespaces=()
     )
 
-    # At least one of these fields is required.
     needs_one_of: ClassVar[tuple[str, ...]] = ()
-    # These fields are required together. However many are absent, that is one finding.
     needs_all_of: ClassVar[tuple[str, ...]] = ()
-    # The lengths that a named dimension may have.
     dimension_sizes: ClassVar[Mapping[str, range]] = {}
-    # Undeclared datasets have one row per item of this dimension, on pain of this rule.
     extra_rows: ClassVar[tuple[str, str] | None] = None
-    # The kinds of undeclared member that are forbidden.
     forbids: ClassVar[tuple[Literal["dataset", "group"], ...]] = ()
-    # What a dialect calls the fields, here and in every group below.
     renames: ClassVar[Mapping[str, str]] = {}
 
     @classmethod
     def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> "type[Group]":
-        """The model for one particular group. Override it to pick a subclass by content."""
+        """The model for one particular group. Override it to pick a subclass by content.
+
+        Args:
+            members: The names of the group's datasets and subgroups.
+            attributes: Its attributes.
+        """
         return cls
 
 
@@ -47,6 +57,7 @@ def _bool_to_int(value: object) -> object:
 
 
 Flag = Annotated[int, Field(ge=0, le=1), BeforeValidator(_bool_to_int)]
+"""The type of an attribute that is 0 or 1, or a boolean."""
 
 
 @dataclass(frozen=True)
@@ -54,12 +65,12 @@ class _Mark:
     name: str
 
 
-# Its absence is a warning.
 Recommended = _Mark("recommended")
-# No reader computes with it, so a wrong type is only a warning.
+"""On an optional field: its absence is a warning."""
 Descriptive = _Mark("descriptive")
-# On a `Group` field: the file holds one dataset of records there, whose fields stand for the group's datasets.
+"""On an attribute: no reader computes with it, so a wrong type is only a warning."""
 Records = _Mark("records")
+"""On a `Group` field: the file holds one dataset of records there, whose fields stand for the group's datasets."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +92,9 @@ class Spelt:
 class Matching:
     """For a `dict[str, SomeGroup]` field: the subgroups whose whole name fits a regular expression.
 
-    A dataset with such a name is an error, or only if its name also fits `reserved`.
+    Attributes:
+        pattern: The regular expression.
+        reserved: A dataset whose name fits `pattern` is an error. With this second expression, it must fit both.
     """
 
     pattern: str
@@ -167,7 +180,7 @@ class Integers(Floats):
 
 
 class Ids(Integers):
-    """A dataset of ids, or of links by id. Reports give these as decimal strings."""
+    """A dataset of ids, or of links by id, which reports give as decimal strings. Call it like `Floats`."""
 
 
 @lru_cache(maxsize=4096)

@@ -11,7 +11,11 @@ _PATTERN_BITS = 12
 
 
 class IdSieve:
-    """Never denies an id that was added, and lets through about one in fifty of the others."""
+    """Never denies an id that was added, and lets through about one in fifty of the others.
+
+    Args:
+        count: How many ids will be added.
+    """
 
     def __init__(self, count: int) -> None:
         self._bits = max(1, (count // _IDS_PER_WORD).bit_length())
@@ -21,6 +25,11 @@ class IdSieve:
         self._patterns = np.bitwise_or.reduce(np.uint64(1) << positions)
 
     def add(self, ids: NDArray[Any]) -> None:
+        """Remember some ids.
+
+        Args:
+            ids: 64-bit integers.
+        """
         words, masks = self._hash(ids)
         while len(words):
             # Of two writes to one word only the last counts, so the others are made again.
@@ -29,6 +38,11 @@ class IdSieve:
             words, masks = words.take(lost), masks.take(lost)
 
     def may_have(self, ids: NDArray[Any]) -> NDArray[np.bool_]:
+        """For each id, whether it may have been added.
+
+        Args:
+            ids: 64-bit integers.
+        """
         words, masks = self._hash(ids)
         return np.asarray(self._words.take(words) & masks == masks)
 

@@ -18,7 +18,15 @@ _LARGE = 1 << 20
 
 
 class IdIndex:
-    """The rows of some 64-bit ids. With a `scope`, such as each row's forest, a key is the pair of both."""
+    """Finds the rows of some 64-bit ids.
+
+    Args:
+        ids: The ids.
+        scope: A number for each row, such as its forest. A key is then the pair of both.
+
+    Attributes:
+        repeats: The rows after the first of each key, in order.
+    """
 
     def __init__(self, ids: NDArray[Any], scope: NDArray[Any] | None = None) -> None:
         self._unsigned = ids.dtype == np.uint64
@@ -30,7 +38,6 @@ class IdIndex:
         while len(ids if pending is None else pending):
             pending, repeated = self._add_table(pending)
             repeats.append(repeated)
-        # The rows after the first of each key, in order.
         self.repeats: Rows = np.sort(np.concatenate(repeats)) if repeats else np.empty(0, self._row_type)
 
     def repeat_mask(self) -> NDArray[np.bool_]:
@@ -38,7 +45,12 @@ class IdIndex:
         return mask_of(self.repeats, len(self._ids))
 
     def find(self, ids: NDArray[Any], scope: NDArray[Any] | None = None) -> Rows:
-        """The first row of each key, or -1."""
+        """The first row of each key, or -1.
+
+        Args:
+            ids: The ids to look for.
+            scope: The scope of each, if the index has scopes.
+        """
         rows = np.full(len(ids), -1, self._row_type)
         if self._tables:
             for batch in batches(len(ids)):

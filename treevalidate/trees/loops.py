@@ -10,12 +10,20 @@ from .arrays import Array, Mask, mask_of
 
 
 def never_ends(targets: NDArray[Any]) -> NDArray[np.bool_]:
-    """The rows from which following `targets` never reaches a -1."""
+    """The rows from which following `targets` never reaches a -1.
+
+    Args:
+        targets: The row that each row leads to, or -1.
+    """
     return _far_ahead(targets, until_on_loops=False) >= 0
 
 
 def on_loops(targets: NDArray[Any]) -> NDArray[np.bool_]:
-    """The rows that following `targets` comes back to."""
+    """The rows that following `targets` comes back to.
+
+    Args:
+        targets: The row that each row leads to, or -1.
+    """
     ahead = _far_ahead(targets, until_on_loops=True)
     looping = np.zeros(len(targets), bool)
     looping[ahead[ahead >= 0]] = True

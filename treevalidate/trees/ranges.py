@@ -24,7 +24,11 @@ class Spans(NamedTuple):
 
 
 def signed(values: NDArray[Any]) -> Int64Array:
-    """As int64. What does not fit is beyond every array anyway, and stays so."""
+    """As int64. What does not fit is beyond every array anyway, and stays so.
+
+    Args:
+        values: Integers of any type.
+    """
     if values.dtype == np.uint64:
         values = np.minimum(values, np.uint64(np.iinfo(np.int64).max))
     return values.astype(np.int64, copy=False)
@@ -48,7 +52,12 @@ def coverage(starts: Int64Array, counts: Int64Array, length: int) -> tuple[Spans
 
 
 def expand(starts: Int64Array, counts: Int64Array) -> tuple[NDArray[np.intp], Int64Array]:
-    """For every row of every slice: which slice it is in, and the row."""
+    """For every row of every slice: which slice it is in, and the row.
+
+    Args:
+        starts: Each slice's first row.
+        counts: Its length.
+    """
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) + (starts - (np.cumsum(counts) - counts)).take(owners)
 
@@ -59,7 +68,12 @@ def exact_sum(counts: NDArray[Any]) -> int:
 
 
 def cut_into_blocks(stops: Int64Array, size: int) -> Int64Array:
-    """Edges that group consecutive slices into blocks of about `size` rows. A larger slice is alone."""
+    """Edges that group consecutive slices into blocks of about `size` rows. A larger slice is alone.
+
+    Args:
+        stops: The row at which each slice ends. The first begins at 0.
+        size: How many rows a block should have.
+    """
     lengths = np.diff(stops, prepend=0)
     large = lengths >= size
     crossing = stops // size != (stops - lengths) // size

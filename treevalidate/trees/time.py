@@ -19,7 +19,12 @@ MISMATCH = 1e-3
 
 @dataclass(frozen=True)
 class Epoch:
-    """When each row is, in one of the ways to say it."""
+    """When each row is, in one of the ways to say it.
+
+    Attributes:
+        kind: "expansion factor", "redshift", "time" or "snapshot".
+        values: One for each row.
+    """
 
     kind: EpochKind
     values: NDArray[Any]
@@ -127,7 +132,12 @@ def out_of_sequence(values: Array, groups: Array | None = None, ties: bool = Fal
 
 
 def contradictory(expansion: NDArray[Any], redshift: NDArray[Any]) -> NDArray[np.bool_]:
-    """Where a(1+z) is not 1. Impossible values are left to their own rules."""
+    """Where a(1+z) is not 1. Impossible values are left to their own rules.
+
+    Args:
+        expansion: Expansion factors.
+        redshift: The redshifts of the same rows.
+    """
     coarsest = max(float(np.finfo(each.dtype).eps) if each.dtype.kind == "f" else 0 for each in (expansion, redshift))
     bad = np.zeros(len(expansion), bool)
     for batch in batches(len(bad)):

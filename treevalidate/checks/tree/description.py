@@ -7,8 +7,8 @@ from typing import Any, Final, Literal
 from ...layout.view import Layout
 from .universe import Universe
 
-# As a link's `none`: a node with no such link names itself.
 SELF: Final = "self"
+"""As a link's `none`: a node with no such link names itself."""
 
 Marker = int | Literal["self"] | None
 Role = Literal["descendant", "progenitor", "host", "relative"]
@@ -91,21 +91,33 @@ class Chain:
 
 @dataclass(frozen=True)
 class ExpansionFactor:
-    """An epoch: the column `field` holds each node's expansion factor."""
+    """An epoch.
+
+    Attributes:
+        field: The column with each node's expansion factor.
+    """
 
     field: str
 
 
 @dataclass(frozen=True)
 class Redshift:
-    """An epoch: the column `field` holds each node's redshift."""
+    """An epoch.
+
+    Attributes:
+        field: The column with each node's redshift.
+    """
 
     field: str
 
 
 @dataclass(frozen=True)
 class Age:
-    """An epoch: the column `field` holds the age of the universe at each node."""
+    """An epoch.
+
+    Attributes:
+        field: The column with the age of the universe at each node.
+    """
 
     field: str
 
@@ -161,14 +173,22 @@ class Counts:
 
 @dataclass(frozen=True)
 class Runs:
-    """Forests with no index: the column `field` holds each node's forest, and a forest's rows are together."""
+    """Forests with no index, whose rows are together.
+
+    Attributes:
+        field: The column with the id of each node's forest.
+    """
 
     field: str
 
 
 @dataclass(frozen=True)
 class EachGroup:
-    """One forest in each of the subgroups that the `Matching` field `field` matches."""
+    """One forest in each of many subgroups.
+
+    Attributes:
+        field: The `Matching` field that matches them.
+    """
 
     field: str
 

@@ -37,7 +37,11 @@ class NodeValidator(Validator):
     _has_met_a_tree = False
 
     def validate(self, grp: Any) -> None:
-        """Signs up for the blocks. There is no need to override it."""
+        """Signs up for the blocks. There is no need to override it.
+
+        Args:
+            grp: The file's root.
+        """
         run = current_run()
         run.require_data()
         run.node_validators.append(self)

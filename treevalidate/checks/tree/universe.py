@@ -16,6 +16,11 @@ class Unit:
     """A stored value × factor × h^h × a^a is in physical solar masses, Mpc, km/s or Gyr.
 
     So comoving kpc/h is `Unit(1e-3, h=-1, a=1)`.
+
+    Attributes:
+        factor: The size of the unit, leaving h and a aside.
+        h: The power of h.
+        a: The power of the expansion factor.
     """
 
     factor: float

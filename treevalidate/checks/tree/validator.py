@@ -46,7 +46,11 @@ class TreeValidator(NodeValidator):
         return tuple(dict.fromkeys((*tree_rules(cls.tree), *super().rule_ids(), "file.empty")))
 
     def validate(self, grp: Any) -> None:
-        """Check the tree. A subclass that has more to check overrides this, and calls it."""
+        """Check the tree. A subclass that has more to check overrides this, and calls it.
+
+        Args:
+            grp: The group of the `model`.
+        """
         tree, layout = self.tree, self.layout
         self.summarise(self.title)
         universe = tree.universe(layout) if tree.universe else Universe()
