@@ -17,3 +17,8 @@ def mask_of(rows: Array, length: int) -> Mask:
     mask = np.zeros(length, bool)
     mask[rows] = True
     return mask
+
+
+def only_where(keep: Mask, rows: Rows) -> Rows:
+    """np.where(keep, rows, -1), several times faster: True - 1 has no bit set, and False - 1 has them all."""
+    return rows | (keep.view(np.int8) - np.int8(1))

@@ -7,8 +7,7 @@ from .. import progress
 BATCH = 1 << 17
 
 
-def batches(length: int, backwards: bool = False) -> Iterator[slice]:
-    starts = range(0, length, BATCH)
-    for start in reversed(starts) if backwards else starts:
+def batches(length: int) -> Iterator[slice]:
+    for start in range(0, length, BATCH):
         progress.tick()
         yield slice(start, min(start + BATCH, length))

@@ -1,7 +1,7 @@
 """Find rows by id: a hash join in numpy, many times faster than sorting.
 
 Ids are hashed by multiply-and-shift into a table of row numbers. The rows that collide go on to a smaller
-table with another multiplier, and so on until none is left.
+table with another multiplier, and so on until none is left. `take` is fastest with mode="wrap".
 """
 
 from typing import Any
@@ -65,49 +65,51 @@ class IdIndex:
         room = count * 3 // 2 if count > _LARGE else count * (3 if pending is None else 8)
         table = np.full(1 << max(4, room.bit_length()), -1, self._row_type)
         self._tables.append(table)
-        # Backwards, so that the first row of each slot is written last.
-        for batch in batches(count, backwards=True):
+        for batch in batches(count):
             rows, slots = self._place(pending, batch)
-            table[slots[::-1]] = rows[::-1]
+            table[slots] = rows
         collided, repeated = [], []
         for batch in batches(count):
             if count > BATCH:
                 rows, slots = self._place(pending, batch)
-            owners = table.take(slots)
+            owners = table.take(slots, mode="wrap")
             lost = np.flatnonzero(owners != rows)
             losers = rows.take(lost)
             same = self._is_key(owners.take(lost), self._ids.take(losers), _take(self._scope, losers))
-            repeated.append(losers[same])
-            collided.append(losers[~same])
+            repeated.append(losers.compress(same))
+            collided.append(losers.compress(~same))
         return np.concatenate(collided), np.concatenate(repeated)
 
     def _place(self, pending: Rows | None, batch: slice) -> tuple[Rows, NDArray[np.int64]]:
+        """Some rows and their slots. Rows go from last to first, so that each slot is left with its first."""
         level = len(self._tables) - 1
         if pending is None:
-            scope = None if self._scope is None else self._scope[batch]
-            rows = np.arange(batch.start, batch.stop, dtype=self._row_type)
-            return rows, self._slots(level, self._ids[batch], scope)
+            last = len(self._ids) - 1
+            scope = None if self._scope is None else self._scope[::-1][batch]
+            rows = np.arange(last - batch.start, last - batch.stop, -1, dtype=self._row_type)
+            return rows, self._slots(level, self._ids[::-1][batch], scope)
         return pending[batch], self._slots(level, self._ids.take(pending[batch]), _take(self._scope, pending[batch]))
 
     def _probe(self, ids: NDArray[np.uint64], scope: NDArray[Any] | None, level: int = 0) -> Rows:
-        rows = self._tables[level].take(self._slots(level, ids, scope))
+        rows = self._tables[level].take(self._slots(level, ids, scope), mode="wrap")
         # A key that is in the index never meets an empty slot.
         occupied = rows >= 0
         if 2 * np.count_nonzero(occupied) > len(rows):
             onward = np.flatnonzero(occupied & ~self._is_key(rows, ids, scope))
         else:
             onward = np.flatnonzero(occupied)
-            onward = onward[~self._is_key(rows.take(onward), ids.take(onward), _take(scope, onward))]
-        rows[onward] = -1
+            onward = onward.compress(~self._is_key(rows.take(onward), ids.take(onward), _take(scope, onward)))
         if len(onward) and level + 1 < len(self._tables):
             rows[onward] = self._probe(ids.take(onward), _take(scope, onward), level + 1)
+        else:
+            rows[onward] = -1
         return rows
 
     def _is_key(self, rows: Rows, ids: NDArray[np.uint64], scope: NDArray[Any] | None) -> NDArray[np.bool_]:
         positions = rows.astype(np.intp)
-        same: NDArray[np.bool_] = self._ids.take(positions) == ids
+        same: NDArray[np.bool_] = self._ids.take(positions, mode="wrap") == ids
         if self._scope is not None:
-            same &= self._scope.take(positions) == scope
+            same &= self._scope.take(positions, mode="wrap") == scope
         return same
 
     def _slots(self, level: int, ids: NDArray[np.uint64], scope: NDArray[Any] | None) -> NDArray[np.int64]:

@@ -60,6 +60,11 @@ class Block(ABC):
         """Each node's forest."""
         return np.repeat(np.arange(len(self.sizes), dtype=np.int32), self.sizes)
 
+    @cached_property
+    def first_row(self) -> Rows:
+        """The row at which each node's forest begins."""
+        return np.repeat(self.starts, self.sizes)
+
     @abstractmethod
     def has(self, name: str) -> bool:
         """Whether a column is there and usable."""

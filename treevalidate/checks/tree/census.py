@@ -6,7 +6,6 @@ go with two different times or redshifts?
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,10 @@ from ...engine.column import Column
 from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...faults import Fault
-from ...trees.arrays import Array, Mask
+from ...trees.arrays import Array, Mask, Rows
+from ...trees.distinct import distinct, numbered
 from ...trees.time import MISMATCH, Epoch, EpochKind, out_of_sequence
+from .block import RowBlock
 from .needs import listed_by
 from .scene import Scene
 
@@ -31,14 +32,13 @@ _BIN = MISMATCH / 10
 @dataclass
 class Count:
     nodes: int = 0
-    linked: int = 0
     examples: list[dict[str, Any]] = field(default_factory=list)
 
     def __add__(self, other: "Count") -> "Count":
         examples = self.examples + other.examples
         if self.examples and other.examples:
             examples = sorted(examples, key=place_of)[: current_run().options.examples]
-        return Count(self.nodes + other.nodes, self.linked + other.linked, examples)
+        return Count(self.nodes + other.nodes, examples)
 
 
 @dataclass
@@ -48,71 +48,70 @@ class Census:
     kind: EpochKind
     # None if there are too many keys.
     counts: dict[Any, Count] | None
-    everything: Count = field(default_factory=Count)
+    # In a census of links: the epochs at which some node has a descendant, and how many nodes do and do not.
+    going_on: frozenset[float] = frozenset()
+    linked: int = 0
+    ends: Count = field(default_factory=Count)
 
     def __add__(self, other: "Census") -> "Census":
-        merged = None
+        merged, going_on = None, self.going_on | other.going_on
         if self.counts is not None and other.counts is not None and self.kind == other.kind:
             merged = dict(self.counts)
             for key, count in other.counts.items():
                 merged[key] = merged[key] + count if key in merged else count
-            if len(merged) > _MOST_EPOCHS:
-                merged = None
-        return Census(self.kind, merged, self.everything + other.everything)
+        if merged is None or len(merged.keys() | going_on) > _MOST_EPOCHS:
+            merged, going_on = None, frozenset()
+        return Census(self.kind, merged, going_on, self.linked + other.linked, self.ends + other.ends)
 
 
-def count_links(scene: Scene) -> Census | None:
-    """How many nodes each epoch has, and how many of them name a descendant."""
+def count_links(scene: Scene, so_far: Census | None) -> Census | None:
+    """The epochs at which some node names a descendant, and how many nodes each of the others has."""
     links, epochs = scene.main("descendant"), scene.epochs
     if links is None or not epochs.all:
         return None
     linked = links.nodes_of(links.linked) | links.doubtful_nodes()
-    kind, values, ends = epochs.all[0].kind, epochs.all[0].values, ~linked
+    kind, values = epochs.all[0].kind, epochs.all[0].values
     if epochs.table is not None and epochs.table.contradicts_numbers:
         kind, values = "expansion factor", np.nan_to_num(epochs.table.expansion_of(values))
-    if epochs.undated:
-        ends &= epochs.dated()
     name = links.declared.fields[1 if links.sources is not None else 0]
 
     def examples(rows: Array) -> list[dict[str, Any]]:
         return [_example(scene, scene.block.column(name), row) for row in rows[: current_run().options.examples]]
 
-    census = Census(kind, {}, Count(len(values), int(np.count_nonzero(linked))))
-    end_rows = np.flatnonzero(ends)
-    if not census.everything.linked:
-        census.everything.examples = examples(end_rows)
-    at_ends = values[end_rows]
-    ending, how_many = np.unique(at_ends, return_counts=True)
-    going_on = np.unique(values[linked & epochs.dated() if epochs.undated else linked])
+    dated = epochs.dated()
+    end_rows, how_many_linked = np.flatnonzero(dated & ~linked), int(np.count_nonzero(linked))
+    ends = Count(len(values) - how_many_linked, [] if how_many_linked else examples(end_rows))
+    going_on = distinct(values, dated & linked)
+    ending, places = numbered(values.take(end_rows))
     if max(len(ending), len(going_on)) > _MOST_EPOCHS:
-        return Census(census.kind, None, census.everything)
-    counts = {epoch: Count(0, 1) for epoch in going_on.tolist()}
-    for epoch, nodes in zip(ending.tolist(), how_many.tolist(), strict=True):
-        if epoch not in counts:
-            counts[epoch] = Count(nodes, 0, examples(end_rows[at_ends == epoch]))
-    census.counts = counts
+        return Census(kind, None, linked=how_many_linked, ends=ends)
+    census = Census(kind, {}, frozenset(going_on.tolist()), how_many_linked, ends)
+    settled = _settled(scene, so_far)
+    census.counts = {
+        epoch: Count(nodes, [] if epoch in settled else examples(end_rows[places == place]))
+        for place, (epoch, nodes) in enumerate(zip(ending.tolist(), np.bincount(places).tolist(), strict=True))
+        if epoch not in census.going_on
+    }
     return census
 
 
 def report_unlinked(check: Validator, census: Census, node: str) -> None:
-    counts, everything = census.counts, census.everything
+    counts = census.counts
     if counts is None:
         check.skip(listed_by(check, ["tree.unlinked"]), "the nodes have too many distinct epochs to count by epoch")
-    if not everything.linked:
-        if everything.nodes >= _LEAST_UNLINKED and (counts is None or len(counts) > 1):
+    if not census.linked:
+        if census.ends.nodes >= _LEAST_UNLINKED and (counts is None or len(counts) > 1):
             message = f"none of the {{count}} {node}s has a descendant, though they are at several epochs"
-            _flag("tree.unlinked", everything, message, "Were the links left out, or lost in conversion?")
+            _flag("tree.unlinked", census.ends, message, "Were the links left out, or lost in conversion?")
         return
     if not counts:
         return
-    epoch = Epoch(census.kind, np.array(sorted(counts, reverse=census.kind == "redshift")))
+    in_order = sorted(counts.keys() | census.going_on, reverse=census.kind == "redshift")
+    epoch = Epoch(census.kind, np.array(in_order))
     # An epoch that differs from the last, or from a linked one, only by rounding is that epoch.
-    usual = np.array([each for each, count in counts.items() if count.linked] + [epoch.values[-1]])
-    ends = [
-        each
-        for each in epoch.values.tolist()
-        if counts[each].nodes >= _LEAST_UNLINKED and epoch.differ(np.full(len(usual), each), usual).all()
-    ]
+    usual = np.array([*census.going_on, in_order[-1]])
+    crowded = [each for each in in_order if each in counts and counts[each].nodes >= _LEAST_UNLINKED]
+    ends = [each for each in crowded if epoch.differ(np.full(len(usual), each), usual).all()]
     if ends:
         where = f"{census.kind} {', '.join(f'{each:.6g}' for each in ends[:5])}{', ...' if ends[5:] else ''}"
         message = f"every branch ends at {where}: none of its {{count}} {node}s has a descendant"
@@ -120,7 +119,7 @@ def report_unlinked(check: Validator, census: Census, node: str) -> None:
         _flag("tree.unlinked", sum((counts[each] for each in ends), Count()), message, hint)
 
 
-def count_pairs(scene: Scene, left_out: Mask) -> Census | None:
+def count_pairs(scene: Scene, left_out: Mask, so_far: Census | None) -> Census | None:
     """How often each snapshot goes with each redshift, or each expansion factor or redshift with each time."""
     epochs, columns = scene.epochs, scene.epochs.columns
     cosmic: EpochKind = "expansion factor" if "expansion factor" in columns else "redshift"
@@ -129,23 +128,44 @@ def count_pairs(scene: Scene, left_out: Mask) -> Census | None:
     if keys is None or others is None or kinds[1] not in columns:
         return None
     rows = np.flatnonzero(epochs.dated() & ~left_out & ~np.isnan(others))
-    positive = others[rows].astype(float) + (1 if kinds[1] == "redshift" else 0)
-    bins = np.rint(np.log(positive) / _BIN)
-    # Sorted by both, the rows of each pair are together, and in their own order.
-    order = np.lexsort((bins, keys[rows]))
-    rows, bins, keys = rows[order], bins[order], keys[rows][order]
-    is_new = np.ones(len(rows), bool)
-    is_new[1:] = (keys[1:] != keys[:-1]) | (bins[1:] != bins[:-1])
-    edges = [*np.flatnonzero(is_new).tolist(), len(rows)]
-    if len(edges) > _MOST_EPOCHS:
+    if len(rows) < len(keys):
+        keys, others = keys.take(rows), others.take(rows)
+    pair_of_row = _number_pairs(keys, others, kinds[1])
+    sizes = np.bincount(pair_of_row)
+    if len(sizes) > _MOST_EPOCHS:
         return Census(kinds[0], None)
-    counts, most = {}, current_run().options.examples
-    for start, stop in pairwise(edges):
-        examples = [_example(scene, columns[kinds[1]], row) for row in rows[start : min(stop, start + most)]]
-        # For a redshift, the bin's sign is turned, so that it too rises with time.
-        level = -bins[start] if kinds[1] == "redshift" else bins[start]
-        counts[keys[start].item(), float(level)] = Count(stop - start, 0, examples)
+    # Any one row of each pair.
+    samples = np.empty(len(sizes), np.intp)
+    samples[pair_of_row] = np.arange(len(rows))
+    pairs = list(zip(keys[samples].tolist(), _bins(others[samples], kinds[1]).tolist(), strict=True))
+    counts = {pair: Count(size) for pair, size in zip(pairs, sizes.tolist(), strict=True)}
+    settled = _settled(scene, so_far)
+    if not settled.issuperset(pairs):
+        rows_of_pairs = np.split(rows.take(np.argsort(pair_of_row.astype(np.uint16), kind="stable")), np.cumsum(sizes))
+        for pair, own in zip(pairs, rows_of_pairs, strict=False):
+            if pair not in settled:
+                shown = own[: current_run().options.examples]
+                counts[pair].examples = [_example(scene, columns[kinds[1]], row) for row in shown]
     return Census(kinds[0], counts)
+
+
+def _number_pairs(keys: Array, others: Array, kind: EpochKind) -> Rows:
+    """Give the same number to the rows that have one key, and the other value in one bin."""
+    found, key_of_row = numbered(keys)
+    # In a sound file each key has a single value, and no bins are needed.
+    any_value = np.empty(len(found), others.dtype)
+    any_value[key_of_row] = others
+    if np.array_equal(any_value.take(key_of_row), others):
+        return key_of_row
+    bins, bin_of_row = numbered(_bins(others, kind))
+    return numbered(key_of_row * len(bins) + bin_of_row)[1]
+
+
+def _bins(values: Array, kind: EpochKind) -> Array:
+    """Numbers that rise with time."""
+    if kind == "redshift":
+        return np.asarray(-np.rint(np.log(1 + values.astype(float)) / _BIN))
+    return np.asarray(np.rint(np.log(values.astype(float)) / _BIN))
 
 
 def report_pairs(check: Validator, census: Census) -> None:
@@ -172,6 +192,15 @@ def report_pairs(check: Validator, census: Census) -> None:
         message = f"in {{count}} {{row|rows}} the {other} does not fit the {census.kind}, as the other rows have it"
         hint = f"One {census.kind} has one {other}. Were trees from different runs joined, or one column sorted alone?"
         _flag("tree.epoch-mismatch", odd, message, hint)
+
+
+def _settled(scene: Scene, so_far: Census | None) -> set[Any]:
+    """The keys for which earlier blocks have given all the examples."""
+    if so_far is None or so_far.counts is None or not isinstance(scene.block, RowBlock):
+        return set()
+    most, start = current_run().options.examples, scene.block.start
+    full = {key: count.examples for key, count in so_far.counts.items() if len(count.examples) >= most}
+    return {key for key, examples in full.items() if examples[-1]["row"] < start}
 
 
 def _example(scene: Scene, column: Column, row: int) -> dict[str, Any]:

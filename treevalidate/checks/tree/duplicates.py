@@ -38,7 +38,7 @@ class Repeats:
 def check_ids(scene: Scene, in_file: Repeats | None) -> Repeats | None:
     """`in_file` is given where ids must be unique in the whole file. Returns the block's repeats, if any."""
     block, resolver, repeats = scene.block, scene.resolver, in_file
-    if repeats is None and len(resolver.index.repeats):
+    if repeats is None and resolver.has_repeats():
         repeats = Repeats.among(resolver.ids, resolver.scope(scene.tree.id_snapshot), resolver.index, block.start)
     if repeats is None or not len(repeats.rows):
         return None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.column import Column, reportable
-from ...trees.arrays import Array, Mask, Rows
+from ...trees.arrays import Array, Mask, Rows, only_where
 from ...trees.ranges import signed
 from ...trees.time import Epoch, EpochKind, apart, not_later
 from ..epochs import check_epochs_agree
@@ -141,7 +141,7 @@ class Epochs:
         if role == "progenitor":
             # Seen from its other end, it is a link to a descendant.
             own = np.arange(len(targets)) if sources is None else sources
-            return not_later(self.all, np.where(targets >= 0, own, -1), targets)
+            return not_later(self.all, only_where(targets >= 0, own), targets)
         if self.repeated is not None and other.repeated is not None:
             return apart([*self.all, self.repeated], targets, [*other.all, other.repeated])
         return apart(self.all, targets, other.all)

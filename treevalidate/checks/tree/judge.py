@@ -48,8 +48,13 @@ class Evidence:
 
 # Values that are NaN or absurd have their own findings, and need no warning from numpy.
 @np.errstate(all="ignore")
-def judge(scene: Scene, repeats_in_file: Repeats | None = None, has_other_forests: bool = False) -> Evidence:
-    """`has_other_forests` says that a link which leaves its forest may still lead to a node."""
+def judge(
+    scene: Scene, so_far: Evidence | None, repeats_in_file: Repeats | None = None, has_other_forests: bool = False
+) -> Evidence:
+    """`so_far` is the evidence of the blocks before.
+
+    `has_other_forests` says that a link which leaves its forest may still lead to a node.
+    """
     block, check, evidence = scene.block, scene.check, Evidence()
     for declared in scene.usable.links:
         with check.attempt(listed_by(check, declared.rules)):
@@ -80,7 +85,9 @@ def judge(scene: Scene, repeats_in_file: Repeats | None = None, has_other_forest
     if scene.tree.host_lists:
         check_host_lists(scene, scene.tree.host_lists, out_of_time)
 
-    evidence.links, evidence.pairs = count_links(scene), count_pairs(scene, out_of_time)
+    so_far = so_far or Evidence()
+    evidence.links = count_links(scene, so_far.links)
+    evidence.pairs = count_pairs(scene, out_of_time, so_far.pairs)
     return evidence
 
 

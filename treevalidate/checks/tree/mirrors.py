@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...trees.arrays import Mask, Rows, mask_of
+from ...trees.arrays import Mask, Rows, mask_of, only_where
 from ...trees.chains import find_chain_faults
 from ...trees.ids import IdIndex
 from .description import ById, Chain, RowLists
@@ -57,11 +57,11 @@ def _check_group_chains(scene: Scene, hosts: Resolved, following: Resolved) -> N
     """A host begins its own chain, so its link to the next is the link to its first subhalo."""
     heads, targets = hosts.sound_targets(), following.sound_targets()
     is_host = (heads < 0) & ~hosts.broken
-    first, later = np.where(is_host, targets, -1), np.where(is_host, -1, targets)
+    first, later = only_where(is_host, targets), only_where(~is_host, targets)
     # A host whose own link is wrong cannot lead its group.
     excused = following.broken | _heads_of(heads, following.broken) | hosts.broken
-    is_nested = (heads >= 0) & mask_of(heads[heads >= 0], len(heads))
-    is_listed = mask_of(targets[targets >= 0], len(heads))
+    is_nested = (heads >= 0) & _named_by(heads)
+    is_listed = _named_by(targets)
     false_subhalos = is_nested & ~is_listed
     faults = find_chain_faults(heads, first, later, hosts.broken | false_subhalos, excused | false_subhalos)
     _skip_excused(scene, hosts, following)
@@ -69,6 +69,11 @@ def _check_group_chains(scene: Scene, hosts: Resolved, following: Resolved) -> N
     _flag_breaks(scene, following, faults.first | faults.next, what)
     message = "{count} {<node> is|<node>s are} in the chain of another group than that of {its host|their hosts}"
     _flag_misfiled(scene, hosts, faults.misfiled | false_subhalos, message)
+
+
+def _named_by(targets: Rows) -> Mask:
+    # Every -1 lands in the extra place at the end.
+    return mask_of(targets, len(targets) + 1)[:-1]
 
 
 def _heads_of(heads: Rows, members: Mask) -> Mask:

@@ -167,6 +167,7 @@ def node_fields(tree: Tree) -> list[str]:
     return [name for name in names if isinstance(name, str)]
 
 
+@lru_cache
 def check_declaration(tree: Tree) -> None:
     """Raise TypeError for a declaration that cannot work."""
     tables = [tree, tree.subhalos] if tree.subhalos else [tree]

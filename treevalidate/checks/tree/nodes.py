@@ -36,16 +36,16 @@ class Nodes:
         """Each node's forest, numbered from 0 in this block. A forest's rows are together."""
         return self._block.forest
 
-    @cached_property
+    @property
     def first_row(self) -> Rows:
         """The row at which each node's forest begins."""
-        return self._block.starts.take(self.forest)
+        return self._block.first_row
 
     @cached_property
     def forest_id(self) -> Array | None:
         """The id of each node's forest."""
         ids = self._block.forests.ids
-        return None if ids is None else ids.take(self.forest)
+        return None if ids is None else np.repeat(ids, self._block.sizes)
 
     @cached_property
     def descendant(self) -> Rows:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...engine.column import Column
-from ...trees.arrays import Array, Mask, Rows, mask_of
+from ...trees.arrays import Array, Mask, Rows, mask_of, only_where
 from ...trees.ids import IdIndex
 from ...trees.ranges import signed
 from ..slices import SLICE_RULES
@@ -53,7 +53,7 @@ class Resolved:
         return mask_of(self.sources[links & (self.sources >= 0)], len(self.block))
 
     def sound_targets(self) -> Rows:
-        return np.where(self.broken, -1, self.targets) if self.broken.any() else self.targets
+        return only_where(~self.broken, self.targets) if self.broken.any() else self.targets
 
     def doubtful_nodes(self) -> Mask:
         """The nodes whose links of this column are not all known."""
@@ -79,6 +79,23 @@ class Resolver:
     def index(self) -> IdIndex:
         return IdIndex(self.ids, self.scope(self.block.tree.id_snapshot))
 
+    @cached_property
+    def first_ids(self) -> Array | None:
+        """The first id of each node's forest, if ids rise by 1 from row to row of it. Such ids need no index."""
+        block, ids = self.block, self.ids
+        if block.tree.id_snapshot or not block.closed or ids.dtype != np.int64 or not block.sizes.all():
+            return None
+        first_ids = ids.take(block.starts)
+        if not np.array_equal(ids.take(block.stops - 1) - first_ids, block.sizes - 1):
+            return None
+        skips = np.diff(ids) != 1
+        skips[block.stops[:-1] - 1] = False
+        return None if skips.any() else np.repeat(first_ids, block.sizes)
+
+    def has_repeats(self) -> bool:
+        """Whether some link by id could mean either of two nodes."""
+        return self.first_ids is None and len(self.index.repeats) > 0
+
     def scope(self, snapshot_field: str | None) -> Array | None:
         """What has to match beside the id: the forest, the snapshot, both or neither."""
         block = self.block
@@ -92,6 +109,7 @@ class Resolver:
     def release(self) -> None:
         """Let go of the hash table, which is the largest thing held."""
         self.__dict__.pop("index", None)
+        self.__dict__.pop("first_ids", None)
 
     def resolve(self, declared: LinkColumn, into: Block | None = None) -> Resolved:
         """`into` is the block that the links lead to, if it is not this one."""
@@ -105,12 +123,13 @@ class Resolver:
         return Resolved(declared, self.block, targets, linked, missing, missing.copy())
 
     def _by_id(self, link: ById) -> tuple[Rows, Mask]:
-        values, scope = self.block.column(link.field).values, self.scope(link.snapshot)
+        values = self.block.column(link.field).values
         linked = values != self.ids if link.none == SELF else _is_not_marker(values, link.none)
+        if self.first_ids is not None and values.dtype == np.int64:
+            return _rows_in_forests(values - self.first_ids, linked, self.block, self.block), linked
+        scope = self.scope(link.snapshot)
         if 2 * np.count_nonzero(linked) > len(linked):
-            targets = self.index.find(values, scope)
-            targets[~linked] = -1
-            return targets, linked
+            return only_where(linked, self.index.find(values, scope)), linked
         # Most nodes have no such link, as with hosts, so look up only the others.
         rows = np.flatnonzero(linked)
         found = self.index.find(values.take(rows), None if scope is None else scope.take(rows))
@@ -121,14 +140,16 @@ class Resolver:
     def _by_row(self, link: ByRow, into: Block) -> tuple[Rows, Mask]:
         block = self.block
         values = signed(block.column(link.field).values)
-        firsts, stops = np.repeat(into.starts, block.sizes), np.repeat(into.stops, block.sizes)
-        rows = values + (firsts if link.within == "forest" else -block.start)
-        linked = rows != np.arange(len(rows)) if link.none == SELF else _is_not_marker(values, link.none)
-        if link.within == "file" and not block.closed:
-            inside = (rows >= 0) & (rows < len(into))
+        # Row numbers of this block, for links that count from the start of the file.
+        rows = values - block.start if link.within == "file" else None
+        places = values if rows is None else rows - block.first_row
+        if link.none == SELF:
+            linked = places + block.first_row != np.arange(len(block))
         else:
-            inside = (rows >= firsts) & (rows < stops)
-        return np.where(linked & inside, rows, -1), linked
+            linked = _is_not_marker(values, link.none)
+        if rows is not None and not block.closed:
+            return only_where(linked & (rows >= 0) & (rows < len(into)), rows), linked
+        return _rows_in_forests(places, linked, block, into), linked
 
     def resolve_lists(self, declared: LinkColumn, needed_for: Sequence[str], used: Mask | None = None) -> Resolved:
         block, link = self.block, declared.link
@@ -141,6 +162,14 @@ class Resolver:
         broken = missing | ~linked
         targets = np.where(broken, -1, values + block.starts.take(column.owners))
         return Resolved(declared, block, targets, linked, missing, broken, sources, ~sound_groups.take(block.forest))
+
+
+def _rows_in_forests(places: Array, linked: Mask, block: Block, into: Block) -> Rows:
+    """The rows of `into` for links that are given as places in each node's own forest."""
+    firsts = block.first_row if into is block else np.repeat(into.starts, block.sizes)
+    # As unsigned, a negative place is larger than any forest.
+    inside = places.view(np.uint64) < np.repeat(into.sizes.astype(np.uint64), block.sizes)
+    return only_where(linked & inside, places + firsts)
 
 
 def _is_not_marker(values: Array, marker: Marker) -> Mask:

@@ -70,8 +70,8 @@ class _BlockChecker:
     def check_block(self, span: _Span) -> None:
         self.check.reserve(len(span) * _BYTES_PER_NODE, self.table.datasets[self.table.anchor].path)
         scene = self.scene(span, self.table)
-        evidence = judge(scene, span.repeats, self.has_other_forests)
-        current_run().collector.gather((self.check.layout.path, "evidence"), evidence)
+        collector, key = current_run().collector, (self.check.layout.path, "evidence")
+        collector.gather(key, judge(scene, collector.gathered.get(key), span.repeats, self.has_other_forests))
         hand_over(self.listeners, Nodes(scene, self.universe))
         assert isinstance(scene.block, RowBlock)
         scene.block.check_remaining_bounds()

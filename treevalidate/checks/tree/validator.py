@@ -144,7 +144,7 @@ class TreeValidator(NodeValidator):
             if hosts is None:
                 return None
             scene.hosts = hosts
-        current_run().collector.gather(self._key_of(tree), judge(scene))
+        current_run().collector.gather(self._key_of(tree), judge(scene, None))
         listeners = [each for each in self._listeners if can_run(each, tree, group, usable, self._universe)]
         if len(scene.block):
             hand_over(listeners, Nodes(scene, self._universe))

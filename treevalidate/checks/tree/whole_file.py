@@ -42,7 +42,9 @@ class WholeFile:
 
     def repeats(self) -> Repeats:
         """The rows that share their id with another."""
-        suspects = np.concatenate(self._for_each_share(self._repeated_hashes, []))
+        suspects = np.empty(0, np.uint64)
+        if not self._ids_rise():
+            suspects = np.concatenate(self._for_each_share(self._repeated_hashes, []))
         if not len(suspects):
             return Repeats(np.empty(0, np.int64), np.empty(0, np.int64))
         wanted, parts = IdIndex(suspects), []
@@ -68,6 +70,14 @@ class WholeFile:
             # The ids that are not wanted all land in the extra place at the end.
             found[index.find(_hash(*self._read(self._key, block)))] = np.arange(block.start, block.stop)
         return np.asarray(found[index.find(wanted)])
+
+    def _ids_rise(self) -> bool:
+        """Whether each id is above the one before. Where they are not, the first block mostly shows it."""
+        for rows in self._check.blocks(self._key.ids):
+            ids = self._check.read(self._key.ids, range(max(0, rows.start - 1), rows.stop)).values
+            if (ids[1:] <= ids[:-1]).any():
+                return False
+        return True
 
     def _for_each_share(self, function: Callable[["_Share"], Any], strays: list[tuple[Key, Strays]]) -> list[Any]:
         ids, shares = self._key.ids, 1 << self._bits
