@@ -1,5 +1,6 @@
 """Find the halos that trees and galaxies name in the snapshots' catalogs."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,8 +14,10 @@ from treevalidate.trees import why_ids_changed
 from .snapshots import Catalog, catalogs_of, rows_by_snapshot
 from .units import unit_in_cgs
 
-# Each block reads the catalogs' ids again, so these blocks are long.
-_BLOCKS_AT_ONCE = 16
+# Each block reads the catalogs' ids again, so these blocks are long, and there are few of them.
+_BLOCKS_AT_ONCE, _MOST_LONG_BLOCKS = 16, 4
+# A halo's id and snapshot, its row twice while they are sorted by snapshot, and some masks.
+_BYTES_PER_HALO = 40
 _FROM_ONE = Cause("from 1", "The ids run from 1 to the number of halos, but rows count from 0.", least=3)
 _ROW_NUMBERS = Cause("rows", "They all look like row numbers. If they are, write the catalog's Index.", least=3)
 # Each quantity's dataset, and a solar mass, a Mpc or a km/s in cgs.
@@ -22,7 +25,8 @@ _QUANTITIES = {"mass": ("Mass", 1.98892e33), "position": ("Center", 3.08568e24),
 
 
 def long_blocks(check: Validator, dataset: Dataset) -> Iterator[range]:
-    step = check.block_rows * _BLOCKS_AT_ONCE
+    step = max(check.block_rows * _BLOCKS_AT_ONCE, math.ceil(dataset.rows / _MOST_LONG_BLOCKS))
+    check.reserve(min(step, dataset.rows) * _BYTES_PER_HALO, dataset.path)
     return (range(start, min(start + step, dataset.rows)) for start in range(0, dataset.rows, step))
 
 

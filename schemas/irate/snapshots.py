@@ -119,13 +119,15 @@ def _usable_catalog(check: Validator, layout: Layout) -> Catalog | None:
 
 def rows_by_snapshot(numbers: NDArray[Any], used: NDArray[np.bool_]) -> dict[int, NDArray[Any]]:
     """The `used` rows that name each snapshot: [5, 3, 5] gives {3: [1], 5: [0, 2]}."""
-    rows = np.flatnonzero(used)
-    keys = numbers.take(rows)
+    keys = numbers if used.all() else numbers.compress(used)
     if not len(keys):
         return {}
     # numpy sorts 16-bit numbers in linear time.
-    fits_16_bits = keys.min() >= 0 and keys.max() < 1 << 16
-    order = np.argsort(keys.astype(np.uint16) if fits_16_bits else keys, kind="stable")
-    rows, keys = rows.take(order), keys.take(order)
+    if keys.min() >= 0 and keys.max() < 1 << 16:
+        keys = keys.astype(np.uint16)
+    rows = np.argsort(keys, kind="stable")
+    keys = keys.take(rows)
+    if len(keys) < len(numbers):
+        rows = np.flatnonzero(used).take(rows)
     edges = np.flatnonzero(keys[1:] != keys[:-1]) + 1
     return dict(zip(keys[[0, *edges]].tolist(), np.split(rows, edges), strict=True))

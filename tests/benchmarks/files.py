@@ -1,5 +1,7 @@
 """Large files to measure on."""
 
+import shutil
+
 import h5py
 import numpy as np
 
@@ -157,6 +159,12 @@ def gadget4(path, nodes, forests):
     with h5py.File(path, "r+") as file:
         scalars = ("Group_M_Crit200", "SubhaloHalfmassRad", "SubhaloVelDisp", "SubhaloVmax", "SubhaloVmaxRad")
         _add_columns(file["TreeHalos"], nodes, "f4", scalars, ["SubhaloSpin"])
+        # Each snapshot numbers its own halos, in an order that has nothing to do with the trees'.
+        snapshots = file["TreeHalos/SnapNum"][()]
+        order = np.lexsort((np.random.default_rng(0).random(nodes), snapshots))
+        numbers = np.empty(nodes, np.int64)
+        numbers[order] = np.arange(nodes) - np.searchsorted(snapshots[order], snapshots[order])
+        file["TreeHalos/SubhaloNr"][...] = numbers
         file["TreeHalos"].update(GroupNr=np.arange(nodes), SubhaloIDMostbound=np.arange(nodes, dtype="u4"))
 
 
@@ -181,3 +189,11 @@ def consistent_trees(path, nodes, forests):
 
 def lhalotree(path, groups):
     lhalotree_example.write(path, forests=depth_first_forests(50 * groups, groups))
+
+
+def small_files(folder, count):
+    """Galacticus files of a hundred nodes."""
+    folder.mkdir()
+    galacticus(folder / "0.hdf5", 100, 3)
+    for number in range(1, count):
+        shutil.copy(folder / "0.hdf5", folder / f"{number}.hdf5")

@@ -52,6 +52,8 @@ def compare(commands, repeats):
 def _run(command):
     # Users have cached bytecode.
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-    done = subprocess.run(python("-S", "-c", _LAUNCHER, *command), capture_output=True, text=True, env=environment)
+    # Away from the project's folder, whose settings are not to count.
+    launcher = python("-S", "-c", _LAUNCHER, *command)
+    done = subprocess.run(launcher, capture_output=True, text=True, env=environment, cwd="/")
     seconds, peak, code = done.stderr.splitlines()[-1].split()
     return Result(float(seconds), int(peak), int(code), done.stdout)

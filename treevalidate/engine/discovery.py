@@ -5,9 +5,9 @@ import hashlib
 import importlib
 import os
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -52,6 +52,22 @@ def plugin_folders() -> list[Path]:
     return list(dict.fromkeys(Path(os.path.realpath(each)) for each in chosen + usual))
 
 
+def every_type() -> Iterator[Origin]:
+    """In the order in which they are asked to recognise a file. Each place is searched only once it is reached."""
+    yield from _built_in_formats()
+    yield from (each for each in installed_types() if each not in _built_in_formats())
+    yield from folder_types()
+
+
+@cache
+def _built_in_formats() -> list[Origin]:
+    """The first few of the installed types. Finding these needs no search through every installed package."""
+    package = "treevalidate.schemas"
+    folder = importlib.import_module(package).__path__[0]
+    names = sorted(name for name in os.listdir(folder) if os.path.isfile(os.path.join(folder, name, "__init__.py")))
+    return [Origin(name, f"{package}.{name}", "treevalidate") for name in names]
+
+
 def installed_types() -> list[Origin]:
     return list(_installed_types(tuple(sys.path)))
 
@@ -59,6 +75,8 @@ def installed_types() -> list[Origin]:
 @cache
 def _installed_types(search_path: tuple[str, ...]) -> tuple[Origin, ...]:
     """The argument only keys the cache."""
+    from importlib.metadata import entry_points
+
     points = entry_points(group=ENTRY_POINT_GROUP)
     origins = {Origin(each.name, each.module, each.module.partition(".")[0]) for each in points}
     return tuple(sorted(origins, key=_asking_order))

@@ -13,7 +13,7 @@ from ..layout.view import Layout
 from ..layout.vocabulary import Group
 from ..options import Options
 from ..phrases import natural_order
-from .discovery import Origin, find_type, folder_types, installed_types
+from .discovery import Origin, every_type, find_type, installed_types
 from .file_type import FileType, load_type, recognises, resemblance
 from .validator import Validator
 
@@ -153,16 +153,15 @@ def _detect(root: GroupHandle, faults: list[Fault]) -> Origin:
     # Listing first shows damage as damage, and not as a fault of whichever type looks first.
     names = sorted(root.names, key=natural_order) + [f"@{name}" for name in root.attributes]
     broken: list[Fault] = []
-    for find in (installed_types, folder_types):
-        for origin in find():
-            try:
-                is_recognised = recognises(origin, root.as_h5py())
-            except FaultError as error:
-                broken.append(error.fault)
-                continue
-            if is_recognised:
-                _refuse_relative(origin, root)
-                return origin
+    for origin in every_type():
+        try:
+            is_recognised = recognises(origin, root.as_h5py())
+        except FaultError as error:
+            broken.append(error.fault)
+            continue
+        if is_recognised:
+            _refuse_relative(origin, root)
+            return origin
     for origin in installed_types():
         if origin.is_ours:
             _refuse_relative(origin, root)

@@ -21,6 +21,8 @@ Describe = Callable[[int], dict[str, Any]]
 _VALUES_PER_BLOCK_ROW = 4
 _BLOCKS_PER_JOB = 16
 _LEAST_ALL_ZERO = 100
+# A dataset of up to 16 KiB is scanned at once, while it is still open.
+_NOT_WORTH_REOPENING = 16 << 10
 
 
 def flag_rows(
@@ -166,6 +168,10 @@ def defer_scan(run: Run, dataset: Dataset) -> None:
     if run.options.quick:
         run.skip(rules, NOT_READ)
     if run.options.quick or not dataset.rows or not dataset.nbytes:
+        return
+    if dataset.nbytes <= _NOT_WORTH_REOPENING:
+        with run.guard(dataset.path, rules):
+            _scan(dataset, limits, range(0, dataset.rows, dataset.rows))
         return
     row_bytes = dataset.nbytes // dataset.rows
     step = max(1, run.options.block_rows * _VALUES_PER_BLOCK_ROW * dataset.dtype.itemsize // row_bytes)

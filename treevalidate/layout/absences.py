@@ -1,6 +1,7 @@
 """What to say of the fields that a group lacks. A name that is nearly right is pointed to."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 
 from ..faults import Fault
 from ..hdf5.group import GroupHandle
@@ -22,6 +23,15 @@ class Absences:
         fields: Mapping[str, FieldSpec],
     ) -> None:
         self._group, self._spelt, self._claimed, self._fields = group, spelt, claimed, fields
+
+    @cached_property
+    def _unknown_members(self) -> list[str]:
+        return [name for name in self._group.names if name not in self._claimed]
+
+    @cached_property
+    def _unknown_attributes(self) -> list[str]:
+        known = {self._spelt[name] for name, field in self._fields.items() if field.kind == "attribute"}
+        return [name for name in self._group.attributes if name not in known]
 
     def faults(
         self, model: type[Group], absent: list[FieldSpec], one_of: Sequence[str]
@@ -85,10 +95,7 @@ class Absences:
         return found if found and found in self._unknown_names(field, of_other_kind=True) else None
 
     def _unknown_names(self, field: FieldSpec, of_other_kind: bool = False) -> list[str]:
-        if (field.kind == "attribute") == of_other_kind:
-            return [name for name in self._group.names if name not in self._claimed]
-        known = {self._spelt[name] for name, other in self._fields.items() if other.kind == "attribute"}
-        return [name for name in self._group.attributes if name not in known]
+        return self._unknown_members if (field.kind == "attribute") == of_other_kind else self._unknown_attributes
 
     def _path(self, field: FieldSpec, name: str | None = None) -> str:
         name = name or self._spelt[field.name]

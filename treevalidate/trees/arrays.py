@@ -22,3 +22,8 @@ def mask_of(rows: Array, length: int) -> Mask:
 def only_where(keep: Mask, rows: Rows) -> Rows:
     """np.where(keep, rows, -1), several times faster: True - 1 has no bit set, and False - 1 has them all."""
     return rows | (keep.view(np.int8) - np.int8(1))
+
+
+def row_type(length: int) -> type[np.int32 | np.int64]:
+    """The smaller type that can number so many rows."""
+    return np.int32 if length < 2**31 else np.int64

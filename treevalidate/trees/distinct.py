@@ -9,10 +9,11 @@ from .ids import IdIndex
 
 def distinct(values: Array, keep: Mask | None = None) -> Array:
     """The values that occur, in rising order: [5, 3, 5] gives [3, 5]. `keep` says which rows count."""
-    found = [values[:0]]
-    for batch in batches(len(values)):
-        found.append(_distinct(values[batch] if keep is None else values[batch].compress(keep[batch])))
-    return _distinct(np.concatenate(found))
+    found = [
+        _distinct(values[batch] if keep is None else values[batch].compress(keep[batch]))
+        for batch in batches(len(values))
+    ]
+    return found[0] if len(found) == 1 else _distinct(np.concatenate([values[:0], *found]))
 
 
 def numbered(values: Array) -> tuple[Array, Rows]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Rows, mask_of
+from .arrays import Mask, Rows, mask_of, only_where, row_type
 from .batches import BATCH, batches
 
 _SEED = 0xD1342543DE82EF95
@@ -31,7 +31,7 @@ class IdIndex:
     def __init__(self, ids: NDArray[Any], scope: NDArray[Any] | None = None) -> None:
         self._unsigned = ids.dtype == np.uint64
         self._ids, self._scope = _bits(ids), scope
-        self._row_type: Any = np.int32 if len(ids) < 2**31 else np.int64
+        self._row_type = row_type(len(ids))
         self._tables: list[Rows] = []
         repeats = []
         pending: Rows | None = None
@@ -44,17 +44,24 @@ class IdIndex:
         """For each row, whether an earlier one has its key."""
         return mask_of(self.repeats, len(self._ids))
 
-    def find(self, ids: NDArray[Any], scope: NDArray[Any] | None = None) -> Rows:
+    def find(self, ids: NDArray[Any], scope: NDArray[Any] | None = None, where: Mask | None = None) -> Rows:
         """The first row of each key, or -1.
 
         Args:
             ids: The ids to look for.
             scope: The scope of each, if the index has scopes.
+            where: Which of them to look for. The others get -1.
         """
         rows = np.full(len(ids), -1, self._row_type)
-        if self._tables:
-            for batch in batches(len(ids)):
-                rows[batch] = self._probe(_bits(ids[batch]), None if scope is None else scope[batch])
+        for batch in batches(len(ids) if self._tables else 0):
+            bits, scopes = _bits(ids[batch]), None if scope is None else scope[batch]
+            if where is None:
+                rows[batch] = self._probe(bits, scopes)
+            elif 2 * np.count_nonzero(where[batch]) > len(bits):
+                rows[batch] = only_where(where[batch], self._probe(bits, scopes))
+            else:
+                wanted = np.flatnonzero(where[batch])
+                rows[batch][wanted] = self._probe(bits.take(wanted), _take(scopes, wanted))
         if (ids.dtype == np.uint64) != self._unsigned:
             # The same bits are a huge id in one type and a negative id in the other.
             rows[_bits(ids).view(np.int64) < 0] = -1

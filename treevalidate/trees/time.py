@@ -59,13 +59,22 @@ def not_later(epochs: Sequence[Epoch], targets: Array, sources: Array | None = N
         targets: The row that each link leads to.
         sources: The row that it starts from. By default, link i starts from row i.
     """
+    return out_of_order(epochs, targets, sources, backwards=False)
+
+
+def out_of_order(epochs: Sequence[Epoch], targets: Array, sources: Array | None, backwards: bool) -> Mask:
+    """`not_later`, or with `backwards` the same for links that should lead to an earlier row."""
+
+    def leads_on(epoch: Epoch, start: Array, end: Array) -> Mask:
+        return epoch.is_later(start, end) if backwards else epoch.is_later(end, start)
+
     bad = np.zeros(len(targets), bool)
     for batch in batches(len(targets)):
-        rows = targets[batch].astype(np.intp)
+        rows = targets[batch].astype(np.intp, copy=False)
         for epoch in epochs:
             own = epoch.values[batch] if sources is None else epoch.values.take(sources[batch])
-            bad[batch] |= ~epoch.is_later(epoch.values.take(rows), own)
-        bad[batch] &= rows >= 0
+            bad[batch] |= ~leads_on(epoch, own, epoch.values.take(rows))
+        bad[batch] &= targets[batch] >= 0
     if len(epochs) > 1 and bad.any():
         # One epoch may lack the digits for a tiny step that another shows.
         links = np.flatnonzero(bad)
@@ -73,8 +82,8 @@ def not_later(epochs: Sequence[Epoch], targets: Array, sources: Array | None = N
         for epoch in epochs:
             own = epoch.values[links if sources is None else sources[links]]
             next_ones = epoch.values[targets[links]]
-            later |= epoch.is_later(next_ones, own)
-            wrong |= epoch.is_later(own, next_ones) | epoch.differ(own, next_ones)
+            later |= leads_on(epoch, own, next_ones)
+            wrong |= leads_on(epoch, next_ones, own) | epoch.differ(own, next_ones)
         bad[links[later & ~wrong]] = False
     return bad
 

@@ -65,6 +65,11 @@ class Block(ABC):
         """The row at which each node's forest begins."""
         return np.repeat(self.starts, self.sizes)
 
+    @cached_property
+    def forest_size(self) -> Array:
+        """The number of nodes in each node's forest, unsigned."""
+        return np.repeat(self.sizes.astype(np.uint64), self.sizes)
+
     @abstractmethod
     def has(self, name: str) -> bool:
         """Whether a column is there and usable."""
@@ -72,6 +77,10 @@ class Block(ABC):
     @abstractmethod
     def column(self, name: str) -> Column:
         """The block's rows of a column. Its bounds are checked when it is first read."""
+
+    def locate(self, name: str, row: int) -> tuple[str, int]:
+        """The path and row at which the file has a row of a column."""
+        return self.column(name).locate(row)
 
     def forget(self, name: str) -> None:  # noqa: B027 (a stack holds its columns anyway)
         """Say that a column will probably not be needed again."""
@@ -113,6 +122,9 @@ class RowBlock(Block):
             bounds = self._unchecked.pop(name, ())
             self._columns[name] = self.check.read(self._table.datasets[name], self._rows, bounds)
         return self._columns[name]
+
+    def locate(self, name: str, row: int) -> tuple[str, int]:
+        return self._table.datasets[name].path, self.start + row
 
     def forget(self, name: str) -> None:
         # Only in a very large forest is the memory worth a second read.

@@ -5,13 +5,14 @@ go with two different times or redshifts?
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...engine.collector import place_of
-from ...engine.column import Column
 from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...faults import Fault
@@ -76,20 +77,23 @@ def count_links(scene: Scene, so_far: Census | None) -> Census | None:
     name = links.declared.fields[1 if links.sources is not None else 0]
 
     def examples(rows: Array) -> list[dict[str, Any]]:
-        return [_example(scene, scene.block.column(name), row) for row in rows[: current_run().options.examples]]
+        return [
+            _example(scene, partial(scene.block.locate, name), row) for row in rows[: current_run().options.examples]
+        ]
 
     dated = epochs.dated()
     end_rows, how_many_linked = np.flatnonzero(dated & ~linked), int(np.count_nonzero(linked))
     ends = Count(len(values) - how_many_linked, [] if how_many_linked else examples(end_rows))
     going_on = distinct(values, dated & linked)
-    ending, places = numbered(values.take(end_rows))
+    at_ends = values.take(end_rows)
+    ending, how_many = np.unique(at_ends, return_counts=True)
     if max(len(ending), len(going_on)) > _MOST_EPOCHS:
         return Census(kind, None, linked=how_many_linked, ends=ends)
     census = Census(kind, {}, frozenset(going_on.tolist()), how_many_linked, ends)
     settled = _settled(scene, so_far)
     census.counts = {
-        epoch: Count(nodes, [] if epoch in settled else examples(end_rows[places == place]))
-        for place, (epoch, nodes) in enumerate(zip(ending.tolist(), np.bincount(places).tolist(), strict=True))
+        epoch: Count(nodes, [] if epoch in settled else examples(end_rows[at_ends == epoch]))
+        for epoch, nodes in zip(ending.tolist(), how_many.tolist(), strict=True)
         if epoch not in census.going_on
     }
     return census
@@ -145,7 +149,7 @@ def count_pairs(scene: Scene, left_out: Mask, so_far: Census | None) -> Census |
         for pair, own in zip(pairs, rows_of_pairs, strict=False):
             if pair not in settled:
                 shown = own[: current_run().options.examples]
-                counts[pair].examples = [_example(scene, columns[kinds[1]], row) for row in shown]
+                counts[pair].examples = [_example(scene, columns[kinds[1]].locate, row) for row in shown]
     return Census(kinds[0], counts)
 
 
@@ -203,8 +207,8 @@ def _settled(scene: Scene, so_far: Census | None) -> set[Any]:
     return {key for key, examples in full.items() if examples[-1]["row"] < start}
 
 
-def _example(scene: Scene, column: Column, row: int) -> dict[str, Any]:
-    path, stored_row = column.locate(int(row))
+def _example(scene: Scene, place: Callable[[int], tuple[str, int]], row: int) -> dict[str, Any]:
+    path, stored_row = place(int(row))
     return {"path": path, "row": stored_row} | scene.epochs.at(int(row))
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...engine.column import Column, reportable
-from ...trees.arrays import Array, Mask, Rows, only_where
+from ...trees.arrays import Array, Mask, Rows
 from ...trees.ranges import signed
-from ...trees.time import Epoch, EpochKind, apart, not_later
+from ...trees.time import Epoch, EpochKind, apart, out_of_order
 from ..epochs import check_epochs_agree
 from .block import Block, StackBlock
 from .description import Age, ExpansionFactor, Lists, Redshift, Role, SnapshotNumber, Time
@@ -134,14 +134,10 @@ class Epochs:
 
     def mistimed(self, role: Role, sources: Rows | None, targets: Rows, other: "Epochs") -> Mask:
         """The links whose target, where it is not -1, is not when their role says."""
-        if role == "relative" or not self.all or not other.all or not (targets >= 0).any():
+        if role == "relative" or not self.all or not other.all or not len(other.block):
             return np.zeros(len(targets), bool)
-        if role == "descendant":
-            return not_later(self.all, targets, sources)
-        if role == "progenitor":
-            # Seen from its other end, it is a link to a descendant.
-            own = np.arange(len(targets)) if sources is None else sources
-            return not_later(self.all, only_where(targets >= 0, own), targets)
+        if role != "host":
+            return out_of_order(self.all, targets, sources, backwards=role == "progenitor")
         if self.repeated is not None and other.repeated is not None:
             return apart([*self.all, self.repeated], targets, [*other.all, other.repeated])
         return apart(self.all, targets, other.all)

@@ -60,7 +60,6 @@ def judge(
         with check.attempt(listed_by(check, declared.rules)):
             into = scene.at_other_end(declared.role).block
             scene.links[declared.link.field] = scene.resolver.resolve(declared, into)
-    scene.epochs.check()
     if scene.usable.has_ids:
         with check.attempt(["tree.duplicate-id"]):
             repeats = check_ids(scene, repeats_in_file)
@@ -68,6 +67,7 @@ def judge(
                 scene.repeated = repeats.rows - block.start
                 excuse_links(scene, repeats)
     scene.resolver.release()
+    scene.epochs.check()
 
     out_of_time = np.zeros(len(block), bool)
     for links in list(scene.links.values()):

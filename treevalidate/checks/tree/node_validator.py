@@ -121,7 +121,11 @@ class NodeValidator(Validator):
             return
         if not nodes.in_sound_forest.all():
             self.skip([rule], "some forests have other faults")
-        differs = ~np.isclose(found, expected, rtol=MISMATCH) if found.dtype.kind == "f" else found != expected
+        differs = found != expected
+        if not differs.any():
+            return
+        if found.dtype.kind == "f":
+            differs = ~np.isclose(found, expected, rtol=MISMATCH)
         message = "in {count} {row|rows}, " + f"{name} is not {meaning}"
         hint = "Was it made again after rows were cut, sorted or linked anew?"
         describe = None if rows is not None else lambda row: {"expected": str(expected[row])}

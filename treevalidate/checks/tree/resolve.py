@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...engine.column import Column
-from ...trees.arrays import Array, Mask, Rows, mask_of, only_where
+from ...trees.arrays import Array, Mask, Rows, mask_of, only_where, row_type
 from ...trees.ids import IdIndex
 from ...trees.ranges import signed
 from ..slices import SLICE_RULES
@@ -107,9 +107,11 @@ class Resolver:
         return snapshots if forest is None else snapshots * len(block.stops) + forest
 
     def release(self) -> None:
-        """Let go of the hash table, which is the largest thing held."""
-        self.__dict__.pop("index", None)
-        self.__dict__.pop("first_ids", None)
+        """Let go of the ids and their hash table, which are the largest things held."""
+        for name in ("ids", "index", "first_ids"):
+            self.__dict__.pop(name, None)
+        if self.block.tree.id is not None:
+            self.block.forget(self.block.tree.id)
 
     def resolve(self, declared: LinkColumn, into: Block | None = None) -> Resolved:
         """`into` is the block that the links lead to, if it is not this one."""
@@ -118,8 +120,8 @@ class Resolver:
             link_rules = [rule for rule in declared.rules if rule not in SLICE_RULES]
             return self.resolve_lists(declared, listed_by(self.block.check, link_rules))
         targets, linked = self._by_id(link) if isinstance(link, ById) else self._by_row(link, into or self.block)
-        missing = linked & (targets < 0)
         self.block.forget(link.field)
+        missing = linked & (targets < 0)
         return Resolved(declared, self.block, targets, linked, missing, missing.copy())
 
     def _by_id(self, link: ById) -> tuple[Rows, Mask]:
@@ -127,15 +129,7 @@ class Resolver:
         linked = values != self.ids if link.none == SELF else _is_not_marker(values, link.none)
         if self.first_ids is not None and values.dtype == np.int64:
             return _rows_in_forests(values - self.first_ids, linked, self.block, self.block), linked
-        scope = self.scope(link.snapshot)
-        if 2 * np.count_nonzero(linked) > len(linked):
-            return only_where(linked, self.index.find(values, scope)), linked
-        # Most nodes have no such link, as with hosts, so look up only the others.
-        rows = np.flatnonzero(linked)
-        found = self.index.find(values.take(rows), None if scope is None else scope.take(rows))
-        targets = np.full(len(values), -1, found.dtype)
-        targets[rows] = found
-        return targets, linked
+        return self.index.find(values, self.scope(link.snapshot), where=linked), linked
 
     def _by_row(self, link: ByRow, into: Block) -> tuple[Rows, Mask]:
         block = self.block
@@ -166,10 +160,13 @@ class Resolver:
 
 def _rows_in_forests(places: Array, linked: Mask, block: Block, into: Block) -> Rows:
     """The rows of `into` for links that are given as places in each node's own forest."""
-    firsts = block.first_row if into is block else np.repeat(into.starts, block.sizes)
+    if into is block:
+        firsts, sizes = block.first_row, block.forest_size
+    else:
+        firsts, sizes = np.repeat(into.starts, block.sizes), np.repeat(into.sizes.astype(np.uint64), block.sizes)
     # As unsigned, a negative place is larger than any forest.
-    inside = places.view(np.uint64) < np.repeat(into.sizes.astype(np.uint64), block.sizes)
-    return only_where(linked & inside, places + firsts)
+    inside = places.view(np.uint64) < sizes
+    return only_where(linked & inside, (places + firsts).astype(row_type(len(into))))
 
 
 def _is_not_marker(values: Array, marker: Marker) -> Mask:

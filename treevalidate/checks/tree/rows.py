@@ -33,6 +33,8 @@ from .whole_file import WholeFile
 _BYTES_PER_NODE = 56
 # A quantity that is looked up in other datasets costs a pass over them for each block, so those blocks are long.
 _LONG_BLOCK = 32
+# Each column has a fixed cost in each block, so with this many columns of links the blocks are twice as long.
+_MANY_LINKS = 5
 
 
 @dataclass
@@ -201,7 +203,12 @@ class RowsChecker:
             ]
         wanted = {name for each in checker.listeners for name in (*each.needs, *each.uses)}
         is_looked_up = any(callable(getattr(tree, name)) for name in QUANTITIES if name in wanted)
-        edges = cut_into_blocks(forests.stops, check.block_rows * (_LONG_BLOCK if is_looked_up else 1)).tolist()
+        size = check.block_rows
+        if is_looked_up:
+            size *= _LONG_BLOCK
+        elif len(checker.usable.links) >= _MANY_LINKS:
+            size *= 2
+        edges = cut_into_blocks(forests.stops, size).tolist()
         spans = [
             _Span(int(forests.stops[first - 1]) if first else 0, forests.between(first, last))
             for first, last in pairwise(edges)

@@ -27,16 +27,22 @@ _STEPS: dict[Role, int] = {"descendant": 1, "progenitor": -1, "host": 0, "relati
 class Scene:
     """A block with its epochs and links, which are loaded when they are first wanted."""
 
-    def __init__(self, block: Block, usable: Usable, snapshots: SnapshotTable | None) -> None:
+    def __init__(
+        self, block: Block, usable: Usable, snapshots: SnapshotTable | None, hosts: "Scene | None" = None
+    ) -> None:
         self.block, self.usable, self._snapshots = block, usable, snapshots
         self.check, self.tree = block.check, block.tree
         self.resolver = Resolver(block)
         # By the name of their field.
         self.links: dict[str, Resolved] = {}
-        # Where the hosts are. For a table of subhalos it is another scene.
-        self.hosts = self
+        self._hosts = hosts
         # The rows that share their id with another.
         self.repeated: Rows = np.empty(0, np.int64)
+
+    @property
+    def hosts(self) -> "Scene":
+        """Where the hosts are. A scene that referred to itself would keep its arrays until garbage is collected."""
+        return self._hosts or self
 
     @cached_property
     def epochs(self) -> Epochs:

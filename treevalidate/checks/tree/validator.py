@@ -139,11 +139,9 @@ class TreeValidator(NodeValidator):
             return None
         if tree.total != "":
             self.summarise(None, **{tree.total or f"{tree.node}s": len(stack[anchor])})
-        scene = Scene(StackBlock(tree, stack, anchor), usable, self._snapshots)
-        if tree is not self.tree:
-            if hosts is None:
-                return None
-            scene.hosts = hosts
+        if tree is not self.tree and hosts is None:
+            return None
+        scene = Scene(StackBlock(tree, stack, anchor), usable, self._snapshots, hosts)
         current_run().collector.gather(self._key_of(tree), judge(scene, None))
         listeners = [each for each in self._listeners if can_run(each, tree, group, usable, self._universe)]
         if len(scene.block):

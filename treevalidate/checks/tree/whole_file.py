@@ -22,7 +22,7 @@ from .judge import Strays
 # Odd, so that multiplying by them loses nothing: without snapshots, equal hashes mean equal ids.
 _MIX, _SNAPSHOT_MIX = np.uint64(0xA0761D6478BD642F), np.uint64(0xE7037ED1A0B428DB)
 _ROWS_FOR_SHARING = 1 << 20
-_SHARE_BITS = 2
+_ROWS_FOR_FOUR_SHARES = 1 << 24
 # A hash of 8 bytes, twice while the pieces are joined, and up to 12 of hash table.
 _BYTES_PER_ID = 28
 
@@ -38,13 +38,14 @@ class Key:
 class WholeFile:
     def __init__(self, check: Validator, key: Key) -> None:
         self._check, self._key = check, key
-        self._bits = _SHARE_BITS if key.ids.rows > _ROWS_FOR_SHARING else 0
 
     def repeats(self) -> Repeats:
         """The rows that share their id with another."""
         suspects = np.empty(0, np.uint64)
         if not self._ids_rise():
-            suspects = np.concatenate(self._for_each_share(self._repeated_hashes, []))
+            # Each share costs a pass over the ids. With no hash table to hold, two will mostly do.
+            bits = 2 if self._key.ids.rows > _ROWS_FOR_FOUR_SHARES else 1
+            suspects = np.concatenate(self._for_each_share(self._repeated_hashes, bits, []))
         if not len(suspects):
             return Repeats(np.empty(0, np.int64), np.empty(0, np.int64))
         wanted, parts = IdIndex(suspects), []
@@ -57,7 +58,7 @@ class WholeFile:
 
     def search(self, strays: list[tuple[Key, Strays]]) -> list[Array] | None:
         """For each block of strays, a packed mask of those that name a node. None if the file's ids repeat."""
-        shares = self._for_each_share(self._search_share, strays)
+        shares = self._for_each_share(self._search_share, 2, strays)
         if any(each is None for each in shares):
             return None
         return [np.bitwise_or.reduce(masks) for masks in zip(*shares, strict=True)]
@@ -79,10 +80,17 @@ class WholeFile:
                 return False
         return True
 
-    def _for_each_share(self, function: Callable[["_Share"], Any], strays: list[tuple[Key, Strays]]) -> list[Any]:
-        ids, shares = self._key.ids, 1 << self._bits
+    def _for_each_share(
+        self, function: Callable[["_Share"], Any], bits: int, strays: list[tuple[Key, Strays]]
+    ) -> list[Any]:
+        ids = self._key.ids
+        if ids.rows <= _ROWS_FOR_SHARING:
+            bits = 0
+        shares = 1 << bits
         self._check.reserve(ids.rows // shares * _BYTES_PER_ID, ids.path)
-        results = self._check.map(function, [_Share(each, strays, ids.rows) for each in range(shares)], reads=[ids])
+        results = self._check.map(
+            function, [_Share(each, bits, strays, ids.rows) for each in range(shares)], reads=[ids]
+        )
         if len(results) < shares:
             raise FaultError(Fault("file.unreadable", ids.path, "the search through all the ids did not finish"))
         return results
@@ -105,7 +113,7 @@ class WholeFile:
             if found.any():
                 links, snapshots = self._read(key, strays.rows[start : start + step])
                 hashes = _hash(links, snapshots)
-                found &= self._is_in(share, hashes)
+                found &= share.has(hashes)
                 if (key.ids.dtype == np.uint64) != (self._key.ids.dtype == np.uint64):
                     # The same bits are a huge id in one type and a negative id in the other.
                     found &= links.view(np.int64) >= 0
@@ -117,13 +125,8 @@ class WholeFile:
         parts = []
         for rows in self._check.blocks(self._key.ids):
             hashes = _hash(*self._read(self._key, rows))
-            parts.append(hashes.compress(self._is_in(share, hashes)))
+            parts.append(hashes.compress(share.has(hashes)))
         return np.concatenate(parts)
-
-    def _is_in(self, share: "_Share", hashes: Array) -> Mask:
-        if not self._bits:
-            return np.ones(len(hashes), bool)
-        return np.asarray(hashes >> np.uint64(64 - self._bits) == share.number)
 
     def _read(self, key: Key, rows: range) -> tuple[Array, Array | None]:
         snapshots = None if key.snapshots is None else signed(self._check.read(key.snapshots, rows).values)
@@ -133,12 +136,18 @@ class WholeFile:
 @dataclass
 class _Share:
     number: int
+    bits: int
     strays: list[tuple[Key, Strays]]
     rows: int
 
     def __len__(self) -> int:
         """The engine judges the work by this: each share reads every row."""
         return self.rows
+
+    def has(self, hashes: Array) -> Mask:
+        if not self.bits:
+            return np.ones(len(hashes), bool)
+        return np.asarray(hashes >> np.uint64(64 - self.bits) == self.number)
 
 
 def _hash(ids: Array, snapshots: Array | None) -> Array:
