@@ -143,11 +143,13 @@ class TreeTimes(Group):
 
 
 class Root(Group):
-    """The root of the file. TreeTable and TreeHalos may be absent or empty only if the header counts no halos."""
+    """The root of the file."""
 
     header: Annotated[Header, Field(alias="Header")]
     parameters: Annotated[Parameters | None, Field(alias="Parameters"), Recommended] = None
     config: Annotated[Config | None, Field(alias="Config")] = None
     table: Annotated[TreeTable | None, Field(alias="TreeTable")] = None
+    """Required, unless the header counts no trees."""
     halos: Annotated[TreeHalos | None, Field(alias="TreeHalos")] = None
+    """Required, unless the header counts no halos."""
     times: Annotated[TreeTimes, Field(alias="TreeTimes")]

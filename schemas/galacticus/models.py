@@ -239,7 +239,7 @@ class Root(Group):
     """The root of the file."""
 
     formatVersion: int | None = None
-    """2 for the names on this page. If it is absent, Galacticus takes it to be 1."""
+    """It must be 2 in a file with the names on this page. Only a file of version 1 may leave it out."""
     cosmology: Annotated[Cosmology | None, Recommended] = None
     groupFinder: GroupFinder | None = None
     simulation: Simulation | None = None

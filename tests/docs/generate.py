@@ -8,12 +8,12 @@ from pathlib import Path
 
 from tests.docs.layouts import layout
 from tests.docs.reference import public_models, reference
-from tests.docs.rules import explained, matrix, rules
+from tests.docs.rules import explained, matrix
 from treevalidate.reporters.json import schema
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 _BLOCK = re.compile(r"(<!-- generated: (\w+) ?(\S*) -->\n).*?(<!-- end -->)", re.DOTALL)
-_MAKERS = {maker.__name__: maker for maker in (explained, layout, matrix, public_models, reference, rules)}
+_MAKERS = {maker.__name__: maker for maker in (explained, layout, matrix, public_models, reference)}
 
 
 def _fresh_block(block):

@@ -29,16 +29,16 @@ def shown_name(model, field):
 
 
 def _picture(root):
-    branches = list(_branches(root, ""))
+    branches = [("/", _contents(root)), *_branches(root, "")]
     width = max(len(name) for name, note in branches if note)
     lines = [f"{name:<{width}}  {note}".rstrip() for name, note in branches]
-    return "\n".join(["```text", "/", *lines, "```"])
+    return "\n".join(["```text", *lines, "```"])
 
 
 def _branches(model, indent):
     """Every group, and the datasets that are required or recommended."""
     entries, optional = [], 0
-    for field in fields_of(model).values():
+    for field in _essential_first(fields_of(model)):
         is_wanted = field.required or field.recommended or field.name in model.needs_one_of
         if field.kind == "group" and Records in field.marks:
             entries.append((field.stored_as, "one dataset of records", field.model))
@@ -59,8 +59,17 @@ def _branches(model, indent):
 
 
 def _contents(model):
-    kinds = {field.kind for field in fields_of(model).values()}
-    return "attributes" if kinds == {"attribute"} else ""
+    count = sum(field.kind == "attribute" for field in fields_of(model).values())
+    return {0: "", 1: "1 attribute"}.get(count, f"{count} attributes")
+
+
+def _essential_first(fields):
+    """The groups that hold nothing that is required go last."""
+    return sorted(fields.values(), key=lambda field: field.kind == "group" and not _is_essential(field))
+
+
+def _is_essential(field):
+    return field.required or (field.kind == "group" and any(map(_is_essential, fields_of(field.model).values())))
 
 
 def _sections(model, path, lead, shown):
@@ -85,11 +94,13 @@ def _describe(model, title, path, lead, fields, shown):
         notes.append(f"Any other dataset has as many rows as there are {model.extra_rows[0]}.")
     if model.forbids:
         notes.append(f"It may hold no other {listed(model.forbids, 'or')}.")
-    notes += [f"`{name}` is `{other}`." for name, other in model.renames.items()]
+    if model.renames:
+        renames = listed(f"`{other}` for `{name}`" for name, other in model.renames.items())
+        notes.append(f"It has {renames}.")
     rows = [_row(model, field) for field in fields.values() if field.kind != "group"]
-    members = table(["Name", "Meaning", "Need", "Holds"], rows) if rows else ""
+    members = table(["Name", "Meaning", "Presence", "Holds"], rows) if rows else ""
     yield paragraphs(f"### {title}", " ".join(notes).strip(), members)
-    for field in fields.values():
+    for field in _essential_first(fields):
         if field.kind == "group":
             below = f"{path.rstrip('/')}/{shown_name(model, field)}"
             yield from _sections(field.model, below, _lead(model, field), shown)
@@ -99,11 +110,11 @@ def _lead(model, field):
     if field.matching is not None:
         return "Any number of groups," + description(model, field.name).partition(",")[2]
     if Records in field.marks:
-        return f"{_need(field).capitalize()}. This is one dataset of records, with a field for each name."
-    return f"{_need(field).capitalize()}."
+        return f"{_presence(field).capitalize()}. This is one dataset of records, with a field for each name."
+    return description(model, field.name) or f"{_presence(field).capitalize()}."
 
 
-def _need(field):
+def _presence(field):
     if field.required:
         return "required"
     return "recommended" if field.recommended else "optional"
@@ -124,8 +135,8 @@ def _row(model, field):
     if field.descriptive:
         holds.append("descriptive")
     if isinstance(field.default, int):
-        holds.append(f"{field.default} if absent")
-    return [" or ".join(f"`{name}`" for name in names), meaning, _need(field), ", ".join(holds)]
+        meaning += f" If it is absent, it is taken to be {field.default}."
+    return [" or ".join(f"`{name}`" for name in names), meaning, _presence(field), ", ".join(holds)]
 
 
 def _shapes(field):

@@ -40,6 +40,8 @@ class Entry(NamedTuple):
     arguments: dict[str, str]
     attributes: dict[str, str]
     members: list["Entry"]
+    # The module that defines it.
+    home: str = ""
 
 
 def entries():
@@ -53,11 +55,12 @@ def entries():
                 continue
             seen.append(thing)
             if inspect.isclass(thing):
-                found[module_name].append(_class_entry(thing))
+                entry = _class_entry(thing)._replace(home=thing.__module__)
             elif inspect.isfunction(thing):
-                found[module_name].append(function_entry(name, thing))
+                entry = function_entry(name, thing)._replace(home=thing.__module__)
             else:
-                found[module_name].append(Entry(name, None, _value_docstring(module, name), {}, {}, []))
+                entry = _constant_entry(module, name)
+            found[module_name].append(entry)
     return found
 
 
@@ -74,7 +77,9 @@ def _class_entry(cls):
     homes = [cls] if extends_public else [each for each in cls.__mro__ if each.__module__.startswith("treevalidate")]
     parameters = None
     if extends_public:
-        text += f" It is a subclass of `{cls.__base__.__name__}`."
+        text += f"\n\nIt is a subclass of `{cls.__base__.__name__}`."
+        if issubclass(cls, BaseModel):
+            attributes |= {name: description(cls, name) for name in inspect.get_annotations(cls)}
     elif issubclass(cls, BaseModel):
         if cls is not Group:
             attributes |= {name: description(cls, name) for name in cls.model_fields}
@@ -116,14 +121,15 @@ def _items(section):
     return {name: " ".join(text.split()) for name, text in zip(parts[::2], parts[1::2], strict=True)}
 
 
-def _value_docstring(module, name):
-    """The string under a constant's assignment, in whichever module that is."""
+def _constant_entry(module, name):
+    """Its text is the string under its assignment, in whichever module that is."""
     tree = ast.parse(inspect.getsource(module))
     for statement, following in zip(tree.body, [*tree.body[1:], None], strict=True):
         if isinstance(statement, ast.Assign | ast.AnnAssign) and re.match(rf"{name}\b", ast.unparse(statement)):
-            return inspect.cleandoc(ast.literal_eval(following.value)) if isinstance(following, ast.Expr) else ""
+            text = inspect.cleandoc(ast.literal_eval(following.value)) if isinstance(following, ast.Expr) else ""
+            return Entry(name, None, text, {}, {}, [], module.__name__)
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and name in [each.name for each in node.names]:
             home = importlib.import_module("." * node.level + (node.module or ""), module.__package__)
-            return _value_docstring(home, name)
-    return ""
+            return _constant_entry(home, name)
+    raise LookupError(f"{module.__name__} neither assigns nor imports {name}")

@@ -1,29 +1,38 @@
 """Each rule's explanation, and the table of which format gets which rule."""
 
-from itertools import groupby
-
 from tests.docs.markdown import paragraphs, table
 from tests.docs.models import models_below
 from treevalidate.catalogue import CATALOGUE, explanation_of
 from treevalidate.cli.listings import grade
-from treevalidate.engine.discovery import find_type, installed_types
+from treevalidate.engine.discovery import installed_types
 from treevalidate.engine.file_type import load_type
 from treevalidate.layout.fields import fields_of
 
-# The engine applies these to any file, whatever its models say.
+# The engine applies these to any model, whatever it declares.
 _FOR_ANY_MODEL = {"layout.missing", "layout.kind", "layout.dtype", "layout.shape", "layout.misspelt"}
-_FOR_ANY_FILE = {rule.id for rule in CATALOGUE.values() if rule.family in ("file", "check")}
 
 
-def explained(type_name):
-    """The rules of a plugin, or with no name the built-in ones by family."""
-    if type_name:
-        return paragraphs(*map(_section, load_type(find_type(type_name)).rules))
-    families = list(dict.fromkeys(rule.family for rule in CATALOGUE.values()))
-    ordered = sorted(CATALOGUE.values(), key=lambda rule: families.index(rule.family))
-    parts = []
-    for family, members in groupby(ordered, key=lambda rule: rule.family):
-        parts += [f"## The `{family}` rules", *map(_section, members)]
+def shipped_types():
+    return [load_type(origin) for origin in installed_types() if origin.is_ours]
+
+
+def formats():
+    return [each for each in shipped_types() if each.root_model]
+
+
+def shipped_rules():
+    """Each rule, with the name of the plugin that brings it, or None if it is built in."""
+    of_plugins = {rule: each.name for each in shipped_types() for rule in each.rules}
+    return dict.fromkeys(CATALOGUE.values()) | of_plugins
+
+
+def explained(_):
+    rules, parts = shipped_rules(), []
+    for family in dict.fromkeys(rule.family for rule in rules):
+        members = [rule for rule in rules if rule.family == family]
+        plugin = rules[members[0]]
+        parts += [f"## The `{family}` rules", f"These run only with `-t {plugin}`." if plugin else ""]
+        parts += map(_section, members)
     return paragraphs(*parts)
 
 
@@ -33,22 +42,8 @@ def _section(rule):
     return paragraphs(f"### `{rule.id}`", f"*{grade(rule).capitalize()}.* {meaning}", points)
 
 
-def rules(type_name):
-    """A plugin's rules in brief."""
-    rows = [
-        [f"`{rule.id}`", grade(rule), " ".join(text for _, text in explanation_of(rule))]
-        for rule in load_type(find_type(type_name)).rules
-    ]
-    return table(["Rule", "Grade", "Meaning"], rows)
-
-
-def formats():
-    loaded = [load_type(origin) for origin in installed_types() if origin.is_ours]
-    return sorted((each for each in loaded if each.root_model), key=lambda each: each.name)
-
-
 def rules_of_format(file_type):
-    found = _FOR_ANY_FILE | _FOR_ANY_MODEL
+    found = set(_FOR_ANY_MODEL)
     for validator in file_type.validators:
         found |= set(validator.rule_ids())
     for model in models_below(file_type.root_model):
@@ -74,11 +69,14 @@ def _rules_of_field(field):
     return found
 
 
+def depends_on_format(rule):
+    return rule.family not in ("file", "check", "set")
+
+
 def matrix(_):
     gets = {each.name: rules_of_format(each) for each in formats()}
     rows = []
-    for rule in CATALOGUE.values():
-        if rule.family not in ("file", "check", "set"):
-            link = f"[`{rule.id}`](#{rule.id.replace('.', '')})"
-            rows.append([link, *("✓" if rule.id in found else "" for found in gets.values())])
-    return table(["Rule", *(f"[{name}](formats/{name}.md)" for name in gets)], rows)
+    for rule in filter(depends_on_format, CATALOGUE.values()):
+        link = f"[`{rule.id}`](../rules.md#{rule.id.replace('.', '')})"
+        rows.append([link, *("✓" if rule.id in found else "" for found in gets.values())])
+    return table(["Rule", *(f"[{name}]({name}.md)" for name in gets)], rows)

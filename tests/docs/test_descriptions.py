@@ -7,14 +7,14 @@ import pytest
 from tests.docs.generate import DOCS
 from tests.docs.models import description, models_below
 from tests.docs.public import entries, function_entry
-from tests.docs.rules import formats, rules_of_format
+from tests.docs.rules import depends_on_format, formats, rules_of_format, shipped_rules
+from treevalidate import validate
 from treevalidate.catalogue import CATALOGUE, explanation_of
-from treevalidate.engine.discovery import find_type
-from treevalidate.engine.file_type import load_type
+from treevalidate.engine.examples import example_writers
 from treevalidate.layout.fields import fields_of
 
 FORMATS = pytest.mark.parametrize("file_type", formats(), ids=lambda each: each.name)
-RULES = [*CATALOGUE.values(), *load_type(find_type("galacticus-reader")).rules]
+RULES = list(shipped_rules())
 
 
 def gaps(entry):
@@ -74,11 +74,24 @@ def test_every_rule_says_why_it_matters_and_what_to_do():
 @pytest.mark.parametrize("family", sorted({rule.family for rule in RULES}))
 def test_explain_prints_what_the_manual_says(cli, family):
     printed = " ".join(cli("--explain", family).out.split())
-    manual = (DOCS / "rules.md").read_text() + (DOCS / "formats/galacticus.md").read_text()
+    manual = (DOCS / "rules.md").read_text()
     texts = [text for rule in RULES if rule.family == family for _, text in explanation_of(rule)]
     assert [text for text in texts if text not in printed or text not in manual] == []
 
 
-def test_every_rule_on_one_file_belongs_to_some_format():
+def test_every_rule_in_the_table_belongs_to_some_format():
     reached = set().union(*map(rules_of_format, formats()))
-    assert [rule.id for rule in CATALOGUE.values() if rule.family != "set" and rule.id not in reached] == []
+    assert [rule.id for rule in CATALOGUE.values() if depends_on_format(rule) and rule.id not in reached] == []
+
+
+@pytest.mark.parametrize("name", example_writers())
+def test_the_table_has_every_rule_that_a_format_passes(name, make):
+    [file_type] = [each for each in formats() if each.name == name]
+    passed = {rule for rule in validate(make(name)).passed if depends_on_format(CATALOGUE[rule])}
+    assert "tree.time-order" in passed
+    assert passed - rules_of_format(file_type) == set()
+
+
+def test_every_public_name_is_in_the_reference():
+    pages = "".join(page.read_text() for page in (DOCS / "reference").glob("*.md"))
+    assert [entry.name for found in entries().values() for entry in found if f"## `{entry.name}`" not in pages] == []

@@ -1,21 +1,22 @@
-"""The docs' tables are current, their links lead somewhere, and their examples run."""
+"""The generated parts of the manual are current, and its examples do what it says."""
 
 import json
 import re
-import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import h5py
 import pytest
 
+from tests.docs.examples import blocks, run_page
 from tests.docs.generate import DOCS, fresh_docs
+from treevalidate import validate
+from treevalidate.testing import Expected, assert_findings
 
 README = DOCS.parent / "README.md"
 PAGES = [README, *sorted(DOCS.rglob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 def essence(page, text):
@@ -30,10 +31,11 @@ def test_generated_parts_are_current():
     assert not stale, "run: python -m tests.docs.generate"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_the_readmes_links():
+    """MkDocs checks those of the other pages."""
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", README.read_text())
+    assert targets
+    assert [target for target in targets if not (README.parent / target).exists()] == []
 
 
 def test_the_readmes_report_is_real(cli):
@@ -43,30 +45,55 @@ def test_the_readmes_report_is_real(cli):
     assert " ".join(" ".join(report).split()) in " ".join(cli(*command.split()[2:]).out.split())
 
 
-@pytest.mark.parametrize("name", ["usage.md", "pipelines.md", "plugins.md", "python.md", "iratevalidate.md"])
-def test_examples_run(name, cli, plugin, make, tmp_path):
-    page = DOCS / name
+@pytest.mark.parametrize("name", ["usage.md", "python.md", "iratevalidate.md", "plugins.md", "new-format.md"])
+def test_examples_run(name, cli, make):
     shutil.copy(make("galacticus"), make("mega", name="forests/a.hdf5"))
     make("irate", name="simulation.hdf5")
-    for text in blocks(page, "toml"):
-        if text.startswith("# treevalidate.toml"):
-            Path("treevalidate.toml").write_text(text)
-    ran = 0
-    for source in blocks(page, "python"):
-        if place := re.match(r"# ~/(\S+)/(\S+)\.py", source):
-            plugin(place[2], source, place[1])
-            continue
-        names = {"__name__": "example"}
-        exec(source, names)
-        for test in (value for key, value in names.items() if key.startswith("test_")):
-            test(tmp_path)
-        ran += 1
-    # Each command says in its comment how it ends, unless that is with 0.
-    for line in "".join(blocks(page, "sh")).splitlines():
-        program, *arguments = shlex.split(line, comments=True) or [""]
-        if program in ("treevalidate", "iratevalidate") and "--scheduler" not in arguments:
-            outcome = cli(*arguments, default_type="irate" if program == "iratevalidate" else None)
-            assert outcome.code == int(line.partition("# exit ")[2][:1] or 0), (line, outcome)
-            assert "check.crashed" not in outcome.out or "--list-rules" in line
-            ran += 1
-    assert ran
+    assert run_page(DOCS / name, cli)
+
+
+@pytest.mark.parametrize("name", ["galacticus", "irate", "mega"])
+def test_the_minimal_file_is_sound(name, cli):
+    run_page(DOCS / "formats" / f"{name}.md", cli)
+    report = validate("minimal.hdf5")
+    assert (report.type, report.findings) == (name, [])
+    assert {"tree.descendant-missing", "tree.time-order"} <= set(report.passed)
+
+
+@pytest.mark.parametrize("name", ["galacticus", "gadget4", "sublink", "consistent-trees", "lhalotree", "mega"])
+def test_the_guides_rule_on_nodes_runs_on_each_format(name, cli, make):
+    run_page(DOCS / "plugins.md", cli)
+    assert "stripping.mass-loss" in validate(make(name), type="./stripping.py").passed
+
+
+def test_the_guides_other_plugins_find_what_they_look_for(cli, make):
+    run_page(DOCS / "plugins.md", cli)
+    assert_findings(validate(make("galacticus"), type="./subhalos.py"))
+    with h5py.File("trees.hdf5", "r+") as file:
+        file["forestHalos/hostIndex"][:] = file["forestHalos/nodeIndex"][:]
+    assert_findings(validate("trees.hdf5", type="./subhalos.py"), "subhalos.few")
+
+    with h5py.File("irate-sound.hdf5", "r+") as file:
+        paths = []
+        file.visit(paths.append)
+        velocity = next(path for path in paths if re.search("Dark.*/Velocity", path))
+        file[velocity][2] = 9000
+    assert_findings(validate("irate-sound.hdf5", type="./speeds.py"), Expected("speeds.too-fast", rows=[2]))
+
+
+def test_the_guides_format_is_recognised_and_takes_rules_on_nodes(cli, plugin):
+    run_page(DOCS / "plugins.md", cli)
+    run_page(DOCS / "new-format.md", cli)
+    plugin("grove", Path("grove.py").read_text())
+    with h5py.File("grove.hdf5", "r+") as file:
+        file["Halos/desc_id"][4] = 21
+        file["Halos/mass"][4] = 500
+    assert_findings(validate("grove.hdf5", type="./stripping.py"), Expected("stripping.mass-loss", rows=[4]))
+
+
+def test_every_option_is_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
+    help_text = subprocess.check_output([sys.executable, "-m", "treevalidate", "--help"], text=True)
+    options = re.findall(r"--[a-z-]+", help_text)
+    assert "--examples" in options
+    assert [option for option in options if not re.search(rf"`{option}[ `]", manual)] == []

@@ -160,7 +160,7 @@ CONTENT_RULES = [
         "warning",
         "A unit's name and its factor disagree",
         "Only well-known names are compared, to 5%. A name that ends in /h needs an h exponent of -1, and a plain one "
-        "an exponent of 0.",
+        "an exponent of 0. A factor that is already divided by h, with an exponent of 0, is right too.",
         why="Programs use the factor and people read the name, so they get different numbers.",
         advice="Find out which of the two fits the values, and change the other.",
     ),

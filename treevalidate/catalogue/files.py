@@ -125,12 +125,12 @@ FILE_RULES = [
         "The file holds no forests, graphs or halos",
         "A subvolume may be empty, so the file is valid.",
         why="A converter that wrote nothing leaves the same file.",
-        advice="If your files are never empty, regrade this rule to an error.",
+        advice="If your files are never empty, make this rule an error under `[severity]` in the config file.",
     ),
     Rule(
         "check.idle",
         "warning",
-        "A plugin did not check what it was written to",
+        "A plugin did not check what it was written to check",
         "None of its validators matched a group, one lost every group to an earlier one, or one stopped for want of a "
         "dataset.",
         why="The file has not passed that plugin's checks, though it may be called valid.",

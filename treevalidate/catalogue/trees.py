@@ -106,7 +106,7 @@ TREE_RULES = [
         "tree.crosses-forest",
         "error",
         "A link leads into another forest or tree",
-        "Where ids start again in each forest, a namesake elsewhere is no link, and the link is missing.",
+        "Where ids start again in each forest, a link to an id that only another forest has is reported as missing.",
         why="Readers load one forest at a time, and would not find the node.",
         advice="Join the linked forests into one. If most links cross, sort the rows by forest and make the index "
         "again.",

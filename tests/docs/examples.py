@@ -1,0 +1,62 @@
+"""Run a page's examples from top to bottom, as a reader would.
+
+A `python` or `toml` block that begins with a file's name in a comment is saved under that name. Other `python` blocks
+are run, and so are tests. A command in an `sh` block says in its comment how it ends, unless that is with 0. A
+`console` block is one command and its whole output.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+_BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def blocks(page, language):
+    return [text for kind, text in _BLOCK.findall(page.read_text()) if kind == language]
+
+
+def run_page(page, cli):
+    """Return how many examples ran."""
+    ran = 0
+    for language, text in _BLOCK.findall(page.read_text()):
+        named = re.match(r"# (\S+\.(py|toml))\n", text)
+        if named:
+            path = Path(named[1]).expanduser()
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
+        if language == "python" and (not named or named[1].startswith("test_")):
+            _run_python(text)
+            ran += 1
+        elif language == "sh":
+            ran += sum(_run_command(line, cli) for line in text.splitlines())
+        elif language == "console":
+            command, _, shown = text.partition("\n")
+            _, *arguments = shlex.split(command.removeprefix("$ "))
+            assert _essence(cli(*arguments).out) == _essence(shown), command
+            ran += 1
+    return ran
+
+
+def _run_python(source):
+    names = {"__name__": "example"}
+    exec(source, names)
+    for name, test in names.items():
+        if name.startswith("test_"):
+            test(Path.cwd())
+
+
+def _run_command(line, cli):
+    program, *arguments = shlex.split(line, comments=True) or [""]
+    if program not in ("treevalidate", "iratevalidate") or "--scheduler" in arguments:
+        return False
+    outcome = cli(*arguments, default_type="irate" if program == "iratevalidate" else None)
+    assert outcome.code == int(line.partition("# exit ")[2][:1] or 0), (line, outcome)
+    assert "check.crashed" not in outcome.out, line
+    assert "check.idle" not in outcome.out, line
+    return True
+
+
+def _essence(report):
+    """A page wraps the lines, and the time varies."""
+    return re.sub(r"\([\d.]+ s\)", "", report).split()
