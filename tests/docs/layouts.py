@@ -29,7 +29,7 @@ def shown_name(model, field):
 
 
 def _picture(root):
-    branches = [("/", _contents(root)), *_branches(root, "")]
+    branches = [("/", _attributes(root)), *_branches(root, "")]
     width = max(len(name) for name, note in branches if note)
     lines = [f"{name:<{width}}  {note}".rstrip() for name, note in branches]
     return "\n".join(["```text", *lines, "```"])
@@ -43,7 +43,7 @@ def _branches(model, indent):
         if field.kind == "group" and Records in field.marks:
             entries.append((field.stored_as, "one dataset of records", field.model))
         elif field.kind == "group":
-            entries.append((shown_name(model, field) + "/", _contents(field.model), field.model))
+            entries.append((shown_name(model, field) + "/", _note_on_group(model, field), field.model))
         elif field.kind == "dataset" and is_wanted:
             entries.append((field.stored_as, _shapes(field), None))
         elif field.kind == "dataset":
@@ -58,7 +58,16 @@ def _branches(model, indent):
             yield from _branches(below, indent + onward)
 
 
-def _contents(model):
+def _note_on_group(model, field):
+    notes = [_attributes(field.model)]
+    if field.matching is not None:
+        notes.insert(0, "any number")
+    elif not field.required and not description(model, field.name):
+        notes.insert(0, _presence(field))
+    return ", ".join(filter(None, notes))
+
+
+def _attributes(model):
     count = sum(field.kind == "attribute" for field in fields_of(model).values())
     return {0: "", 1: "1 attribute"}.get(count, f"{count} attributes")
 
@@ -97,7 +106,7 @@ def _describe(model, title, path, lead, fields, shown):
     if model.renames:
         renames = listed(f"`{other}` for `{name}`" for name, other in model.renames.items())
         notes.append(f"It has {renames}.")
-    rows = [_row(model, field) for field in fields.values() if field.kind != "group"]
+    rows = [_row(model, field) for kind in ("dataset", "attribute") for field in fields.values() if field.kind == kind]
     members = table(["Name", "Meaning", "Presence", "Holds"], rows) if rows else ""
     yield paragraphs(f"### {title}", " ".join(notes).strip(), members)
     for field in _essential_first(fields):

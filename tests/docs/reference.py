@@ -43,7 +43,8 @@ def public_models(_):
 
 
 def _section(entry):
-    call = "" if entry.parameters is None else f"```python\n{_wrapped(_call(entry))}\n```"
+    # In a `python` block, ruff would lay it out again.
+    call = "" if entry.parameters is None else f"```text\n{_wrapped(_call(entry))}\n```"
     return paragraphs(f"## `{entry.name}`", call, entry.text, _bullets(entry), *map(_method, entry.members))
 
 
