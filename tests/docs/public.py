@@ -79,7 +79,8 @@ def _class_entry(cls):
     if extends_public:
         text += f"\n\nIt is a subclass of `{cls.__base__.__name__}`."
         if issubclass(cls, BaseModel):
-            attributes |= {name: description(cls, name) for name in inspect.get_annotations(cls)}
+            added = [name for name in cls.model_fields if name not in cls.__base__.model_fields]
+            attributes |= {name: description(cls, name) for name in added}
     elif issubclass(cls, BaseModel):
         if cls is not Group:
             attributes |= {name: description(cls, name) for name in cls.model_fields}
