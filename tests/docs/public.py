@@ -80,10 +80,10 @@ def _class_entry(cls):
         text += f"\n\nIt is a subclass of `{cls.__base__.__name__}`."
         if issubclass(cls, BaseModel):
             added = [name for name in cls.model_fields if name not in cls.__base__.model_fields]
-            attributes |= {name: description(cls, name) for name in added}
+            attributes = {name: description(cls, name) for name in added} | attributes
     elif issubclass(cls, BaseModel):
         if cls is not Group:
-            attributes |= {name: description(cls, name) for name in cls.model_fields}
+            attributes = {name: description(cls, name) for name in cls.model_fields} | attributes
     elif dataclasses.is_dataclass(cls) or issubclass(cls, tuple):
         parameters = _parameters(cls)
     elif cls.__name__ not in _NOT_CALLED and not inspect.isabstract(cls):
