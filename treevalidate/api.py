@@ -43,7 +43,7 @@ def validate(
         type: Formats or plugins to check it as, by name or by the path of a .py file. By default it is detected.
         select: The only rules to check, as ids or families.
         ignore: Rules to leave out, as ids or families.
-        severity: Another grade for some rules, such as {"value.outside-box": "error"}.
+        severity: Another severity for some rules, such as {"value.outside-box": "error"}.
         strict: Whether warnings make the file invalid.
         quick: Whether to check only the layout and the attributes, and read no data.
         immediate: Whether to stop at the first error.

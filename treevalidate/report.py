@@ -40,12 +40,12 @@ class Branch(_Model):
 
 
 class Finding(_Model):
-    """One broken rule, with every row or like group that breaks it in the same way."""
+    """One broken rule, with every row or numbered group that breaks it in the same way."""
 
     rule: str
     """The rule's id."""
     severity: Severity
-    """"error", "warning" or "note", after any regrading."""
+    """"error", "warning" or "note", after any change by `severity`."""
     path: str = Field(description="The object at fault, as the file spells it. An attribute follows '@'.")
     message: str
     """What is wrong."""

@@ -283,7 +283,7 @@ class Validator(ABC):
     def map_groups(
         self, function: Callable[[Iterator[Layout]], Result], names: Sequence[str], within: Layout | None = None
     ) -> list[Result]:
-        """Walk many like subgroups in blocks, and call a method with an iterator over each block's layouts.
+        """Walk many numbered subgroups in blocks, and call a method with an iterator over each block's layouts.
 
         This alone goes on in a quick check, as far as the method's first read.
 

@@ -180,7 +180,7 @@ class Integers(Floats):
 
 
 class Ids(Integers):
-    """A dataset of ids, or of links by id, which reports give as decimal strings. Call it like `Floats`."""
+    """A dataset of ids or of links by id, which reports give as strings. It takes the arguments of `Floats`."""
 
 
 @lru_cache(maxsize=4096)

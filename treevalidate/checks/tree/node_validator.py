@@ -25,8 +25,8 @@ class NodeValidator(Validator):
     """Gets each block of whole forests, once the built-in rules have resolved and judged its links.
 
     Attributes:
-        needs: What it cannot run without: attributes of `Nodes`, or fields of the nodes' model. Their columns are
-            read once, for this and for the check of their values.
+        needs: What it cannot run without: "descendant", "host", "mass", "position", "velocity", "radius",
+            "expansion_factor", "snapshot", "time", or any field of the nodes' model.
         uses: What else it reads if the file has it.
     """
 
