@@ -46,7 +46,11 @@ class TreeValidator(NodeValidator):
         return tuple(dict.fromkeys((*tree_rules(cls.tree), *super().rule_ids(), "file.empty")))
 
     def validate(self, grp: Any) -> None:
-        """Check the tree. A subclass that has more to check overrides this, and calls it."""
+        """Check the tree. A subclass that has more to check overrides this, and calls it.
+
+        Args:
+            grp: The group of the `model`.
+        """
         tree, layout = self.tree, self.layout
         self.summarise(self.title)
         universe = tree.universe(layout) if tree.universe else Universe()
@@ -135,12 +139,10 @@ class TreeValidator(NodeValidator):
             return None
         if tree.total != "":
             self.summarise(None, **{tree.total or f"{tree.node}s": len(stack[anchor])})
-        scene = Scene(StackBlock(tree, stack, anchor), usable, self._snapshots)
-        if tree is not self.tree:
-            if hosts is None:
-                return None
-            scene.hosts = hosts
-        current_run().collector.gather(self._key_of(tree), judge(scene))
+        if tree is not self.tree and hosts is None:
+            return None
+        scene = Scene(StackBlock(tree, stack, anchor), usable, self._snapshots, hosts)
+        current_run().collector.gather(self._key_of(tree), judge(scene, None))
         listeners = [each for each in self._listeners if can_run(each, tree, group, usable, self._universe)]
         if len(scene.block):
             hand_over(listeners, Nodes(scene, self._universe))
