@@ -66,6 +66,7 @@ class HeaderOfNoTrees(Header):
     """A writer with no trees may leave out their lengths."""
 
     TreeNHalos: Annotated[Dataset | None, Integers("trees")] = None  # type: ignore[assignment]
+    """It has no rows."""
 
 
 class Halos(Group):

@@ -15,7 +15,7 @@ from ..engine.verdict import make_report
 from ..faults import Obstacle
 from ..hdf5.parts import Parts
 from ..options import Options
-from ..phrases import counted, first_few
+from ..phrases import counted, first_few, without_numbers
 from ..report import Report, SetReport
 from . import mismatches
 from .forests import AllForests
@@ -105,7 +105,14 @@ def _check_types(run: Run, files: Sequence[File]) -> list[File]:
 def _check_numbers(run: Run, files: Sequence[File], alike: Sequence[File]) -> None:
     noted = [each.notes for each in alike if each.notes is not None]
     declared = noted[0].declared if noted else Parts()
-    names = [each.name for each in files if not (each.notes and (each.notes.is_whole or each.notes.is_container))]
+    # A file that is unreadable or foreign holds a place in the series only if it is named like the others.
+    kinds = {without_numbers(os.path.basename(each.name)) for each in alike or files}
+    names = [
+        each.name
+        for each in files
+        if without_numbers(os.path.basename(each.name)) in kinds
+        and not (each.notes and (each.notes.is_whole or each.notes.is_container))
+    ]
     if not names:
         return
     counts = Counter(part.count for each in noted for part in each.parts if part.count and not each.is_whole)

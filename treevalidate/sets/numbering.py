@@ -79,13 +79,13 @@ def missing_parts(names: Sequence[str], first: int | None, count: int | None, co
             return [_missing(absent, count_path, f"of the {count:,} parts that the headers count, {{part}} is missing")]
         message = "the headers count {expected} parts, but the set has {found}"
         return [Fault("set.missing-part", count_path, message, _LOST, {"expected": count, "found": len(names)})]
-    if count is not None and count > 1:
-        if len(names) == count:
-            return []
-        if all_series[1:] or all_series[0].gaps(first) in (None, []):
-            message = "the headers count {expected} parts, but the set has {found}"
-            hint = "Are some left over from an earlier run, or from another one?"
-            return [Fault("set.mismatch", count_path, message, hint, {"expected": count, "found": len(names)})]
+    if count is not None and len(names) > count > 1:
+        message = "the headers count {expected} parts, but the set has {found}"
+        hint = "Are some left over from an earlier run, or from another one?"
+        return [Fault("set.mismatch", count_path, message, hint, {"expected": count, "found": len(names)})]
+    if len(names) == count:
+        # They are all there, even if they were numbered anew from 1.
+        first = None
     gaps = [found for each in all_series if (found := each.gaps(first)) is not None]
     if not gaps:
         return None if count is None else []
