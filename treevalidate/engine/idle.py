@@ -21,6 +21,8 @@ def note_unused(run: Run, plan: Plan) -> None:
                 run.collector.caveats.add(f"{validator.__name__} did not finish: {reason}")
             if reason is not None and is_plugin:
                 _idle(run, file_type, f"{validator.__name__} stopped, since {reason}", None)
+            if not is_plugin and validator.groupname is None and validator.model is None and not validator._on_root:
+                _idle(run, file_type, f"{validator.__name__} does not say where it runs", "Give it a model.")
         if is_plugin:
             _note_unmatched(run, plan, file_type)
 
@@ -72,5 +74,5 @@ def _hints(run: Run, plugin: FileType) -> Iterator[str]:
 
 def _idle(run: Run, plugin: FileType, what: str, hint: str | None) -> None:
     details = {"plugin": plugin.name, "what": what}
-    message = "the plugin {plugin} did not check what it was written to: {what}"
+    message = "the plugin {plugin} did not check what it was written to check: {what}"
     run.add(Fault("check.idle", "/", message, hint, details, tag=plugin.name + what))

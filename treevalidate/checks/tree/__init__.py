@@ -1,6 +1,6 @@
 """The one tree checker. A format declares a `Tree`, and the checker does the rest in three stages.
 
-Declare:  description, universe, needs
+Declare:  description, universe, needs, slips
 Load:     block, forests, snapshots, epochs     (only this stage and the next know the format)
 Resolve:  resolve, scene
 Judge:    why, duplicates, links, mirrors, hosting, census, judge; then box, whole_file, strays

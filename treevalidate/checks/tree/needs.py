@@ -8,21 +8,17 @@ from ...engine.validator import Validator
 from ...layout.view import Layout
 from ..slices import SLICE_RULES
 from .description import (
-    Age,
     ById,
     ByRow,
     Chain,
     Counts,
     EachGroup,
-    ExpansionFactor,
     Link,
     Lists,
-    Redshift,
     Role,
     RowLists,
     Runs,
     Slices,
-    SnapshotNumber,
     Time,
     Tree,
 )
@@ -167,26 +163,6 @@ def node_fields(tree: Tree) -> list[str]:
     return [name for name in names if isinstance(name, str)]
 
 
-@lru_cache
-def check_declaration(tree: Tree) -> None:
-    """Raise TypeError for a declaration that cannot work."""
-    tables = [tree, tree.subhalos] if tree.subhalos else [tree]
-    links = [column.link for table in tables for column in link_columns(table)]
-    if not all(isinstance(link, Link) for link in links):
-        raise TypeError("a link is declared with ById, ByRow or RowLists")
-    if not all(isinstance(each, ExpansionFactor | Redshift | Age | SnapshotNumber) for each in tree.epochs):
-        raise TypeError("an epoch is declared with ExpansionFactor, Redshift, Age or SnapshotNumber")
-    if tree.id is None and any(isinstance(link, ById) for link in links):
-        raise TypeError("a Tree with links ById needs id=, the column of ids")
-    if any(isinstance(link, ById) and bool(link.snapshot) != bool(tree.id_snapshot) for link in links):
-        raise TypeError("links ById name a snapshot= exactly if the Tree has an id_snapshot=")
-    has_lists = any(isinstance(link, RowLists) for link in links) or any(
-        isinstance(time.field, Lists) for time in tree.epochs
-    )
-    if (has_lists or tree.subhalos) and not isinstance(tree.forests, EachGroup):
-        raise TypeError("Lists, RowLists and subhalos= need forests=EachGroup(...)")
-
-
 @dataclass
 class Usable:
     """The parts of a declaration that a group has, and that passed their model."""
@@ -198,9 +174,6 @@ class Usable:
 
 def find_usable(check: Validator, tree: Tree, group: Layout) -> Usable:
     """See what a group of nodes has, and list the rules that are blocked by what it lacks."""
-    for name in [*node_fields(tree), *(name for column in link_columns(tree) for name in column.fields)]:
-        if name not in group.inspection.fields:
-            raise LookupError(f"the Tree names the column {name!r}, which the model {group.model.__name__} lacks")
 
     def need(names: Iterable[str], rules: Iterable[str]) -> bool:
         return check.need(*names, rules=listed_by(check, rules), within=group)

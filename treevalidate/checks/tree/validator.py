@@ -13,11 +13,12 @@ from .block import StackBlock
 from .census import report_pairs, report_unlinked
 from .description import EachGroup, Tree
 from .judge import Evidence, judge
-from .needs import check_declaration, find_usable, node_fields, tree_rules
+from .needs import find_usable, node_fields, tree_rules
 from .node_validator import NodeValidator, can_run, hand_over
 from .nodes import Nodes
 from .rows import RowsChecker
 from .scene import Scene
+from .slips import check_declaration, check_names
 from .snapshots import SnapshotTable, read_snapshot_table
 from .universe import Universe
 
@@ -36,6 +37,9 @@ class TreeValidator(NodeValidator):
     tree: ClassVar[Tree]
     title: ClassVar[str | None] = None
 
+    # With no model, it checks the root.
+    groupname: ClassVar[str | None] = "/"
+
     _on_root = False
     _index_obstacle: Obstacle | None = None
     _snapshots: SnapshotTable | None = None
@@ -52,6 +56,7 @@ class TreeValidator(NodeValidator):
             grp: The group of the `model`.
         """
         tree, layout = self.tree, self.layout
+        check_names(tree, layout.declared if self.model is None else self.model)
         self.summarise(self.title)
         universe = tree.universe(layout) if tree.universe else Universe()
         self._universe = replace(universe, box=layout.number(tree.box)) if tree.box else universe
