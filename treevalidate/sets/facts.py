@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from fnmatch import fnmatchcase
+from functools import cache
 from typing import get_args
 
 import numpy as np
@@ -46,6 +47,7 @@ def declared_facts(group: Layout, prefix: str = "") -> dict[str, Fact]:
     return facts
 
 
+@cache
 def _is_setting(field: FieldSpec) -> bool:
     """Whole numbers mostly count what one part holds, and text mostly describes it."""
     if field.kind != "attribute" or field.descriptive:

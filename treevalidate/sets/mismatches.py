@@ -65,6 +65,9 @@ def differing_facts(parts: Sequence[tuple[str, PartNotes]]) -> Iterator[Fault]:
         for key, fact in notes.facts.items():
             votes[key].append(Vote(name, fact))
     for each in votes.values():
+        values = [vote.fact.value for vote in each]
+        if values.count(values[0]) == len(values):
+            continue
         found = split(each, same_value)
         if found.odd:
             yield blame(found)
