@@ -59,7 +59,7 @@ def fill(template: str, count: int, details: Mapping[str, object]) -> str:
 
 def _show_detail(key: str, value: object) -> str:
     # A row or an id has no commas, so that it can be pasted into Python.
-    if type(value) is int and key not in ("row", "id"):
+    if type(value) is int and key not in ("row", "id", "start", "first"):
         return f"{value:,}"
     if isinstance(value, float) and abs(value) >= _LARGE:
         return show_float(value)

@@ -21,7 +21,7 @@ ADDITIONS = {
     "galacticus": both(test_galacticus.PARTICLES, test_galacticus.references(), test_galacticus.redshifts),
     "irate": both(test_irate.HALO_PARTICLES, test_irate.GALAXIES, put("/MergerTrees@HaloCatalogName", "HaloCatalog")),
     "mega": put("/0/graph_halo_ids", range(6)),
-    "py-galaxies": both(),
+    **dict.fromkeys(("py-galaxies", "gadget4", "sublink", "consistent-trees", "lhalotree"), both()),
 }
 EXTREMES = [-1, 0, 1, 2**30, 2**62, 2**63 - 1, -(2**63)]
 VALUES = [
