@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from .edits import Fix
+
 EXAMPLES = 5
 
 
@@ -41,6 +43,8 @@ class Fault:
     branch: dict[str, Any] | None = None
     # Keeps apart faults that share a template.
     tag: str = ""
+    # A finding can be mended if every fault in it has one.
+    fix: Fix | None = None
 
 
 class Obstacle(NamedTuple):

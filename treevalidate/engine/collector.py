@@ -5,9 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..edits import Edit, Fix, Remedy
 from ..faults import Cause, Fault, Obstacle
 from ..hdf5.dataset import Dataset
 from ..phrases import natural_order, without_numbers
+
+# A rule, a path and a message.
+Key = tuple[str, str, str]
 
 
 @dataclass
@@ -17,6 +21,8 @@ class Tally:
     first: Fault
     rows: int = 0
     objects: set[str] = field(default_factory=set)
+    # The edits of all its faults' fixes. `first.fix` says the rest.
+    edits: list[Edit] = field(default_factory=list)
 
     @property
     def count(self) -> int:
@@ -41,9 +47,21 @@ class Tally:
             early,
             examples=examples[:most_examples],
             causes=shared,
+            fix=early.fix if late.fix else None,
         )
+        self.edits += other.edits
         self.rows += other.rows
         self.objects |= other.objects
+
+
+@dataclass
+class Offer:
+    """A fix that was worked out from the whole file, after its findings were collected."""
+
+    remedy: Remedy
+    # The findings for whose sake it is made, and those of them that are gone afterwards.
+    answers: set[Key]
+    mends: set[Key]
 
 
 def place_of(example: dict[str, Any]) -> tuple[Any, int]:
@@ -51,9 +69,13 @@ def place_of(example: dict[str, Any]) -> tuple[Any, int]:
 
 
 class Collector:
-    def __init__(self, merge_like_groups: bool, most_examples: int) -> None:
-        self._merge_like_groups, self._most_examples = merge_like_groups, most_examples
-        self.tallies: dict[tuple[str, str, str], Tally] = {}
+    def __init__(self, merge_like_groups: bool, most_examples: int, scratch: str | None = None) -> None:
+        """`scratch` is a folder for the values that fixes will write, if the file is being mended."""
+        self._merge_like_groups, self._most_examples, self._scratch = merge_like_groups, most_examples, scratch
+        self.tallies: dict[Key, Tally] = {}
+        self.offers: list[Offer] = []
+        # Why the file cannot be mended at all, if that is so.
+        self.unmendable: str | None = None
         self.skips: dict[tuple[str, str, str | None], Obstacle] = {}
         # The rules of the validators that ran, and the names of those validators.
         self.tried: set[str] = set()
@@ -74,11 +96,36 @@ class Collector:
 
     def add(self, fault: Fault) -> None:
         fault = replace(fault, examples=fault.examples or [{**fault.details, "path": fault.path}])
-        self._absorb(Tally(fault, objects={fault.path}) if fault.rows is None else Tally(fault, fault.rows))
+        tally = Tally(fault, objects={fault.path}) if fault.rows is None else Tally(fault, fault.rows)
+        if fault.fix is not None:
+            tally.edits = list(fault.fix._kept(self._scratch).edits)
+            fault.fix = replace(fault.fix, edits=())
+        self._absorb(tally)
+
+    def offer(self, remedy: Remedy, answers: set[Key], mends: set[Key]) -> None:
+        self.offers.append(Offer(remedy._replace(fix=remedy.fix._kept(self._scratch)), answers, mends))
+
+    def remedies(self) -> tuple[list[Remedy], set[Key]]:
+        """What mending would do, and the findings that it would mend."""
+        if self.unmendable is not None:
+            return [], set()
+        offers = [each for each in self.offers if not each.answers.isdisjoint(self.tallies)]
+        for key, tally in sorted(self.tallies.items()):
+            fault = tally.first
+            if fault.fix is not None:
+                fix: Fix = replace(fault.fix, edits=tuple(dict.fromkeys(tally.edits)))
+                offers.append(Offer(Remedy(fault.rule, fault.path, tally.count, fix), {key}, {key}))
+        while True:
+            mended = {key for each in offers for key in each.mends}
+            staying = {rule for rule, _, _ in self.tallies.keys() - mended}
+            sure = [each for each in offers if staying.isdisjoint(each.remedy.fix.unless)]
+            if len(sure) == len(offers):
+                return [each.remedy for each in offers], mended
+            offers = sure
 
     def has_earlier(self, fault: Fault, place: dict[str, Any], how_many: int) -> bool:
         """Whether this many examples of a fault come before a place, so that it need not be described."""
-        known = self.tallies.get(self._key(fault))
+        known = self.tallies.get(self.key_of(fault))
         examples = known.first.examples if known else []
         return len(examples) >= how_many and place_of(examples[how_many - 1]) < place_of(place)
 
@@ -113,6 +160,8 @@ class Collector:
             self._absorb(tally)
         for (rule, _, _), obstacle in other.skips.items():
             self.skip(rule, obstacle)
+        self.offers += other.offers
+        self.unmendable = self.unmendable or other.unmendable
         self.tried |= other.tried
         self.matched |= other.matched
         self.named |= other.named
@@ -126,11 +175,11 @@ class Collector:
             self.gather(key, value)
         self.contents.update(other.contents)
 
-    def _key(self, fault: Fault) -> tuple[str, str, str]:
+    def key_of(self, fault: Fault) -> Key:
         place = without_numbers(fault.path) if self._merge_like_groups else fault.path
         return fault.rule, place, fault.message + fault.tag
 
     def _absorb(self, tally: Tally) -> None:
-        known = self.tallies.setdefault(self._key(tally.first), tally)
+        known = self.tallies.setdefault(self.key_of(tally.first), tally)
         if known is not tally:
             known.absorb(tally, self._most_examples)

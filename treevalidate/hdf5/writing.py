@@ -8,9 +8,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
+if TYPE_CHECKING:
+    # The command line puts finished files in their place, and never loads HDF5.
+    import h5py
 
 # With the draft's additions, this many characters fit a name of 255 bytes in any encoding.
 _KEPT_OF_NAME = 50
@@ -33,7 +35,7 @@ def written_beside(target: str | os.PathLike[str], *, overwrite: bool) -> Iterat
         raise OSError(f"{os.fspath(target)} is a folder or a device, and not a file")
     if final.exists() and not os.access(final, os.W_OK):
         raise _refusal(errno.EACCES, target)
-    draft = final.with_name(f".{final.name[:_KEPT_OF_NAME]}.{os.urandom(6).hex()}.part")
+    draft = draft_beside(final)
     try:
         try:
             draft.touch(exist_ok=False)
@@ -44,17 +46,22 @@ def written_beside(target: str | os.PathLike[str], *, overwrite: bool) -> Iterat
         with keeping_interrupts():
             yield draft
         # Some file systems report a full disk only now.
-        _flush_to_disk(draft, os.O_RDWR)
+        flush_to_disk(draft, os.O_RDWR)
         if overwrite:
             os.replace(draft, final)
         else:
-            _rename_unless_taken(draft, final)
+            rename_unless_taken(draft, final)
         # Not every system can flush a folder.
         with suppress(OSError):
-            _flush_to_disk(final.parent, os.O_RDONLY)
+            flush_to_disk(final.parent, os.O_RDONLY)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def draft_beside(final: Path) -> Path:
+    """A hidden name that no one else will use."""
+    return final.with_name(f".{final.name[:_KEPT_OF_NAME]}.{os.urandom(6).hex()}.part")
 
 
 @contextmanager
@@ -82,7 +89,7 @@ def keeping_interrupts() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
-def require_room(file: h5py.File, nbytes: int = 0) -> None:
+def require_room(file: "h5py.File", nbytes: int = 0) -> None:
     """Raise OSError unless a file on disk can take one more object with this many bytes of values."""
     if file.driver != "sec2" or not hasattr(os, "posix_fallocate"):
         return
@@ -100,7 +107,7 @@ def require_room(file: h5py.File, nbytes: int = 0) -> None:
         os.ftruncate(descriptor, size)
 
 
-def _rename_unless_taken(draft: Path, final: Path) -> None:
+def rename_unless_taken(draft: Path, final: Path) -> None:
     try:
         # Unlike a rename, a link fails if the name is taken.
         os.link(draft, final)
@@ -116,7 +123,7 @@ def _rename_unless_taken(draft: Path, final: Path) -> None:
             raise
 
 
-def _flush_to_disk(path: Path, mode: int) -> None:
+def flush_to_disk(path: Path, mode: int) -> None:
     descriptor = os.open(path, mode)
     try:
         os.fsync(descriptor)

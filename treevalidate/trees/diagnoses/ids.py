@@ -11,7 +11,7 @@ from ..ids import IdIndex
 LARGEST_SIGNED = 2**63 - 1
 _KEEP_INTEGERS = "Keep ids as 64-bit integers all the way through the converter."
 # float32 comes first, since whatever it holds float64 holds too.
-_EXACT_UP_TO: dict[Any, int] = {np.float32: 2**24, np.float64: 2**53}
+EXACT_UP_TO: dict[Any, int] = {np.float32: 2**24, np.float64: 2**53}
 # HDF5 does not wrap a value that is too large for the type that it is written to: it stores the largest.
 _CLAMPED_TO = {2**15 - 1: 16, 2**16 - 1: 16, 2**31 - 1: 32, 2**32 - 1: 32, LARGEST_SIGNED: 64}
 
@@ -28,7 +28,7 @@ def why_ids_changed(wrong: Array, links: Array, ids: Array) -> list[Cause]:
 
 
 def _why_rounded(wrong: Array, links: Array, ids: Array) -> list[Cause]:
-    for kind, exact in _EXACT_UP_TO.items():
+    for kind, exact in EXACT_UP_TO.items():
         name = kind.__name__
         if int(wrong.min()) < exact:
             continue
@@ -36,10 +36,12 @@ def _why_rounded(wrong: Array, links: Array, ids: Array) -> list[Cause]:
         if wrong_are_floats and not ids_are_floats:
             # Among dense ids any wrong link may be a rounded one, so there all the links have to be.
             sparse = kind is np.float64 and not (ids == wrong[0]).any()
-            if (sparse or _survives(links, kind)) and _all_among(wrong, _through(ids, kind)):
+            if (sparse or _survives(links, kind)) and _all_among(wrong, through(ids, kind)):
                 text = f"Every such link is an existing id rounded to {name}. {_KEEP_INTEGERS}"
-                return [Cause(f"{name} links", text)]
-        if ids_are_floats and not wrong_are_floats and _all_among(_through(wrong, kind), ids):
+                # Links that name a round id of another forest have not been rounded.
+                is_proven = not _all_among(wrong, ids) or _uses_every_bit(links[links >= exact], kind)
+                return [Cause(f"{name} links", text, proven=is_proven)]
+        if ids_are_floats and not wrong_are_floats and _all_among(through(wrong, kind), ids):
             text = f"Every such link is right, but the id that it names was rounded to {name}. {_KEEP_INTEGERS}"
             # Among a few dense ids, a link to a lost node may round to another by chance.
             return [Cause(f"{name} ids", text, proven=_uses_every_bit(ids, kind))]
@@ -75,7 +77,7 @@ def why_ids_repeat(repeated: Array, ids: Array) -> list[Cause]:
     value = int(repeated[0])
     if value in _CLAMPED_TO and (repeated == value).all() and int(ids.max()) == value:
         return [Cause("clamped ids", f"Every repeated id is {_clamped(value)}")]
-    for kind, exact in _EXACT_UP_TO.items():
+    for kind, exact in EXACT_UP_TO.items():
         if int(repeated.min()) >= exact and _survives(ids, kind):
             text = f"Every id is one that {kind.__name__} can hold: rounding merged neighbours. {_KEEP_INTEGERS}"
             if _uses_every_bit(ids, kind):
@@ -106,14 +108,15 @@ def _uses_every_bit(ids: Array, kind: Any) -> bool:
     return bool((rounded / np.spacing(rounded) % 2 == 1).any())
 
 
-def _through(ids: Array, kind: Any) -> Array:
+def through(ids: Array, kind: Any) -> Array:
+    """What is left of some ids after they were stored as a kind of float."""
     with np.errstate(invalid="ignore"):
         return ids.astype(kind).astype(ids.dtype)
 
 
 def _survives(ids: Array, kind: Any) -> bool:
     # The first few settle it nearly always, and cheaply.
-    return all(np.array_equal(_through(part, kind), part) for part in (ids[:64], ids))
+    return all(np.array_equal(through(part, kind), part) for part in (ids[:64], ids))
 
 
 def _fits_32_bits(ids: Array) -> bool:

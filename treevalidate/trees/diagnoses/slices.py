@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...faults import Cause
-from ..arrays import Array, Int64Array
+from ..arrays import Array, Int64Array, Mask
 from ..ranges import coverage, outside
 
 _FROM_ONE = "Every start is one too high: offsets count from 0, not from 1 as in Fortran."
@@ -30,7 +30,9 @@ def why_starts_are_wrong(
     fits_shifted = starts.min() == 1 and not outside(starts - 1, counts, lengths[groups]).any()
     if not partition:
         text = "Do the starts count from 1? They would all fit if they counted from 0."
-        return [Cause("from 1", text)] if fits_shifted else []
+        could_fit = starts.min() >= 1 and not outside(starts - 1, counts, lengths[groups]).any()
+        # The slice that starts at 1 may be in another block.
+        return [Cause("from 1", text, proven=bool(fits_shifted))] if could_fit else []
     # The faulty groups' arrays, end to end.
     sizes = np.where(np.bincount(groups, minlength=len(lengths)) > 0, lengths, 0)
     offsets = (np.cumsum(sizes) - sizes)[groups]
@@ -50,3 +52,20 @@ def why_starts_are_wrong(
         text = f"The starts begin again from 0 at row {row}, as when parts are joined. Add the rows before each part."
         return [Cause("restart", text)]
     return []
+
+
+def right_starts(
+    cause: Cause, starts: Int64Array, counts: Int64Array, used: Mask, groups: Array, lengths: Int64Array
+) -> tuple[Int64Array | None, str]:
+    """The starts that a cause implies for slices that share out their array, and in words what changes."""
+    # An empty slice has either a start like the others', or a marker.
+    is_a_start = used | ((starts >= 0) & (starts <= lengths[groups] + 1))
+    if cause.name == "from 1":
+        return np.where(is_a_start & (starts > 0), starts - 1, starts), "counted from 0, not from 1"
+    if cause.name not in ("stops", "restart", "ids for starts"):
+        return None, ""
+    # Each slice begins where the one before it in its group ends.
+    sizes = np.where(used, counts, 0)
+    before = np.cumsum(sizes) - sizes
+    firsts = before - before[np.searchsorted(groups, groups)]
+    return np.where(is_a_start, firsts, starts), "rebuilt from the lengths of the slices"

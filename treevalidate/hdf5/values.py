@@ -10,9 +10,9 @@ import numpy as np
 from h5py import h5a, h5p, h5s, h5t
 from numpy.typing import NDArray
 
-from ..hdf5.damage import HDF5_ERRORS, damaged
-from ..hdf5.dataset import Dataset
-from ..hdf5.filters import require_filters
+from .damage import HDF5_ERRORS, damaged
+from .dataset import Dataset
+from .filters import require_filters
 
 _BLOCK_BYTES = 8 << 20
 
@@ -47,7 +47,7 @@ def attribute_names(owner: Any) -> list[bytes]:
 
 
 def read_attribute(attribute: Any) -> NDArray[Any]:
-    dtype, memory_type = _in_memory(attribute)
+    dtype, memory_type = in_memory(attribute)
     # An attribute without a shape has no values.
     values = np.zeros(0 if attribute.shape is None else attribute.shape, dtype)
     if values.size:
@@ -57,14 +57,14 @@ def read_attribute(attribute: Any) -> NDArray[Any]:
 
 def write_attribute(attribute: Any, values: NDArray[Any]) -> None:
     if values.size:
-        attribute.write(values, mtype=_in_memory(attribute)[1])
+        attribute.write(values, mtype=in_memory(attribute)[1])
 
 
 def read_blocks(dataset: Dataset) -> Iterator[tuple[range, NDArray[Any]]]:
     """Each block of rows with its values. `inspect_storage` must have found the dataset's sources before."""
     if dataset.is_null or 0 in dataset.shape:
         return
-    dtype, memory_type = _in_memory(dataset.id)
+    dtype, memory_type = in_memory(dataset.id)
     row_bytes = dtype.itemsize * math.prod(dataset.shape[1:])
     chunks_per_block = max(1, _BLOCK_BYTES // (row_bytes * dataset.chunk_rows))
     # A scalar counts as one row.
@@ -75,7 +75,7 @@ def read_blocks(dataset: Dataset) -> Iterator[tuple[range, NDArray[Any]]]:
         values = np.zeros((len(rows), *dataset.shape[1:]), dtype)
         opened = dataset._opened_to_read()
         try:
-            opened.read(*_spaces(opened, rows), values, memory_type)
+            opened.read(*spaces_of(opened, rows), values, memory_type)
         except HDF5_ERRORS as error:
             require_filters(opened, dataset.path, error)
             raise damaged(dataset.path, error) from None
@@ -85,10 +85,10 @@ def read_blocks(dataset: Dataset) -> Iterator[tuple[range, NDArray[Any]]]:
 
 
 def write_block(dataset: Any, rows: range, values: NDArray[Any]) -> None:
-    dataset.write(*_spaces(dataset, rows), values, _in_memory(dataset)[1])
+    dataset.write(*spaces_of(dataset, rows), values, in_memory(dataset)[1])
 
 
-def _spaces(dataset: Any, rows: range) -> tuple[Any, Any]:
+def spaces_of(dataset: Any, rows: range) -> tuple[Any, Any]:
     """These rows in memory and in the file."""
     if not dataset.shape:
         return h5s.ALL, h5s.ALL
@@ -98,7 +98,7 @@ def _spaces(dataset: Any, rows: range) -> tuple[Any, Any]:
     return h5s.create_simple(shape), in_file
 
 
-def _in_memory(stored: Any) -> tuple[np.dtype[Any], Any]:
+def in_memory(stored: Any) -> tuple[np.dtype[Any], Any]:
     """Values of a fixed size stay raw bytes, which no conversion can change. The rest become Python objects."""
     file_type = stored.get_type()
     try:

@@ -1,7 +1,8 @@
 """Copy all that a file's links lead to, into one file or into many."""
 
 from collections import deque
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,14 @@ import h5py
 import numpy as np
 from h5py import h5a, h5d, h5l, h5o, h5p, h5r, h5s, h5t, h5z
 
-from ..hdf5.dataset import Dataset
-from ..hdf5.group import GroupHandle
-from ..hdf5.handle import Handle
-from ..hdf5.names import join, to_bytes
-from ..hdf5.sources import mappings
-from ..hdf5.storage import inspect_storage
-from ..hdf5.writing import require_room
-from .survey import Identity, Survey, member_of
+from .dataset import Dataset
+from .files import open_files
+from .group import GroupHandle
+from .handle import Handle
+from .names import join, to_bytes
+from .sources import mappings
+from .storage import inspect_storage
+from .survey import Identity, Survey
 from .values import (
     attribute_names,
     holds_references,
@@ -27,11 +28,12 @@ from .values import (
     write_attribute,
     write_block,
 )
+from .writing import require_room
 
 # Copying an object to a full disk crashes HDF5 1.14, where 2.0 raises an error.
 _CRASHES_ON_FULL_DISK = h5py.version.hdf5_version_tuple < (2,)
 # These give back every bit, whatever the type and shape. The last is Zstandard.
-_LOSSLESS_FILTERS = (h5z.FILTER_DEFLATE, h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32, h5z.FILTER_LZF, 32015)
+LOSSLESS_FILTERS = (h5z.FILTER_DEFLATE, h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32, h5z.FILTER_LZF, 32015)
 
 
 class Copier:
@@ -66,8 +68,8 @@ class Copier:
         if isinstance(member, GroupHandle):
             create_group(file, path, keeps_order(member))
             self._copy_members(member, file)
-        elif isinstance(member, Dataset) and _is_stored_elsewhere(member):
-            _copy_values_in(member, file, path)
+        elif isinstance(member, Dataset) and is_stored_elsewhere(member.id):
+            self.copy_values_in(member, file, path)
         else:
             if _CRASHES_ON_FULL_DISK and isinstance(member, Dataset):
                 require_room(file, member.id.get_storage_size())
@@ -76,6 +78,10 @@ class Copier:
             settings.set_copy_object(h5o.COPY_WITHOUT_ATTR_FLAG)
             h5o.copy(member.id, b".", file.id, path, settings, link_settings(path))
         self._copy_attributes(member, h5o.open(file.id, path))
+
+    def copy_values_in(self, dataset: Dataset, file: h5py.File, path: bytes) -> None:
+        """Make an ordinary dataset of one that is virtual, or has its values in a raw file."""
+        _copy_values_in(dataset, file, path)
 
     def link_again(self, member: Handle, file: h5py.File) -> None:
         """Give another name to an object that has been copied."""
@@ -88,12 +94,16 @@ class Copier:
                 target = group.link_target(name) or ""
                 # In a linked file, a path from the root means that file's root.
                 is_linked = group.source.real_name != self.survey.root.source.real_name
-                if is_linked and target.startswith("/") and member_of(group, name) is not None:
+                if is_linked and target.startswith("/") and self.survey.member_of(group, name) is not None:
                     self._soft_links.append((group, name))
                 else:
                     _create_soft_link(file, group, name, to_bytes(target))
                 continue
-            member = group.member(name)
+            member = self.survey.member_of(group, name)
+            if member is None:
+                path, opened = to_bytes(join(group.path, name)), group.id
+                file.id.links.create_external(path, *opened.links.get_val(to_bytes(name)), link_settings(path))
+                continue
             if member.identity() in self.paths:
                 self.link_again(member, file)
             else:
@@ -143,6 +153,19 @@ def new_file(path: Path, ordered: bool = False, userblock_size: int = 0) -> h5py
     return h5py.File(path, "w", libver=("v108", "latest"), track_order=ordered, userblock_size=userblock_size)
 
 
+@contextmanager
+def file_like(root: GroupHandle, path: Path) -> Iterator[h5py.File]:
+    """An empty file to copy into, with the original's user block: what a program keeps ahead of HDF5's part."""
+    userblock = b""
+    if root.source.name is not None:
+        with open(root.source.name, "rb") as stream:
+            userblock = stream.read(open_files().get(root.source).userblock_size)
+    with new_file(path, keeps_order(root), len(userblock)) as file:
+        yield file
+    with open(path, "r+b") as stream:
+        stream.write(userblock)
+
+
 def copy_attribute(attribute: Any, owner: Any) -> None:
     """References are left null."""
     copy = h5a.create(owner, attribute.name, attribute.get_type().copy(), attribute.get_space())
@@ -182,13 +205,12 @@ def _create_soft_link(file: h5py.File, group: GroupHandle, name: str, target: by
     file.id.links.create_soft(path, target, link_settings(path))
 
 
-def _is_stored_elsewhere(dataset: Dataset) -> bool:
-    settings = dataset.id.get_create_plist()
+def is_stored_elsewhere(dataset: Any) -> bool:
+    settings = dataset.get_create_plist()
     return bool(settings.get_layout() == h5d.VIRTUAL or settings.get_external_count())
 
 
 def _copy_values_in(dataset: Dataset, file: h5py.File, path: bytes) -> None:
-    """Make an ordinary dataset of one that is virtual, or has its values in a raw file."""
     inspect_storage(dataset)
     original, settings = dataset.id.get_create_plist(), h5p.create(h5p.DATASET_CREATE)
     if original.get_layout() == h5d.VIRTUAL and dataset.shape and dataset.nbytes:
@@ -215,5 +237,5 @@ def _compress_like_first_source(dataset: Dataset, original: Any, settings: Any) 
     settings.set_chunk(tuple(map(min, chunk, dataset.shape)))
     for position in range(first.get_nfilters()):
         code, flags, parameters, _ = first.get_filter(position)
-        if code in _LOSSLESS_FILTERS:
+        if code in LOSSLESS_FILTERS:
             settings.set_filter(code, flags, parameters)

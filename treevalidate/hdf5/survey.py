@@ -9,24 +9,27 @@ import numpy as np
 from h5py import h5a, h5d, h5i, h5l, h5r, h5s, h5t
 
 from ..faults import FaultError
-from ..hdf5.damage import HDF5_ERRORS
-from ..hdf5.dataset import Dataset
-from ..hdf5.files import open_files
-from ..hdf5.group import GroupHandle
-from ..hdf5.handle import Handle
-from ..hdf5.names import join
-from ..hdf5.sources import mappings
-from ..hdf5.storage import inspect_storage
+from .damage import HDF5_ERRORS, MACHINE
+from .dataset import Dataset
+from .files import open_files
+from .group import GroupHandle
+from .handle import Handle
+from .names import join
+from .sources import mappings
+from .storage import inspect_storage
 from .values import attribute_names, holds_references, read_attribute, read_blocks, with_references
 
 Identity: TypeAlias = tuple[object, ...]
 
 
 class Survey:
-    """Making one reads every value, and raises FaultError for whatever is missing or damaged."""
+    """Making one reads every value, and raises FaultError for whatever is missing or damaged.
 
-    def __init__(self, root: GroupHandle) -> None:
-        self.root = root
+    With `as_it_is` it only lists the objects, and takes any link that cannot be followed for a dangling one.
+    """
+
+    def __init__(self, root: GroupHandle, as_it_is: bool = False) -> None:
+        self.root, self.as_it_is = root, as_it_is
         # Each object under the first of its names.
         self.objects: dict[Identity, Handle] = {root.identity(): root}
         # The group of each link that leads to an object.
@@ -36,9 +39,20 @@ class Survey:
         # What is at each path. It is the same however the content is spread over files.
         self.content: dict[str, object] = {}
         self._walk(root)
-        for handle in self.objects.values():
+        for handle in () if as_it_is else self.objects.values():
             self.content[handle.path] = self._describe(handle)
             handle.release()
+
+    def member_of(self, group: GroupHandle, name: str) -> Handle | None:
+        """None for a link that leads nowhere: it holds no data, and so it can be copied as it is."""
+        try:
+            return group.member(name)
+        except FaultError as error:
+            is_dangling = group.names[name] == h5l.TYPE_SOFT and error.fault.rule == "file.broken-link"
+            is_forgiven = self.as_it_is and group.names[name] != h5l.TYPE_HARD and error.fault.tag != MACHINE
+            if is_dangling or is_forgiven:
+                return None
+            raise
 
     def first_difference(self, other: "Survey") -> str | None:
         paths = sorted({*self.content, *other.content})
@@ -64,7 +78,7 @@ class Survey:
             path = join(group.path, name)
             if link_type == h5l.TYPE_SOFT and (group.link_target(name) or "").startswith("/"):
                 self.tied.add(group.identity())
-            member = member_of(group, name)
+            member = self.member_of(group, name)
             if member is None:
                 self.content[path] = "dangling", group.link_target(name)
                 continue
@@ -111,16 +125,6 @@ class Survey:
         count = region.get_select_npoints()
         is_bounded = count and region.get_select_type() != h5s.SEL_ALL
         return f"{path} {count} {region.get_select_bounds() if is_bounded else ''}"
-
-
-def member_of(group: GroupHandle, name: str) -> Handle | None:
-    """None for a soft link that leads nowhere: it holds no data, and so it can be copied as it is."""
-    try:
-        return group.member(name)
-    except FaultError as error:
-        if group.names[name] == h5l.TYPE_SOFT and error.fault.rule == "file.broken-link":
-            return None
-        raise
 
 
 def _require_readable_sources(dataset: Dataset) -> None:

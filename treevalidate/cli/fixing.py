@@ -1,0 +1,54 @@
+"""--fix: where each file's copy goes. The checkers write the copies, and this process puts them in their place."""
+
+import argparse
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+from ..exceptions import UsageError
+from ..mending.staging import Destination, staged
+
+
+@contextmanager
+def destinations(files: Sequence[str], arguments: argparse.Namespace) -> Iterator[list[Destination]]:
+    """One for each file. The copies appear when the block ends well."""
+    new, paths = arguments.fix, arguments.paths
+    if arguments.immediate or arguments.skips:
+        raise UsageError("--fix needs the whole check, so it cannot be used with --immediate or --skips")
+    if not new:
+        raise UsageError("--fix needs the name of the copy")
+    is_folder = len(paths) > 1 or os.path.isdir(paths[0]) or new.endswith(os.sep)
+    if not is_folder and os.path.isdir(new):
+        raise UsageError(f"{new} exists, and is not overwritten. To put the copy in that folder, end its name with /")
+    inner_names = _inner_names(files, paths) if is_folder else None
+    names = [new] if inner_names is None else [new, *(os.path.join(new, each) for each in inner_names)]
+    if arguments.output_file and os.path.realpath(arguments.output_file) in map(os.path.realpath, names):
+        raise UsageError(f"{arguments.output_file} cannot be both the report and the copy")
+    with _ending_tidily(), staged(new, inner_names) as places:
+        yield places
+
+
+def _inner_names(files: Sequence[str], paths: Sequence[str]) -> list[str]:
+    """Each file's path from the deepest folder that holds all that was asked for."""
+    folders = [each if os.path.isdir(each) else os.path.dirname(each) for each in paths]
+    top = os.path.commonpath([os.path.abspath(each) for each in folders])
+    return [os.path.relpath(each, top) for each in files]
+
+
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """A batch system ends a job with SIGTERM, which would leave the unfinished copies on the disk."""
+
+    def leave(number: int, _: object) -> NoReturn:
+        raise SystemExit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, leave) if is_main else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)

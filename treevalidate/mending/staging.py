@@ -1,0 +1,72 @@
+"""Copies are made in a hidden folder beside their place, and are moved there only when all are finished."""
+
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from ..exceptions import UsageError
+from ..hdf5.writing import draft_beside, flush_to_disk, rename_unless_taken
+
+
+class Taken(UsageError, FileExistsError):
+    """Something is already where a copy should go."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__(f"{path} exists, and is not overwritten")
+
+
+class Destination(NamedTuple):
+    # The copy's name in the end, where it waits until then, and a folder for whatever else its making needs.
+    name: str
+    staged: str
+    scratch: str
+
+
+@contextmanager
+def staged(new: str, inner_names: Sequence[str] | None = None) -> Iterator[list[Destination]]:
+    """For the file `new`, or for some files in the folder `new`. Those that the block makes appear as it ends."""
+    names = [new] if inner_names is None else [os.path.join(new, each) for each in inner_names]
+    is_in_folder = inner_names is not None and os.path.isdir(new)
+    for name in names if is_in_folder else [new.rstrip(os.sep) or new]:
+        if os.path.lexists(name):
+            raise Taken(name)
+    final = Path(os.path.abspath(new))
+    hidden = draft_beside(final / "copies" if is_in_folder else final)
+    copies = hidden / "copies"
+    places = [copies] if inner_names is None else [copies / each for each in inner_names]
+    try:
+        try:
+            hidden.mkdir()
+        except OSError as error:
+            raise UsageError(f"cannot write {new}: {error.strerror}") from None
+        yield [Destination(name, str(place), str(hidden)) for name, place in zip(names, places, strict=True)]
+        if inner_names is None or is_in_folder:
+            _move_each([(place, name) for place, name in zip(places, names, strict=True) if place.exists()])
+        elif copies.exists():
+            if os.path.lexists(final):
+                raise Taken(new)
+            copies.rename(final)
+        # Not every system can flush a folder.
+        with suppress(OSError):
+            flush_to_disk(hidden.parent, os.O_RDONLY)
+    finally:
+        shutil.rmtree(hidden, ignore_errors=True)
+
+
+def _move_each(moves: list[tuple[Path, str]]) -> None:
+    moved = []
+    try:
+        for place, name in moves:
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            try:
+                rename_unless_taken(place, Path(name))
+            except FileExistsError:
+                raise Taken(name) from None
+            moved.append(name)
+    except BaseException:
+        for name in moved:
+            os.unlink(name)
+        raise
