@@ -67,6 +67,7 @@ def sorted_by_epoch(file):
         "links that were never filled": edit(DESCENDANTS, np.zeros_like),
         "hosts that were clamped": edit(HOSTS, lambda links: np.full(24, 2**32 - 1, np.uint32)),
         "a rounded link with two candidates": both(twins, edit(DESCENDANTS, rounded)),
+        "hosts and descendants swapped": both(move(HOSTS, "/x"), move(DESCENDANTS, HOSTS), move("/x", DESCENDANTS)),
         "rounded ids": edit(IDS, rounded),
         "rows, one of them wrong": both(rows_for_ids(DESCENDANTS, IDS, 0), poke(DESCENDANTS, 3, 5)),
         "a link back in time": poke(DESCENDANTS, 0, FIRST_ID + 1000 * 1004),
@@ -147,6 +148,17 @@ def test_a_rule_that_is_left_out_is_not_mended(make):
         ("tree.descendant-missing", DESCENDANTS, 3)
     ]
     assert [each.rule for each in validate("new.hdf5").findings] == ["layout.variant"]
+
+
+@pytest.mark.parametrize("has_chains", [True, False])
+def test_chains_tell_a_marker_from_a_link_to_the_first_row(make, has_chains):
+    """Halo 5 of each tree has no descendant, and could as well merge into halo 0."""
+    descendants, following = "/TreeHalos/TreeDescendant", "/TreeHalos/TreeNextProgenitor"
+    ending = both(poke(descendants, slice(5, None, 8), -1), poke(following, slice(1, None, 8), -1))
+    sound = make("gadget4", ending, both() if has_chains else drop(following, "/TreeHalos/TreeFirstProgenitor"))
+    faulty = planted(sound, "faulty.hdf5", [edit(descendants, marker(0))])
+    mend(faulty)
+    assert differences(sound if has_chains else faulty, "new.hdf5") == []
 
 
 def test_particle_slices_from_one(make):

@@ -157,16 +157,17 @@ def _is_borne_out(column: LinkColumn, choice: Choice, mains: dict[str, Choice]) 
     theory, outcome = choice.theory, choice.outcome
     if theory.marker is not None and not outcome.marked:
         return False
-    if not choice.is_clean:
-        # Only markers are mended beside other faults, and only if those are too few to have a common cause.
-        is_plain = isinstance(column.link, ById) or theory.marker not in (0, SELF)
-        return not theory.rereads and is_plain and 4 * (outcome.missing + outcome.unsound) <= outcome.rows
     if theory.marker == 0 and outcome.marked_forests < 2 and outcome.rightly_marked:
         # It may be the id of a node that was lost.
         return False
-    if theory.marker in (0, SELF) and not outcome.linked and column.is_main:
+    if theory.marker in (0, SELF) and outcome.linked == outcome.unsound and column.is_main:
         # So would a column look that was never filled.
         return False
+    if not choice.is_clean:
+        # Only markers are mended beside other faults, and only if those are too few to have a common cause.
+        is_plain = isinstance(column.link, ById) or theory.marker not in (0, SELF)
+        are_few = outcome.missing + outcome.unsound <= 1 + (outcome.linked - outcome.unsound) // 4
+        return not theory.rereads and is_plain and are_few
     if theory.rows_of is not None and isinstance(column.link, ById) and column.role != "host" and not outcome.varied:
         # A column of zeros would have every node merge into a root in the first row.
         return not column.is_main and _has_main_like(theory, mains)

@@ -12,7 +12,7 @@ from ....trees.diagnoses.ids import LARGEST_SIGNED
 from ..description import SELF, ById
 from ..needs import may_leave_forest
 from .far import FarLinks
-from .soundness import Heads, unsound, unsound_together
+from .soundness import Heads, main_role_of, unsound, unsound_together
 from .theories import AS_DECLARED, StoredLinks, Theory
 
 # Fewer links than this could fit a theory by chance.
@@ -47,7 +47,6 @@ class Reading(NamedTuple):
 class Outcome:
     """Counts of links, unless it says otherwise."""
 
-    rows: int = 0
     changed: int = 0
     linked: int = 0
     # Those that name another node than the first of its forest.
@@ -83,7 +82,7 @@ def read(links: StoredLinks, theory: Theory, heads: Heads | None) -> Reading:
     if isinstance(theory.marker, int):
         has_value = np.asarray(links.values == theory.marker)
         doubtful = has_value & (targets >= 0) & ~wrong
-        marked = has_value & ~doubtful
+        marked = has_value & ~(doubtful & _in_a_chain(links)) if doubtful.any() else has_value
         none, impossible = none | marked, impossible & ~marked
         targets = np.where(marked, -1, targets)
     if links.none == SELF and links.declared.role != "relative":
@@ -91,6 +90,17 @@ def read(links: StoredLinks, theory: Theory, heads: Heads | None) -> Reading:
     wrong = (wrong & ~none) | unsound_together(links, np.where(wrong, -1, targets), none, heads)
     missing = ~none & (targets < 0)
     return Reading(targets, none, marked, missing, wrong, impossible & links.is_link, doubtful, judged)
+
+
+def _in_a_chain(links: StoredLinks) -> Mask:
+    """The nodes that a chain lists, and that therefore have such a link. All of them, if there is no chain."""
+    scene, declared = links.scene, links.declared
+    chains = [each for each in scene.usable.links if main_role_of(scene.tree, each) == declared.role]
+    chains = [each for each in chains if each.role in ("progenitor", "relative")]
+    if not declared.is_main or not chains:
+        return np.ones(len(links.values), bool)
+    targets = np.concatenate([scene.resolver.resolve(each).targets for each in chains])
+    return mask_of(targets[targets >= 0], len(links.values))
 
 
 def read_where_faulty(links: StoredLinks, theory: Theory, heads: Heads | None) -> Reading | None:
@@ -122,7 +132,6 @@ def try_theory(links: StoredLinks, theory: Theory, heads: Heads | None, may_cros
     if theory.rereads and (missing.any() or reading.unsound.any()):
         return None
     outcome = Outcome(
-        rows=len(far),
         linked=int((reading.targets >= 0).sum()),
         judged=reading.judged,
         missing=int(missing.sum()),
