@@ -1,7 +1,7 @@
 """One self-contained page, to send to whoever made the file."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from html import escape
 from importlib.resources import files
@@ -9,8 +9,10 @@ from importlib.resources import files
 from .. import __version__
 from ..catalogue import SEVERITIES, Severity
 from ..phrases import counted
+from ..plots import Plot
 from ..report import Branch, Finding, Report
 from . import wording
+from .charts import draw_plot, has_data
 from .svg import draw_branch
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -18,6 +20,8 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _MOST_VALID_IN_VIEW = 20
 # A browser is slow to lay out a long table, so more examples than this are folded away as plain text.
 _MOST_TABLE_ROWS = 50
+# A file's plots take about 200 kB, so only this many files have theirs drawn. Merged plots always are.
+_MOST_FILES_WITH_PLOTS = 10
 
 
 def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
@@ -32,15 +36,20 @@ def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
         '<header id="top"><h1>treevalidate report</h1>',
         f"<p>{wording.overview(reports)} · treevalidate {__version__} · {date.today().isoformat()}</p>",
         *_caveats(caveats),
+        *(f"<p>{escape(wording.sentence(each[0].upper() + each[1:]))}</p>" for each in wording.suggestions(reports)),
         "</header>",
     ]
     if several:
         lines += _index(reports)
+    plotted = [number for number, report in enumerate(reports) if report.plots][:_MOST_FILES_WITH_PLOTS]
     for number, report in enumerate(reports):
+        drawn = [plot for plot in report.plots if (number in plotted or plot.merged > 1) and has_data(plot)]
         lines.append(f'<section id="file-{number}">')
         if several:
             lines.append('<a class="top" href="#top">all files</a>')
-        lines += _file(report)
+        lines += _file(report, {f"file-{number}-plot-{place}": plot for place, plot in enumerate(drawn)})
+        if report.plots and number not in plotted and not drawn:
+            lines.append('<p class="quiet">To see the plots of this file, check it on its own.</p>')
         lines.append("</section>")
     page = "\n".join([*lines, "</body>\n</html>\n"])
     return wording.disarm(page, "&#{};").encode("ascii", "xmlcharrefreplace").decode()
@@ -100,13 +109,17 @@ def _rules_of_valid_files(reports: Sequence[Report]) -> str:
     return "".join(f" · {files_with[pair]:,} with {_rule(*pair)}" for pair in gravest_first)
 
 
-def _file(report: Report) -> Iterator[str]:
+def _file(report: Report, plots: Mapping[str, Plot]) -> Iterator[str]:
+    """`plots` are by their id in the page."""
     yield f"<h2>{_badge(report.status)} {_text(report.file)}</h2>"
     facts = filter(None, [*wording.contents(report), wording.tally(report)])
     yield f'<p class="quiet">{_text(" · ".join(facts))}</p>'
     yield from _caveats(wording.remarks(report))
     for finding in report.findings:
-        yield from _finding(finding)
+        yield from _finding(finding, plots)
+    if report.measured:
+        yield '<ul class="quiet">' + "".join(f"<li>{_text(each)}</li>" for each in report.measured) + "</ul>"
+    yield from _plots(report, plots)
     yield from _folded(f"{counted(len(report.passed), 'rule')} passed", report.passed)
     yield from _folded(f"{len(report.skipped):,} skipped", [f"{each.rule}: {each.reason}" for each in report.skipped])
     cosmology = report.cosmology or {}
@@ -124,13 +137,29 @@ def _folded(title: str, lines: Sequence[str]) -> Iterator[str]:
         yield f"<details><summary>{title}</summary><pre>" + "\n".join(map(_text, lines)) + "</pre></details>"
 
 
-def _finding(finding: Finding) -> Iterator[str]:
+def _plots(report: Report, plots: Mapping[str, Plot]) -> Iterator[str]:
+    if not plots:
+        return
+    broken = {finding.rule for finding in report.findings}
+    yield '<div class="plots">'
+    # Those that show a finding come first.
+    for name, plot in sorted(plots.items(), key=lambda item: broken.isdisjoint(item[1].rules)):
+        kind = "plot" if broken.isdisjoint(plot.rules) else "plot flagged"
+        caption = f"<figcaption>{_text(plot.caption)}</figcaption>" if plot.caption else ""
+        yield f'<figure class="{kind}" id="{name}"><h4>{_text(plot.title)}</h4>{draw_plot(plot)}{caption}</figure>'
+    yield "</div>"
+
+
+def _finding(finding: Finding, plots: Mapping[str, Plot]) -> Iterator[str]:
     yield f'<article class="{finding.severity}"><div class="words">'
     yield f"<h3>{_badge(finding.severity)} {_text(finding.rule)} <code>{_text(finding.path)}</code></h3>"
     yield f"<p>{escape(wording.sentence(finding.message))}</p>"
     yield from _examples(finding)
     if finding.hint:
         yield f'<p class="hint">{_text(finding.hint)}</p>'
+    links = [f'<a href="#{name}">{_text(plot.title)}</a>' for name, plot in plots.items() if finding.rule in plot.rules]
+    if links:
+        yield f'<p class="quiet">See the {"plots" if links[1:] else "plot"}: {" · ".join(links)}</p>'
     yield "</div>"
     if finding.branch is not None and finding.branch.nodes:
         yield f"<figure>{draw_branch(finding.branch)}<figcaption>{_caption(finding.branch)}</figcaption></figure>"

@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
 from ...trees.arrays import Array
-
-# Used only to convert between units with and without h, in a file that states no h.
-_USUAL_H = 0.7
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,11 @@ class Universe:
         periodic: Whether positions wrap around at the edges of the box.
         hubble_flow: Whether the stored velocities include the Hubble flow.
         units: The unit of "mass", "position", "radius", "velocity" and "time", where it is known.
+        box_is_guessed: Whether the format leaves open what the box's attribute is called, or its unit.
+        USUAL_H: The h that converts between units with and without h, in a file that states none: 0.7.
     """
+
+    USUAL_H: ClassVar[float] = 0.7
 
     h: float | None = None
     omega_matter: float | None = None
@@ -59,6 +61,7 @@ class Universe:
     periodic: bool | None = None
     hubble_flow: bool = False
     units: Mapping[str, Unit] = field(default_factory=dict)
+    box_is_guessed: bool = False
 
     def convert(
         self, quantity: str, values: Array, expansion_factor: Array | None, unit: Unit | None = None
@@ -77,7 +80,7 @@ class Universe:
         known = KNOWN_UNITS[quantity]
         # An absurd header may overflow. That has its own finding.
         with np.errstate(all="ignore"):
-            scale = unit.factor * np.float64(self.h or _USUAL_H) ** (unit.h - known.h)
+            scale = unit.factor * np.float64(self.h or self.USUAL_H) ** (unit.h - known.h)
             converted: Array = values.astype(float, copy=False)
             if scale != 1:
                 converted = converted * scale

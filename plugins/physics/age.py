@@ -1,0 +1,109 @@
+"""physics.age: the stated times against the age of the universe."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .cosmology import GRID, HUBBLE_TIME, Array, Cosmology, fit_matter, look_up
+from .halos import Halos, show_epochs
+from .header import Header
+from .rules import Diagnosis, Verdict, rounded, show, show_ratio, too_large
+from .steps import median
+from .tallies import Histogram, Sample
+
+DEX = 0.002
+_TOLERANCE = 0.05
+# Before this, radiation changes the age by over 2%.
+_EARLIEST = 0.02
+# How well a cause must give the times; and how much better one with a free number must fit, to be preferred.
+_FIT, _PRICE = 0.02, 0.003
+_UNITS = {1e3: "Myr", 1e9: "years", 3.15576e16: "seconds"}
+
+
+def count_ages(halos: Halos, time: Array, cosmology: Cosmology) -> Histogram:
+    """Time ÷ age, by epoch."""
+    ratio = time / look_up(cosmology.ages, halos.place)
+    usable = (ratio > 0) & (halos.expansion > _EARLIEST)
+    return Histogram.of(halos.epoch[usable], np.rint(np.log10(ratio[usable]) / DEX))
+
+
+def medians_by_epoch(ages: Histogram) -> tuple[Array, Array]:
+    epochs, counts = ages.by_row()
+    halfway = np.cumsum(counts) - counts / 2
+    return epochs, 10 ** (DEX * ages.bins[np.searchsorted(np.cumsum(ages.counts), halfway)])
+
+
+def lacks_for_age(header: Header) -> str | None:
+    if "time" in header.known and not header.states_expansion:
+        return "the file gives no expansion factor or redshift to compare its times with"
+    return header.lacks("time") or header.lacks_h("time")
+
+
+def judge_ages(ages: Histogram | None, sample: Sample, header: Header) -> Verdict:
+    cosmology = header.cosmology
+    if (lacking := lacks_for_age(header)) or cosmology is None:
+        return Verdict(skipped=lacking)
+    if ages is None or not ages.total:
+        return Verdict(skipped="no node has a usable time and expansion factor")
+    epochs, ratios = medians_by_epoch(ages)
+    measured = f"the times are {show_ratio(ratios.min())} to {show_ratio(ratios.max())} times the age of the universe"
+    if (np.abs(ratios - 1) <= _TOLERANCE).all():
+        return Verdict(measured=measured)
+    worst = int(np.abs(np.log(ratios)).argmax())
+    age = float(cosmology.ages[epochs[worst]])
+    time = age * float(ratios[worst])
+    when = show_epochs(epochs[worst], epochs[worst])
+    message = f"at {when} the time is {show(time)} Gyr, where the file's cosmology gives an age of {show(age)} Gyr"
+
+    usable = (sample["time"] > 0) & (sample["expansion"] > _EARLIEST) & (sample["expansion"] < GRID[-2])
+    diagnosis = _diagnose(sample["expansion"][usable], sample["time"][usable], header, cosmology)
+    if diagnosis is None:
+        wrong = np.count_nonzero(np.abs(ratios - 1) > _TOLERANCE)
+        hint = f"It is off at {wrong:,} of {len(ratios):,} epochs, and no unit or Ω_m fits. Check the cosmology too."
+        diagnosis = Diagnosis(hint, "epochs")
+    return Verdict(None, measured, message, diagnosis, "time", {"measured": rounded(time), "expected": rounded(age)})
+
+
+def _diagnose(a: Array, time: Array, header: Header, cosmology: Cosmology) -> Diagnosis | None:
+    scored = []
+    for diagnosis, would_be, price in _guesses(a, time, header, cosmology) if len(a) else ():
+        # The floor is for a lookback time or a redshift, which are 0 today.
+        misfit = np.quantile(np.abs(time - would_be) / np.maximum(time, time.max() / 20), 0.99)
+        if misfit < _FIT:
+            scored.append((misfit + price, diagnosis))
+    return min(scored, key=lambda pair: pair[0])[1] if scored else None
+
+
+def _guesses(a: Array, time: Array, header: Header, cosmology: Cosmology) -> Iterator[tuple[Diagnosis, Array, float]]:
+    """Each cause, the times that it would give, and its price."""
+    age, unit, h = cosmology.age(a), header.stored_unit("time"), cosmology.h
+    advice = "Write the age of the universe there, or leave the column out."
+    yield Diagnosis(f"The time holds the expansion factor. {advice}"), a * unit, 0
+    yield Diagnosis(f"The time holds the redshift. {advice}"), (1 / a - 1) * unit, 0
+    yield Diagnosis(f"The time is a lookback time. {advice}"), cosmology.age(np.ones(1)) - age, 0
+
+    factors = {factor: f"Is it in {name}, and declared as Gyr?" for factor, name in _UNITS.items()}
+    factors |= {1 / factor: f"Is it in Gyr, and declared as {name}?" for factor, name in _UNITS.items()}
+    factors |= dict.fromkeys((h, 1 / h), f"That is a factor of h = {h:.4g}: check the power of h in its unit.")
+    factors[h / HUBBLE_TIME] = "Is it in units of the Hubble time, 1/H0?"
+    for factor, question in factors.items():
+        yield Diagnosis(f"The time is {too_large(factor)} at every epoch. {question}"), age * factor, 0
+
+    # With one epoch alone, a free number fits anything.
+    if a.max() < 1.02 * a.min():
+        return
+    factor = median(time / age)
+    hint = f"The time is {too_large(factor)} at every epoch. Check its unit"
+    if 0.4 < h / factor < 1.1:
+        yield Diagnosis(f"{hint}, and the Hubble parameter: h = {h / factor:.3g} would fit."), age * factor, _PRICE
+    else:
+        yield Diagnosis(f"{hint}."), age * factor, _PRICE
+
+    for family, price in ((cosmology.flat, _PRICE), (lambda matter: replace(cosmology, matter=matter), 2 * _PRICE)):
+        fitted = fit_matter(family, lambda each: median(each.age(a) / time) > 1)
+        hint = (
+            f"The times fit Ω_m = {fitted.matter:.3g} (OmegaMatter) with Ω_Λ = {fitted.vacuum:.3g}, and the file says "
+            f"{cosmology.matter:.4g} and {cosmology.vacuum:.4g}. Which are the simulation's?"
+        )
+        yield Diagnosis(hint, "cosmology", fitted=fitted), fitted.age(a), price

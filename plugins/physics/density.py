@@ -1,0 +1,119 @@
+"""physics.density: the mass in halos against the mass of the universe. Its census also gives the mass function."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .cosmology import CRITICAL_DENSITY, Array
+from .halos import Halos, positive, show_epochs
+from .header import Header
+from .rules import Diagnosis, Verdict, rounded, show, show_ratio
+from .size import Masses
+from .tallies import Histogram, log_bins
+
+MASS_DEX = 0.25
+# Real boxes have about half of their matter in halos.
+_MOST = 2
+
+
+@dataclass(frozen=True)
+class Census:
+    # By epoch. Bin 0 has the subhalos, and bin 1 the hosts.
+    halos: Histogram
+    # The hosts by epoch and mass: their number, and their mass. Each counts with its weight, if the file has any.
+    number: Histogram
+    mass: Histogram
+    # The least and the greatest weight, and the greatest mass of a host.
+    weights: tuple[float, float]
+    heaviest: float
+
+    @classmethod
+    def of(cls, halos: Halos, left_out: Array) -> "Census":
+        epoch, descendant = halos.epoch, halos.nodes.descendant
+        dated = epoch >= 0
+        # Where a branch has several nodes in one epoch of the grid, only its last counts.
+        is_last = (descendant < 0) | (epoch.take(descendant) != epoch)
+        counts = dated & is_last & halos.is_host & ~left_out & (halos.mass > 0)
+        weight = None if halos.nodes.weight is None else positive(halos.nodes.weight)
+        if weight is not None:
+            counts &= weight > 0
+            weight = weight[counts]
+        mass, at = halos.mass[counts], epoch[counts]
+        return cls(
+            Histogram.of(epoch[dated], halos.is_host[dated].astype(np.int32)),
+            Histogram.of(at, log_bins(mass, MASS_DEX), weight),
+            Histogram.of(at, np.zeros(len(at), np.int32), mass if weight is None else mass * weight),
+            (np.inf, 0) if weight is None else (weight.min(initial=np.inf), weight.max(initial=0)),
+            mass.max(initial=0),
+        )
+
+    def __add__(self, other: "Census") -> "Census":
+        return Census(
+            self.halos + other.halos,
+            self.number + other.number,
+            self.mass + other.mass,
+            (min(self.weights[0], other.weights[0]), max(self.weights[1], other.weights[1])),
+            max(self.heaviest, other.heaviest),
+        )
+
+    def shares(self, header: Header) -> tuple[Array, Array] | None:
+        """The epochs, and the share of all matter that is in hosts at each."""
+        volume, cosmology = volume_of(header), header.cosmology
+        if volume is None or cosmology is None or header.lacks("mass") or not len(self.mass.keys):
+            return None
+        return self.mass.rows, self.mass.counts / (volume * cosmology.matter * CRITICAL_DENSITY)
+
+
+def volume_of(header: Header) -> float | None:
+    """What the census is divided by to give densities."""
+    if header.has_weights:
+        return 1
+    return None if header.box is None else float(np.float64(header.box) ** 3)
+
+
+def judge_density(census: Census, masses: Masses, header: Header, fits_box: bool) -> Verdict:
+    if lacking := header.lacks("mass"):
+        return Verdict(skipped=lacking)
+    if volume_of(header) is None:
+        return Verdict(skipped="the file gives neither weights nor a box in a known unit")
+    if not header.has_weights and not fits_box and header.universe.box_is_guessed:
+        return Verdict(skipped="the box is not in the unit of the positions")
+    found = census.shares(header)
+    if found is None:
+        return Verdict(skipped="no host has a usable mass, epoch and weight")
+    peak = int(found[1].argmax())
+    share, when = float(found[1][peak]), show_epochs(found[0][peak], found[0][peak])
+    how = "with their weights" if header.has_weights else "in their box"
+    measured = f"{how}, the hosts hold up to {show_ratio(share)} times the mean density of matter, at {when}"
+    if not share > _MOST:
+        return Verdict(measured=measured)
+    message = f"{how}, the hosts at {when} hold {show_ratio(share)} times the mean density of matter, "
+    message += "where at most 1 is possible"
+    details = {"measured": rounded(share), "expected": 1}
+    if masses.median > 1 and (diagnosis := masses.wrong_unit()) and masses.heaviest > 1e16:
+        return Verdict(None, measured, message, diagnosis, "mass", details)
+    diagnosis = _why_weights(census, header, share) if header.has_weights else None
+    if diagnosis is None and not header.has_weights and not fits_box:
+        diagnosis = Diagnosis("The positions reach beyond the box. Is its size right, and in their unit?", "box")
+    if diagnosis is None:
+        culprit = "the weights" if header.has_weights else "the box size"
+        hint = f"The heaviest host has {show(census.heaviest, 2)} Msun/h. Check the mass unit and {culprit}."
+        return Verdict(None, measured, message, Diagnosis(hint), "mass", details)
+    return Verdict(None, measured, message, diagnosis, "weight" if header.has_weights else "box", details)
+
+
+def _why_weights(census: Census, header: Header, share: float) -> Diagnosis | None:
+    unit = np.float64(header.stored_unit("position"))
+    least, most = (float(each * unit**3) for each in census.weights)
+    advice = "A weight is a number of forests per unit of volume: for a whole box, 1 / its side³."
+    if np.allclose([least, most], 1):
+        return Diagnosis(f"Every weight is 1. {advice}")
+    if not np.isclose(least, most, rtol=1e-3, atol=0):
+        return None
+    volume = None if header.box is None else (header.box / unit) ** 3
+    is_the_box = volume is not None and np.isclose(most, volume, rtol=0.02, atol=0)
+    if is_the_box or (most > 1 and 1e-3 < share / most**2 < _MOST):
+        return Diagnosis(f"Every weight is {show(most)}, which is the volume and not its inverse. {advice}")
+    if volume is not None and most * volume > 1.5 and share / (most * volume) < _MOST:
+        return Diagnosis(f"Every weight is {show(most * volume)} times 1 / the volume of the box. {advice}")
+    return None

@@ -1,0 +1,134 @@
+"""physics.position-jump: steps that no halo could take."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from treevalidate import NodeValidator
+
+from .cosmology import Array, Cosmology
+from .halos import length
+from .header import Header
+from .motion_causes import position_order
+from .rules import POSITION_JUMP, Diagnosis, Verdict, rounded, show
+from .steps import BRISK, Links, Steps, cosine, median
+from .tallies import Histogram, Sample, log_bins
+
+FASTEST = 30_000
+SPEED_DEX = 0.02
+# In Mpc/h. A finder may move a halo's centre this far, however close the snapshots are.
+_SHORTEST = 1.0
+_HINT = "Look these halos up in the halo finder's catalog. Does the row have another halo's position or descendant?"
+
+
+@dataclass(frozen=True)
+class Speeds:
+    # The speeds that the steps imply, and the epochs of those that are jumps.
+    speeds: Histogram
+    jumps: Histogram
+    sample_of_jumps: Sample
+
+    def __add__(self, other: "Speeds") -> "Speeds":
+        return Speeds(
+            self.speeds + other.speeds, self.jumps + other.jumps, self.sample_of_jumps + other.sample_of_jumps
+        )
+
+
+def _crosses_edge(start: Array, end: Array, drift: Array) -> Array:
+    """Whether a step is an ordinary one through the side of some box, which begins at 0 or is centred on it."""
+    reach = BRISK * drift[:, None]
+    is_short = np.abs(end - start) < reach
+    is_at_edge = (np.minimum(np.abs(start), np.abs(end)) < reach) | (np.abs(start + end) < reach)
+    return np.asarray((is_short | is_at_edge).all(axis=1))
+
+
+def check_jumps(check: NodeValidator, steps: Steps, velocity: Array | None) -> Speeds:
+    header = steps.halos.header
+    universe = header.universe
+    fast = np.flatnonzero((steps.speed > FASTEST) & (steps.distance > _SHORTEST))
+    start, end = steps.position[steps.earlier[fast]], steps.position[steps.later[fast]]
+    excused = np.zeros(len(fast), bool)
+    if universe.periodic is not False and (header.box is None or universe.box_is_guessed):
+        excused = _crosses_edge(start, end, steps.drift[fast])
+    counted = np.delete(steps.speed, fast[excused])
+    jumps = fast[~excused]
+    if len(jumps):
+        _flag(check, steps, jumps)
+    speeds = Histogram.of(0, log_bins(counted, SPEED_DEX))
+    return Speeds(speeds, Histogram.of(steps.epoch[jumps], np.zeros(len(jumps))), steps.sample(velocity, jumps))
+
+
+def _flag(check: NodeValidator, steps: Steps, jumps: Array) -> None:
+    """A misplaced halo has a jump on both sides, so each jump is blamed on the end whose other step is faster."""
+    nodes, universe = steps.halos.nodes, steps.halos.header.universe
+    # An end with no other step is more suspect than one with an ordinary step.
+    arriving, leaving = np.full((2, len(nodes)), float(BRISK))
+    arriving[steps.later], leaving[steps.earlier] = steps.speed, steps.speed
+    earlier, later = steps.earlier[jumps], steps.later[jumps]
+    blamed = np.where(arriving[earlier] > leaving[later], earlier, later)
+    link_of = np.full(len(nodes), -1)
+    link_of[blamed] = jumps
+    bad = link_of >= 0
+    if universe.periodic and universe.box:
+        # These have value.outside-box, and their neighbours are not to blame.
+        today = steps.position / steps.halos.header.stored_unit("position")
+        is_outside = ((today < 0) | (today > universe.box * (1 + 1e-6))).any(axis=1)
+        bad &= ~(is_outside[steps.earlier[link_of]] | is_outside[steps.later[link_of]])
+
+    def describe(row: int) -> dict[str, float]:
+        return {"step (Mpc/h)": rounded(steps.distance[link_of[row]]), "km/s": rounded(steps.speed[link_of[row]])}
+
+    message = f"{{count}} {{halo moves|halos move}} at over {FASTEST:,} km/s, where real ones stay under about 3,000"
+    check.flag_nodes(POSITION_JUMP, nodes, "position", bad, message, _HINT, describe=describe)
+
+
+def judge_jumps(found: Speeds | None, sample: Sample | None, header: Header) -> Verdict:
+    """The rows are flagged already. This gives their cause."""
+    cosmology = header.cosmology
+    if (lacking := header.lacks("position")) or cosmology is None:
+        return Verdict(skipped=lacking)
+    if found is None or sample is None or not found.speeds.total:
+        return Verdict(skipped="there is no usable link from host to host")
+    usual, fastest = (10 ** ((each + 0.5) * SPEED_DEX) for each in (found.speeds.median(), found.speeds.bins[-1]))
+    measured = f"the steps imply a median speed of {show(usual, 2)} km/s, and at most {show(fastest, 2)}"
+    if not found.jumps.total:
+        return Verdict(measured=measured)
+    links = Links.of(sample, header.period)
+    diagnosis = _wrong_box(Links.of(found.sample_of_jumps, None), header, cosmology)
+    if diagnosis is None and found.jumps.total >= 10:
+        diagnosis = position_order(links)
+    if diagnosis is None and links.straightness > 0.5 and 30 < usual / 1000 < BRISK:
+        diagnosis = _too_fast(links, usual)
+    return Verdict(measured=measured, diagnosis=diagnosis, on="position")
+
+
+def _too_fast(links: Links, usual: float) -> Diagnosis | None:
+    # Physical positions also run straight and fast, but all away from the origin; and the reverse, towards it.
+    if abs(median(cosine(links.step, links.start))) > 0.99:
+        return None
+    hint = (
+        f"The halos run straight, at a median of {show(usual, 2)} km/s. Are the positions in kpc and declared as Mpc?"
+    )
+    return Diagnosis(hint, "length unit", 1000)
+
+
+def _wrong_box(jumps: Links, header: Header, cosmology: Cosmology) -> Diagnosis | None:
+    drift = cosmology.drift(jumps.a_start, jumps.a_end)
+    # Less the halo's own motion, where that is known, a jump through the edge is as long as the box.
+    own = np.nan_to_num(jumps.velocity) * drift[:, None]
+    own[length(own) > BRISK * drift] = 0
+    lengths = np.abs(jumps.step - own)
+    side = median(lengths.max(axis=1))
+    reach = BRISK * drift[:, None]
+    is_one_length = ((lengths < reach) | (np.abs(lengths - side) < reach)).all(axis=1)
+    share = np.mean(is_one_length & _crosses_edge(jumps.start, jumps.end, drift))
+    if share < 0.8:
+        return None
+    # No position is beyond the side of the box.
+    side = max(side, float(np.abs(jumps.step[is_one_length]).max()))
+    unit = header.stored_unit("position")
+    hint = f"{'All' if share == 1 else 'Most'} of the jumps are through the side of a box of {show(side / unit)}"
+    if header.universe.periodic is False or header.box is None:
+        return Diagnosis(f"{hint}, but the file says that its positions are not periodic.")
+    hint += f", in the unit of the positions. The file says {show(header.box / unit, 6)}: correct its box size."
+    return Diagnosis(hint, "box")

@@ -1,0 +1,179 @@
+"""What the blocks gather. Each adds up with `+` to the same result, in any order and however the file was cut."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .cosmology import Array
+
+# A histogram's bins run from -_REACH to _REACH.
+_REACH = 2**14 - 1
+_ROW_BITS = 15
+
+
+def log_bins(values: Array, dex: float) -> Array:
+    """Bin n holds the values from 10^(n dex) to 10^((n + 1) dex)."""
+    return np.asarray(np.floor(np.log10(values) / dex))
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """Counts by row and bin, both whole numbers. A row is usually an epoch. Only filled cells are stored."""
+
+    keys: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, rows: Array | int, bins: Array, weights: Array | None = None) -> "Histogram":
+        """Count each pair. No bin may be NaN."""
+        keys = np.clip(bins, -_REACH, _REACH).astype(np.int32) + _REACH
+        keys += np.asarray(rows, np.int32) << _ROW_BITS
+        if weights is None:
+            return cls(*np.unique(keys, return_counts=True))
+        # With 24 bits each, float64 adds them up without rounding, and so in any order.
+        fractions, exponents = np.frexp(weights)
+        short = np.ldexp(fractions.astype(np.float32).astype(float), exponents)
+        distinct, which = np.unique(keys, return_inverse=True)
+        return cls(distinct, np.bincount(which, short, len(distinct)))
+
+    def __add__(self, other: "Histogram") -> "Histogram":
+        keys = np.concatenate([self.keys, other.keys])
+        if not len(keys):
+            return self
+        order = np.argsort(keys, kind="stable")
+        keys, counts = keys[order], np.concatenate([self.counts, other.counts])[order]
+        firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+        return Histogram(keys[firsts], np.add.reduceat(counts, firsts))
+
+    @property
+    def rows(self) -> Array:
+        return self.keys >> _ROW_BITS
+
+    @property
+    def bins(self) -> Array:
+        return (self.keys & (2**_ROW_BITS - 1)) - _REACH
+
+    @property
+    def total(self) -> int:
+        return int(self.counts.sum())
+
+    def between(self, first: int, last: int) -> "Histogram":
+        """The rows from `first` to `last`, inclusive."""
+        start, stop = np.searchsorted(self.keys, [first << _ROW_BITS, (last + 1) << _ROW_BITS])
+        return Histogram(self.keys[start:stop], self.counts[start:stop])
+
+    def by_row(self) -> tuple[Array, Array]:
+        """The rows that hold anything, and the sum of each."""
+        rows, which = np.unique(self.rows, return_inverse=True)
+        return rows, np.bincount(which, self.counts, len(rows))
+
+    def median(self) -> int:
+        """The bin of the median, over all rows."""
+        below = np.cumsum(np.bincount(self.bins + _REACH, self.counts))
+        return int(np.searchsorted(below, below[-1] / 2)) - _REACH
+
+    def runs(self, least: int) -> Iterator[tuple[int, int]]:
+        """The first and last of runs of rows that hold at least so many each. The last run takes what is left over."""
+        rows, counts = self.by_row()
+        below = np.append(0, np.cumsum(counts))
+        start = 0
+        while below[-1] - below[start] >= least:
+            stop = int(np.searchsorted(below, below[start] + least))
+            if below[-1] - below[stop] < least:
+                stop = len(rows)
+            yield int(rows[start]), int(rows[stop - 1])
+            start = stop
+
+
+def lottery(*columns: Array) -> Array:
+    """A number for each row that looks random, and depends on the row's values alone."""
+    mixed = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        mixed ^= column.astype(float, copy=False).view(np.uint64)
+        mixed ^= mixed >> np.uint64(32)
+        mixed *= np.uint64(0x9E3779B97F4A7C15)
+    return mixed
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows with the lowest `lottery` numbers. Causes are tried on these, once all rows have shown a fault."""
+
+    most: int
+    tickets: Array
+    columns: dict[str, Array]
+
+    @staticmethod
+    def winners(tickets: Array, most: int) -> Array:
+        """The rows of a block that may stay in the sample."""
+        if len(tickets) <= most:
+            return np.arange(len(tickets))
+        return np.flatnonzero(tickets <= np.partition(tickets, most - 1)[most - 1])
+
+    @classmethod
+    def of(cls, most: int, tickets: Array, columns: dict[str, Array]) -> "Sample":
+        order = np.argsort(tickets)
+        if (np.diff(tickets[order]) == 0).any():
+            order = np.lexsort([*np.column_stack(list(columns.values())).T, tickets])
+        kept = order[:most]
+        return cls(most, tickets[kept], {name: values.take(kept, axis=0) for name, values in columns.items()})
+
+    def __add__(self, other: "Sample") -> "Sample":
+        joined = {name: np.concatenate([values, other.columns[name]]) for name, values in self.columns.items()}
+        return Sample.of(self.most, np.concatenate([self.tickets, other.tickets]), joined)
+
+    def __len__(self) -> int:
+        return len(self.tickets)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+
+@dataclass(frozen=True)
+class Least:
+    """The few least of some things that can be sorted."""
+
+    items: list[Any]
+    most: int = 1
+
+    def __add__(self, other: "Least") -> "Least":
+        return Least(sorted(self.items + other.items)[: self.most], self.most)
+
+
+@dataclass(frozen=True)
+class Map:
+    """Points by slab and square cell. The cells double in size until `ACROSS` of them reach the farthest point."""
+
+    ACROSS = 64
+
+    # A cell's side is 2 to this power.
+    level: int
+    # One row of slab, x and y for each filled cell.
+    cells: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, slabs: Array, points: Array) -> "Map":
+        level = int(np.frexp(max(np.abs(points).max(), 1e-9) / cls.ACROSS)[1])
+        cells = np.column_stack([slabs, np.floor(np.ldexp(points, -level))]).astype(np.int64)
+        return cls._summed(level, cells, np.ones(len(cells)))
+
+    def at_level(self, level: int) -> "Map":
+        shift = min(level - self.level, 62)
+        return self._summed(level, self.cells >> [0, shift, shift], self.counts)
+
+    def __add__(self, other: "Map") -> "Map":
+        level = max(self.level, other.level)
+        first, second = (each if each.level == level else each.at_level(level) for each in (self, other))
+        return self._summed(level, np.vstack([first.cells, second.cells]), np.append(first.counts, second.counts))
+
+    @classmethod
+    def _summed(cls, level: int, cells: Array, counts: Array) -> "Map":
+        side = 2 * cls.ACROSS + 1
+        slabs, x, y = cells.T
+        sums = np.bincount((slabs * side + x + cls.ACROSS) * side + y + cls.ACROSS, counts)
+        filled = np.flatnonzero(sums)
+        slabs, x, y = np.unravel_index(filled, (side,) * 3)
+        return cls(level, np.column_stack([slabs, x - cls.ACROSS, y - cls.ACROSS]), sums[filled])

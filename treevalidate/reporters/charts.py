@@ -1,0 +1,167 @@
+"""A `Plot` as inline SVG. Its colours are classes of the page's style sheet, so it follows light and dark."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from html import escape
+
+from ..plots import Cells, Curve, Plot, in_cells_of
+from .scales import Scale, level
+from .wording import printable
+
+# In pixels. The margins hold the ticks and the axes' labels.
+_WIDTH, _HEIGHT = 270, 200
+_LEFT, _TOP, _RIGHT, _BOTTOM = 62, 8, 14, 40
+_PANEL_GAP, _PANEL_TITLE = 12, 16
+_COLOURS, _SHADES = 6, 6
+# A map's cells are joined until the filled ones hold this many on average, or there are only this many across.
+_WELL_FILLED, _LEAST_ACROSS = 4, 16
+# A line of no more points than this shows each.
+_FEW_POINTS = 16
+
+Point = tuple[float, float]
+
+
+def has_data(plot: Plot) -> bool:
+    drawn = [curve for curve in plot.curves if curve.style != "guide"]
+    return any(_points(plot, curve) for curve in drawn) or any(any(each.counts) for each in plot.cells)
+
+
+def draw_plot(plot: Plot) -> str:
+    """The picture and its legend."""
+    across, up = _scales(plot, plot.cells)
+    panels = list(plot.cells)
+    if plot.is_map:
+        panels = _well_filled(panels, across)
+        across, up = _scales(plot, panels)
+    most = max((count for each in panels for count in each.counts), default=0)
+    columns, title = (2, _PANEL_TITLE) if panels[1:] else (1, 0)
+    width = (_WIDTH - _PANEL_GAP * (columns - 1)) / columns
+    height = width if plot.is_map else _HEIGHT / columns
+    rows = max(1, math.ceil(len(panels) / columns))
+    bottom = _TOP + rows * (height + title)
+
+    parts = []
+    for place in range(max(1, len(panels))):
+        row, column = divmod(place, columns)
+        left, top = _LEFT + column * (width + _PANEL_GAP), _TOP + row * (height + title) + title
+        x, y = replace(across, start=0, end=width), replace(up, start=height, end=0)
+        inside = [*(_shades(panels[place], x, y, most) if panels else ()), *_curves(plot, x, y)]
+        parts.append(f'<g transform="translate({left:.0f} {top:.0f})">')
+        parts += _frame(x, y, labels_x=place + columns >= len(panels), labels_y=column == 0)
+        # An inner picture cuts off what leaves the frame.
+        parts.append(f'<svg width="{width:.0f}" height="{height:.0f}">{"".join(inside)}</svg>')
+        if title:
+            parts.append(f'<text class="tick" y="-4">{_text(panels[place].label)}</text>')
+        parts.append("</g>")
+    parts.append(
+        f'<text x="{_LEFT + _WIDTH / 2}" y="{bottom + 34:.0f}" text-anchor="middle">{_text(plot.x.label)}</text>'
+    )
+    turned = f'transform="translate(12 {(_TOP + bottom) / 2:.0f}) rotate(-90)" text-anchor="middle"'
+    parts.append(f"<text {turned}>{_text(plot.y.label)}</text>")
+    size = f'viewBox="0 0 {_LEFT + _WIDTH + _RIGHT} {bottom + _BOTTOM:.0f}"'
+    picture = f'<svg {size} role="img" aria-label="{_text(plot.title)}">{"".join(parts)}</svg>'
+    return picture + _legend(plot, most)
+
+
+def _text(text: str) -> str:
+    return escape(printable(str(text)))
+
+
+def _points(plot: Plot, curve: Curve) -> list[Point]:
+    levels = ((level(plot.x, x), level(plot.y, y)) for x, y in zip(curve.x, curve.y, strict=True))
+    return [(x, y) for x, y in levels if not math.isnan(x + y)]
+
+
+def _scales(plot: Plot, panels: Sequence[Cells]) -> tuple[Scale, Scale]:
+    points = [point for curve in plot.curves if curve.style != "guide" for point in _points(plot, curve)]
+    for each in panels:
+        if any(each.counts):
+            points.append((min(each.x) * each.width, min(each.y) * each.height))
+            points.append(((max(each.x) + 1) * each.width, (max(each.y) + 1) * each.height))
+    margin = 0 if plot.is_map else 0.04
+    across = Scale.spanning(plot.x, (x for x, _ in points), margin)
+    up = Scale.spanning(plot.y, (y for _, y in points), margin)
+    if plot.is_map:
+        side = max(across.high - across.low, up.high - up.low)
+        return replace(across, high=across.low + side), replace(up, high=up.low + side)
+    return across, up
+
+
+def _well_filled(panels: list[Cells], across: Scale) -> list[Cells]:
+    """Where few points are spread over many cells, a true hole would not stand out."""
+    while panels:
+        counts = [count for each in panels for count in each.counts]
+        least_across = _LEAST_ACROSS / (2 if panels[1:] else 1)
+        if (
+            sum(counts) >= _WELL_FILLED * len(counts)
+            or across.high - across.low < 1.99 * panels[0].width * least_across
+        ):
+            break
+        panels = [in_cells_of(2 * each.width, 2 * each.height, [each]) for each in panels]
+    return panels
+
+
+def _frame(x: Scale, y: Scale, labels_x: bool, labels_y: bool) -> Iterator[str]:
+    width, height = x.end, y.start
+    is_small = width < _WIDTH
+    for at, text in x.ticks(3 if is_small else 6) if labels_x else ():
+        place = x.pixel(at)
+        # Between two panels, the last tick would run into the next one's first.
+        if not is_small or place < width - _PANEL_GAP:
+            yield f'<path class="frame" d="M{place:.1f} {height:.0f}v4"/>'
+            yield f'<text class="tick" x="{place:.0f}" y="{height + 16:.0f}" text-anchor="middle">{text}</text>'
+    for at, text in y.ticks(3 if is_small else 6) if labels_y else ():
+        place = y.pixel(at)
+        yield f'<path class="frame" d="M0 {place:.1f}h-4"/>'
+        yield f'<text class="tick" x="-6" y="{place + 4:.0f}" text-anchor="end">{text}</text>'
+    yield f'<path class="frame" d="M0 0H{width:.0f}V{height:.0f}H0z"/>'
+
+
+def _shades(cells: Cells, x: Scale, y: Scale, most: int) -> Iterator[str]:
+    """One path for each shade, which goes with the logarithm of the count."""
+    width = max(1.5, x.pixel(cells.width) - x.pixel(0))
+    height = max(1.5, y.pixel(0) - y.pixel(cells.height))
+    outline = f"h{width:.2f}v{height:.2f}h-{width:.2f}z"
+    by_shade = defaultdict(list)
+    for column, row, count in zip(cells.x, cells.y, cells.counts, strict=True):
+        if count > 0:
+            shade = round((_SHADES - 1) * math.log(count) / math.log(most)) if most > 1 else _SHADES - 1
+            corner = x.pixel(column * cells.width), y.pixel((row + 1) * cells.height)
+            by_shade[shade].append(f"M{corner[0]:.2f} {corner[1]:.2f}{outline}")
+    for shade, outlines in sorted(by_shade.items()):
+        yield f'<path class="cell shade{shade}" d="{"".join(outlines)}"/>'
+
+
+def _styles(plot: Plot) -> Iterator[tuple[Curve, str]]:
+    coloured = 0
+    for curve in plot.curves:
+        if curve.style in ("guide", "fault"):
+            yield curve, curve.style
+        else:
+            yield curve, f"colour{coloured % _COLOURS}"
+            coloured += 1
+
+
+def _curves(plot: Plot, x: Scale, y: Scale) -> Iterator[str]:
+    for curve, style in sorted(_styles(plot), key=lambda pair: pair[1] == "fault"):
+        pixels = (f"{x.pixel(across):.1f} {y.pixel(up):.1f}" for across, up in _points(plot, curve))
+        places = list(pixels)
+        if places and curve.style != "points":
+            yield f'<path class="curve {style}" d="M{"L".join(places)}"/>'
+        if places and (curve.style == "points" or (len(places) <= _FEW_POINTS and curve.style != "guide")):
+            dots = "".join(f"M{place}h0" for place in dict.fromkeys(places))
+            yield f'<path class="curve dots {style}" d="{dots}"/>'
+
+
+def _legend(plot: Plot, most: int) -> str:
+    keys = [
+        f'<span><i class="{style}"></i>{_text(curve.label)}</span>'
+        for curve, style in _styles(plot)
+        if curve.label and _points(plot, curve)
+    ]
+    if most > 1:
+        shades = "".join(f'<i class="cell shade{shade}"></i>' for shade in range(_SHADES))
+        keys.append(f"<span>1 {shades} {most:,} in a cell</span>")
+    return f'<p class="legend">{" ".join(keys)}</p>' if keys else ""
