@@ -25,8 +25,8 @@ class NodeValidator(Validator):
     """Gets each block of whole forests, once the built-in rules have resolved and judged its links.
 
     Attributes:
-        needs: What it cannot run without: attributes of `Nodes`, or fields of the nodes' model. Their columns are
-            read once, for this and for the check of their values.
+        needs: What it cannot run without: "descendant", "host", "mass", "position", "velocity", "radius",
+            "expansion_factor", "snapshot", "time", or any field of the nodes' model.
         uses: What else it reads if the file has it.
     """
 
@@ -121,7 +121,11 @@ class NodeValidator(Validator):
             return
         if not nodes.in_sound_forest.all():
             self.skip([rule], "some forests have other faults")
-        differs = ~np.isclose(found, expected, rtol=MISMATCH) if found.dtype.kind == "f" else found != expected
+        differs = found != expected
+        if not differs.any():
+            return
+        if found.dtype.kind == "f":
+            differs = ~np.isclose(found, expected, rtol=MISMATCH)
         message = "in {count} {row|rows}, " + f"{name} is not {meaning}"
         hint = "Was it made again after rows were cut, sorted or linked anew?"
         describe = None if rows is not None else lambda row: {"expected": str(expected[row])}
