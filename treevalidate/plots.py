@@ -108,6 +108,7 @@ class Plot:
             items = getattr(self, name)
             if not isinstance(items, list | tuple) or not all(isinstance(each, kind) for each in items):
                 raise TypeError(f"a plot's {name} are a list of {kind.__name__}")
+            object.__setattr__(self, name, list(items))
 
 
 def _keep_as_lists(owner: object, **kinds: type) -> None:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from .cosmology import GRID, HUBBLE_TIME, Array, Cosmology, fit_matter, look_up
-from .halos import Halos, show_epochs
+from .halos import Halos, kept, show_epochs
 from .header import Header
 from .rules import Diagnosis, Verdict, rounded, show, show_ratio, too_large
 from .steps import median
-from .tallies import Histogram, Sample
+from .tallies import Histogram, Sample, log10
 
 DEX = 0.002
 _TOLERANCE = 0.05
@@ -25,7 +25,8 @@ def count_ages(halos: Halos, time: Array, cosmology: Cosmology) -> Histogram:
     """Time ÷ age, by epoch."""
     ratio = time / look_up(cosmology.ages, halos.place)
     usable = (ratio > 0) & (halos.expansion > _EARLIEST)
-    return Histogram.of(halos.epoch[usable], np.rint(np.log10(ratio[usable]) / DEX))
+    epoch, ratio = kept(usable, halos.epoch, ratio)
+    return Histogram.of(epoch, np.rint(log10(ratio) / DEX))
 
 
 def medians_by_epoch(ages: Histogram) -> tuple[Array, Array]:

@@ -25,7 +25,8 @@ class Branch(NamedTuple):
 def heaviest_branches(halos: Halos, among: Array, most: int) -> Least:
     """The branches through the heaviest few of the nodes where `among` is true."""
     column = halos.nodes.column("mass") or halos.nodes.column("descendant")
-    rows = np.flatnonzero(among & (halos.mass > 0))
+    rows = np.flatnonzero(among)
+    rows = rows[halos.mass[rows] > 0]
     rows = rows[np.argsort(-halos.mass[rows], kind="stable")[:most]]
     if column is None or not len(rows):
         return Least([], most)
@@ -41,9 +42,7 @@ def heaviest_branches(halos: Halos, among: Array, most: int) -> Least:
 
 def _follow(links: Array, rows: Array) -> Array:
     """One line for each step from `rows`, with -1 where a branch has ended."""
-    # The extra entry makes -1 lead to -1.
-    links = np.append(links, -1)
     lines = [rows]
-    while len(lines) < _LONGEST and lines[-1].max() >= 0:
-        lines.append(links[lines[-1]])
+    while len(lines) < _LONGEST and (going := lines[-1] >= 0).any():
+        lines.append(np.where(going, links[lines[-1]], -1))
     return np.array(lines)

@@ -22,7 +22,8 @@ GRID = np.exp(_STEP * np.arange(-_TODAY, 2304))
 
 def place_on_grid(a: Array) -> Array:
     """Where each expansion factor is on `GRID`, as a fractional index. NaN if it is off the grid."""
-    place: Array = np.log(a) / _STEP + _TODAY
+    # In float32 the logarithm is several times as fast, and still finer than any snapshots.
+    place: Array = np.log(a.astype(np.float32)).astype(float) / _STEP + _TODAY
     place[(place < 0) | (place >= len(GRID) - 1)] = np.nan
     return place
 

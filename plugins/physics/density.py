@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cosmology import CRITICAL_DENSITY, Array
-from .halos import Halos, positive, show_epochs
+from .cosmology import CRITICAL_DENSITY, GRID, Array
+from .halos import Halos, kept, positive, show_epochs
 from .header import Header
 from .rules import Diagnosis, Verdict, rounded, show, show_ratio
 from .size import Masses
-from .tallies import Histogram, log_bins
+from .tallies import Histogram, log_bins, shortened
 
 MASS_DEX = 0.25
 # Real boxes have about half of their matter in halos.
@@ -18,11 +18,12 @@ _MOST = 2
 
 @dataclass(frozen=True)
 class Census:
-    # By epoch. Bin 0 has the subhalos, and bin 1 the hosts.
-    halos: Histogram
-    # The hosts by epoch and mass: their number, and their mass. Each counts with its weight, if the file has any.
+    # For each epoch: how many hosts and subhalos it has, and the mass of its hosts.
+    hosts: Array
+    subhalos: Array
+    mass: Array
+    # The hosts by epoch and mass. Here and in `mass`, each counts with its weight, if the file has any.
     number: Histogram
-    mass: Histogram
     # The least and the greatest weight, and the greatest mass of a host.
     weights: tuple[float, float]
     heaviest: float
@@ -30,28 +31,31 @@ class Census:
     @classmethod
     def of(cls, halos: Halos, left_out: Array) -> "Census":
         epoch, descendant = halos.epoch, halos.nodes.descendant
-        dated = epoch >= 0
+        # Two places for each epoch, after two for the nodes that have none.
+        everyone = np.bincount(2 * (epoch + 1) + halos.is_host, minlength=2 * (len(GRID) + 1))
         # Where a branch has several nodes in one epoch of the grid, only its last counts.
         is_last = (descendant < 0) | (epoch.take(descendant) != epoch)
-        counts = dated & is_last & halos.is_host & ~left_out & (halos.mass > 0)
-        weight = None if halos.nodes.weight is None else positive(halos.nodes.weight)
-        if weight is not None:
-            counts &= weight > 0
-            weight = weight[counts]
-        mass, at = halos.mass[counts], epoch[counts]
+        counts = (epoch >= 0) & is_last & halos.is_host & ~left_out & (halos.mass > 0)
+        if halos.nodes.weight is None:
+            weight, (epoch, mass) = None, kept(counts, epoch, halos.mass)
+        else:
+            weight = positive(halos.nodes.weight)
+            epoch, mass, weight = kept(counts & (weight > 0), epoch, halos.mass, weight)
         return cls(
-            Histogram.of(epoch[dated], halos.is_host[dated].astype(np.int32)),
-            Histogram.of(at, log_bins(mass, MASS_DEX), weight),
-            Histogram.of(at, np.zeros(len(at), np.int32), mass if weight is None else mass * weight),
+            everyone[3::2],
+            everyone[2::2],
+            np.bincount(epoch, shortened(mass if weight is None else mass * weight), len(GRID)),
+            Histogram.of(epoch, log_bins(mass, MASS_DEX), weight),
             (np.inf, 0) if weight is None else (weight.min(initial=np.inf), weight.max(initial=0)),
             mass.max(initial=0),
         )
 
     def __add__(self, other: "Census") -> "Census":
         return Census(
-            self.halos + other.halos,
-            self.number + other.number,
+            self.hosts + other.hosts,
+            self.subhalos + other.subhalos,
             self.mass + other.mass,
+            self.number + other.number,
             (min(self.weights[0], other.weights[0]), max(self.weights[1], other.weights[1])),
             max(self.heaviest, other.heaviest),
         )
@@ -59,9 +63,10 @@ class Census:
     def shares(self, header: Header) -> tuple[Array, Array] | None:
         """The epochs, and the share of all matter that is in hosts at each."""
         volume, cosmology = volume_of(header), header.cosmology
-        if volume is None or cosmology is None or header.lacks("mass") or not len(self.mass.keys):
+        if volume is None or cosmology is None or header.lacks("mass") or not self.mass.any():
             return None
-        return self.mass.rows, self.mass.counts / (volume * cosmology.matter * CRITICAL_DENSITY)
+        epochs = np.flatnonzero(self.mass)
+        return epochs, self.mass[epochs] / (volume * cosmology.matter * CRITICAL_DENSITY)
 
 
 def volume_of(header: Header) -> float | None:

@@ -30,6 +30,14 @@ def positive(values: Array) -> Array:
     return values if usable.all() else np.where(usable, values, np.nan)
 
 
+def kept(mask: Array, *arrays: Array) -> tuple[Array, ...]:
+    """The rows of each array where the mask is true."""
+    if mask.all():
+        return arrays
+    rows = np.flatnonzero(mask)
+    return tuple(each.take(rows, axis=0) for each in arrays)
+
+
 class Halos:
     """Every array has one entry for each node. A value that has a finding of its own is NaN."""
 
@@ -99,13 +107,25 @@ class Halos:
         if np.isnan(mass).any():
             is_main |= np.bincount(into).take(into) == 1
         progenitor = np.full(len(self), -1)
-        progenitor[into[is_main]] = rows[is_main]
+        into, rows = kept(is_main, into, rows)
+        progenitor[into] = rows
         return progenitor
+
+    @cached_property
+    def growth(self) -> Array:
+        """Each node's mass ÷ its heaviest progenitor's."""
+        # The extra entry is the one that -1 leads to.
+        return np.asarray(self.mass / np.append(self.mass, np.nan).take(self.progenitor))
+
+    @cached_property
+    def follows_host(self) -> Array:
+        """The hosts whose heaviest progenitor is a host."""
+        return np.asarray((self.progenitor >= 0) & self.is_host & self.is_host.take(self.progenitor))
 
     @cached_property
     def host_links(self) -> tuple[Array, Array]:
         """The rows at the earlier and later ends of the main branches' links from host to host."""
-        later = np.flatnonzero((self.progenitor >= 0) & self.is_host & self.is_host.take(self.progenitor))
+        later = np.flatnonzero(self.follows_host)
         return self.progenitor.take(later), later
 
     @cached_property
@@ -119,7 +139,10 @@ class Halos:
         columns = {"expansion": self.expansion[rows], "mass": self.mass[rows]}
         for name in ("position", "velocity", "radius", "time"):
             values = getattr(self.nodes, name)
-            columns[name] = np.full(len(rows), np.nan) if values is None else values[rows].reshape(len(rows), -1)[:, 0]
+            if values is None:
+                columns[name] = np.full(len(rows), np.nan)
+            else:
+                columns[name] = values[rows] if values.ndim == 1 else values[rows, 0]
         return Sample.of(_SAMPLED, self.tickets[rows], columns)
 
 

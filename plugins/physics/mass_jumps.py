@@ -5,25 +5,27 @@ import numpy as np
 from treevalidate import NodeValidator
 
 from .cosmology import Array
-from .halos import Halos
+from .halos import Halos, kept
 from .header import Header
 from .rules import MASS_JUMP, Diagnosis, Verdict, rounded, show
 from .tallies import Histogram, log_bins
 
 # Real trees have spikes of up to about 20, falls to about a hundredth, and rises of a few hundred.
 _SPIKE, _FALL, _LAST_RISE = 100, 1000, 10_000
-# Bin -1 holds the losses of up to a half, so the bins below it are those of more.
-_DEX = np.log10(2)
+# A factor of 2 spans this many bins.
 _FINE = 16
+_DEX = np.log10(2) / _FINE
 # The share of hosts that lose over half of their mass in a step is under 2% in real trees.
 _SUSPECT_SHARE, _FAULTY_SHARE, _LEAST_LINKS = 0.08, 0.15, 100
+# From this many jumps, with one in so many links, the whole column is suspect.
+_MANY_JUMPS, _LINKS_FOR_A_JUMP = 10, 1000
 _HINT = "Look these halos up in the halo finder's catalog. Does the row have another halo's mass or descendant?"
 
 
 def find_mass_jumps(halos: Halos) -> Array:
     """The nodes whose mass is out of line with their branch."""
     mass, progenitor, descendant = halos.mass, halos.progenitor, halos.descendant
-    rise = np.where(progenitor >= 0, mass / mass.take(progenitor), np.nan)
+    rise = halos.growth
     bad = np.zeros(len(halos), bool)
     # Every jump has a steep step into some node, so only those nodes are looked at.
     rows = np.flatnonzero((rise > _SPIKE) | (rise < 1 / _SPIKE))
@@ -57,12 +59,8 @@ def flag_mass_jumps(check: NodeValidator, halos: Halos, bad: Array) -> None:
 
 def count_growth(halos: Halos) -> Histogram:
     """Mass ÷ the heaviest progenitor's. Row 1 has the links from host to host, and row 0 the others."""
-    later = np.flatnonzero(halos.progenitor >= 0)
-    earlier = halos.progenitor.take(later)
-    growth = halos.mass.take(later) / halos.mass.take(earlier)
-    between_hosts = halos.is_host.take(later) & halos.is_host.take(earlier)
-    usable = ~np.isnan(growth)
-    return Histogram.of(between_hosts[usable], log_bins(growth[usable], _DEX / _FINE))
+    follows_host, growth = kept(~np.isnan(halos.growth), halos.follows_host, halos.growth)
+    return Histogram.of(follows_host, log_bins(growth, _DEX))
 
 
 def judge_masses(growth: Histogram, jumps: int, header: Header) -> Verdict:
@@ -75,10 +73,13 @@ def judge_masses(growth: Histogram, jumps: int, header: Header) -> Verdict:
     measured = f"a halo has {least} to {most} times the mass of its heaviest progenitor ({growth.total:,} links)"
     hosts = growth.between(1, 1)
     share = float(hosts.counts[hosts.bins < -_FINE].sum() / hosts.total) if hosts.total >= _LEAST_LINKS else 0
+    question = "Are the masses in another row order than the ids?"
+    if share < _SUSPECT_SHARE and jumps >= max(_MANY_JUMPS, growth.total / _LINKS_FOR_A_JUMP):
+        hint = f"That is one in {show(growth.total / jumps, 2)} links, too many to be accidents. {question}"
+        return Verdict(measured=measured, diagnosis=Diagnosis(hint))
     if share < (_SUSPECT_SHARE if jumps else _FAULTY_SHARE):
         return Verdict(measured=measured)
     fact = f"{share:.0%} of the hosts lose over half of their mass in one step, where under 2% is expected"
-    question = "Are the masses in another row order than the ids?"
     if jumps:
         return Verdict(measured=measured, diagnosis=Diagnosis(f"In all, {fact}. {question}", "mass order"))
     details = {"measured": rounded(share), "expected": 0.02}

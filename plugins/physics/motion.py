@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .cosmology import Array, Cosmology
-from .halos import dot, length, show_epochs
+from .halos import dot, kept, length, show_epochs
 from .header import Header
 from .motion_causes import diagnose, fits
-from .rules import Diagnosis, Verdict, rounded, show_ratio
-from .steps import Links, Steps
-from .tallies import Histogram, Sample, log_bins
+from .rules import ONLY_SOME_EPOCHS, Diagnosis, Verdict, rounded, show_ratio
+from .steps import Links, Steps, median
+from .tallies import Histogram, Sample, log10, log_bins
 
 LEAST_LINKS = 100
 DISTANCE_DEX = 0.05
@@ -20,6 +20,9 @@ _COSINE_BIN = 0.01
 # Part of the file's history is judged too. Fewer links scatter more, so each number of links has its tolerance.
 _TOLERANCES = {1000: 1.25, 100: 1.45}
 _LEAST_COSINE, _LEAST_COSINE_IN_PART = 0.8, 0.5
+_LEAST_PERSISTENCE, _CLEAN_PERSISTENCE = 0.6, 0.9
+# A halo finder's velocities are better than this, in km/s.
+_NOISE = 60
 
 
 def ratio_in(bins: Array | int) -> Array:
@@ -42,18 +45,15 @@ class Motion:
         norm = length(summed)
         along, predicted = dot(steps.step, summed) / norm, norm * steps.drift / 2
         usable = (predicted > 0) & (predicted < np.inf)
-        links = None if usable.all() else np.flatnonzero(usable)
-        epoch, distance = steps.epoch, steps.distance
-        if links is not None:
-            along, predicted, epoch, distance = along[links], predicted[links], epoch[links], distance[links]
+        along, predicted, epoch, distance = kept(usable, along, predicted, steps.epoch, steps.distance)
         ratio = along / predicted
-        size = np.clip(np.rint(np.log10(np.abs(ratio)) / _RATIO_DEX) + _ONE, 0, 2 * _ONE)
+        size = np.clip(np.rint(log10(np.abs(ratio)) / _RATIO_DEX) + _ONE, 0, 2 * _ONE)
         cosine = along / np.maximum(distance, 1e-300)
         return cls(
             Histogram.of(epoch, np.copysign(size, ratio)),
             Histogram.of(epoch, np.rint(cosine / _COSINE_BIN)),
             Histogram.of(log_bins(predicted, DISTANCE_DEX), log_bins(distance, DISTANCE_DEX)),
-            steps.sample(velocity, links),
+            steps.sample(velocity, np.flatnonzero(usable)),
         )
 
     def __add__(self, other: "Motion") -> "Motion":
@@ -98,28 +98,39 @@ def judge_motion(motion: Motion | None, header: Header, doubts_cosmology: bool) 
         return Verdict(skipped=f"it takes {LEAST_LINKS} usable links from host to host, and there are {count}")
     ratio, cosine = motion.medians()
     measured = f"{_moves(ratio)}, at a cosine of {cosine:.2f} (medians of {count:,} links)"
-    epochs = motion.faulty_epochs()
+    epochs, sample = motion.faulty_epochs(), Links.of(motion.sample, header.period)
+    # Within one tree all halos move alike, so mixed-up velocities may still predict the steps on average.
+    persistence = sample.persistence
+    if persistence < _LEAST_PERSISTENCE and median(length(sample.v_end - sample.v_start)) > _NOISE:
+        message = (
+            "a halo's velocity has little to do with its progenitor's: less the bulk flow, the median cosine between "
+            f"them is {persistence:z.2f}, where about 1 is expected; and {_moves(ratio)}"
+        )
+        hint = "Are the velocities in another row order than the ids?"
+        details = {"measured": round(persistence, 2), "expected": 1}
+        return Verdict(None, measured, message, Diagnosis(hint), "velocity", details)
     if epochs is None:
         return Verdict(measured=measured)
 
+    # With velocities that are partly mixed up, a cause could fit by chance.
+    is_mixed = persistence < _CLEAN_PERSISTENCE and 0.3 < ratio < 3
+    is_astray = is_mixed or cosine < _LEAST_COSINE
     ratio, cosine = motion.medians(*epochs)
     links = motion.ratios.between(*epochs).total
     message = f"{_moves(ratio)}, where 1 is expected"
     if cosine < _LEAST_COSINE:
-        message = (
-            f"halos do not move the way that their velocities point: the cosine between the two is {cosine:.2f} and "
-            f"the step along the velocity is {show_ratio(ratio)} of the prediction, where 1 is expected for both"
-        )
+        message = f"{_moves(ratio)} and at a cosine of {cosine:z.2f} to them, where 1 is expected for both"
     message += f" (the median of {links:,} links, at {show_epochs(*epochs)})"
-    on, diagnosis = "velocity", None
+    on = "velocity"
     if doubts_cosmology:
         diagnosis = Diagnosis("The prediction rests on the cosmology, which physics.age doubts. Settle that first.")
-    elif found := diagnose(Links.of(motion.sample, header.period), header, cosmology):
+    elif not is_mixed and (found := diagnose(sample, header, cosmology)):
         on, diagnosis = found
     elif links < count:
-        diagnosis = Diagnosis(
-            "The file as a whole is in order. Were the snapshots of these epochs written differently?"
-        )
+        diagnosis = ONLY_SOME_EPOCHS
+    elif is_astray:
+        hint = "No unit or power of a fits. Is one of the two columns in another row order, or another quantity?"
+        diagnosis = Diagnosis(hint, "motion")
     else:
         diagnosis = Diagnosis("No one factor or power of a fits. Compare a few rows with the halo finder's catalog.")
     details = {"measured": rounded(ratio), "expected": 1, "cosine": round(cosine, 2)}

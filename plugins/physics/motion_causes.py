@@ -16,7 +16,9 @@ from .steps import BRISK, SLUGGISH, Links, cosine, median
 _TOLERANCE, _LEAST_COSINE = 0.11, 0.9
 # A cause with one more part, or with a free number, has to fit this much better to be preferred.
 _PRICE = 0.03
-_POWERS = {1: "a", -1: "1/a", 0.5: "√a", -0.5: "1/√a", 2: "a²", -2: "1/a²", 1.5: "a^1.5", -1.5: "a^-1.5"}
+# A free number counts as this many parts.
+_FREE = 2.8
+_POWERS = {1: "a", -1: "1/a", 0.5: "√a", -0.5: "1/√a", 2: "a²", -2: "1/a²", 1.5: "a^1.5", -1.5: "1/a^1.5"}
 _KNOWN_AS = {-1: ", as the comoving dx/dt is", -0.5: ", as in a Gadget snapshot"}
 _VELOCITY_UNITS = {3: "m/s", 5: "cm/s", -3: "Mpc/Gyr"}
 _LENGTH_UNITS = {3: "Are they in kpc and declared as Mpc?", -3: "Are they in Mpc and declared as kpc?"}
@@ -55,15 +57,18 @@ def diagnose(links: Links, header: Header, cosmology: Cosmology) -> tuple[str, D
         if (misfit := _misfit(ratios / guess.factor)) <= _TOLERANCE:
             scored.append((misfit + _PRICE * guess.parts, guess))
     if not scored:
-        return _row_order(links)
+        diagnosis = position_order(links)
+        return None if diagnosis is None else ("position", diagnosis)
     scored.sort(key=lambda pair: pair[0])
     (score, best), *others = scored
     if not best.parts:
         return None
     # Over a short span of time, a power of a looks like a factor.
     rivals = [guess for other, guess in others if other < score + _PRICE / 3 and guess.parts == best.parts]
+    if best.parts >= _FREE:
+        rivals += [guess for _, guess in others if guess.parts == 1]
     if rivals:
-        hint = f"Two causes fit equally. {best.diagnosis.hint} Or else: {rivals[0].diagnosis.hint}"
+        hint = f"Two causes would fit. {best.diagnosis.hint} Or else: {rivals[0].diagnosis.hint}"
         return best.on, replace(best.diagnosis, hint=hint)
     return best.on, best.diagnosis
 
@@ -83,7 +88,7 @@ def _guesses(links: Links, header: Header, cosmology: Cosmology) -> Iterator[tup
 
     fitted = fit_matter(cosmology.flat, lambda each: median(_ratios(links, each)) < 1)
     hint = f"They would agree in a flat universe with Ω_m = {fitted.matter:.2f}. Is the file's cosmology the run's?"
-    yield _Guess("velocity", Diagnosis(hint), 1.7), _ratios(links, fitted)
+    yield _Guess("velocity", Diagnosis(hint), _FREE), _ratios(links, fitted)
 
 
 def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links]]:
@@ -92,17 +97,14 @@ def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links
     for power, name in _POWERS.items():
         hint = (
             f"The velocities are off by a power of a: they are the peculiar velocity times {name}"
-            f"{_KNOWN_AS.get(power, '')}. Divide them by {name}, or declare that power of a in their unit."
+            f"{_KNOWN_AS.get(power, '')}. Multiply them by {_POWERS[-power]}, or declare that power of a in their unit."
         )
         undone = replace(links, v_start=links.v_start / a_start**power, v_end=links.v_end / a_end**power)
         yield _Guess("velocity", Diagnosis(hint), 1), undone
 
-    for power, are, declared in ((1, "physical", "comoving"), (-1, "comoving", "physical")):
-        hint = (
-            f"The positions are {are}, and declared {declared}. Correct the power of a in their unit, or convert them."
-        )
+    for power in (1, -1):
         undone = replace(links, start=links.start / a_start**power, end=links.end / a_end**power)
-        yield _Guess("position", Diagnosis(hint, "positions"), 1), undone
+        yield _Guess("position", wrong_frame(power), 1), undone
 
     hint = "The velocities point backwards. Is their sign reversed?"
     yield _Guess("velocity", Diagnosis(hint), 1), replace(links, v_start=-links.v_start, v_end=-links.v_end)
@@ -116,7 +118,16 @@ def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links
     hint = "The velocities include the Hubble flow, H(a) times the position, and the file does not say so."
     v_start = links.v_start - cosmology.hubble(a_start) * a_start * links.start
     v_end = links.v_end - cosmology.hubble(a_end) * a_end * links.end
-    yield _Guess("velocity", Diagnosis(hint), 1), replace(links, v_start=v_start, v_end=v_end)
+    # Comoving positions that are declared physical would fit too, but there the speeds would rise.
+    if median(length(v_end)) < median(length(links.v_end)):
+        yield _Guess("velocity", Diagnosis(hint), 1), replace(links, v_start=v_start, v_end=v_end)
+
+
+def wrong_frame(power: int) -> Diagnosis:
+    """The positions are comoving ones times this power of a."""
+    are, declared = ("physical", "comoving") if power > 0 else ("comoving", "physical")
+    hint = f"The positions are {are}, and declared {declared}. Correct the power of a in their unit, or convert them."
+    return Diagnosis(hint, "positions")
 
 
 def _factors(ratios: Array, links: Links, header: Header) -> Iterator[_Guess]:
@@ -137,7 +148,7 @@ def _factors(ratios: Array, links: Links, header: Header) -> Iterator[_Guess]:
             hint = guess.diagnosis.hint + (f" There is also a factor of {word}." if power else "")
             diagnosis = replace(guess.diagnosis, hint=hint)
             yield _Guess(guess.on, diagnosis, 1 + abs(power), 10.0**tens * of_h)
-    yield replace(_wrong_unit(factor, speed), parts=3.2)
+    yield replace(_wrong_unit(factor, speed), parts=_FREE + 0.4)
 
 
 def _wrong_unit(factor: float, speed: float) -> _Guess:
@@ -158,19 +169,7 @@ def _wrong_unit(factor: float, speed: float) -> _Guess:
 
 
 def position_order(links: Links) -> Diagnosis | None:
-    if not links.straightness < 0:
+    if not links.straightness < 0.25:
         return None
     hint = "Positions zigzag along the branches, as unrelated ones would. Are they in another row order than the ids?"
     return Diagnosis(hint, "position order")
-
-
-def _row_order(links: Links) -> tuple[str, Diagnosis] | None:
-    if diagnosis := position_order(links):
-        return "position", diagnosis
-    # A real halo keeps most of its velocity over a step. Half of the sample away, a halo is unrelated.
-    change = median(length(links.v_end - links.v_start))
-    unrelated = median(length(np.roll(links.v_end, len(links.v_end) // 2, axis=0) - links.v_start))
-    if change > 0.6 * unrelated:
-        hint = "A halo's velocity has little to do with its progenitor's. Are they in another row order than the ids?"
-        return "velocity", Diagnosis(hint)
-    return None

@@ -37,8 +37,13 @@ def _mass_axis(header: Header) -> Axis:
 
 
 def _cells(x: Array, y: Array, counts: Array, width: float, height: float, label: str = "") -> Cells:
-    summed = Histogram.of(x, y, counts.astype(float))
+    summed = Histogram.of(x, y, counts)
     return Cells(summed.rows, summed.bins, summed.counts, width, height, label)
+
+
+def _epoch_columns(epochs: Array) -> Array:
+    # Today belongs to the last column before a = 1, and not to one after it.
+    return log_bins(0.9999 * GRID[epochs], _A_DEX)
 
 
 def _level(label: str, y: float) -> Curve:
@@ -57,10 +62,9 @@ def census_plots(census: Census, header: Header) -> Iterator[Plot]:
     yield Plot(title=title, x=_mass_axis(header), y=y_axis, curves=curves, most_curves=len(_REDSHIFTS))
 
     curves = []
-    for label, kind in (("hosts", 1), ("subhalos", 0)):
-        here = census.halos.bins == kind
-        x_values, counts = _when(header, census.halos.rows[here]), census.halos.counts[here]
-        curves.append(Curve(label=label, x=x_values, y=counts, adds=True))
+    for label, counts in (("hosts", census.hosts), ("subhalos", census.subhalos)):
+        epochs = np.flatnonzero(counts)
+        curves.append(Curve(_when(header, epochs), counts[epochs], label, adds=True))
     yield Plot(title="Halos by epoch", x=_time_axis(header), y=Axis("halos", log=True), curves=curves)
 
     if (shares := census.shares(header)) is not None:
@@ -100,7 +104,7 @@ def motion_plots(motion: Motion) -> Iterator[Plot]:
     moved = motion.distances.bins > -30 / DISTANCE_DEX
     x, y, counts = motion.distances.rows[moved], motion.distances.bins[moved], motion.distances.counts[moved]
     yield Plot(
-        title="Distance moved against distance predicted",
+        title="Distance moved against predicted",
         x=Axis("velocity × time (comoving Mpc/h)", log=True, reaches=(0.1, 1)),
         y=Axis("step (comoving Mpc/h)", log=True, reaches=(0.1, 1)),
         cells=[_cells(x, y, counts, DISTANCE_DEX, DISTANCE_DEX)],
@@ -110,7 +114,7 @@ def motion_plots(motion: Motion) -> Iterator[Plot]:
     )
     ratios = motion.ratios
     forward = ratios.bins > 0
-    x, y = log_bins(GRID[ratios.rows[forward]], _A_DEX), log_bins(ratio_in(ratios.bins[forward]), DISTANCE_DEX)
+    x, y = _epoch_columns(ratios.rows[forward]), log_bins(ratio_in(ratios.bins[forward]), DISTANCE_DEX)
     yield Plot(
         title="Motion by epoch",
         x=_LOG_EXPANSION,
@@ -124,7 +128,7 @@ def motion_plots(motion: Motion) -> Iterator[Plot]:
 
 def speed_plot(found: Speeds) -> Plot:
     moved = found.speeds.bins > 0
-    speeds = Histogram.of(0, found.speeds.bins[moved] // 5, found.speeds.counts[moved].astype(float))
+    speeds = Histogram.of(0, found.speeds.bins[moved] // 5, found.speeds.counts[moved])
     x = 10 ** ((speeds.bins + 0.5) * 5 * SPEED_DEX)
     curves = [
         Curve(label="links", x=x, y=speeds.counts, adds=True, style="points"),
@@ -140,8 +144,8 @@ def size_plot(sizes: Histogram) -> Plot:
         title="Radius against mass",
         x=_LOG_EXPANSION,
         y=Axis("radius ÷ R200 of the mass", log=True, reaches=(0.05, 1)),
-        cells=[_cells(log_bins(GRID[sizes.rows], _A_DEX), sizes.bins // 4, sizes.counts, _A_DEX, 4 * size.DEX)],
-        curves=[_level("usual", size.USUAL)],
+        cells=[_cells(_epoch_columns(sizes.rows), sizes.bins // 4, sizes.counts, _A_DEX, 4 * size.DEX)],
+        curves=[Curve([1e-9, 1e9, 1e9, 1e-9], [0.1, 0.1, 0.6, 0.6], "usual range", "guide")],
         rules=[SIZE.id],
     )
 
@@ -162,7 +166,9 @@ def map_roots(halos: Halos) -> Map | None:
     position = nodes.values("position") if nodes.position is None else nodes.position
     if position is None:
         return None
-    roots = position[(nodes.descendant < 0) & halos.is_host & nodes.sound].astype(float) / (header.box or 1)
+    roots = position[np.flatnonzero((nodes.descendant < 0) & halos.is_host & nodes.sound)].astype(float) / (
+        header.box or 1
+    )
     roots = roots[(np.abs(roots) < 1e30).all(axis=1)]
     if not len(roots):
         return None
@@ -187,7 +193,7 @@ def map_plots(roots: Map, header: Header) -> Iterator[Plot]:
     if box:
         cells = []
         for slab in range(_SLABS):
-            label, here = f"z {show(slab * box / _SLABS)} to {show((slab + 1) * box / _SLABS)}", slabs == slab
+            label, here = f"z from {show(slab * box / _SLABS)} to {show((slab + 1) * box / _SLABS)}", slabs == slab
             cells.append(_cells(x[here] // 2, y[here] // 2, roots.counts[here], 2 * side, 2 * side, label))
         caption = "The same in four slabs, where a subvolume is not hidden by those in front of it."
         yield Plot(title="Roots, slab by slab", x=x_axis, y=y_axis, cells=cells, is_map=True, caption=caption)

@@ -9,13 +9,15 @@ from treevalidate import NodeValidator
 from .cosmology import Array, Cosmology
 from .halos import length
 from .header import Header
-from .motion_causes import position_order
+from .motion_causes import position_order, wrong_frame
 from .rules import POSITION_JUMP, Diagnosis, Verdict, rounded, show
 from .steps import BRISK, Links, Steps, cosine, median
 from .tallies import Histogram, Sample, log_bins
 
 FASTEST = 30_000
 SPEED_DEX = 0.02
+# From this many jumps, and this share of the links, the whole column is suspect.
+_LEAST_FOR_A_CAUSE, _SUSPECT_SHARE = 10, 0.01
 # In Mpc/h. A finder may move a halo's centre this far, however close the snapshots are.
 _SHORTEST = 1.0
 _HINT = "Look these halos up in the halo finder's catalog. Does the row have another halo's position or descendant?"
@@ -50,7 +52,7 @@ def check_jumps(check: NodeValidator, steps: Steps, velocity: Array | None) -> S
     excused = np.zeros(len(fast), bool)
     if universe.periodic is not False and (header.box is None or universe.box_is_guessed):
         excused = _crosses_edge(start, end, steps.drift[fast])
-    counted = np.delete(steps.speed, fast[excused])
+    counted = np.delete(steps.speed, fast[excused]) if excused.any() else steps.speed
     jumps = fast[~excused]
     if len(jumps):
         _flag(check, steps, jumps)
@@ -95,20 +97,25 @@ def judge_jumps(found: Speeds | None, sample: Sample | None, header: Header) -> 
         return Verdict(measured=measured)
     links = Links.of(sample, header.period)
     diagnosis = _wrong_box(Links.of(found.sample_of_jumps, None), header, cosmology)
-    if diagnosis is None and found.jumps.total >= 10:
-        diagnosis = position_order(links)
-    if diagnosis is None and links.straightness > 0.5 and 30 < usual / 1000 < BRISK:
-        diagnosis = _too_fast(links, usual)
+    share = found.jumps.total / found.speeds.total
+    if diagnosis is None and found.jumps.total >= _LEAST_FOR_A_CAUSE:
+        diagnosis = position_order(links) or _wrong_unit(links, usual)
+        if diagnosis is None and share >= _SUSPECT_SHARE:
+            hint = f"{share:.0%} of all steps are jumps. Are the positions in another row order than the ids?"
+            diagnosis = Diagnosis(hint)
     return Verdict(measured=measured, diagnosis=diagnosis, on="position")
 
 
-def _too_fast(links: Links, usual: float) -> Diagnosis | None:
-    # Physical positions also run straight and fast, but all away from the origin; and the reverse, towards it.
-    if abs(median(cosine(links.step, links.start))) > 0.99:
+def _wrong_unit(links: Links, usual: float) -> Diagnosis | None:
+    if not links.straightness > 0.5 or usual < BRISK:
         return None
-    hint = (
-        f"The halos run straight, at a median of {show(usual, 2)} km/s. Are the positions in kpc and declared as Mpc?"
-    )
+    # Physical positions all run away from the origin; and those that are wrongly taken for such, towards it.
+    outwards = median(cosine(links.step, links.start))
+    if abs(outwards) > 0.99:
+        return wrong_frame(round(outwards))
+    if not FASTEST < usual < 1000 * BRISK:
+        return None
+    hint = f"The halos run straight, at a median of {show(usual, 2)} km/s. Are the positions in kpc, declared as Mpc?"
     return Diagnosis(hint, "length unit", 1000)
 
 
@@ -131,4 +138,4 @@ def _wrong_box(jumps: Links, header: Header, cosmology: Cosmology) -> Diagnosis 
     if header.universe.periodic is False or header.box is None:
         return Diagnosis(f"{hint}, but the file says that its positions are not periodic.")
     hint += f", in the unit of the positions. The file says {show(header.box / unit, 6)}: correct its box size."
-    return Diagnosis(hint, "box")
+    return Diagnosis(hint, "box", side / header.box)

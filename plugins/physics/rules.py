@@ -58,7 +58,9 @@ AGE = Rule(
     advice="Check what the column holds, its unit, and that the cosmology is the simulation's.",
 )
 
-Suspect = Literal["box", "cosmology", "epochs", "length unit", "mass unit", "positions", "position order", "mass order"]
+Suspect = Literal[
+    "box", "cosmology", "epochs", "motion", "length unit", "mass unit", "positions", "position order", "mass order"
+]
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,9 @@ class Diagnosis:
     # How many times too large the lengths are, or the cosmology that would fit.
     figure: float = 1
     fitted: Cosmology | None = None
+
+
+ONLY_SOME_EPOCHS = Diagnosis("The file as a whole is in order. Were the snapshots of these epochs written differently?")
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cosmology import Array, Cosmology
-from .halos import Halos, positive, show_epochs
+from .cosmology import GRID, Array, Cosmology
+from .halos import Halos, kept, show_epochs
 from .header import Header
-from .rules import Diagnosis, Verdict, rounded, show, show_ratio, too_large
-from .tallies import Histogram, log_bins
+from .rules import ONLY_SOME_EPOCHS, Diagnosis, Verdict, rounded, show, show_ratio, too_large
+from .tallies import Histogram, log10
 
 # Of R200: the medians of real files are 0.1 to 0.6.
 USUAL, _SMALLEST, _LARGEST = 0.2, 0.01, 3
@@ -54,9 +54,11 @@ class Masses:
 
 def count_sizes(halos: Halos, radius: Array, cosmology: Cosmology) -> Histogram:
     """Radius ÷ R200, by epoch."""
-    share = positive(radius) / cosmology.r200(halos.mass, halos.expansion)
-    usable = (share > 0) & (halos.epoch >= 0)
-    return Histogram.of(halos.epoch[usable], log_bins(share[usable], DEX))
+    # R200 goes as the cube root of the mass.
+    unit_radius = log10(cosmology.r200(np.ones(1), GRID)).take(halos.epoch)
+    log_share = log10(radius) - log10(halos.mass) / 3 - unit_radius
+    epoch, log_share = kept(np.isfinite(log_share) & (halos.epoch >= 0), halos.epoch, log_share)
+    return Histogram.of(epoch, np.floor(log_share / DEX))
 
 
 def _median(sizes: Histogram) -> float:
@@ -94,9 +96,7 @@ def judge_sizes(sizes: Histogram | None, masses: Masses, header: Header) -> Verd
     if part is sizes and (diagnosis := masses.wrong_unit((share / USUAL) ** -3)):
         return Verdict(None, measured, message, diagnosis, "mass", details)
     if part is not sizes:
-        diagnosis = Diagnosis(
-            "The file as a whole is in order. Were the snapshots of these epochs written differently?"
-        )
+        diagnosis = ONLY_SOME_EPOCHS
     elif excess in _LENGTH_UNITS:
         hint = f"The masses are plausible, so the radii are about {too_large(excess)}. {_LENGTH_UNITS[excess]}"
         diagnosis = Diagnosis(hint, "length unit", excess)

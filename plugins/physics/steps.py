@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .cosmology import Array, look_up
-from .halos import Halos, dot, length
+from .halos import Halos, dot, kept, length
 from .tallies import Sample
 
 _SAMPLED = 2000
@@ -46,8 +46,7 @@ class Steps:
         step = wrapped(position.take(earlier, axis=0), position.take(later, axis=0), halos.header.period)
         distance = length(step)
         usable = (drift > 0) & (distance < np.inf)
-        if not usable.all():
-            earlier, later, drift, step, distance = (each[usable] for each in (earlier, later, drift, step, distance))
+        earlier, later, drift, step, distance = kept(usable, earlier, later, drift, step, distance)
         self.earlier, self.later = earlier, later
         # In comoving Mpc/h; and `drift` is the step that 1 km/s would give.
         self.step, self.distance, self.drift = step, distance, drift
@@ -103,3 +102,13 @@ class Links:
         """The median cosine between a step and the one before. Real halos give about 1, unrelated positions -0.5."""
         earlier = wrapped(self.before, self.start, self.period)
         return median(dot(earlier, self.step) / (length(earlier) * length(self.step)))
+
+    @property
+    def persistence(self) -> float:
+        """The median cosine between the velocities at both ends, less the bulk flow. Real halos give over 0.95."""
+        # One tree moves as a whole, at a speed that changes with time.
+        start, end = (
+            np.vstack([part - np.median(part, axis=0) for part in np.array_split(each, 6)])
+            for each in (self.v_start, self.v_end)
+        )
+        return median(cosine(start, end))

@@ -13,9 +13,21 @@ _REACH = 2**14 - 1
 _ROW_BITS = 15
 
 
+def log10(values: Array) -> Array:
+    """To six digits, which is enough for a bin and several times as fast."""
+    return np.asarray(np.log(values.astype(np.float32, copy=False)) * np.float32(1 / np.log(10)))
+
+
 def log_bins(values: Array, dex: float) -> Array:
     """Bin n holds the values from 10^(n dex) to 10^((n + 1) dex)."""
-    return np.asarray(np.floor(np.log10(values) / dex))
+    return np.asarray(np.floor(log10(values) * np.float32(1 / dex)))
+
+
+def shortened(values: Array) -> Array:
+    """Floats cut to 24 bits each, so that float64 adds them up without rounding, and so alike in any order."""
+    if values.dtype.kind != "f":
+        return values
+    return np.asarray((values.astype(float, copy=False).view(np.int64) & -(1 << 29)).view(float))
 
 
 @dataclass(frozen=True)
@@ -28,15 +40,13 @@ class Histogram:
     @classmethod
     def of(cls, rows: Array | int, bins: Array, weights: Array | None = None) -> "Histogram":
         """Count each pair. No bin may be NaN."""
-        keys = np.clip(bins, -_REACH, _REACH).astype(np.int32) + _REACH
-        keys += np.asarray(rows, np.int32) << _ROW_BITS
-        if weights is None:
-            return cls(*np.unique(keys, return_counts=True))
-        # With 24 bits each, float64 adds them up without rounding, and so in any order.
-        fractions, exponents = np.frexp(weights)
-        short = np.ldexp(fractions.astype(np.float32).astype(float), exponents)
-        distinct, which = np.unique(keys, return_inverse=True)
-        return cls(distinct, np.bincount(which, short, len(distinct)))
+        keys = np.clip(bins, -_REACH, _REACH).astype(np.int32)
+        keys += (np.asarray(rows, np.int32) << _ROW_BITS) + _REACH
+        if weights is not None and len(weights) and weights.min() < weights.max():
+            distinct, which = np.unique(keys, return_inverse=True)
+            return cls(distinct, np.bincount(which, shortened(weights), len(distinct)))
+        distinct, counts = np.unique(keys, return_counts=True)
+        return cls(distinct, counts if weights is None else counts * shortened(weights[:1]))
 
     def __add__(self, other: "Histogram") -> "Histogram":
         keys = np.concatenate([self.keys, other.keys])
@@ -114,15 +124,17 @@ class Sample:
 
     @classmethod
     def of(cls, most: int, tickets: Array, columns: dict[str, Array]) -> "Sample":
-        order = np.argsort(tickets)
+        order = np.argsort(tickets, kind="stable")
         if (np.diff(tickets[order]) == 0).any():
             order = np.lexsort([*np.column_stack(list(columns.values())).T, tickets])
         kept = order[:most]
         return cls(most, tickets[kept], {name: values.take(kept, axis=0) for name, values in columns.items()})
 
     def __add__(self, other: "Sample") -> "Sample":
-        joined = {name: np.concatenate([values, other.columns[name]]) for name, values in self.columns.items()}
-        return Sample.of(self.most, np.concatenate([self.tickets, other.tickets]), joined)
+        # Few of a new block's rows can get into a sample that is full.
+        stop = np.searchsorted(other.tickets, self.tickets[-1], "right") if len(self) == self.most else len(other)
+        joined = {name: np.concatenate([values, other[name][:stop]]) for name, values in self.columns.items()}
+        return Sample.of(self.most, np.concatenate([self.tickets, other.tickets[:stop]]), joined)
 
     def __len__(self) -> int:
         return len(self.tickets)
@@ -158,7 +170,7 @@ class Map:
     def of(cls, slabs: Array, points: Array) -> "Map":
         level = int(np.frexp(max(np.abs(points).max(), 1e-9) / cls.ACROSS)[1])
         cells = np.column_stack([slabs, np.floor(np.ldexp(points, -level))]).astype(np.int64)
-        return cls._summed(level, cells, np.ones(len(cells)))
+        return cls._summed(level, cells, np.ones(len(cells), np.int64))
 
     def at_level(self, level: int) -> "Map":
         shift = min(level - self.level, 62)
@@ -176,4 +188,4 @@ class Map:
         sums = np.bincount((slabs * side + x + cls.ACROSS) * side + y + cls.ACROSS, counts)
         filled = np.flatnonzero(sums)
         slabs, x, y = np.unravel_index(filled, (side,) * 3)
-        return cls(level, np.column_stack([slabs, x - cls.ACROSS, y - cls.ACROSS]), sums[filled])
+        return cls(level, np.column_stack([slabs, x - cls.ACROSS, y - cls.ACROSS]), sums[filled].astype(np.int64))

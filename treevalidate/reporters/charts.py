@@ -12,7 +12,7 @@ from .wording import printable
 
 # In pixels. The margins hold the ticks and the axes' labels.
 _WIDTH, _HEIGHT = 270, 200
-_LEFT, _TOP, _RIGHT, _BOTTOM = 62, 8, 14, 40
+_LEFT, _TOP, _RIGHT, _BOTTOM = 70, 8, 14, 40
 _PANEL_GAP, _PANEL_TITLE = 12, 16
 _COLOURS, _SHADES = 6, 6
 # A map's cells are joined until the filled ones hold this many on average, or there are only this many across.

@@ -118,7 +118,7 @@ def _file(report: Report, plots: Mapping[str, Plot]) -> Iterator[str]:
     for finding in report.findings:
         yield from _finding(finding, plots)
     if report.measured:
-        yield '<ul class="quiet">' + "".join(f"<li>{_text(each)}</li>" for each in report.measured) + "</ul>"
+        yield '<ul class="measured">' + "".join(f"<li>{_text(each)}</li>" for each in report.measured) + "</ul>"
     yield from _plots(report, plots)
     yield from _folded(f"{counted(len(report.passed), 'rule')} passed", report.passed)
     yield from _folded(f"{len(report.skipped):,} skipped", [f"{each.rule}: {each.reason}" for each in report.skipped])

@@ -1,0 +1,156 @@
+"""The same rules on real files, and on every format."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+
+from tests.changes import put
+from tests.physics.faults import CAUSES, Columns, assert_one, changed, physics
+from treevalidate import validate
+
+REAL = [
+    "gadget4/trees.hdf5",
+    "galacticus/coincidentMergerAndBranchJump.hdf5",
+    "galacticus/deadlockMergeTargetInDescendantOfMergee2.hdf5",
+    "galacticus/orbitOnZAxis.hdf5",
+    "consistent-trees/columns/forest_0.h5",
+]
+FAULTY = "converted/astrosylva-rockstar.hdf5"
+
+
+def test_no_sound_sample_has_a_warning(samples):
+    paths = [each for each in samples.rglob("*.h*5") if each != samples / FAULTY]
+    reports = [validate(each, type="physics") for each in paths]
+    found = [(report.file, each.rule) for report in reports for each in report.findings]
+    assert [(file, rule) for file, rule in found if rule.startswith(("physics", "check.crashed"))] == []
+    assert sum("physics.motion" in report.passed for report in reports) >= 15
+
+
+def test_the_converters_real_faults(samples):
+    density, jumps = physics(samples / FAULTY)
+    assert_one([density], "density", "Every weight is 1.")
+    assert_one([jumps], "position-jump", "a box of 25,")
+
+
+@pytest.mark.parametrize("name", REAL)
+@pytest.mark.parametrize("cause", CAUSES)
+def test_each_cause_in_real_trees(samples, name, cause):
+    change, *expected = CAUSES[cause]
+    path = changed(shutil.copyfile(samples / name, "trees.hdf5"), change)
+    if name.startswith("consistent") and "peculiar velocity times" in expected[1]:
+        # Its snapshots run from a = 0.92 to 1, where a power of a changes too little to tell.
+        assert physics(path) == []
+    else:
+        assert_one(physics(path), *expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "dataset"),
+    [
+        ("sublink/chunks/tree_extended.0.hdf5", "SubhaloMass"),
+        ("lhalotree/imitation.0.hdf5", "Tree0/SubhaloMass"),
+        ("py-galaxies/Mill5_10.hdf5", "graph_0/halo_mass"),
+        ("mega/writer-graphs.hdf5", "0/nparts"),
+        ("gadget4/trees.hdf5", "TreeHalos/SubhaloMass"),
+    ],
+)
+def test_a_mass_spike_in_any_format(samples, name, dataset):
+    with h5py.File(shutil.copyfile(samples / name, "trees.hdf5"), "r+") as file:
+        # The third heaviest is on the main branch, and not at its end.
+        row = int(np.argsort(file[dataset][()])[-3])
+        file[dataset][row] *= 2000
+    [found] = physics("trees.hdf5")
+    assert (found.rule, found.path, found.examples[0]["row"]) == ("physics.mass-jump", f"/{dataset}", row)
+
+
+def test_py_galaxies_velocities(samples):
+    with h5py.File(shutil.copyfile(samples / "py-galaxies/Mill5_10.hdf5", "trees.hdf5"), "r+") as file:
+        for number in range(10):
+            file[f"graph_{number}/halo_vel"][...] *= 1000
+    assert_one(physics("trees.hdf5"), "motion", "m/s")
+
+
+def as_irate(source, path):
+    """The hosts and subhalos of a Galacticus file, with positions in kpc/h."""
+    with h5py.File(source) as old, h5py.File(path, "w") as file:
+        halos = {name: dataset[()] for name, dataset in old["forestHalos"].items()}
+        epochs, number = np.unique(Columns(old).a, return_inverse=True)
+        file.attrs["IRATEVersion"] = 0
+        file.create_group("Cosmology").attrs.update(
+            old["cosmology"].attrs, OmegaBaryon=0.05, PowerSpectrumIndex=0.96, sigma_8=0.8
+        )
+        file.create_group("SimulationProperties")
+        columns = {
+            "Center": (1000 * halos["position"], "comoving kpc/h", [3.08568e21, -1, 1]),
+            "Velocity": (halos["velocity"], "km/s", [1e5, 0, 0]),
+            "Mass": (halos["nodeMass"], "Msun/h", [1.98892e33, -1, 0]),
+        }
+        for at, a in enumerate(epochs):
+            catalog = file.create_group(f"Snapshot{at:05}/HaloCatalog")
+            catalog.parent.attrs["ScaleFactor"] = a
+            catalog["Index"] = halos["nodeIndex"][number == at]
+            for name, (values, unit, cgs) in columns.items():
+                catalog[name] = values[number == at]
+                catalog[name].attrs.update(unitname=unit, unitcgs=cgs)
+        file.create_group("MergerTrees").update(
+            HaloID=halos["nodeIndex"],
+            HaloSnapshot=number,
+            DescendentID=halos["descendantIndex"],
+            DescendentSnapshot=np.where(halos["descendantIndex"] < 0, -1, number + 1),
+            HalosPerTree=old["forestIndex/numberOfNodes"][()],
+        )
+    return path
+
+
+@pytest.mark.parametrize(("box", "has_density"), [(1e5, True), (100.0, False), ("large", False)])
+def test_irates_box_is_used_if_it_is_in_the_unit_of_the_positions(coherent, box, has_density):
+    path = changed(as_irate(coherent(), "irate.hdf5"), put("SimulationProperties@Boxsize", box))
+    report = validate(path, type="physics")
+    assert report.findings == []
+    assert {"physics.motion", "physics.position-jump", "physics.mass-jump"} <= set(report.passed)
+    assert ("physics.density" in report.passed) == has_density
+
+
+@pytest.mark.parametrize("cause", ["Gadget's velocity", "physical positions", "positions shuffled", "masses shuffled"])
+def test_causes_in_irate(coherent, cause):
+    change, *expected = CAUSES[cause]
+    assert_one(physics(as_irate(coherent(change), "irate.hdf5")), *expected)
+
+
+def test_a_format_of_ones_own(coherent, plugin):
+    own = plugin(
+        "own",
+        """
+        from typing import Annotated
+        from treevalidate import *
+
+        class Root(Group):
+            id: Annotated[Dataset, Ids("halos")]
+            down: Annotated[Dataset, Ids("halos")]
+            z: Annotated[Dataset, Floats("halos")]
+            gyr: Annotated[Dataset, Floats("halos")]
+
+        root_model = Root
+
+        class Trees(TreeValidator):
+            model = Root
+            tree = Tree(
+                id="id",
+                descendant=ById("down"),
+                epochs=[Redshift("z"), Age("gyr")],
+                universe=lambda root: Universe(h=0.7, omega_matter=0.2, omega_lambda=0.8, units={"time": Unit(1)}),
+            )
+        """,
+    )
+    with h5py.File(coherent()) as old, h5py.File("own.hdf5", "w") as file:
+        names = {"id": "nodeIndex", "down": "descendantIndex", "z": "redshift", "gyr": "time"}
+        file.update({name: old["forestHalos"][theirs][()] for name, theirs in names.items()})
+    [found] = physics("own.hdf5", type=[own, "physics"])
+    assert (found.rule, found.path) == ("physics.age", "/gyr")
+
+
+@pytest.mark.parametrize("kind", ["galacticus", "irate", "mega", "gadget4", "sublink", "consistent-trees", "lhalotree"])
+def test_the_demos_files_stay_sound(make, kind):
+    assert validate(make(kind), type="physics").findings == []
