@@ -111,7 +111,7 @@ def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links
 
     for axes in list(permutations(range(3)))[1:]:
         order = ", ".join("xyz"[axis] for axis in axes)
-        hint = f"The velocities fit if their columns are read as {order}. Do the positions have their axes in another order?"
+        hint = f"The velocities fit if their columns are read as {order}. Are the axes in another order?"
         undone = replace(links, v_start=links.v_start[:, axes], v_end=links.v_end[:, axes])
         yield _Guess("velocity", Diagnosis(hint), 1), undone
 

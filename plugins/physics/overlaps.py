@@ -22,7 +22,8 @@ def consequences(
     if motion is not None and speeds is not None and moves.message:
         epochs = motion.faulty_epochs() or (0, 0)
         are_many = speeds.jumps.between(*epochs).total >= _MANY_JUMPS * motion.ratios.between(*epochs).total
-        fitted = verdicts[AGE].diagnosis.fitted if verdicts[AGE].diagnosis else None
+        age = verdicts[AGE].diagnosis
+        fitted = age.fitted if age else None
         if fitted is not None and motion.fits(header, fitted):
             follows.append((MOTION, AGE))
         elif moves.suspect in ("length unit", "positions") or _is_scaled_box(verdicts[POSITION_JUMP], moves):

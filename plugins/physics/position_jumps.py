@@ -74,7 +74,7 @@ def _flag(check: NodeValidator, steps: Steps, jumps: Array) -> None:
     if universe.periodic and universe.box:
         # These have value.outside-box, and their neighbours are not to blame.
         today = steps.position / steps.halos.header.stored_unit("position")
-        is_outside = ((today < 0) | (today > universe.box * (1 + 1e-6))).any(axis=1)
+        is_outside = np.asarray(((today < 0) | (today > universe.box * (1 + 1e-6))).any(axis=1))
         bad &= ~(is_outside[steps.earlier[link_of]] | is_outside[steps.later[link_of]])
 
     def describe(row: int) -> dict[str, float]:

@@ -59,11 +59,11 @@ class Histogram:
 
     @property
     def rows(self) -> Array:
-        return self.keys >> _ROW_BITS
+        return np.asarray(self.keys >> _ROW_BITS)
 
     @property
     def bins(self) -> Array:
-        return (self.keys & (2**_ROW_BITS - 1)) - _REACH
+        return np.asarray((self.keys & (2**_ROW_BITS - 1)) - _REACH)
 
     @property
     def total(self) -> int:

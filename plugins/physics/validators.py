@@ -33,6 +33,7 @@ _READS = {
 }
 # No quantity spans this many powers of 10 in one file, unless its bytes are garbled.
 _GARBLED_DEX = 15
+_BYTES_PER_NODE = 250
 
 
 class Physics(NodeValidator):
@@ -42,6 +43,7 @@ class Physics(NodeValidator):
     # Values that are NaN or absurd have their own findings, and need no warning from numpy.
     @np.errstate(all="ignore")
     def check_nodes(self, nodes: Nodes) -> None:
+        self.reserve(len(nodes) * _BYTES_PER_NODE, nodes.path_of("descendant") or "/")
         halos = Halos(nodes)
         header, cosmology = halos.header, halos.cosmology
         self.gather("header", Least([header]))

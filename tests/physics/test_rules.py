@@ -218,7 +218,8 @@ def test_nothing_on_top_of_another_fault(coherent, change, expected, cli):
 @pytest.mark.parametrize("value", [1e-300, 1e300])
 @pytest.mark.parametrize(
     "name", ["units@lengthUnitsInSI", "units@massUnitsInSI", "units@velocityUnitsInSI", "units@timeUnitsInSI",
-             "units@lengthHubbleExponent", "units@massScaleFactorExponent", "simulation@boxSize", "cosmology@OmegaLambda"]
+             "units@lengthHubbleExponent", "units@massScaleFactorExponent", "simulation@boxSize",
+             "cosmology@OmegaLambda"]
 )  # fmt: skip
 def test_an_absurd_header_does_not_crash(coherent, cli, name, value):
     path = coherent(put(name, value))
@@ -273,7 +274,7 @@ def test_the_same_for_any_blocks_and_jobs(coherent, change, expected):
 def test_a_valid_file_is_told_of_physics(coherent, cli):
     path = coherent()
     [line] = cli(path).out.splitlines()
-    assert "valid; add -t physics" in line
+    assert "valid (add -t physics" in line
     assert cli(path, coherent(name="other.hdf5")).out.count("-t physics") == 1
     for arguments in (["-t", "physics"], ["--quick"], ["-q"]):
         assert "-t physics" not in cli(path, *arguments).out
