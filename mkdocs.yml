@@ -22,6 +22,7 @@ nav:
   - Checking files:
       - The command line: usage.md
       - From Python: python.md
+      - Sets of files: sets.md
       - Rules: rules.md
       - Diagnoses: diagnoses.md
       - Storage and limits: storage.md

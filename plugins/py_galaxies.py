@@ -17,6 +17,7 @@ from treevalidate import (
     Limit,
     Lists,
     Matching,
+    Parts,
     Recommended,
     RowLists,
     SnapshotNumber,
@@ -156,6 +157,7 @@ class Root(Group):
 
 
 root_model = Root
+parts = Parts(same=["/@unit_*", "/@n_snap"])
 cosmology_group = "/"
 
 

@@ -23,7 +23,8 @@ LAYERS = {
     "layout": BASICS | {"hdf5"},
     "engine": BASICS | {"hdf5", "layout", "trees"},
     "checks": BASICS | {"hdf5", "layout", "trees", "engine"},
-    "cli": BASICS | {"engine", "reporters", "irate", "__version__"},
+    "sets": BASICS | {"hdf5", "layout", "trees", "engine", "checks"},
+    "cli": BASICS | {"engine", "reporters", "irate", "sets", "__version__"},
 }
 PUBLIC = r"treevalidate(\.checks|\.trees|\.schemas\.\w+\.models)?"
 

@@ -12,6 +12,7 @@ __version__ = "1.0.0"
 
 if TYPE_CHECKING:
     from .api import validate
+    from .api_sets import validate_set
     from .bounds import Limit
     from .catalogue import Rule
     from .checks.tree import (
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from .exceptions import UsageError
     from .faults import Cause
     from .hdf5.dataset import Dataset
+    from .hdf5.parts import Parts
     from .layout.view import Layout
     from .layout.vocabulary import (
         Descriptive,
@@ -54,7 +56,7 @@ if TYPE_CHECKING:
         Records,
         Spelt,
     )
-    from .report import Finding, Report, ValidationFailed
+    from .report import Finding, Report, SetReport, ValidationFailed
 
 __all__ = [
     "SELF",
@@ -81,6 +83,7 @@ __all__ = [
     "Matching",
     "NodeValidator",
     "Nodes",
+    "Parts",
     "Recommended",
     "Records",
     "Redshift",
@@ -88,6 +91,7 @@ __all__ = [
     "RowLists",
     "Rule",
     "Runs",
+    "SetReport",
     "Slices",
     "SnapshotNumber",
     "Spelt",
@@ -100,6 +104,7 @@ __all__ = [
     "Validator",
     "__version__",
     "validate",
+    "validate_set",
 ]
 
 # The modules that define them, lightest first. A name is taken from the first that has it.
@@ -109,10 +114,12 @@ _HOMES = (
     "catalogue",
     "report",
     "bounds",
+    "hdf5.parts",
     "layout.vocabulary",
     "engine.validator",
     "checks.tree",
     "api",
+    "api_sets",
 )
 
 if not TYPE_CHECKING:

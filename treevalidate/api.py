@@ -52,6 +52,24 @@ def validate(
         jobs: How many worker processes to use. None means the usable cores.
         executor: Where to run the work instead, such as a Dask client's `get_executor()`.
     """
+    options = make_options(type, select, ignore, severity, strict, quick, immediate, no_limits, examples, jobs)
+    report, _ = check_file(file, name_of(file), options, executor)
+    return report
+
+
+def make_options(
+    type: TypeName | Iterable[TypeName] | None = None,
+    select: Names = None,
+    ignore: Names = None,
+    severity: Mapping[str, Severity] | None = None,
+    strict: bool = False,
+    quick: bool = False,
+    immediate: bool = False,
+    no_limits: bool = False,
+    examples: int | Literal["all"] = EXAMPLES,
+    jobs: int | None = 1,
+) -> Options:
+    """The arguments of `validate`, checked."""
     jobs = usable_cores() if jobs is None else jobs
     if jobs < 1:
         raise UsageError("jobs must be at least 1")
@@ -68,8 +86,7 @@ def validate(
         jobs=jobs,
     )
     check_request(options)
-    report, _ = check_file(file, name_of(file), options, executor)
-    return report
+    return options
 
 
 def _most_examples(examples: object) -> int:

@@ -113,6 +113,16 @@ class Report(_Model):
             raise ValidationFailed(self)
 
 
+class SetReport(Report):
+    """The verdict on the parts of one simulation. Its findings are those between parts.
+
+    Attributes:
+        files: The report on each part. The set is valid only if they all are.
+    """
+
+    files: list[Report] = []
+
+
 class ValidationFailed(Exception):
     """A file is not valid. Raised by `Report.raise_for_status`.
 
@@ -126,7 +136,9 @@ class ValidationFailed(Exception):
 
     def __str__(self) -> str:
         lines = [f"{found.rule} {found.path}: {found.message}" for found in self.report.findings]
-        return "\n  ".join([f"{self.report.file} is {self.report.status}", *lines, *self.report.settings])
+        # A set may fail only for its files, which its caveats name.
+        said = self.report.settings + (self.report.caveats if isinstance(self.report, SetReport) else [])
+        return "\n  ".join([f"{self.report.file} is {self.report.status}", *lines, *said])
 
 
 class Reports(_Model):
@@ -134,4 +146,5 @@ class Reports(_Model):
 
     version: Literal[1] = 1
     files: list[Report]
+    sets: list[Report] = Field(default=[], description="With --set, one entry for all the files together.")
     caveats: list[str] = Field(default=[], description="What was left out of the whole run, such as excluded files.")

@@ -12,6 +12,7 @@ Count = Annotated[int, Field(ge=0)]
 Id = Annotated[Dataset | None, Ids("halos")]
 Row = Annotated[Dataset | None, Integers("halos")]
 Coordinate = Annotated[Dataset | None, Floats("halos"), NOT_ALL_ZERO, Recommended]
+Mass = Annotated[Dataset | None, Floats("halos", ge=0), PLAUSIBLE_MASS]
 Radius = Annotated[Dataset | None, Floats("halos", finite=False, written=False), PLAUSIBLE_RADIUS]
 
 
@@ -95,9 +96,9 @@ class Halos(Group):
     """The row of the next halo that has the same `FofID`."""
     PrevHaloInFOFgroup: Row = None
     """The row of the halo whose `NextHaloInFOFgroup` this is."""
-    Mvir: Annotated[Dataset | None, Floats("halos", ge=0), PLAUSIBLE_MASS, Recommended] = None
+    Mvir: Annotated[Mass, Spelt("mvir", equal=True), Recommended] = None
     """The halo's virial mass, in solar masses/h."""
-    Rvir: Radius = None
+    Rvir: Annotated[Radius, Spelt("rvir", equal=True)] = None
     """Its virial radius, in comoving kpc/h."""
     rs: Radius = None
     """The scale radius of its density profile, in comoving kpc/h."""

@@ -2,7 +2,19 @@
 
 from typing import Any
 
-from treevalidate import SELF, Age, ById, ExpansionFactor, Nodes, NodeValidator, Redshift, Slices, Tree, TreeValidator
+from treevalidate import (
+    SELF,
+    Age,
+    ById,
+    ExpansionFactor,
+    Nodes,
+    NodeValidator,
+    Parts,
+    Redshift,
+    Slices,
+    Tree,
+    TreeValidator,
+)
 
 from .header import CosmologyValidator, UnitsValidator, VersionValidator, read_universe, unit_of
 from .models import Root
@@ -19,6 +31,7 @@ __all__ = [
 ]
 
 root_model = Root
+parts = Parts(unique_forest_ids=True)
 cosmology_group = "cosmology"
 
 

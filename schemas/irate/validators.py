@@ -1,5 +1,7 @@
 """What the IRATE models cannot say."""
 
+from treevalidate import Parts
+
 from .catalogs import GalaxyCatalogValidator, HaloCatalogValidator, HaloParticleDataValidator
 from .groups import (
     CosmologyValidator,
@@ -30,4 +32,7 @@ __all__ = [
 ]
 
 root_model = Root
+parts = Parts(
+    same=["/SimulationProperties@[Bb]ox*", "/@*unitcgs", "/Snapshot*/*@*unitcgs", "/Snapshot*/*Catalog*/*@unitcgs"]
+)
 cosmology_group = "Cosmology"

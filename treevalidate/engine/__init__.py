@@ -2,5 +2,5 @@
 
 Each file imports only those before it in this list, so they can be read in this order:
 column, memory, crash, collector, run, values, validator, discovery, file_type, examples, plan, request,
-dispatch, idle, members, walker, group_blocks, scheduler, outline, verdict, check.
+dispatch, idle, members, walker, group_blocks, scheduler, outline, verdict, wholes, check.
 """

@@ -25,6 +25,8 @@ class Plan:
     format: FileType | None = None
     plugins: list[FileType] = field(default_factory=list)
     rules: dict[str, Rule] = field(default_factory=lambda: dict(CATALOGUE))
+    # A validator that runs on the root of any format, and only takes notes.
+    observer: type[Validator] | None = None
 
     @property
     def types(self) -> list[FileType]:
@@ -48,6 +50,8 @@ class Plan:
     def validators_for(self, layout: Layout) -> list[Match]:
         """Plugins come first, as they may skip subgroups. Of one plugin's matches by name, the first wins."""
         matches: list[Match] = []
+        if self.observer is not None and self.format is not None and layout.parent is None:
+            matches.append((self.format, self.observer))
         have_had_turn = set()
         for file_type in self.types:
             for validator in file_type.validators:

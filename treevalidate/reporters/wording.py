@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from ..catalogue import UNFINISHED
 from ..phrases import counted, show_float
-from ..report import Finding, Report, Value
+from ..report import Finding, Report, SetReport, Value
 
 # Control characters, line separators, and what would reorder text or break XML.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
@@ -62,9 +62,15 @@ def remarks(report: Report) -> list[str]:
 
 
 def overview(reports: Sequence[Report]) -> str:
-    counts = Counter(report.status for report in reports)
+    files, sets = files_and_sets(reports)
+    counts = Counter(report.status for report in files)
     parts = [f"{counts[status]:,} {status}" for status in ("valid", "invalid", "unchecked") if counts[status]]
-    return f"{counted(len(reports), 'file')}: {', '.join(parts)}"
+    return f"{counted(len(files), 'file')}: {', '.join(parts)}" + "".join(f"; the set is {one.status}" for one in sets)
+
+
+def files_and_sets(reports: Sequence[Report]) -> tuple[list[Report], list[Report]]:
+    sets: list[Report] = [each for each in reports if isinstance(each, SetReport)]
+    return [each for each in reports if not isinstance(each, SetReport)], sets
 
 
 def show(value: Value) -> str:

@@ -26,11 +26,14 @@ class Forests:
     stops: Int64Array
     ids: Array | None = None
     weights: Array | None = None
+    # Those that are only what a lost part has left of some forests.
+    remnants: Mask | None = None
 
     def between(self, first: int, last: int) -> "Forests":
         ids = None if self.ids is None else self.ids[first:last]
         weights = None if self.weights is None else self.weights[first:last]
-        return Forests(self.stops[first:last], ids, weights)
+        remnants = None if self.remnants is None else self.remnants[first:last]
+        return Forests(self.stops[first:last], ids, weights, remnants)
 
     def name_of(self, row: int) -> str | None:
         """The id of a row's forest."""

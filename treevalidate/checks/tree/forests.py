@@ -8,6 +8,7 @@ import numpy as np
 from ...engine.column import Column
 from ...engine.validator import Validator
 from ...faults import Cause, Obstacle
+from ...hdf5.joined import JoinedDataset
 from ...trees.arrays import Array, Int64Array
 from ...trees.ids import IdIndex
 from ...trees.ranges import signed
@@ -16,6 +17,7 @@ from ..slices import SLICE_RULES, check_slices
 from .block import Forests, Table
 from .description import Counts, Runs, Slices, Tree
 from .needs import node_fields
+from .remnants import surviving_forests
 
 # Whether forests are copies is a hint, which is not worth reading more of them than this.
 _MOST_COMPARED = 20
@@ -23,7 +25,9 @@ _MOST_COMPARED = 20
 
 def read_forests(check: Validator, tree: Tree, table: Table) -> Forests | Obstacle:
     """The forests, or what is wrong with the index."""
-    declared = tree.forests
+    declared, anchor = tree.forests, table.datasets[table.anchor]
+    if isinstance(anchor, JoinedDataset) and anchor.pieces.loss is not None:
+        return surviving_forests(check, tree, anchor.pieces, anchor.pieces.loss)
     if isinstance(declared, Runs):
         return _from_runs(check, tree, table, declared)
     if not isinstance(declared, Slices | Counts):

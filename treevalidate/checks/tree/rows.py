@@ -70,6 +70,9 @@ class _BlockChecker:
         return Scene(block, self.usable, self.snapshots)
 
     def check_block(self, span: _Span) -> None:
+        if span.forests.remnants is not None and span.forests.remnants.any():
+            RowBlock(self.check, self.tree, self.table, span.start, span.forests).check_remaining_bounds()
+            return
         self.check.reserve(len(span) * _BYTES_PER_NODE, self.table.datasets[self.table.anchor].path)
         scene = self.scene(span, self.table)
         collector, key = current_run().collector, (self.check.layout.path, "evidence")
@@ -209,6 +212,10 @@ class RowsChecker:
         elif len(checker.usable.links) >= _MANY_LINKS:
             size *= 2
         edges = cut_into_blocks(forests.stops, size).tolist()
+        if forests.remnants is not None:
+            # Each is a block of its own.
+            alone = np.flatnonzero(forests.remnants)
+            edges = np.unique(np.concatenate([edges, alone, alone + 1])).tolist()
         spans = [
             _Span(int(forests.stops[first - 1]) if first else 0, forests.between(first, last))
             for first, last in pairwise(edges)
