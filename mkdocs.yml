@@ -23,6 +23,7 @@ nav:
       - The command line: usage.md
       - From Python: python.md
       - Sets of files: sets.md
+      - Mending a file: mending.md
       - Rules: rules.md
       - Diagnoses: diagnoses.md
       - Storage and limits: storage.md

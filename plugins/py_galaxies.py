@@ -9,6 +9,7 @@ from pydantic import Field
 from treevalidate import (
     Dataset,
     EachGroup,
+    Fix,
     Floats,
     Group,
     Ids,
@@ -177,7 +178,15 @@ class SnapshotTable(Validator):
             return
         if self.layout.get("n_snap") not in (None, len(table)):
             message = "n_snap is {found}, but snap_table has {rows} rows"
-            self.flag("index.count", "@n_snap", message, found=self.layout.get("n_snap"), rows=len(table))
+            # The table may be what is cut short, so the graphs have to agree with it.
+            graphs = (grp.get(f"{name}/snap_n_halo") for name in self.layout.names("graphs"))
+            agree = all(getattr(each, "shape", None) == table.shape for each in graphs)
+            fix = (
+                Fix.assign(self.layout.path_of("n_snap"), len(table), "set to the number of snapshots")
+                if agree
+                else None
+            )
+            self.flag("index.count", "@n_snap", message, found=self.layout.get("n_snap"), rows=len(table), fix=fix)
             return
         self.reserve(table.nbytes, path)
         for name, floor in columns.items():

@@ -14,7 +14,7 @@ from treevalidate.catalogue import CATALOGUE
 
 ROOT = Path(__file__).resolve().parents[1]
 BASICS = {"bounds", "catalogue", "exceptions", "faults", "options", "phrases", "processes", "progress", "report"}
-BASICS |= {"allowance", "stamps", "__version__"}
+BASICS |= {"allowance", "edits", "stamps", "__version__"}
 # What each part of the package may import from the others.
 LAYERS = {
     "trees": {"faults", "progress"},
@@ -24,7 +24,8 @@ LAYERS = {
     "engine": BASICS | {"hdf5", "layout", "trees"},
     "checks": BASICS | {"hdf5", "layout", "trees", "engine"},
     "sets": BASICS | {"hdf5", "layout", "trees", "engine", "checks"},
-    "cli": BASICS | {"engine", "reporters", "irate", "sets", "__version__"},
+    "mending": BASICS | {"hdf5", "trees", "engine", "api"},
+    "cli": BASICS | {"engine", "reporters", "irate", "mending", "sets", "__version__"},
 }
 PUBLIC = r"treevalidate(\.checks|\.trees|\.schemas\.\w+\.models)?"
 

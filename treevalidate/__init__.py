@@ -37,6 +37,7 @@ if TYPE_CHECKING:
         Unit,
         Universe,
     )
+    from .edits import Fix
     from .engine.column import Column
     from .engine.validator import Validator
     from .exceptions import UsageError
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
         Records,
         Spelt,
     )
+    from .mending.api import fix
     from .report import Finding, Report, SetReport, ValidationFailed
 
 __all__ = [
@@ -72,6 +74,7 @@ __all__ = [
     "EachGroup",
     "ExpansionFactor",
     "Finding",
+    "Fix",
     "Flag",
     "Floats",
     "Group",
@@ -103,6 +106,7 @@ __all__ = [
     "ValidationFailed",
     "Validator",
     "__version__",
+    "fix",
     "validate",
     "validate_set",
 ]
@@ -110,6 +114,7 @@ __all__ = [
 # The modules that define them, lightest first. A name is taken from the first that has it.
 _HOMES = (
     "exceptions",
+    "edits",
     "faults",
     "catalogue",
     "report",
@@ -120,6 +125,7 @@ _HOMES = (
     "checks.tree",
     "api",
     "api_sets",
+    "mending.api",
 )
 
 if not TYPE_CHECKING:

@@ -39,6 +39,8 @@ class Options:
     examples: int = EXAMPLES
     jobs: int = 1
     merge_like_groups: bool = True
+    # While a file is being mended: a folder for the values that its fixes will write.
+    scratch: str | None = None
     # Small enough that a block's columns and its hash table stay in the processor's cache.
     block_rows: int = 1 << 16
 

@@ -57,6 +57,17 @@ class Finding(_Model):
     )
     branch: Branch | None = None
     """For a fault in a tree, the `nodes` and `links` around the first example."""
+    fixable: bool = Field(default=False, description="Whether --fix would mend it.")
+
+
+class Change(_Model):
+    """One thing that --fix did."""
+
+    rule: str = Field(description="The rule that was broken.")
+    path: str = Field(description="What was changed, under the name that it had then.")
+    count: int = Field(description="The rows, or objects, that were mended.")
+    message: str
+    """What was done."""
 
 
 class Skipped(_Model):
@@ -89,6 +100,7 @@ class Report(_Model):
     """How much was checked: "full", "quick" or "none"."""
     findings: list[Finding] = []
     """What was found."""
+    fixes: list[Change] = Field(default=[], description="With --fix: how this copy differs from its original.")
     skipped: list[Skipped] = []
     """The checks that did not run, in whole or in part, each with its `rule` and `reason`."""
     passed: list[str] = Field(default=[], description="The rules that ran in full and found nothing.")

@@ -10,6 +10,7 @@ from treevalidate import (
     ByRow,
     Chain,
     ExpansionFactor,
+    Fix,
     Layout,
     Nodes,
     Parts,
@@ -111,8 +112,11 @@ class Trees(TreeValidator):
             return
         is_root = descendant < 0
         progenitors = np.bincount(descendant[~is_root], minlength=len(nodes))
-        self.flag_repeat(nodes, "num_prog", progenitors, "the number of its progenitors", "index.count")
-        self.flag_repeat(nodes, "Tree_root_ID", ids[chain_ends(descendant)], "the id at which its descendants end")
+        self.flag_repeat(
+            nodes, "num_prog", progenitors, "the number of its progenitors", "index.count", right=progenitors
+        )
+        roots = ids[chain_ends(descendant)]
+        self.flag_repeat(nodes, "Tree_root_ID", roots, "the id at which its descendants end", right=roots)
         for name, own in (("desc_scale", "scale"), ("desc_pid", "pid")):
             stored, values = nodes.values(name), nodes.values(own)
             if stored is not None and values is not None:
@@ -121,10 +125,28 @@ class Trees(TreeValidator):
             if (following := nodes.follow(f"Next{name}")) is not None:
                 previous, rows = np.full(len(nodes), -1), np.flatnonzero(following >= 0)
                 previous[following[rows]] = rows - nodes.first_row[rows]
-                self.flag_repeat(nodes, f"Prev{name}", previous, f"the halo whose Next{name} this is")
+                self.flag_repeat(nodes, f"Prev{name}", previous, f"the halo whose Next{name} this is", right=previous)
         first_row = getattr(nodes.column("id"), "start", 0)
         self.gather("roots", [(first_row + np.flatnonzero(is_root), ids[is_root])])
         self.gather("unsound", int(not nodes.sound.all()))
+
+    def merge_forests(self, merger: Any) -> Fix | None:
+        """TreeInfo has to follow, since it lists the trees forest by forest."""
+        fields = ("forest_info/ForestID", "forest_info/ForestNtrees", "tree_info/ForestID", "tree_info/TreeHalosOffset")
+        if not self.need(*fields):
+            return None
+        forest_ids, _, owners, starts = map(self.read, fields)
+        fix, forests = merger.fix(summed=["forest_info/ForestNtrees"]), IdIndex(forest_ids.values).find(owners.values)
+        rows = _sizes(self.layout)["halos"]
+        if fix is None or (forests < 0).any() or not rows or not ((starts.values >= 0) & (starts.values < rows)).all():
+            return None
+        joined, every = merger.into[forests], np.ones(len(owners), bool)
+        fix += owners.corrected(every, forest_ids.values[joined], "")
+        fix += starts.corrected(every, merger.new_rows(starts.values), "")
+        fix += Fix.reorder(self.layout.path_of("tree_info"), np.argsort(joined, kind="stable"))
+        forest_count = len(np.unique(merger.into))
+        result: Fix = fix + Fix.assign(self.layout.path_of("Nforests"), forest_count, "")
+        return result
 
     def finish(self) -> None:
         """Check TreeInfo against the forests, and against the roots that the links have."""

@@ -124,7 +124,8 @@ class Trees(TreeValidator):
 
     def check_nodes(self, nodes: Nodes) -> None:
         rows = np.arange(len(nodes))
-        self.flag_repeat(nodes, "TreeIndex", rows - nodes.first_row, "the halo's row in its tree")
+        places = rows - nodes.first_row
+        self.flag_repeat(nodes, "TreeIndex", places, "the halo's row in its tree", right=places)
         if nodes.forest_id is not None:
             self.flag_repeat(nodes, "TreeID", nodes.forest_id, "the id that TreeTable gives the tree")
         main = nodes.follow("TreeMainProgenitor")

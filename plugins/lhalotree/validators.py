@@ -173,6 +173,14 @@ class Trees(TreeValidator):
         message = "{count} {row|rows} of TreeNHalos {is not the length of its tree|are not the lengths of their trees}"
         hint = "Were halos cut, or trees renumbered, without updating the header?"
         bad = (stated.values != actual) & (stated.values >= 0)
-        self.flag_rows("index.count", stated, bad, message, hint, describe=lambda at: {"expected": int(actual[at])})
+        self.flag_rows(
+            "index.count",
+            stated,
+            bad,
+            message,
+            hint,
+            describe=lambda at: {"expected": int(actual[at])},
+            fix=stated.corrected(bad, actual, "set to the lengths of the trees"),
+        )
         if not bad.any():
             check_count(self, "header/NhalosPerFile", int(actual.sum()), "the number of halos")

@@ -168,5 +168,7 @@ class Trees(TreeValidator):
         # If each halo agrees with the next, all are right, and nothing need be followed.
         if not np.array_equal(ends, np.where(step < 0, rows, ends[step])):
             ends = chain_ends(step)
-            self.flag_repeat(nodes, name, np.where(ends == rows, -1, ends), meaning)
+            ids = nodes.values("SubhaloID")
+            right = None if ids is None else ids[ends]
+            self.flag_repeat(nodes, name, np.where(ends == rows, -1, ends), meaning, right=right)
         return ends

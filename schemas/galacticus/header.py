@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from treevalidate import Dataset, Layout, Unit, Universe, Validator
+from treevalidate import Dataset, Fix, Layout, Unit, Universe, Validator
 from treevalidate.checks import check_cosmology
 
 from .models import Cosmology, Root, Units, Version1
@@ -34,16 +34,38 @@ class VersionValidator(Validator):
         self.summarise(f"Galacticus v{by_names}")
         if not layout.has("formatVersion") and by_names == 2:
             message = "the names of version 2 require the attribute formatVersion = 2"
-            self.flag("layout.missing", path, message, "Without it Galacticus looks for haloTrees, as in version 1.")
+            hint = "Without it Galacticus looks for haloTrees, as in version 1."
+            self.flag("layout.missing", path, message, hint, fix=_to_version_2(layout))
         elif stated not in (None, 1, 2):
             self.flag("layout.version", path, "version {found} is unknown; there are 1 and 2", found=stated)
         elif stated not in (None, by_names):
             message = f"the version is {stated}, but the names are those of version {by_names}"
-            self.flag("layout.version", path, message, "Galacticus picks the names that it looks for by the version.")
+            hint = "Galacticus picks the names that it looks for by the version."
+            self.flag("layout.version", path, message, hint, fix=_to_version_2(layout))
         elif by_names == 1:
             renames = ", ".join(f"{old} to {new}" for new, old in Version1.renames.items())
             hint = f"For version 2, set formatVersion = 2 and rename {renames}."
-            self.flag("layout.variant", layout.path_of("forestHalos"), "the file has the names of version 1", hint)
+            message = "the file has the names of version 1"
+            self.flag("layout.variant", layout.path_of("forestHalos"), message, hint, fix=_to_version_2(layout))
+
+
+def _to_version_2(root: Layout) -> Fix | None:
+    """None if one of the new names is taken."""
+    path = root.path_of("formatVersion")
+    if root.model is not Version1:
+        return Fix.assign(path, 2, "set to 2, the version whose names the file has")
+    fix = Fix.assign(path, 2, "renamed to the names of version 2, with formatVersion = 2")
+    for field in ("forestHalos", "forestIndex", "forestIndex/forestIndex", "forestIndex/forestWeight"):
+        parent, _, name = field.rpartition("/")
+        group = root.group(parent) if parent else root
+        if group is not None and group.has(name) and not root.path_of(field).endswith(f"/{name}"):
+            if name in group.handle.names:
+                return None
+            fix += Fix.rename(root.path_of(field), name)
+    halos, flag = root.group("forestHalos"), "forestsAreSelfContained"
+    if halos is not None and halos.has(flag) and flag not in halos.handle.attributes:
+        fix += Fix.rename(halos.path_of(flag), flag)
+    return fix
 
 
 class CosmologyValidator(Validator):

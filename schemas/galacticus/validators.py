@@ -7,6 +7,7 @@ from treevalidate import (
     Age,
     ById,
     ExpansionFactor,
+    Fix,
     Nodes,
     NodeValidator,
     Parts,
@@ -66,6 +67,10 @@ class ForestsValidator(TreeValidator):
             self.skip(rules, "the file has no /forests group of references to check")
         elif self.need("forests", "forestIndex/forestIndex", rules=rules) and self.need_index(rules):
             check_references(self)
+
+    def merge_forests(self, merger: Any) -> Fix | None:
+        # The group of a forest that is merged away may hold more than references.
+        return None if self.layout.has("forests") else super().merge_forests(merger)
 
 
 class SubhaloFlagValidator(NodeValidator):

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from treevalidate import Group, Layout, Validator
+from treevalidate import Fix, Group, Layout, Validator
 from treevalidate.checks import check_cosmology
 from treevalidate.trees import contradictory, why_epochs_disagree
 
 from .models import Cosmology, ParticleData, Particles, Root, Snapshot
-from .snapshots import STANDARD_SNAPSHOT
+from .snapshots import STANDARD_SNAPSHOT, standard_name
 
 FORMAT_VERSION = 0
 
@@ -81,7 +81,9 @@ class SnapshotValidator(Validator):
         layout = self.layout
         self.summarise(snapshots=1)
         if not STANDARD_SNAPSHOT.fullmatch(layout.name):
-            self.flag("layout.variant", "", "a snapshot's number should have five digits, as in Snapshot00035")
+            message = "a snapshot's number should have five digits, as in Snapshot00035"
+            name = standard_name(layout)
+            self.flag("layout.variant", "", message, fix=Fix.rename(layout.path, name) if name else None)
         if any(map(layout.has, ("particles", "grid"))) and not any(map(layout.has, ("ScaleFactor", "Redshift"))):
             message = "a snapshot with particle or grid data should have ScaleFactor or Redshift"
             self.flag("layout.recommended", "@ScaleFactor", message)

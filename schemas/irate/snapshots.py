@@ -13,6 +13,7 @@ from treevalidate.trees import IdIndex, contradictory, signed
 
 LOOKUP_RULES = ("catalog.halo-missing", "catalog.absent")
 STANDARD_SNAPSHOT = re.compile("Snapshot[0-9]{5}")
+_NUMBERED_SNAPSHOT = re.compile("Snapshot[_-]?([0-9]{1,18})")
 # Every galaxy catalog asks for the numbering, which would otherwise cost the square of the snapshots.
 _NUMBERED: WeakKeyDictionary[Layout, dict[int, str]] = WeakKeyDictionary()
 
@@ -21,9 +22,19 @@ def snapshot_names(root: Layout) -> dict[int, str]:
     if root not in _NUMBERED:
         # The standard spelling comes last, and so wins over any other of the same number.
         names = sorted(root.names("snapshots"), key=lambda each: bool(STANDARD_SNAPSHOT.fullmatch(each)))
-        numbers = (re.fullmatch("Snapshot[_-]?([0-9]{1,18})", name) for name in names)
+        numbers = (_NUMBERED_SNAPSHOT.fullmatch(name) for name in names)
         _NUMBERED[root] = {int(each[1]): each[0] for each in numbers if each}
     return _NUMBERED[root]
+
+
+def standard_name(snapshot: Layout) -> str | None:
+    """A snapshot's name with five digits, unless it has no such number or shares it with another."""
+    siblings = snapshot.parent.handle.names if snapshot.parent else ()
+    numbers = {name: int(match[1]) for name in siblings if (match := _NUMBERED_SNAPSHOT.fullmatch(name))}
+    number = numbers.get(snapshot.name)
+    if number is None or number > 99_999 or list(numbers.values()).count(number) > 1:
+        return None
+    return f"Snapshot{number:05}"
 
 
 def snapshot_epochs(trees: Layout) -> dict[int, float | tuple[str, str]]:

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from treevalidate import Dataset, Group, Layout, Validator
+from treevalidate import Dataset, Fix, Group, Layout, Validator
 
 from .models import GalaxyCatalog, HaloCatalog, Particles
 
@@ -54,7 +54,10 @@ class UnitsValidator(Validator):
             return name is not None
         path, numbers = factors
         if path.endswith("unitscgs"):
-            self.flag("layout.variant", path, "unitscgs is another spelling of unitcgs", "Rename it to unitcgs.")
+            fix = Fix.rename(path, path.rpartition("@")[2].removesuffix("unitscgs") + "unitcgs")
+            self.flag(
+                "layout.variant", path, "unitscgs is another spelling of unitcgs", "Rename it to unitcgs.", fix=fix
+            )
         if not self._are_sound(path, numbers):
             return True
         if not any(numbers):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from treevalidate import Column
 from treevalidate.checks import SLICE_RULES, Links, Stack, check_summary
 from treevalidate.trees import signed
 
@@ -49,9 +50,16 @@ def check_halos(stack: Stack, prefix: str, noun: str) -> dict[str, NDArray[Any]]
 def _check_numbering(stack: Stack, name: str) -> None:
     if name in stack:
         ids = stack[name]
-        bad = signed(ids.values) != np.arange(len(ids)) - ids.offsets.take(ids.owners)
+        rows = np.arange(len(ids)) - ids.offsets.take(ids.owners)
+        bad = signed(ids.values) != rows
         message = "{count} {row|rows} of " + ids.name + " {does|do} not hold the row's own number"
-        stack.check.flag_rows("index.order", ids, bad, message, "A halo's id in its graph is its row, from 0.")
+        # Any other numbers may be what is left of a sort, which the links did not follow.
+        fix = ids.corrected(bad, rows, "counted from 0, not from 1") if _are_from_one(ids, rows, bad) else None
+        stack.check.flag_rows("index.order", ids, bad, message, "A halo's id in its graph is its row, from 0.", fix=fix)
+
+
+def _are_from_one(ids: Column, rows: NDArray[Any], bad: Mask) -> bool:
+    return bool(bad.any() and (ids.values == rows + 1)[np.isin(ids.owners, ids.owners[bad])].all())
 
 
 def _root_masses(stack: Stack, prefix: str, generations: Generations) -> tuple[NDArray[Any], Mask]:

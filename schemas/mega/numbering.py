@@ -1,8 +1,9 @@
 """The graphs are numbered 0 to N-1, and each root dataset has N rows. Which of them is wrong, if they differ?"""
 
 import re
+from collections.abc import Callable
 
-from treevalidate import Dataset, Validator
+from treevalidate import Dataset, Fix, Validator
 
 _TWO_ROOTS = (
     "Does a graph have two roots? MEGA's writer then repeats an entry, which shifts all later ones. "
@@ -18,23 +19,28 @@ def check_padding(check: Validator, names: list[object]) -> None:
             check.flag("layout.misspelt", name, "readers will not take this for a graph", "Drop the leading zeros.")
 
 
-def check_numbering(check: Validator, numbers: list[int], datasets: list[Dataset]) -> list[Dataset]:
-    """`numbers` are the graphs', in order. Returns the root datasets whose rows can be paired with the graphs."""
+def check_numbering(check: Validator, numbers: list[int], datasets: list[Dataset]) -> tuple[list[Dataset], int]:
+    """`numbers` are the graphs', in order.
+
+    Returns the root datasets whose rows can be paired with the graphs, and how many graphs there should be.
+    """
     graphs = _how_many_are_meant(numbers, datasets, check.layout.sizes.get("graphs", len(numbers)))
-    misshapen = [each for each in datasets if each.rows != graphs]
-    _flag_misshapen(check, misshapen, graphs, are_all=len(misshapen) == len(datasets))
     absent = sorted(set(range(graphs)).difference(numbers))
     from_one = bool(absent) and numbers == list(range(1, graphs + 1))
     hint = "The graphs are numbered from 1. Number them from 0." if from_one else "Was it left out, or renamed?"
+    fix = None
+    if from_one and "0" not in check.layout.handle.names:
+        renames = [Fix.rename(f"/{number}", str(number - 1)) for number in numbers]
+        fix = Fix("the graphs are numbered from 0, not from 1", tuple(each.edits[0] for each in renames))
     for number in absent:
-        check.flag("layout.missing", str(number), "this graph is required: graphs are numbered 0 to N-1", hint)
+        check.flag("layout.missing", str(number), "this graph is required: graphs are numbered 0 to N-1", hint, fix=fix)
     if absent:
         check.skip(["index.count"], "the graphs are not numbered 0 to N-1", "layout.missing")
     else:
         for number in numbers[graphs:]:
             check.flag("layout.unexpected", str(number), "the root datasets have no row for this graph")
             check.skip(["index.count"], "the graphs are not numbered 0 to N-1", "layout.unexpected")
-    return [] if from_one else [each for each in datasets if each.rows == graphs]
+    return [] if from_one else [each for each in datasets if each.rows == graphs], graphs
 
 
 def _how_many_are_meant(numbers: list[int], datasets: list[Dataset], usual_rows: int) -> int:
@@ -48,13 +54,19 @@ def _how_many_are_meant(numbers: list[int], datasets: list[Dataset], usual_rows:
     return usual_rows
 
 
-def _flag_misshapen(check: Validator, misshapen: list[Dataset], graphs: int, are_all: bool) -> None:
-    blamed = [(each.name, each) for each in misshapen]
-    if are_all and len({each.rows for each in misshapen}) == 1:
+def check_lengths(
+    check: Validator, datasets: list[Dataset], graphs: int, rebuild: Callable[[Dataset], Fix | None]
+) -> None:
+    """`rebuild` gives the fix that makes a root dataset again from the graphs."""
+    misshapen = [each for each in datasets if each.rows != graphs]
+    blamed = [(each.name, [each]) for each in misshapen]
+    if len(misshapen) == len(datasets) and len({each.rows for each in misshapen}) == 1:
         # They are all wrong alike, which is one fault.
-        blamed = [("each root dataset", misshapen[0])]
-    for what, dataset in blamed:
+        blamed = [("each root dataset", misshapen)]
+    for what, alike in blamed:
+        dataset, fixes = alike[0], list(filter(None, map(rebuild, alike)))
+        fix = sum(fixes[1:], fixes[0]) if len(fixes) == len(alike) else None
         hint = _TWO_ROOTS if what == "root_nparts" and dataset.rows > graphs else "Give it one row for each graph."
         message = what + " has {rows} rows, but there are {expected} graphs"
-        check.flag("layout.shape", dataset.path, message, hint, rows=dataset.rows, expected=graphs)
+        check.flag("layout.shape", dataset.path, message, hint, rows=dataset.rows, expected=graphs, fix=fix)
         check.skip(["index.count"], f"{dataset.path} cannot be used (layout.shape)", "layout.shape")

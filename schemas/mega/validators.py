@@ -1,5 +1,6 @@
 """What the MEGA datasets mean, and the root's summaries of the graphs."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from treevalidate import (
     ByRow,
     Dataset,
     EachGroup,
+    Fix,
     Layout,
     Lists,
     RowLists,
@@ -22,7 +24,7 @@ from treevalidate.checks import Links, Stack
 
 from .halos import HALO_RULES, NO_COUNT, UNKNOWN, check_contributions, check_halos, check_no_subhalos
 from .models import GraphWithSubhalos, Root
-from .numbering import check_numbering, check_padding
+from .numbering import check_lengths, check_numbering, check_padding
 
 root_model = Root
 cosmology_group = "Header"
@@ -87,11 +89,15 @@ class GraphsValidator(TreeValidator):
         layout = self.layout
         check_padding(self, list(grp))
         numbers = [int(name) for name in layout.names("graphs")]
-        paired = check_numbering(self, numbers, list(filter(None, map(layout.dataset, _SUMMARIES))))
+        datasets = list(filter(None, map(layout.dataset, _SUMMARIES)))
+        paired, graph_count = check_numbering(self, numbers, datasets)
         self._absent = [name for name in _SUMMARIES if name.startswith("sub_") and not layout.has(name)]
-        super().validate(grp)
+        try:
+            super().validate(grp)
+        finally:
+            check_lengths(self, datasets, graph_count, partial(self._rebuild, graph_count))
         tables = self.totals().get("summaries", [])
-        graphs, *summaries = np.concatenate([np.empty((0, 1 + len(_SUMMARIES)), np.int64), *tables]).T
+        graphs, *summaries = _in_order(tables).T
         for name, actual in zip(_SUMMARIES, summaries, strict=True):
             if layout.has(name) and self.need(name, rules=["index.count"]) and layout.get(name) in paired:
                 self._compare(layout.get(name), graphs, actual)
@@ -119,18 +125,39 @@ class GraphsValidator(TreeValidator):
         numbers = [int(layout.name) for layout in stack.layouts]
         columns = [actual.get(name, np.zeros(len(stack), np.int64)) for name in _SUMMARIES.values()]
         self.gather("summaries", [np.column_stack([numbers, *columns])])
+        # Where another fault hides what a summary should be, the graph's own attribute says it.
+        for column, name in zip(columns, _SUMMARIES.values(), strict=True):
+            for at in np.flatnonzero(column == UNKNOWN):
+                stated = stack.layouts[at].get(name)
+                column[at] = UNKNOWN if stated is None else stated
+        self.gather("to store", [np.column_stack([numbers, *columns])])
         return links
+
+    def _rebuild(self, graph_count: int, dataset: Dataset) -> Fix | None:
+        graphs, *summaries = _in_order(self.totals().get("to store", [])).T
+        values = summaries[list(_SUMMARIES).index(dataset.name)]
+        if not graph_count or not np.array_equal(graphs, np.arange(graph_count)) or (values == UNKNOWN).any():
+            return None
+        return Fix.assign(dataset.path, values, "rebuilt from the graphs, with one row for each")
 
     def _compare(self, dataset: Dataset, graphs: NDArray[np.int64], actual: NDArray[np.int64]) -> None:
         column = self.read(dataset)
         expected = np.full(len(column), UNKNOWN)
         listed = graphs < len(column)
         expected[graphs[listed]] = actual[listed]
+        bad = (expected != UNKNOWN) & (column.values != expected)
         self.flag_rows(
             "index.count",
             column,
-            (expected != UNKNOWN) & (column.values != expected),
+            bad,
             "{count} {row|rows} of " + dataset.name + " {disagrees with its graph|disagree with their graphs}",
             "Were graphs changed or renumbered without updating the root's datasets?",
             describe=lambda at: {"expected": int(expected[at])},
+            fix=column.corrected(bad, expected, "rebuilt from the graphs"),
         )
+
+
+def _in_order(tables: list[NDArray[np.int64]]) -> NDArray[np.int64]:
+    """One table of all the graphs, by their numbers."""
+    table = np.concatenate([np.empty((0, 1 + len(_SUMMARIES)), np.int64), *tables])
+    return table[np.argsort(table[:, 0])]

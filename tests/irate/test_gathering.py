@@ -11,7 +11,7 @@ import pytest
 from tests.changes import put
 from tests.irate.content import EXTRAS, content, listing, references
 from treevalidate import irate
-from treevalidate.irate import copying, values
+from treevalidate.hdf5 import copying, values
 from treevalidate.irate.command import main
 
 CENTER = "/Snapshot00001/HaloCatalog/Center"

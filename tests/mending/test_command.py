@@ -1,5 +1,6 @@
 """--fix on the command line, and what it leaves on the disk."""
 
+import json
 import os
 import resource
 import signal
@@ -205,3 +206,16 @@ def test_a_format_of_a_user_is_mended_by_its_tree(plugin):
     with h5py.File("new.hdf5") as file:
         assert file["index/counts"][()].tolist() == [5, 3]
         assert file["later"][()].tolist() == [-1, 0, 1, 1, 3, -1, 5, 6]
+
+
+def test_the_parts_of_a_whole_are_refused(samples, cli):
+    outcome = cli(samples / "gadget4/parts", "--fix", "out")
+    assert (outcome.code, files_here()) == (2, [])
+    assert "cannot mend the parts of a whole" in outcome.err
+
+
+def test_a_set_is_that_of_the_copies(make, cli):
+    paths = [make("galacticus", MENDABLE, name=f"in/trees.{number}.hdf5") for number in (0, 1)]
+    report = json.loads(cli(*paths, "--set", "--fix", "out", json=True).out)
+    assert [len(each["fixes"]) for each in report["files"]] == [1, 1]
+    assert [each["rule"] for each in report["sets"][0]["findings"]] == ["set.duplicate-forest"]

@@ -1,7 +1,9 @@
 """Columns that must add up or must not repeat, and summaries that must agree with their data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from ..edits import Fix
 from ..engine.column import Column
 from ..engine.validator import Validator
 from ..engine.values import claim_bounds
@@ -13,6 +15,9 @@ from ..trees.diagnoses.ids import why_ids_repeat
 from ..trees.ids import IdIndex
 from ..trees.ranges import exact_sum
 from .stack import Stack
+
+# While one of these is broken, it may be the data that is cut short, and the count that is right.
+_DOUBT_THE_DATA = ("index.range", "index.gap", "index.overlap", "layout.shape")
 
 
 def check_sum(check: Validator, counts: Dataset, target: Dataset) -> str | None:
@@ -74,7 +79,7 @@ def check_unique(
 
 
 def check_count(check: Validator, attribute: str, actual: int | None, meaning: str) -> None:
-    """Compare an attribute with what the data gives, as `index.count`.
+    """Compare an attribute with what the data gives, as `index.count`. `--fix` sets it to that.
 
     Args:
         check: The running validator.
@@ -108,4 +113,6 @@ def _compare(check: Validator, layout: Layout, attribute: str, expected: int, me
     if found != expected:
         message = f"{attribute.rpartition('/')[2]} is {{found}}, but {meaning} is {{expected}}"
         hint = "Was the data changed without updating its summaries?"
-        check.flag("index.count", layout.path_of(attribute), message, hint, found=found, expected=expected)
+        path = layout.path_of(attribute)
+        fix = replace(Fix.assign(path, expected, f"set to {meaning}"), unless=_DOUBT_THE_DATA)
+        check.flag("index.count", path, message, hint, found=found, expected=expected, fix=fix)

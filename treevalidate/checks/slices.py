@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..edits import CountFromZero, Fix
 from ..engine.column import Column
 from ..engine.run import current_run
 from ..engine.validator import Validator
@@ -13,7 +14,7 @@ from ..engine.values import Describe
 from ..faults import Cause, Fault
 from ..hdf5.dataset import Dataset
 from ..trees.arrays import Int64Array, Mask
-from ..trees.diagnoses.slices import why_starts_are_wrong
+from ..trees.diagnoses.slices import right_starts, why_starts_are_wrong
 from ..trees.ranges import coverage, expand, outside, signed
 
 SLICE_RULES = ("index.range", "index.overlap", "index.gap")
@@ -67,6 +68,14 @@ def check_slices(
         found = why_starts_are_wrong(start, count, owners, lengths, suspects, starts.locate, partition)
         return found + (diagnose() if diagnose else [])
 
+    def mend(groups: Mask, causes: list[Cause]) -> Fix | None:
+        if not causes:
+            return None
+        if not partition:
+            return _counted_from_one(check, starts, counts, targets)
+        right, message = right_starts(causes[0], start, count, used, owners, lengths)
+        return None if right is None else starts.corrected(groups.take(owners) & (right != start), right, message)
+
     def block(rule: str, group: int, also: Iterable[str] = ()) -> None:
         check.skip((*blocks, *also), f"the slices of {starts.datasets[group].path} are broken ({rule})", rule)
         if on_fault is not None:
@@ -83,7 +92,8 @@ def check_slices(
 
         message = "{count} {NOUN reaches|NOUNs reach} outside ".replace("NOUN", noun) + targets[0].name
         hint = f"Check {starts.name} and {counts.name}: was the array cut without updating them?"
-        check.flag_rows("index.range", blamed, bad, message, hint, describe=describe_slice, causes=causes)
+        fix = mend(~sound, causes)
+        check.flag_rows("index.range", blamed, bad, message, hint, describe=describe_slice, causes=causes, fix=fix)
         block("index.range", int(owners[bad.argmax()]), ["index.gap", "index.overlap"] if partition else [])
     if not partition:
         return sound
@@ -110,8 +120,25 @@ def check_slices(
         causes = [replace(each, explains=(("index.gap", path), ("index.overlap", path))) for each in why(faulty)]
         message = f"{{count}} {{row|rows}} of {targets[0].name} {{is|are}} in {how_many} {noun}"
         block(rule, groups[0])
-        current_run().add(Fault(rule, path, message, hint, rows=spans.rows, examples=examples, causes=causes))
+        fix = mend(faulty, causes)
+        current_run().add(Fault(rule, path, message, hint, rows=spans.rows, examples=examples, causes=causes, fix=fix))
     return sound
+
+
+def _counted_from_one(check: Validator, starts: Column, counts: Column, targets: Sequence[Dataset]) -> Fix | None:
+    """For slices that may leave rows out: all of them together must reach from row 1 to just past the end."""
+    if len(targets) > 1:
+        return None
+    least, most = targets[0].rows + 1, 0
+    for rows in check.blocks(starts.datasets[0]):
+        start, count = (signed(check.read(each.datasets[0], rows).values) for each in (starts, counts))
+        used = (start != -1) & (count != 0)
+        if outside(start - 1, count, targets[0].rows)[used].any():
+            return None
+        least, most = start[used].min(initial=least), (start + count)[used].max(initial=most)
+    if (least, most) != (1, targets[0].rows + 1):
+        return None
+    return Fix("counted from 0, not from 1", (CountFromZero(starts.datasets[0].path, int(most)),))
 
 
 def slice_of_rows(starts: Column, counts: Column, target: Column, used: Mask) -> Int64Array:

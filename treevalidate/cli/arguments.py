@@ -115,6 +115,7 @@ def _make_parser(program: str) -> _Parser:
     add("--no-limits", **flag, help="lift the size limits")
 
     add = parser.section("other things to do")
+    add("--fix", metavar="NEW", help="write a mended copy, and check that")
     add("--demo", nargs="?", const="", metavar="DIR", help="check a sound and a broken file of each format")
     add("-l", "--list-types", **flag, help="list the formats and plugins")
     add("--list-rules", **flag, help="list the rules")

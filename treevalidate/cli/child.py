@@ -21,7 +21,8 @@ from ..stamps import stamp_of
 from .failures import in_one_line
 
 if TYPE_CHECKING:
-    from ..engine.check import Observer
+    from ..engine.check import Observer, Outcome
+    from ..mending.staging import Destination
     from ..report import Report
 
 _PULSE_SECONDS = 0.05
@@ -35,6 +36,8 @@ class Order(NamedTuple):
     memory_shares: int
     # Whether to take notes for a comparison with the other files.
     in_set: bool = False
+    # With --fix: where its copy goes.
+    destination: "Destination | None" = None
 
 
 class Claim(NamedTuple):
@@ -140,7 +143,10 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
         request, observer = replace(options, jobs=workers or order.jobs), _note_taker() if order.in_set else None
         try:
             with memory_share(order.memory_shares) as share:
-                outcome = check_among_others(order.path, order.path, request, executor, claim, observer)
+                if order.destination is None:
+                    outcome = check_among_others(order.path, order.path, request, executor, claim, observer)
+                else:
+                    outcome = _mend(order.path, order.destination, request, executor)
         except AlreadyClaimed:
             connection.send(State.LEFT_TO_ANOTHER)
             continue
@@ -149,13 +155,22 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
         if share.was_too_small:
             connection.send(State.NEEDS_ALL_THE_MEMORY)
         else:
-            connection.send(Checked.of(*outcome))
+            connection.send(Checked.of(outcome.report, outcome.linked, outcome.notes))
 
 
 def _note_taker() -> "Observer":
     from ..sets.observer import NoteTaker
 
     return NoteTaker
+
+
+def _mend(path: str, destination: "Destination", options: Options, executor: Any) -> "Outcome":
+    from ..mending.rounds import mend_file
+
+    try:
+        return mend_file(path, path, destination, options, executor)
+    except OSError as error:
+        raise UsageError(error.strerror or str(error)) from None
 
 
 @contextmanager

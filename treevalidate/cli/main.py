@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -88,14 +89,24 @@ def _check(files: dict[str, bool], options: Options, arguments: argparse.Namespa
     if target is not None:
         output.refuse_to_overwrite(target, files)
     resources = Resources(arguments.jobs, arguments.timeout, arguments.scheduler)
-    supervisor = Supervisor(list(files), options, resources, arguments.set)
-    with ProgressBar(wanted=not arguments.quiet) as bar:
+    supervisor = Supervisor(list(files), options, resources, arguments.set and not arguments.fix)
+    with ExitStack() as stack:
+        if arguments.fix is not None:
+            from .fixing import destinations
+
+            supervisor.destinations = stack.enter_context(destinations(list(files), arguments))
+        bar = stack.enter_context(ProgressBar(not arguments.quiet, "Mending" if arguments.fix else "Checking"))
         results = supervisor.run(bar, meanwhile=lambda: output.preload(arguments))
     if target is not None:
         output.refuse_to_overwrite(target, (path for result in results.values() for path in result.linked))
     shown = without_ancillaries(files, results)
     reports = [each.report for each in shown.values()]
-    if arguments.set:
+    if arguments.set and arguments.fix:
+        # The set is that of the copies. A file that got none stands for itself.
+        copies = {name: each.name for name, each in zip(files, supervisor.destinations, strict=True)}
+        parts = {copies[name] if os.path.exists(copies[name]) else name: files[name] for name in shown}
+        reports.append(_check(parts, options, argparse.Namespace(**vars(arguments) | {"fix": None}))[-1])
+    elif arguments.set:
         from ..sets.entry import File, set_report
 
         reports.append(set_report([File(name, it.report, it.linked, it.notes) for name, it in shown.items()], options))
@@ -109,6 +120,8 @@ def _demo(arguments: argparse.Namespace) -> int:
         raise UsageError("--demo checks its own files, and takes at most one folder to keep them in")
     if arguments.set:
         raise UsageError("the files of --demo are not a set")
+    if arguments.fix is not None:
+        raise UsageError("to try --fix, keep the files with --demo DIR, and then mend that folder")
     # The verdicts must be the ones that the files were built for, so no rule settings apply.
     options = Options(cosmology=arguments.print_cosmology, structure=arguments.print_structure)
     if arguments.examples is not None:

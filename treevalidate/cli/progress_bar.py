@@ -13,7 +13,8 @@ _DELAY_SECONDS = 1.0
 
 
 class ProgressBar:
-    def __init__(self, wanted: bool) -> None:
+    def __init__(self, wanted: bool, doing: str = "Checking") -> None:
+        self._doing = doing
         self._wanted = wanted and sys.stderr is not None and sys.stderr.isatty()
         self._due = time.monotonic() + _DELAY_SECONDS
         self._bar: Progress | None = None
@@ -34,7 +35,7 @@ class ProgressBar:
                 redirect_stdout=False,
                 redirect_stderr=False,
             )
-            self._task = self._bar.add_task(f"Checking {counted(files, 'file')}", total=files)
+            self._task = self._bar.add_task(f"{self._doing} {counted(files, 'file')}", total=files)
             self._bar.start()
         self._bar.update(self._task, completed=done, refresh=True)
 

@@ -49,6 +49,8 @@ class Supervisor:
         # None for a part of a whole that is checked under the name of another.
         self._results: dict[int, Checked | None] = {}
         self._claims = Claims(names)
+        # With --fix: where each file's copy goes.
+        self.destinations: Sequence[Any] = [None] * len(names)
 
     def run(self, bar: ProgressBar, meanwhile: Callable[[], object]) -> dict[str, Checked]:
         """The results by name, with one for all the parts of a whole.
@@ -97,7 +99,8 @@ class Supervisor:
             checker.file, checker.done, checker.stamp = self._waiting.popleft(), 0.0, None
             jobs = self._jobs_for(self._sizes[checker.file])
             try:
-                checker.connection.send(Order(self._names[checker.file], jobs, self._most, self._as_set))
+                name, destination = self._names[checker.file], self.destinations[checker.file]
+                checker.connection.send(Order(name, jobs, self._most, self._as_set, destination))
             except OSError:
                 # It has ended. What it said first is read with the others' news.
                 continue

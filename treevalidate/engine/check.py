@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
+from ..edits import Remedy
 from ..exceptions import UsageError
 from ..faults import Fault, FaultError
 from ..hdf5.files import Input, Source, file_scope, open_files
@@ -42,6 +43,8 @@ class Outcome(NamedTuple):
     # The real paths of the files that it links to.
     linked: set[str]
     notes: Any
+    # What mending would do. They have their edits only if the options name a scratch folder.
+    remedies: list[Remedy]
 
 
 class AlreadyClaimed(BaseException):
@@ -49,7 +52,11 @@ class AlreadyClaimed(BaseException):
 
 
 def check_file(
-    given: Input, name: str, options: Options, executor: Executor | None = None, extra: Sequence[FileType] = ()
+    given: Input,
+    name: str,
+    options: Options,
+    executor: Executor | None = None,
+    extra: Sequence[FileType] = (),
 ) -> tuple[Report, set[str]]:
     """The report, and the real paths of the files that this one links to."""
     outcome = check_among_others(given, name, options, executor, extra=extra)
@@ -90,7 +97,7 @@ def check_among_others(
         from .wholes import name_parts
 
         name_parts(report, check.whole)
-    return Outcome(report, files.linked, check.notes)
+    return Outcome(report, files.linked, check.notes, check.run.collector.remedies()[0])
 
 
 class _Check:
@@ -146,6 +153,7 @@ class _Check:
         self.whole = open_whole(root, format.parts, standard, not self._options.quick, self._announce)
         if self.whole is None:
             return
+        self.run.collector.is_mendable = False
         self.run.collector.tried.update(("set.missing-part", "set.mismatch"))
         if any(not each._on_root for plugin in self.plan.plugins for each in plugin.validators):
             self.run.collector.caveats.add("a plugin that reads through h5py, and not self.read, sees only one part")

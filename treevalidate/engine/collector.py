@@ -74,8 +74,8 @@ class Collector:
         self._merge_like_groups, self._most_examples, self._scratch = merge_like_groups, most_examples, scratch
         self.tallies: dict[Key, Tally] = {}
         self.offers: list[Offer] = []
-        # Why the file cannot be mended at all, if that is so.
-        self.unmendable: str | None = None
+        # False for a whole that is cut across several files.
+        self.is_mendable = True
         self.skips: dict[tuple[str, str, str | None], Obstacle] = {}
         # The rules of the validators that ran, and the names of those validators.
         self.tried: set[str] = set()
@@ -107,7 +107,7 @@ class Collector:
 
     def remedies(self) -> tuple[list[Remedy], set[Key]]:
         """What mending would do, and the findings that it would mend."""
-        if self.unmendable is not None:
+        if not self.is_mendable:
             return [], set()
         offers = [each for each in self.offers if not each.answers.isdisjoint(self.tallies)]
         for key, tally in sorted(self.tallies.items()):
@@ -161,7 +161,6 @@ class Collector:
         for (rule, _, _), obstacle in other.skips.items():
             self.skip(rule, obstacle)
         self.offers += other.offers
-        self.unmendable = self.unmendable or other.unmendable
         self.tried |= other.tried
         self.matched |= other.matched
         self.named |= other.named

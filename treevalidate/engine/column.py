@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..edits import Fix, Write
 from ..hdf5.dataset import Dataset
 
 
@@ -62,6 +63,24 @@ class Column:
             position: Its place in `values`.
         """
         return {self.name: reportable(self.values[position], self.datasets[0].holds_ids)}
+
+    def corrected(self, bad: NDArray[np.bool_], right: NDArray[Any], message: str) -> Fix:
+        """The fix that gives some rows other values.
+
+        Args:
+            bad: One boolean for each row: whether to change it.
+            right: One value for each row. Only those of the bad rows are used.
+            message: What that does, such as "set to the number of progenitors".
+        """
+        edits = []
+        for owner in np.flatnonzero(np.bincount(self.owners[bad])).tolist() if bad.any() else ():
+            own = slice(self.offsets[owner], self.offsets[owner] + self.sizes[owner])
+            rows, values = np.flatnonzero(bad[own]), right[own]
+            if np.array_equal(values[~bad[own]], self.values[own][~bad[own]]):
+                edits.append(Write(self.datasets[owner].path, self.start, values))
+            else:
+                edits.append(Write(self.datasets[owner].path, self.start + rows, values[rows]))
+        return Fix(message, tuple(edits))
 
 
 def reportable(value: Any, is_id: bool = False) -> Any:

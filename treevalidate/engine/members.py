@@ -9,7 +9,7 @@ from ..hdf5.handle import Handle
 from ..hdf5.storage import inspect_storage
 from ..layout.fields import FieldSpec
 from ..layout.messages import wrong_kind
-from ..layout.shapes import wrong_length
+from ..layout.shapes import transposing, wrong_length
 from ..layout.spelling import nearly_matches
 from ..layout.view import Layout
 from ..phrases import natural_order
@@ -76,4 +76,6 @@ def _check_extra(run: Run, layout: Layout, member: Handle) -> None:
         dimension, rule = model.extra_rows
         expected = layout.sizes.get(dimension)
         if expected is not None and member.shape[:1] != (expected,):
-            run.add(wrong_length(member, rule, dimension, expected))
+            fault = wrong_length(member, rule, dimension, expected)
+            fault.fix = transposing(member, ((dimension, ...),), layout.sizes, {})
+            run.add(fault)

@@ -53,7 +53,7 @@ class Scheduler(Protocol):
 class Run:
     def __init__(self, options: Options, rules: Mapping[str, Rule], scheduler: Scheduler) -> None:
         self.options, self.rules, self.scheduler = options, rules, scheduler
-        self.collector = Collector(options.merge_like_groups, options.examples)
+        self.collector = Collector(options.merge_like_groups, options.examples, options.scratch)
         # Jobs that wait for the end of the walk, so that they can share the workers.
         self.deferred: list[Job] = []
         # Jobs for this process, once all others are done.

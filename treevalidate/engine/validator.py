@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..bounds import Limit
 from ..catalogue import Rule
+from ..edits import Fix
 from ..faults import Cause, Fault, Obstacle
 from ..hdf5.dataset import Dataset
 from ..hdf5.inherited import unit_name_of
@@ -92,10 +93,13 @@ class Validator(ABC):
             message: What is wrong.
             hint: What to do.
             details: The values of each `{name}` in the message and the hint. Pass any text from the file in this way.
+                A `Fix`, passed as `fix=`, says how `--fix` mends the object.
         """
+        # To a plugin that knows nothing of fixes, "fix" is a detail like any other.
+        fix = details.pop("fix") if isinstance(details.get("fix", ""), Fix | None) else None
         if not path.startswith("/"):
             path = self.layout.path + path if path[:1] in ("", "@") else join(self.layout.path, path)
-        current_run().add(Fault(rule_id(rule), path, message, hint, details))
+        current_run().add(Fault(rule_id(rule), path, message, hint, details, fix=fix))
 
     def flag_rows(
         self,
@@ -108,6 +112,7 @@ class Validator(ABC):
         describe: Describe | None = None,
         causes: Sequence[Cause] = (),
         branch: Callable[[int], dict[str, Any]] | None = None,
+        fix: Fix | None = None,
     ) -> None:
         """Report the rows where `bad` is true, if any.
 
@@ -120,8 +125,9 @@ class Validator(ABC):
             describe: Gives more columns for the example at a position in `column`.
             causes: Diagnoses, which replace the hint if the whole file bears them out.
             branch: Gives the picture for the example at a position, as `branch_around` makes it.
+            fix: How `--fix` mends the rows, as `column.corrected` gives it.
         """
-        fault = Fault(rule_id(rule), "", message, hint, causes=list(causes))
+        fault = Fault(rule_id(rule), "", message, hint, causes=list(causes), fix=fix)
         flag_rows(current_run(), fault, column, np.asarray(bad), describe, branch)
 
     def skip(self, rules: Iterable[Rule | str], reason: str, cause: Rule | str | None = None) -> None:

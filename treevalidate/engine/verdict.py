@@ -20,7 +20,8 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
     blocked = _stopped_by_errors(run)
     collected.drop_explained(run.invalidates)
     _add_blocked(run)
-    findings = sorted((_finding(run, tally) for tally in collected.tallies.values()), key=_order)
+    _, fixable = collected.remedies()
+    findings = sorted((_finding(run, tally, key in fixable) for key, tally in collected.tallies.items()), key=_order)
     grades = {each.rule: each.severity for each in findings}
     status = _status(grades, options.strict)
     settings = _deciding_settings(run, plan, grades)
@@ -122,7 +123,7 @@ def _caveats(options: Options, stopped: bool) -> list[str]:
     return caveats
 
 
-def _finding(run: Run, tally: Tally) -> Finding:
+def _finding(run: Run, tally: Tally, fixable: bool) -> Finding:
     fault, count = tally.first, tally.count
     message = fill(fault.message, count, fault.details)
     if len(tally.objects) > 1:
@@ -138,6 +139,7 @@ def _finding(run: Run, tally: Tally) -> Finding:
             "count": count,
             "examples": [_example(each) for each in fault.examples[: run.options.examples]],
             "branch": fault.branch,
+            "fixable": fixable,
         }
     )
 

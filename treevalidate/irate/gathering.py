@@ -8,15 +8,15 @@ from pathlib import Path
 import h5py
 
 from ..faults import FaultError
+from ..hdf5.copying import Copier, file_like
 from ..hdf5.files import file_scope, open_files
 from ..hdf5.filters import load_extra_filters
 from ..hdf5.group import GroupHandle
+from ..hdf5.survey import Survey
 from ..hdf5.writing import keeping_interrupts, written_beside
 from ..phrases import fill
 from .arguments import FileOrName, file_name, opened
-from .copying import Copier, keeps_order, new_file
 from .parts import Scatterer
-from .survey import Survey
 
 
 def gather_files(infile: FileOrName, outfile: FileOrName | None = None) -> tuple[str, list[str]]:
@@ -114,12 +114,9 @@ def _output(survey: Survey, outfile: FileOrName | None) -> Iterator[h5py.File]:
             outfile.flush()
             _read_back(survey, outfile)
         return
-    userblock = _userblock(survey)
     with written_beside(name, overwrite=True) as draft:
-        with new_file(draft, keeps_order(survey.root), len(userblock)) as file:
+        with file_like(survey.root, draft) as file:
             yield file
-        with open(draft, "r+b") as stream:
-            stream.write(userblock)
         _read_back(survey, draft)
 
 
@@ -134,15 +131,6 @@ def _emptied_on_failure(file: h5py.File) -> Iterator[None]:
             del file[name]
         file.attrs.clear()
         raise
-
-
-def _userblock(survey: Survey) -> bytes:
-    """What another program keeps in the file ahead of HDF5's part."""
-    source = survey.root.source
-    if source.name is None:
-        return b""
-    with open(source.name, "rb") as stream:
-        return stream.read(open_files().get(source).userblock_size)
 
 
 def _read_back(original: Survey, written: FileOrName) -> None:

@@ -13,8 +13,8 @@ from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import to_bytes, to_text
 from ..hdf5.sources import mappings
-from .survey import Identity, Survey, as_bytes, form_of
-from .values import attribute_names, holds_references, read_attribute
+from ..hdf5.survey import Identity, Survey, as_bytes, form_of
+from ..hdf5.values import attribute_names, holds_references, read_attribute
 
 
 class Leftovers:

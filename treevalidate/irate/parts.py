@@ -10,14 +10,14 @@ from typing import cast
 import h5py
 from h5py import h5a, h5o
 
+from ..hdf5.copying import Copier, copy_attribute, create_group, link_settings, new_file
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import to_bytes
+from ..hdf5.survey import Identity, Survey
+from ..hdf5.values import attribute_names, holds_references
 from ..hdf5.writing import written_beside
-from .copying import Copier, copy_attribute, create_group, link_settings, new_file
-from .survey import Identity, Survey
-from .values import attribute_names, holds_references
 
 # HDF5 follows at most 16 links in one path, and each group in a file of its own costs one.
 _DEEPEST_SPLIT = 8

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
+from ..edits import Fix
 from ..faults import Fault
 from ..hdf5.group import GroupHandle
 from ..hdf5.names import join
+from ..hdf5.records import RecordGroup
 from ..phrases import listed
 from .fields import FieldSpec
 from .spelling import near_miss
@@ -66,15 +68,20 @@ class Absences:
         hint, details = None, {}
         if near:
             hint, details = "Is {near} meant to be it? Names must match exactly.", {"near": near}
+        # A name that is merely near may be something else. One that the model lists is not.
+        is_certain = len(unread) == 1 and not isinstance(self._group, RecordGroup)
+        fix = Fix.rename(self._path(field, near), wanted) if is_certain else None
         if is_required:
             what = f"the {field.kind} {wanted}" if field.required else f"one of {listed(one_of, 'or')}"
-            yield Fault("layout.missing", path, f"{what} is required", hint, details), [field]
+            yield Fault("layout.missing", path, f"{what} is required", hint, details, fix=fix), [field]
             return
         if field.recommended:
-            yield Fault("layout.recommended", path, f"the {field.kind} {wanted} is recommended", hint, details), []
+            message = f"the {field.kind} {wanted} is recommended"
+            yield Fault("layout.recommended", path, message, hint, details, fix=fix), []
         if near and not field.descriptive:
             message = f"this is nearly {wanted}, which is absent"
-            yield Fault("layout.misspelt", self._path(field, near), message, f"If it is {wanted}, rename it."), []
+            hint = f"If it is {wanted}, rename it."
+            yield Fault("layout.misspelt", self._path(field, near), message, hint, fix=fix), []
 
     def _all_misplaced(self, fields: list[FieldSpec], required: list[FieldSpec]) -> Fault:
         first = (required or fields)[0]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from ..edits import Fix
 from ..faults import Fault, FaultError, Obstacle
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
@@ -17,7 +18,7 @@ from ..hdf5.records import RecordField, RecordGroup
 from .absences import Absences
 from .fields import FieldSpec, fields_of
 from .messages import in_words, to_fault, wrong_kind
-from .shapes import compare_lengths
+from .shapes import compare_lengths, transposing
 from .unwritten import FillBudget
 from .vocabulary import Group, Ids, Records
 
@@ -61,9 +62,19 @@ class Inspection:
             self.handle, arrays, model.dimension_sizes, self.sizes, self._extra_votes(model)
         ):
             self.reject(name, fault)
+        if self.faults:
+            self._offer_transposes(model, fields)
         for name, field in fields.items():
             if field.kind == "dataset" and name in self.values:
                 self._prepare(field, self.values[name])
+
+    def _offer_transposes(self, model: type[Group], fields: dict[str, FieldSpec]) -> None:
+        """Only now are the siblings' lengths known."""
+        misshapen = {fault.path: fault for fault in self.faults if fault.rule == "layout.shape"}
+        for name, field in fields.items():
+            found = self._found.get(name)
+            if isinstance(found, Dataset) and field.array and found.path in misshapen:
+                misshapen[found.path].fix = transposing(found, field.array.shapes, self.sizes, model.dimension_sizes)
 
     def _extra_votes(self, model: type[Group]) -> dict[str, list[int]]:
         """Where undeclared datasets must have the common length too, they have a say in it."""
@@ -107,7 +118,9 @@ class Inspection:
         self.present.add(field.name)
         if names[0] != standard and not others[names[0]]:
             message = f"{names[0]} is another spelling of {standard}"
-            self.faults.append(Fault("layout.variant", self.path_of(field.name), message, f"Rename it to {standard}."))
+            path = self.path_of(field.name)
+            fix = None if isinstance(self.handle, RecordGroup) else Fix.rename(path, standard)
+            self.faults.append(Fault("layout.variant", path, message, f"Rename it to {standard}.", fix=fix))
         try:
             if field.kind == "attribute":
                 self._found[field.name] = self.handle.attributes[names[0]]

@@ -6,9 +6,11 @@ This runs outside the model, where one field's failure cannot hide another's.
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+from ..edits import Fix
 from ..faults import Cause, Fault
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
+from ..hdf5.records import RecordField
 from .vocabulary import ArraySpec, Shape, fits, show_shape
 
 _TRANSPOSED = Cause(
@@ -38,6 +40,23 @@ def wrong_length(dataset: Dataset, rule: str, dimension: str, expected: int) -> 
     message = f"{{name}} has {{rows}} rows, but there are {{expected}} {dimension}"
     details = {"name": dataset.name, "rows": dataset.rows, "expected": expected}
     return Fault(rule, dataset.path, message, details=details, causes=causes)
+
+
+def transposing(
+    dataset: Dataset, shapes: tuple[Shape, ...], sizes: Mapping[str, int], allowed: Mapping[str, range]
+) -> Fix | None:
+    """The fix for a misshapen dataset, if with its axes swapped it has a declared shape and its siblings' lengths."""
+    if len(dataset.shape) != 2 or isinstance(dataset, RecordField):
+        return None
+    swapped = dataset.shape[::-1]
+    for shape in shapes:
+        named = [(name, length) for name, length in zip(shape, swapped, strict=False) if isinstance(name, str)]
+        agrees = all(
+            sizes.get(name, length) == length and length in allowed.get(name, [length]) for name, length in named
+        )
+        if agrees and fits(shape, swapped):
+            return Fix.transpose(dataset.path)
+    return None
 
 
 def compare_lengths(

@@ -27,5 +27,5 @@ def fix(file: Input, new: str | os.PathLike[str], **options: Any) -> Report:
     if request.immediate:
         raise UsageError("mending needs the whole check, so it cannot stop at the first error")
     with staged(os.fsdecode(new)) as [destination]:
-        report, _ = mend_file(file, name_of(file), destination, request, executor)
-    return report
+        outcome = mend_file(file, name_of(file), destination, request, executor)
+    return outcome.report

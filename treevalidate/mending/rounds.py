@@ -5,10 +5,10 @@ import tempfile
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
+from typing import NoReturn
 
 from ..edits import Remedy
-from ..engine.check import check_file
-from ..engine.collector import Collector
+from ..engine.check import Outcome, check_among_others
 from ..exceptions import UsageError
 from ..faults import FaultError
 from ..hdf5.damage import HDF5_ERRORS
@@ -16,7 +16,7 @@ from ..hdf5.files import Input
 from ..hdf5.filters import load_extra_filters
 from ..hdf5.writing import flush_to_disk, keeping_interrupts
 from ..options import Options
-from ..phrases import fill
+from ..phrases import fill, first_few
 from ..report import Change, Report
 from ..stamps import change_since, stamp_of
 from .copying import make_draft
@@ -29,23 +29,23 @@ _MOST_ROUNDS = 20
 
 def mend_file(
     original: Input, name: str, destination: Destination, options: Options, executor: Executor | None = None
-) -> tuple[Report, set[str]]:
-    """The copy's report, and the files that the original links to. Raises OSError if the copy cannot be written.
+) -> Outcome:
+    """The copy's report, with the files that the original links to. Raises OSError if the copy cannot be written.
 
     A file that cannot be opened, or is of no known type, gets no copy, and the report is its own.
     """
     with tempfile.TemporaryDirectory(dir=destination.scratch) as scratch, keeping_interrupts():
         options, stamp = replace(options, scratch=scratch), stamp_of(name)
-        report, linked, remedies = _check(original, name, options, executor)
-        if report.type is None and not (options.types and report.passed):
-            return report, linked
+        first = check_among_others(original, name, options, executor, _refuse_whole)
+        if first.report.type is None and not (options.types and first.report.passed):
+            return first
         draft = Path(scratch, "draft")
         try:
             load_extra_filters()
             make_draft(original, draft)
             if not hasattr(original, "mode") and (how := change_since(stamp, name)):
                 raise OSError(f"{name} was {how} meanwhile")
-            report = _mend(draft, destination.name, remedies, options, executor)
+            report = _mend(draft, destination.name, first.remedies, options, executor)
             # Some file systems report a full disk only now.
             flush_to_disk(draft, os.O_RDWR)
             os.makedirs(os.path.dirname(destination.staged), exist_ok=True)
@@ -54,7 +54,7 @@ def mend_file(
             raise
         except (FaultError, *HDF5_ERRORS) as error:
             raise _cannot_write(destination.name, error) from error
-    return report, linked
+    return first._replace(report=report, remedies=[])
 
 
 def _mend(draft: Path, name: str, remedies: list[Remedy], options: Options, executor: Executor | None) -> Report:
@@ -66,22 +66,16 @@ def _mend(draft: Path, name: str, remedies: list[Remedy], options: Options, exec
             fixes += carry_out(due, draft, options.scratch)
         for used in Path(options.scratch).glob("*.npy"):
             used.unlink()
-        report, _, remedies = _check(draft, name, options, executor)
+        report, _, _, remedies = check_among_others(draft, name, options, executor)
         if not remedies:
             report.fixes = fixes
             return report
     raise OSError(f"the fix for {remedies[0].rule} at {remedies[0].path} does not mend it")
 
 
-def _check(
-    file: Input, name: str, options: Options, executor: Executor | None
-) -> tuple[Report, set[str], list[Remedy]]:
-    collected: list[Collector] = []
-    report, linked = check_file(file, name, options, executor, collected=collected)
-    if collected[0].unmendable is not None:
-        raise UsageError(f"cannot mend {name}: {collected[0].unmendable}")
-    remedies, _ = collected[0].remedies()
-    return report, linked, remedies
+def _refuse_whole(parts: list[str]) -> NoReturn:
+    names = first_few([os.path.basename(each) for each in parts])
+    raise UsageError(f"cannot mend the parts of a whole ({names}): only a file that stands alone can be mended")
 
 
 def _cannot_write(name: str, error: Exception) -> OSError:

@@ -120,6 +120,7 @@ def _file(report: Report, plots: Mapping[str, Plot]) -> Iterator[str]:
     if report.measured:
         yield '<ul class="measured">' + "".join(f"<li>{_text(each)}</li>" for each in report.measured) + "</ul>"
     yield from _plots(report, plots)
+    yield from _folded(f"{len(report.fixes):,} mended", wording.fixes(report))
     yield from _folded(f"{counted(len(report.passed), 'rule')} passed", report.passed)
     yield from _folded(f"{len(report.skipped):,} skipped", [f"{each.rule}: {each.reason}" for each in report.skipped])
     cosmology = report.cosmology or {}
@@ -160,6 +161,8 @@ def _finding(finding: Finding, plots: Mapping[str, Plot]) -> Iterator[str]:
     links = [f'<a href="#{name}">{_text(plot.title)}</a>' for name, plot in plots.items() if finding.rule in plot.rules]
     if links:
         yield f'<p class="quiet">See the {"plots" if links[1:] else "plot"}: {" · ".join(links)}</p>'
+    if finding.fixable:
+        yield f'<p class="hint">{wording.FIXABLE}</p>'
     yield "</div>"
     if finding.branch is not None and finding.branch.nodes:
         yield f"<figure>{draw_branch(finding.branch)}<figcaption>{_caption(finding.branch)}</figcaption></figure>"

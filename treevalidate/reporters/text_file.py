@@ -53,6 +53,10 @@ def file_lines(report: Report, view: View, shared: Sequence[Finding] = (), took:
         said = [f"{printable(found.rule)}:", wording.sentence(found.message), printable(found.hint or "")]
         said += [f"({printable(each)})" for each in report.settings]
         return [line(name, "  ", (report.status, STYLES[report.status]), ": ", " ".join(filter(None, said)))]
+    if report.fixes and not view.quiet:
+        sections.append(
+            [line(("mended", STYLES["valid"])), *(line("  ", each, hang="    ") for each in wording.fixes(report))]
+        )
     sections += [[finding_title(each), *finding_body(each, view)] for each in own]
     if view.verbose:
         sections += _passed_and_skipped(report, view)
@@ -88,6 +92,8 @@ def finding_body(finding: Finding, view: View) -> Iterator[Line]:
             yield line((f"    and {wording.not_shown(finding):,} more{pointer}", "dim"))
     if finding.hint:
         yield line("  ", (printable(finding.hint), "italic"))
+    if finding.fixable:
+        yield line("  ", (wording.FIXABLE, "green"))
 
 
 def _table(table: list[list[str]], width: int | None) -> Iterator[Line]:
@@ -104,7 +110,7 @@ def _table(table: list[list[str]], width: int | None) -> Iterator[Line]:
 
 def _verdict(report: Report) -> list[str | tuple[str, str]]:
     status = "not validated" if report.scope == "none" else report.status
-    notes = [wording.tally(report), *wording.remarks(report)]
+    notes = [wording.tally(report), wording.mendable(report), *wording.remarks(report)]
     said = "; ".join(each for each in notes if each and each != NOT_VALIDATED)
     return [(status, STYLES[report.status]), f": {said}" if said else ""]
 

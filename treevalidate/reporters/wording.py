@@ -11,6 +11,7 @@ from ..report import Finding, Report, SetReport, Value
 # Control characters, line separators, and what would reorder text or break XML.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 _COMMAND = re.compile(r"^[^\S\n]*::|##\[", re.MULTILINE)
+FIXABLE = "--fix would mend this."
 _SINGULAR = {"galaxies": "galaxy"}
 
 
@@ -44,6 +45,19 @@ def tally(report: Report) -> str:
     """Such as "1 error, 2 warnings"."""
     counts = Counter(finding.severity for finding in report.findings)
     return ", ".join(counted(count, severity) for severity, count in counts.items())
+
+
+def mendable(report: Report) -> str:
+    """How many of the findings --fix would mend, or nothing."""
+    count = sum(finding.fixable for finding in report.findings)
+    if count and count == len(report.findings):
+        return f"--fix NEW would mend {'it' if count == 1 else 'them all'}"
+    return f"--fix NEW would mend {count:,}" if count else ""
+
+
+def fixes(report: Report) -> list[str]:
+    """A line for each thing that --fix did."""
+    return [printable(f"{each.rule}  {each.path}  {each.message} ({each.count:,})") for each in report.fixes]
 
 
 def explanations(report: Report) -> list[str]:

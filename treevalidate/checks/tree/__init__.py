@@ -4,6 +4,7 @@ Declare:  description, universe, needs, slips
 Load:     block, forests, snapshots, epochs     (only this stage and the next know the format)
 Resolve:  resolve, scene
 Judge:    why, duplicates, links, mirrors, hosting, census, judge; then box, whole_file, strays
+Mend:     remedies/
 Drive:    nodes, node_validator, rows, validator
 """
 

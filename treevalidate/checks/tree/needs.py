@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
+from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...layout.view import Layout
 from ..slices import SLICE_RULES
@@ -144,6 +145,11 @@ def tree_rules(tree: Tree) -> tuple[str, ...]:
 
 def may_leave_forest(column: LinkColumn) -> bool:
     return isinstance(column.link, ById) or (isinstance(column.link, ByRow) and column.link.within == "file")
+
+
+def may_need_remedies() -> bool:
+    """Whether anything has been found that `remedies` might mend. A sound file does not even import it."""
+    return any(rule.startswith("tree.") for rule, _, _ in current_run().collector.tallies)
 
 
 def listed_by(check: Validator, rules: Iterable[str]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...catalogue import Rule
+from ...edits import Fix
 from ...engine.run import current_run, full_name
 from ...engine.validator import Validator, rule_id
 from ...faults import Cause, Obstacle
@@ -83,6 +84,7 @@ class NodeValidator(Validator):
         *,
         describe: Callable[[int], dict[str, Any]] | None = None,
         causes: Sequence[Cause] = (),
+        fix: Fix | None = None,
     ) -> None:
         """Report the nodes where `bad` is true, if any, with their ids and a picture.
 
@@ -95,14 +97,22 @@ class NodeValidator(Validator):
             hint: What to do.
             describe: Gives more columns for the example at a row of the block.
             causes: Diagnoses, which replace the hint if the whole file bears them out.
+            fix: How `--fix` mends them, as `Column.corrected` gives it.
         """
         scene, column = nodes._scene, nodes.column(on)
         if column is None or len(column) != len(nodes):
             column = scene.block.column(scene.block.anchor)
-        scene.flag_nodes(rule_id(rule), column, np.asarray(bad), message, hint, causes, describe, by=self)
+        scene.flag_nodes(rule_id(rule), column, np.asarray(bad), message, hint, causes, describe, by=self, fix=fix)
 
     def flag_repeat(
-        self, nodes: Nodes, name: str, expected: Array, meaning: str, rule: str = "tree.inconsistent"
+        self,
+        nodes: Nodes,
+        name: str,
+        expected: Array,
+        meaning: str,
+        rule: str = "tree.inconsistent",
+        *,
+        right: Array | None = None,
     ) -> None:
         """Report the rows of a column that repeats what the links say, where it says otherwise.
 
@@ -114,6 +124,7 @@ class NodeValidator(Validator):
             expected: What it should hold: for a declared link, the rows that it should lead to.
             meaning: What that is, such as "the number of its progenitors".
             rule: The rule to report it under.
+            right: The values for `--fix` to store, if the column is a mere summary of the links.
         """
         rows = nodes.follow(name)
         found = nodes.values(name) if rows is None else rows
@@ -129,7 +140,9 @@ class NodeValidator(Validator):
         message = "in {count} {row|rows}, " + f"{name} is not {meaning}"
         hint = "Was it made again after rows were cut, sorted or linked anew?"
         describe = None if rows is not None else lambda row: {"expected": str(expected[row])}
-        self.flag_nodes(rule, nodes, name, differs & nodes.in_sound_forest, message, hint, describe=describe)
+        bad, column = differs & nodes.in_sound_forest, nodes.column(name)
+        fix = None if right is None or column is None else column.corrected(bad, right, f"set to {meaning}")
+        self.flag_nodes(rule, nodes, name, bad, message, hint, describe=describe, fix=fix)
 
     def _end(self) -> None:
         if self._has_met_a_tree:

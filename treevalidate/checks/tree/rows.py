@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -20,7 +21,7 @@ from .description import ById, Counts, Runs, Slices, Tree
 from .duplicates import Repeats
 from .forests import read_forests
 from .judge import Evidence, judge
-from .needs import Usable, epoch_fields, find_usable, link_rules, node_fields, tree_rules
+from .needs import Usable, epoch_fields, find_usable, link_rules, may_need_remedies, node_fields, tree_rules
 from .node_validator import NodeValidator, can_run, hand_over
 from .nodes import QUANTITIES, Nodes, fields_of
 from .scene import Scene
@@ -118,6 +119,13 @@ class RowsChecker:
             StrayReport(
                 check, tree, table, forests, lambda rows: checker.scene(by_start[rows.start], unbounded)
             ).report(evidence)
+        if may_need_remedies() or any(each.rule == "layout.dtype" for each in group.inspection.faults):
+            from .remedies.in_rows import RowsMender
+
+            load = partial(replace(checker, listeners=[]).scene, table=replace(table, bounds={}))
+            separate = forests if checker.closed and checker.has_other_forests else None
+            plan = partial(self._plan_blocks, checker)
+            RowsMender(check, group, table, checker.usable.links, separate, plan, load).run(spans)
         return evidence
 
     def _count_forests(self) -> int:

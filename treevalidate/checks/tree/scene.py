@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...edits import Fix
 from ...engine.column import Column
 from ...engine.validator import Validator
 from ...faults import Cause
@@ -91,6 +92,7 @@ class Scene:
         causes: Sequence[Cause] = (),
         describe: Callable[[int], dict[str, Any]] | None = None,
         by: Validator | None = None,
+        fix: Fix | None = None,
     ) -> None:
         """Report nodes, at their rows of a column. `by` is the validator, if it is not the format's."""
         (by or self.check).flag_rows(
@@ -102,6 +104,7 @@ class Scene:
             describe=lambda row: self.describe(row) | (describe(row) if describe else {}),
             causes=causes,
             branch=lambda row: self.draw(row, None, bad),
+            fix=fix,
         )
 
     def flag_links(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from ...catalogue import Rule
+from ...edits import Fix
 from ...engine.run import current_run
 from ...faults import Obstacle
 from ...layout.view import Layout
@@ -13,7 +14,7 @@ from .block import StackBlock
 from .census import report_pairs, report_unlinked
 from .description import EachGroup, Tree
 from .judge import Evidence, judge
-from .needs import find_usable, node_fields, tree_rules
+from .needs import find_usable, may_need_remedies, node_fields, tree_rules
 from .node_validator import NodeValidator, can_run, hand_over
 from .nodes import Nodes
 from .rows import RowsChecker
@@ -91,6 +92,19 @@ class TreeValidator(NodeValidator):
             self.skip(rules, *self._index_obstacle)
         return self._index_obstacle is None
 
+    def merge_forests(self, merger: Any) -> Fix | None:
+        """How `--fix` merges linked forests. Override it if the format has more of an index than its `Tree` declares.
+
+        Args:
+            merger: The plan. `fix(summed=())` gives the usual fix or None, `into` the forest of the index that
+                each joins, and `new_rows(rows)` where nodes will be.
+
+        Returns:
+            The fix, or None to leave the forests as they are.
+        """
+        fix: Fix | None = merger.fix()
+        return fix
+
     def check_group(self, group: Layout) -> None:
         """With `EachGroup`, override it to check one group's layout. It runs in a quick check too.
 
@@ -125,6 +139,10 @@ class TreeValidator(NodeValidator):
         self.map_groups(self._check_block_of_groups, names)
         for table in filter(None, (tree, tree.subhalos)):
             self._conclude(table, run.collector.gathered.pop(self._key_of(table), None))
+        if may_need_remedies():
+            from .remedies.in_groups import offer_for_groups
+
+            offer_for_groups(self, tree, names, self._snapshots)
 
     def _check_block_of_groups(self, groups: Iterator[Layout]) -> None:
         def checked() -> Iterator[Layout]:
