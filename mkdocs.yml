@@ -26,6 +26,7 @@ nav:
       - Mending a file: mending.md
       - Rules: rules.md
       - Diagnoses: diagnoses.md
+      - Checking the physics: physics.md
       - Storage and limits: storage.md
       - Pipelines: pipelines.md
       - On a shared machine: clusters.md
@@ -50,6 +51,7 @@ nav:
       - Checking files: reference/checking.md
       - Validators: reference/validators.md
       - Rules on nodes: reference/nodes.md
+      - Plots: reference/plots.md
       - Models: reference/models.md
       - Declaring a tree: reference/formats.md
       - treevalidate.testing: reference/testing.md

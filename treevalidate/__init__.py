@@ -59,16 +59,20 @@ if TYPE_CHECKING:
     )
     from .mending.api import fix
     from .report import Finding, Report, SetReport, ValidationFailed
+    from .plots import Axis, Cells, Curve, Plot, merge_plots
 
 __all__ = [
     "SELF",
     "Age",
+    "Axis",
     "ById",
     "ByRow",
     "Cause",
+    "Cells",
     "Chain",
     "Column",
     "Counts",
+    "Curve",
     "Dataset",
     "Descriptive",
     "EachGroup",
@@ -87,6 +91,7 @@ __all__ = [
     "NodeValidator",
     "Nodes",
     "Parts",
+    "Plot",
     "Recommended",
     "Records",
     "Redshift",
@@ -107,6 +112,7 @@ __all__ = [
     "Validator",
     "__version__",
     "fix",
+    "merge_plots",
     "validate",
     "validate_set",
 ]
@@ -117,6 +123,7 @@ _HOMES = (
     "edits",
     "faults",
     "catalogue",
+    "plots",
     "report",
     "bounds",
     "hdf5.parts",

@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf
 
 from .catalogue import Severity
+from .plots import Plot
 
 Status = Literal["valid", "invalid", "unchecked"]
 Scalar = str | int | float | bool | None
@@ -113,6 +114,11 @@ class Report(_Model):
     cosmology: dict[str, Value] | None = Field(default=None, description="Filled by --print-cosmology.")
     structure: list[Member] | None = Field(default=None, description="Filled by --print-structure.")
     attributes: dict[str, Value] | None = Field(default=None, description="The root's. Filled by --print-structure.")
+    measured: list[str] = Field(default=[], description="What the validators measured, a sentence each.")
+    suggested: list[str] = Field(default=[], description="Types that could check a valid file further, with -t.")
+    plots: list[InstanceOf[Plot]] = Field(
+        default=[], exclude=True, repr=False, description="What the HTML report draws. They are not in the JSON."
+    )
 
     @property
     def ok(self) -> bool:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from treevalidate import Cause, Column, Dataset, Nodes, Unit, Validator
+from treevalidate import Cause, Column, Dataset, Layout, Nodes, Unit, Validator
 from treevalidate.trees import why_ids_changed
 
-from .snapshots import Catalog, catalogs_of, rows_by_snapshot
+from .snapshots import Catalog, catalogs_of, rows_by_snapshot, snapshot_names
 from .units import unit_in_cgs
 
 # Each block reads the catalogs' ids again, so these blocks are long, and there are few of them.
@@ -95,6 +95,18 @@ def _why_shifted(
             # Where ids start again in each snapshot, a neighbour may have them by chance.
             causes.append(Cause(f"shift {shift}", text, least=3, proven=bool(lacking.all())))
     return causes
+
+
+def length_unit(root: Layout) -> Unit | None:
+    """The unit of the positions in the last snapshot's first halo catalog."""
+    names = snapshot_names(root)
+    snapshot = root.subgroup(names[max(names)]) if names else None
+    catalogs = snapshot.names("halos") if snapshot else []
+    catalog = snapshot.subgroup(catalogs[0]) if snapshot and catalogs else None
+    name, mpc_in_cgs = _QUANTITIES["position"]
+    dataset = catalog.dataset(name) if catalog else None
+    cgs = unit_in_cgs(catalog, dataset) if catalog and dataset else None
+    return None if cgs is None else Unit(cgs[0] / mpc_in_cgs, cgs[1], cgs[2])
 
 
 def from_catalogs(quantity: str, check: Validator, nodes: Nodes) -> NDArray[Any] | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from treevalidate import ById, Counts, Layout, SnapshotNumber, Tree, TreeValidator, Universe, Validator
 
-from .lookup import check_in_catalogs, from_catalogs, long_blocks
+from .lookup import check_in_catalogs, from_catalogs, length_unit, long_blocks
 from .models import MergerTrees
 from .snapshots import LOOKUP_RULES, snapshot_epochs
 
@@ -18,7 +18,16 @@ def read_universe(trees: Layout) -> Universe:
     if not root.number("cosmology/HubbleParam"):
         # All zeros stand for no cosmology.
         return Universe()
+    # SimulationProperties is free-form. A box size there is probably in the unit of the halos' positions.
+    properties = root.group("properties")
+    attributes = properties.handle.attributes if properties else {}
+    boxes = [attributes[name] for name in attributes if name.lower().replace("_", "") == "boxsize"]
+    box = float(boxes[0]) if boxes and type(boxes[0]) in (int, float) and boxes[0] > 0 else None
+    unit = length_unit(root) if box else None
     return Universe(
+        box=box,
+        box_is_guessed=True,
+        units={"position": unit} if unit else {},
         h=root.number("cosmology/HubbleParam"),
         omega_matter=root.number("cosmology/OmegaMatter"),
         omega_lambda=root.number("cosmology/OmegaLambda"),

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shutil
 import tempfile
 from contextlib import contextmanager
 from functools import partial
@@ -11,10 +12,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from . import baselines, files
+from . import baselines, files, mending, physics, sets
 from .measure import compare, python, treevalidate
 
 MB = 1e6
+PARTS = (
+    "galacticus", "one_forest", "gzip", "mega", "irate", "irate_trees", "gadget4", "sublink", "consistent_trees",
+    "lhalotree", "small", "many_files", "sets", "physics", "mending",
+)
 
 
 class Benchmark:
@@ -64,11 +69,74 @@ class Benchmark:
         self.against_plain_read("IRATE", path, "MergerTrees/DescendentID")
         self.growth("snapshots", self.build("irate-tenfold", files.irate, particles, halos, 1000), path)
 
+    def irate_trees(self):
+        path = self.build("irate-trees", lambda path, halos: files.irate(path, 1000, halos), self.nodes)
+        ours, _ = self.against_plain_read("IRATE, trees and catalogs", path, "MergerTrees/DescendentID")
+        print(f"    {ours.peak_bytes / self.nodes:.0f} bytes a halo")
+        tenth = self.build("irate-trees", lambda path, halos: files.irate(path, 1000, halos), self.nodes // 10)
+        self.growth("halos", path, tenth)
+
+    def gadget4(self):
+        self.format_in_rows("Gadget-4", files.gadget4, "TreeHalos/TreeDescendant")
+
+    def sublink(self):
+        self.format_in_rows("SubLink", files.sublink, "DescendantID")
+
+    def consistent_trees(self):
+        self.format_in_rows("Consistent-trees", files.consistent_trees, "Forests/desc_id")
+
+    def format_in_rows(self, name, write, links):
+        path = self.build(name, write, self.nodes, self.nodes // 333)
+        self.against_plain_read(name, path, links)
+        self.growth("halos", path, self.build(name, write, self.nodes // 10, self.nodes // 3330))
+
+    def lhalotree(self):
+        groups = max(30, int(20_000 * self.scale))
+        path = self.build("lhalotree", files.lhalotree, groups)
+        self.against_plain_read("LHaloTree", path, f"Tree{groups - 1}/Descendant", repeats=1)
+        self.growth("groups", path, self.build("lhalotree", files.lhalotree, groups // 10), repeats=1)
+
     def small(self):
         path = self.build("small", files.galacticus, 100, 3)
-        ours, bare = compare([treevalidate(path), python("-c", "import h5py")], 3 * self.repeats)
+        ours, bare = compare([treevalidate(path), python("-c", "import h5py")], 5 * self.repeats)
         assert ours.exit_code == 0
         row("A hundred nodes", ours, bare, "import h5py")
+
+    def many_files(self):
+        folder = self.build("many", files.small_files, max(30, int(1000 * self.scale)))
+        ours, plain = compare([treevalidate(folder), python(baselines.__file__, "read", folder)], self.repeats)
+        assert ours.exit_code == 0
+        row("Small files in one call", ours, plain, "the plain read")
+
+    def sets(self):
+        folder = self.build("parts", sets.galacticus_parts, max(30, int(1000 * self.scale)))
+        as_set, apart = compare([treevalidate(folder, "--set"), treevalidate(folder)], self.repeats)
+        assert as_set.exit_code == apart.exit_code == 0
+        row("Parts with --set", as_set, apart, "the same without")
+
+    def physics(self):
+        path = self.build("physics", physics.galacticus, self.nodes, self.nodes // 333)
+        commands = [treevalidate(path, "-t", "physics"), python(baselines.__file__, "read", path)]
+        ours, plain = compare(commands, self.repeats)
+        [report] = json.loads(ours.output)["files"]
+        assert not report["findings"], report["findings"]
+        assert "physics.motion" in report["passed"]
+        row("Galacticus with -t physics", ours, plain, "the plain read")
+
+    def mending(self):
+        path = self.build("faulty", mending.faulty_galacticus, self.nodes, self.nodes // 333)
+        output = self.folder / "output"
+
+        def empty_the_folder():
+            shutil.rmtree(output, ignore_errors=True)
+            output.mkdir()
+
+        commands = [treevalidate(path, "--fix", output / "new.h5"), python(mending.__file__, path, output / "new.h5")]
+        ours, copy = compare(commands, self.repeats, before=empty_the_folder)
+        shutil.rmtree(output)
+        [report] = json.loads(ours.output)["files"]
+        assert (report["status"], len(report["fixes"])) == ("valid", 3), report
+        row("Mending three faults", ours, copy, "a copy by h5py")
 
     def build(self, name, write, *sizes):
         path = self.folder / f"{name}-{sizes[0]}.hdf5"
@@ -76,8 +144,8 @@ class Benchmark:
             write(path, *sizes)
         return path
 
-    def against_plain_read(self, name, path, links):
-        ours, plain = compare([treevalidate(path), python(baselines.__file__, "read", path)], self.repeats)
+    def against_plain_read(self, name, path, links, repeats=None):
+        ours, plain = compare([treevalidate(path), python(baselines.__file__, "read", path)], repeats or self.repeats)
         assert ours.exit_code == 0, ours.output
         row(f"{name} ({path.stat().st_size / MB:,.0f} MB)", ours, plain, "the plain read")
         with changed(path, links, lambda values: np.append(values[:-1], 123456789)) as rows:
@@ -112,18 +180,17 @@ def row(name, result, base, base_name):
 
 
 def main():
-    parts = ["galacticus", "one_forest", "gzip", "mega", "irate", "small"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, action="append")
+    parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument("--scale", type=float, default=1, help="shrink or grow the files")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep the files here, and use them again")
     arguments = parser.parse_args()
     print(f"{len(os.sched_getaffinity(0))} cores, h5py {h5py.__version__}, numpy {np.__version__}")
     with tempfile.TemporaryDirectory() as scratch:
-        folder = arguments.keep or Path(scratch)
+        folder = (arguments.keep or Path(scratch)).absolute()
         folder.mkdir(exist_ok=True)
-        for part in arguments.only or parts:
+        for part in arguments.only or PARTS:
             getattr(Benchmark(folder, arguments.scale, arguments.repeats), part)()
 
 

@@ -35,13 +35,13 @@ def python(*arguments):
     return [sys.executable, *map(str, arguments)]
 
 
-def treevalidate(path):
-    return [str(Path(sys.executable).with_name("treevalidate")), "--output-format", "json", str(path)]
+def treevalidate(*arguments):
+    return [str(Path(sys.executable).with_name("treevalidate")), "--output-format", "json", *map(str, arguments)]
 
 
-def compare(commands, repeats):
+def compare(commands, repeats, before=None):
     """Each command's median time and highest peak. They take turns, after one round to warm the cache."""
-    rounds = [[_run(command) for command in commands] for _ in range(repeats + 1)]
+    rounds = [[_run(command, before) for command in commands] for _ in range(repeats + 1)]
     results = []
     for runs in zip(*(rounds[1:] or rounds), strict=True):
         seconds = statistics.median(each.seconds for each in runs)
@@ -49,7 +49,9 @@ def compare(commands, repeats):
     return results
 
 
-def _run(command):
+def _run(command, before=None):
+    if before is not None:
+        before()
     # Users have cached bytecode.
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
     # Away from the project's folder, whose settings are not to count.

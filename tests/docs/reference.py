@@ -11,11 +11,12 @@ from tests.docs.public import entries
 _HOMES = {
     "models": ("layout.vocabulary", "bounds"),
     "validators": ("engine.validator", "engine.column", "layout.view", "hdf5.dataset", "catalogue", "faults"),
+    "plots": ("plots",),
     "nodes": ("checks.tree.node_validator", "checks.tree.nodes"),
     "formats": ("checks.tree", "hdf5"),
 }
 # What a page opens with, in this order. The other names follow by the alphabet.
-_FIRST = "validate Report Finding Group Floats Integers Ids Validator Rule NodeValidator Nodes TreeValidator Tree"
+_FIRST = "validate Report Finding Group Floats Integers Ids Validator Rule NodeValidator Nodes TreeValidator Tree Plot"
 _WITH_PUBLIC_MODELS = ("galacticus", "irate", "mega")
 
 

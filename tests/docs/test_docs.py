@@ -45,7 +45,9 @@ def test_the_readmes_report_is_real(cli):
     assert " ".join(" ".join(report).split()) in " ".join(cli(*command.split()[2:]).out.split())
 
 
-@pytest.mark.parametrize("name", ["usage.md", "python.md", "iratevalidate.md", "plugins.md", "new-format.md"])
+@pytest.mark.parametrize(
+    "name", ["usage.md", "python.md", "iratevalidate.md", "plugins.md", "new-format.md", "physics.md"]
+)
 def test_examples_run(name, cli, make):
     shutil.copy(make("galacticus"), make("mega", name="forests/a.hdf5"))
     make("irate", name="simulation.hdf5")

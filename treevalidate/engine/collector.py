@@ -9,6 +9,7 @@ from ..edits import Edit, Fix, Remedy
 from ..faults import Cause, Fault, Obstacle
 from ..hdf5.dataset import Dataset
 from ..phrases import natural_order, without_numbers
+from ..plots import Plot
 
 # A rule, a path and a message.
 Key = tuple[str, str, str]
@@ -93,6 +94,10 @@ class Collector:
         self.caveats: set[str] = set()
         self.contents: Counter[str] = Counter()
         self.title: str | None = None
+        self.measured: list[str] = []
+        self.plots: list[Plot] = []
+        # The types that would find something to check in this file.
+        self.suggested: set[str] = set()
 
     def add(self, fault: Fault) -> None:
         fault = replace(fault, examples=fault.examples or [{**fault.details, "path": fault.path}])
@@ -173,6 +178,9 @@ class Collector:
         for key, value in other.gathered.items():
             self.gather(key, value)
         self.contents.update(other.contents)
+        self.measured += other.measured
+        self.plots += other.plots
+        self.suggested |= other.suggested
 
     def key_of(self, fault: Fault) -> Key:
         place = without_numbers(fault.path) if self._merge_like_groups else fault.path

@@ -20,6 +20,7 @@ from ..hdf5.names import join
 from ..layout.spelling import near_miss
 from ..layout.view import Layout
 from ..layout.vocabulary import Group
+from ..plots import Plot
 from .column import Column
 from .memory import require_memory
 from .run import Job, Skip, current_run
@@ -173,6 +174,24 @@ class Validator(ABC):
         collector = current_run().collector
         collector.title = title or collector.title
         collector.contents.update(counts)
+
+    def add_measurement(self, text: str) -> None:
+        """Say what was measured, so that a pass says something. `-v` and the HTML report show it.
+
+        Args:
+            text: One line, such as "the median spin is 0.035".
+        """
+        current_run().collector.measured.append(str(text))
+
+    def add_plot(self, plot: Plot) -> None:
+        """Add a plot to the HTML report.
+
+        Args:
+            plot: The plot. Those with one title, as from different blocks, are merged.
+        """
+        if not isinstance(plot, Plot):
+            raise TypeError(f"add_plot takes a Plot, and not a {type(plot).__name__}")
+        current_run().collector.plots.append(plot)
 
     def check_units(self, dataset: Any, unitname: str | None = None, invalidate: bool = True) -> bool | None:
         """True if a dataset has IRATE units (of this name), False if their name differs, None if it has none.

@@ -1,12 +1,14 @@
 """Turn what a run collected into the report on its file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..catalogue import CATALOGUE, SEVERITIES, UNFINISHED, Severity
 from ..faults import Fault
 from ..options import Options
 from ..phrases import counted, encodable, fill, listed, natural_order
+from ..plots import merge_plots
 from ..report import NOT_VALIDATED, Finding, Report, Skipped, Status
 from .collector import Tally
 from .column import reportable
@@ -47,6 +49,9 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
         settings=[encodable(each) for each in settings],
         title=collected.title or type_name,
         contents={} if stopped else dict(collected.contents),
+        measured=[encodable(each) for each in dict.fromkeys(collected.measured)],
+        suggested=sorted(collected.suggested - {each.name for each in plan.types}) if status == "valid" else [],
+        plots=[replace(each, merged=1) for each in merge_plots(collected.plots)],
         **extras,
     )
 

@@ -32,7 +32,10 @@ def render(
     """`rows_wanted` says that --examples was given, so that each file's own rows are shown."""
     terminal = Console() if on_terminal else None
     view = View(terminal.width if terminal else None, verbose, quiet, rows_wanted)
-    took = "" if seconds is None else f" ({seconds:.1f} s)"
+    asides = [] if quiet else wording.suggestions(reports)
+    if seconds is not None:
+        asides.append(f"{seconds:.1f} s")
+    took = f" ({'; '.join(asides)})" if asides else ""
     run_caveats = [line(printable(each)) for each in caveats]
     if len(reports) > 1:
         totals = line((wording.overview(reports), "bold"), took)

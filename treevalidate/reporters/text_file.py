@@ -116,6 +116,8 @@ def _verdict(report: Report) -> list[str | tuple[str, str]]:
 
 
 def _passed_and_skipped(report: Report, view: View) -> Iterator[list[Line]]:
+    if report.measured:
+        yield [line(("measured", "bold")), *(line("  ", printable(each), hang="    ") for each in report.measured)]
     if report.passed:
         rules = printable(", ".join(report.passed))
         width = (view.width or _LOG_WIDTH) - len("  ")

@@ -75,6 +75,11 @@ def remarks(report: Report) -> list[str]:
     return explanations(report) + [printable(each) for each in report.caveats]
 
 
+def suggestions(reports: Sequence[Report]) -> list[str]:
+    names = sorted({name for report in reports for name in report.suggested})
+    return [printable(f"add -t {name} to check more") for name in names]
+
+
 def overview(reports: Sequence[Report]) -> str:
     files, sets = files_and_sets(reports)
     counts = Counter(report.status for report in files)

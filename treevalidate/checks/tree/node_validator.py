@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...engine.run import current_run, full_name
 from ...engine.validator import Validator, rule_id
 from ...faults import Cause, Obstacle
 from ...layout.view import Layout
+from ...phrases import without_numbers
 from ...trees.arrays import Array, Mask
 from ...trees.time import MISMATCH
 from .description import Age, SnapshotNumber, Tree
@@ -144,6 +146,40 @@ class NodeValidator(Validator):
         fix = None if right is None or column is None else column.corrected(bad, right, f"set to {meaning}")
         self.flag_nodes(rule, nodes, name, bad, message, hint, describe=describe, fix=fix)
 
+    def rules_broken_at(self, path: str) -> set[str]:
+        """In `finish`: the rules that have a finding at a dataset, or at its namesakes in like groups.
+
+        Args:
+            path: The dataset's path.
+        """
+        faults = [tally.first for tally in current_run().collector.tallies.values()]
+        return {each.rule for each in faults if without_numbers(each.path) == without_numbers(path)}
+
+    def replace_hint(self, rule: Rule | str, hint: str) -> None:
+        """In `finish`: give the findings that the blocks raised a cause that only the whole file shows.
+
+        Args:
+            rule: One of this validator's rules.
+            hint: The new hint.
+        """
+        for tally in current_run().collector.tallies.values():
+            if tally.first.rule == rule_id(rule):
+                tally.first = replace(tally.first, hint=hint, causes=[])
+
+    def withdraw(self, rule: Rule | str, follows_from: Rule | str) -> None:
+        """In `finish`: drop a rule's findings and list it as skipped, so that one cause gives one finding.
+
+        Args:
+            rule: One of this validator's rules.
+            follows_from: The rule that reports the cause. If that has no finding, as when it is ignored, they stay.
+        """
+        tallies = current_run().collector.tallies
+        own = [key for key, tally in tallies.items() if tally.first.rule == rule_id(rule)]
+        if own and any(tally.first.rule == rule_id(follows_from) for tally in tallies.values()):
+            for key in own:
+                del tallies[key]
+            self.skip([rule], f"its faults follow from {rule_id(follows_from)}")
+
     def _end(self) -> None:
         if self._has_met_a_tree:
             self.finish()
@@ -190,7 +226,18 @@ def _has_epoch(name: str, usable: Usable) -> bool:
     return bool(snapshots if name == "snapshot" else ages)
 
 
+def _has_physics(nodes: Nodes) -> bool:
+    """Whether `-t physics` would have something to check: masses, or positions or times in a known cosmology."""
+    tree, has, universe = nodes._scene.tree, nodes._scene.block.has, nodes.universe
+    names = ["mass"]
+    if universe.omega_matter is not None:
+        names += [name for name in ("position", "time") if name in universe.units]
+    return callable(tree.mass) or any(has(field) for name in names for field in fields_of(tree, name, has))
+
+
 def hand_over(listeners: Sequence[NodeValidator], nodes: Nodes) -> None:
+    if _has_physics(nodes):
+        current_run().collector.suggested.add("physics")
     for listener in listeners:
         with listener.attempt(listener.rules):
             listener.check_nodes(nodes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.column import Column
 from ...trees.arrays import Array, Mask, Rows, mask_of
-from .description import Role, Tree
+from .description import Role, Slices, Tree
 from .scene import Scene
 from .universe import Universe
 
@@ -129,7 +129,10 @@ class Nodes:
     def weight(self) -> Array | None:
         """The weight that the file gives each node's forest, per comoving (Mpc/h)³."""
         weights, length = self._block.forests.weights, self._length_unit
-        return None if weights is None or not length else weights.take(self.forest) / length**3
+        if weights is None or not length:
+            return None
+        with np.errstate(all="ignore"):
+            return np.repeat(weights / np.float64(length) ** 3, self._block.sizes)
 
     @property
     def box(self) -> float | None:
@@ -155,6 +158,20 @@ class Nodes:
         """
         column = self.column(name)
         return None if column is None else column.values
+
+    def path_of(self, name: str) -> str | None:
+        """Where the file keeps something, for a finding on all of it. None if it has no place of its own.
+
+        Args:
+            name: As for `column`; or "time", "weight" or "box".
+        """
+        tree = self._scene.tree
+        if name in ("weight", "box"):
+            weights = tree.forests.weights if isinstance(tree.forests, Slices) else None
+            field = tree.box if name == "box" else weights
+            return None if field is None else self._scene.check.layout.path_of(field)
+        column = self._scene.epochs.columns.get("time") if name == "time" else self.column(name)
+        return None if column is None else column.datasets[0].path
 
     def follow(self, name: str) -> Rows | None:
         """The rows that any declared column of single links leads to, or None if it is absent or unusable.
