@@ -58,8 +58,8 @@ if TYPE_CHECKING:
         Spelt,
     )
     from .mending.api import fix
-    from .report import Finding, Report, SetReport, ValidationFailed
     from .plots import Axis, Cells, Curve, Plot, merge_plots
+    from .report import Finding, Report, SetReport, ValidationFailed
 
 __all__ = [
     "SELF",

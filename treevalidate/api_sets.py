@@ -45,6 +45,6 @@ def validate_set(paths: Path | Iterable[Path], *, executor: Executor | None = No
         if number not in claims.covered:
             results[number] = check_among_others(name, name, request, executor, partial(claim, number), NoteTaker)
     # A part that could not be opened may have been covered since.
-    checked = {name: Checked.of(*results[number]) for number, name in enumerate(files) if number not in claims.covered}
+    checked = {name: Checked.of(results[number]) for number, name in enumerate(files) if number not in claims.covered}
     shown = without_ancillaries(files, checked)
     return set_report([File(name, each.report, each.linked, each.notes) for name, each in shown.items()], request)

@@ -17,8 +17,21 @@ from .measure import compare, python, treevalidate
 
 MB = 1e6
 PARTS = (
-    "galacticus", "one_forest", "gzip", "mega", "irate", "irate_trees", "gadget4", "sublink", "consistent_trees",
-    "lhalotree", "small", "many_files", "sets", "physics", "mending",
+    "galacticus",
+    "one_forest",
+    "gzip",
+    "mega",
+    "irate",
+    "irate_trees",
+    "gadget4",
+    "sublink",
+    "consistent_trees",
+    "lhalotree",
+    "small",
+    "many_files",
+    "sets",
+    "physics",
+    "mending",
 )
 
 

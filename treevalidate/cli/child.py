@@ -69,8 +69,8 @@ class Checked(NamedTuple):
     notes: Any = None
 
     @classmethod
-    def of(cls, report: "Report", linked: set[str], notes: Any) -> "Checked":
-        return cls(report, linked, _must_show(report), notes)
+    def of(cls, outcome: "Outcome") -> "Checked":
+        return cls(outcome.report, outcome.linked, _must_show(outcome.report), outcome.notes)
 
 
 class _Pulse:
@@ -155,7 +155,7 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
         if share.was_too_small:
             connection.send(State.NEEDS_ALL_THE_MEMORY)
         else:
-            connection.send(Checked.of(outcome.report, outcome.linked, outcome.notes))
+            connection.send(Checked.of(outcome))
 
 
 def _note_taker() -> "Observer":

@@ -16,6 +16,7 @@ from ..faults import Obstacle
 from ..hdf5.parts import Parts
 from ..options import Options
 from ..phrases import counted, first_few, without_numbers
+from ..plots import merge_plots
 from ..report import Report, SetReport
 from . import mismatches
 from .forests import AllForests
@@ -62,6 +63,7 @@ def _with_files(entry: SetReport, alike: Sequence[Report]) -> SetReport:
     for each in alike:
         contents.update(each.contents)
     entry.contents = dict(contents)
+    entry.plots = merge_plots(plot for each in alike for plot in each.plots)
     # A whole checks its own parts.
     broken = {finding.rule for each in entry.files for finding in each.findings}
     entry.passed = [rule for rule in entry.passed if rule not in broken]

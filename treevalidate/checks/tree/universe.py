@@ -63,6 +63,11 @@ class Universe:
     units: Mapping[str, Unit] = field(default_factory=dict)
     box_is_guessed: bool = False
 
+    def __post_init__(self) -> None:
+        for quantity in self.units:
+            if quantity not in KNOWN_UNITS:
+                raise ValueError(f"units has the key {quantity!r}, which is none of {', '.join(KNOWN_UNITS)}")
+
     def convert(
         self, quantity: str, values: Array, expansion_factor: Array | None, unit: Unit | None = None
     ) -> Array | None:

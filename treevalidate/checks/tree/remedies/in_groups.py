@@ -59,9 +59,8 @@ def _load(
 ) -> Iterator[Scene]:
     for stack in stacks(check, _layouts(check.layout, tree, names)):
         hosts = _scene(check, tree, stack, snapshots)
-        scene = hosts if table is tree else _scene(check, table, stack, snapshots)
+        scene = hosts if table is tree else _scene(check, table, stack, snapshots, hosts)
         if scene is not None and hosts is not None and len(scene.block):
-            scene.hosts = hosts
             yield scene
 
 
@@ -81,11 +80,13 @@ def _layouts(parent: Layout, tree: Tree, names: Sequence[str]) -> Iterator[Layou
             handle.release()
 
 
-def _scene(check: Validator, tree: Tree, stack: Stack, snapshots: SnapshotTable | None) -> Scene | None:
+def _scene(
+    check: Validator, tree: Tree, stack: Stack, snapshots: SnapshotTable | None, hosts: Scene | None = None
+) -> Scene | None:
     anchor = next((name for name in node_fields(tree) if name in stack), None)
     if anchor is None:
         return None
-    scene = Scene(StackBlock(tree, stack, anchor), find_usable(check, tree, stack.layouts[0]), snapshots)
+    scene = Scene(StackBlock(tree, stack, anchor), find_usable(check, tree, stack.layouts[0]), snapshots, hosts)
     for time in scene.usable.epochs:
         if isinstance(time.field, Lists):
             _count_from_zero(scene, time.field, anchor)
