@@ -18,6 +18,7 @@ validation:
 
 nav:
   - Overview: index.md
+  - Tutorial: tutorial.md
   - Glossary: glossary.md
   - Checking files:
       - The command line: usage.md

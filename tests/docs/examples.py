@@ -2,10 +2,11 @@
 
 A `python` or `toml` block that begins with a file's name in a comment is saved under that name. Other `python` blocks
 are run, and so are tests. A command in an `sh` block says in its comment how it ends, unless that is with 0. A
-`console` block is one command and its whole output.
+`console` block is one command and its whole output. A `diff` block changes the file that it names.
 """
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -35,7 +36,19 @@ def run_page(page, cli):
             _, *arguments = shlex.split(command.removeprefix("$ "))
             assert _essence(cli(*arguments).out) == _essence(shown), command
             ran += 1
+        elif language == "diff":
+            _apply(text)
     return ran
+
+
+def _apply(diff):
+    header, *lines = diff.splitlines()
+    path = Path(header.removeprefix("--- "))
+    source = path.read_text()
+    for old, new in zip(lines[::2], lines[1::2], strict=True):
+        assert old[1:] in source, old
+        source = source.replace(old[1:], new[1:])
+    path.write_text(source)
 
 
 def _run_python(source):
@@ -48,6 +61,9 @@ def _run_python(source):
 
 def _run_command(line, cli):
     program, *arguments = shlex.split(line, comments=True) or [""]
+    if program == "python" and arguments[0].endswith(".py"):
+        runpy.run_path(arguments[0], run_name="__main__")
+        return True
     if program not in ("treevalidate", "iratevalidate") or "--scheduler" in arguments:
         return False
     outcome = cli(*arguments, default_type="irate" if program == "iratevalidate" else None)
@@ -59,4 +75,4 @@ def _run_command(line, cli):
 
 def _essence(report):
     """A page wraps the lines, and the time varies."""
-    return re.sub(r"\([\d.]+ s\)", "", report).split()
+    return re.sub(r"[\d.]+ s\)", "", report).split()

@@ -54,6 +54,13 @@ def test_examples_run(name, cli, make):
     assert run_page(DOCS / name, cli)
 
 
+def test_the_tutorial_ends_in_a_sound_file(cli):
+    run_page(DOCS / "tutorial.md", cli)
+    report = validate("trees.hdf5", type="physics")
+    assert report.findings == []
+    assert "physics.motion" in report.passed
+
+
 @pytest.mark.parametrize("name", ["galacticus", "irate", "mega"])
 def test_the_minimal_file_is_sound(name, cli):
     run_page(DOCS / "formats" / f"{name}.md", cli)
