@@ -54,7 +54,7 @@ class Options:
         """How a rule is reported, or None if it is switched off."""
         if rule.id in self.ignore:
             return None
-        if rule.id not in UNFINISHED:
+        if (self.ignore or self.select) and rule.id not in UNFINISHED:
             # A rule selected by its own id outranks its ignored family.
             if rule.family in self.ignore and rule.id not in self.select:
                 return None
@@ -76,7 +76,7 @@ class Options:
             raise UsageError(f"unknown rule '{name}'.{did_you_mean(name, choices)} See --list-rules.")
         for name in (*self.ignore, *self.severity):
             if name in _FIXED or name == "check":
-                raise UsageError(f"'{name}' means that a check did not run, so it cannot be ignored or regraded")
+                raise UsageError(f"'{name}' means that a check did not run, so it cannot be ignored or given another severity")
         for name, severity in self.severity.items():
             if severity not in SEVERITIES:
                 raise UsageError(f"the severity of {name} must be one of {', '.join(SEVERITIES)}")

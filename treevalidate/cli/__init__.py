@@ -7,10 +7,13 @@ from contextlib import suppress
 from .failures import fill_closed_streams, flush_streams, in_one_line, memory_note
 
 _UNFINISHED, _INTERRUPTED = 2, 130
+_ALLOCATIONS_PER_COLLECTION = 50_000
 
 
 def treevalidate(program: str = "treevalidate", default_type: str | None = None) -> None:
     code: int | str | None
+    # Most of what a run allocates is modules, and looking through them for garbage is wasted time.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     try:
         fill_closed_streams()
         # Imported here, so that even an early Ctrl-C is quiet.

@@ -54,6 +54,10 @@ def preload(arguments: argparse.Namespace) -> None:
     if arguments.set:
         importlib.import_module("treevalidate.sets.entry")
     importlib.import_module(f"treevalidate.reporters.{arguments.output_format}")
+    if arguments.output_format == "json":
+        from ..report import Reports
+
+        Reports.model_rebuild()
 
 
 def show_reports(

@@ -144,19 +144,19 @@ class Supervisor:
     def _listen(self) -> None:
         busy = self._busy()
         began = time.monotonic()
-        wait([each.connection for each in busy], _POLL_SECONDS)
+        ready = wait([each.connection for each in busy], _POLL_SECONDS)
         # Time spent suspended, as by Ctrl-Z, is not the file's silence.
         waited = min(time.monotonic() - began, 2 * _POLL_SECONDS)
         for checker in busy:
             checker.silence += waited
-            alive = checker.process.is_alive()
             try:
-                while checker.file is not None and checker.connection.poll():
+                if checker.connection in ready:
                     self._receive(checker, checker.connection.recv())
+                    continue
+                # Its last words may have come since the wait.
+                alive = checker.process.is_alive() or checker.connection.poll()
             except (EOFError, OSError):
                 alive = False
-            if checker.file is None:
-                continue
             if not alive:
                 code, how = checker.ending()
                 message = f"the process that was reading the file crashed ({how})"

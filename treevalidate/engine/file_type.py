@@ -5,6 +5,7 @@ import importlib.util
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -41,7 +42,7 @@ class FileType:
         """Of the validators with one turn that match a group by name, only the first runs."""
         return None if self.shares_turn else self.name
 
-    @property
+    @cached_property
     def own_rule(self) -> Rule:
         """The rule of `Validator.invalid`."""
         return Rule(f"plugin.{self.name.replace(',', '_')}", "error", f"A check of the type {self.name} failed")
@@ -53,7 +54,7 @@ def load_module(origin: Origin) -> ModuleType:
 
 
 def load_type(origin: Origin) -> FileType:
-    return _blaming(origin, lambda: _read(origin))
+    return _blaming(origin, lambda: _read_once(origin) if origin.is_ours else _read(origin))
 
 
 def recognises(origin: Origin, root: Any) -> bool:
@@ -121,6 +122,10 @@ def _read(origin: Origin) -> FileType:
         if not isinstance(each.groupname, str | None):
             raise TypeError(f"the groupname of {each.__name__} must be one string")
     return loaded
+
+
+# Our own types cannot change between two files, as a user's plugin can.
+_read_once = cache(_read)
 
 
 def _is_own(cls: type, module: ModuleType) -> bool:

@@ -85,7 +85,7 @@ class Plan:
         return rules
 
     def _applies_to(self, model: type[Group]) -> type[Group]:
-        return dict(self.tighter).get(model, model)
+        return dict(self.tighter).get(model, model) if self.plugins else model
 
 
 def names_match(validator: type[Validator], layout: Layout) -> bool:

@@ -108,6 +108,9 @@ class Inspection:
             return
         there = self.handle.attributes if field.kind == "attribute" else self.handle.names
         standard = self._renames.get(field.stored_as, field.stored_as)
+        if standard not in there and standard == field.stored_as and not field.spellings:
+            self.spelt[field.name] = standard
+            return
         others = {each.name: each.equal for each in field.spellings if each.read}
         if not field.required:
             others.setdefault(field.stored_as, False)
