@@ -18,6 +18,10 @@ def test_a_plain_install_runs_away_from_the_checkout_and_inside_it(tmp_path):
     assert {each.name.partition("-")[0] for each in site.iterdir()} == {"bin", "treevalidate"}
     assert {each.name for each in (site / "bin").iterdir()} == {"treevalidate", "iratevalidate", "irategather"}
     assert (site / "treevalidate/py.typed").exists()
+    for folder in ("treevalidate", "schemas", "plugins"):
+        installed = site / "treevalidate" / folder.removeprefix("treevalidate")
+        sources = [each.relative_to(ROOT / folder) for each in (ROOT / folder).rglob("*.py")]
+        assert [each for each in sources if not (installed / each).exists()] == []
     assert list(site.glob("*.dist-info/licenses/LICENSE"))
     # -S keeps the development install out of it.
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("platlib")])}
