@@ -76,7 +76,7 @@ class Options:
             raise UsageError(f"unknown rule '{name}'.{did_you_mean(name, choices)} See --list-rules.")
         for name in (*self.ignore, *self.severity):
             if name in _FIXED or name == "check":
-                raise UsageError(f"'{name}' means that a check did not run, so it cannot be ignored or given another severity")
+                raise UsageError(f"'{name}' means that a check did not run, so it cannot be ignored or graded anew")
         for name, severity in self.severity.items():
             if severity not in SEVERITIES:
                 raise UsageError(f"the severity of {name} must be one of {', '.join(SEVERITIES)}")

@@ -13,10 +13,10 @@ __all__ = ["Expected", "assert_findings", "sound_file"]
 
 
 def sound_file(type: str, path: str | os.PathLike[str]) -> Path:
-    """Write a small file of a built-in format that has no findings, and return its path.
+    """Write a small file that has no findings, and return its path.
 
     Args:
-        type: The format's name, such as "galacticus".
+        type: The name of any built-in format but py-galaxies, such as "galacticus".
         path: Where to write it.
     """
     writers = example_writers()

@@ -50,7 +50,9 @@ class VersionValidator(Validator):
 
 
 def _to_version_2(root: Layout) -> Fix | None:
-    """None if one of the new names is taken."""
+    """None if the file has the names of neither version, or one of the new names is taken."""
+    if not root.has("forestHalos"):
+        return None
     path = root.path_of("formatVersion")
     if root.model is not Version1:
         return Fix.assign(path, 2, "set to 2, the version whose names the file has")

@@ -134,7 +134,8 @@ def _demo(arguments: argparse.Namespace) -> int:
         reports = _check(dict.fromkeys(expected, True), options, arguments)
     output.show_reports(reports, arguments, time.monotonic() - began)
     as_expected = [report.status for report in reports] == list(expected.values())
-    return 0 if as_expected else 1
+    has_crashed = any(each.rule == "check.crashed" for report in reports for each in report.findings)
+    return 0 if as_expected and not has_crashed else 1
 
 
 def _exit_code(reports: Sequence["Report"]) -> int:

@@ -3,7 +3,7 @@
 import importlib
 import importlib.util
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from types import ModuleType
@@ -11,8 +11,11 @@ from typing import Any, TypeVar
 
 from ..catalogue import Rule
 from ..faults import FaultError
+from ..hdf5.names import join
 from ..hdf5.parts import Parts
+from ..layout.fields import fields_of
 from ..layout.vocabulary import Group
+from ..phrases import did_you_mean
 from .crash import crash
 from .discovery import Origin
 from .validator import Validator
@@ -118,10 +121,26 @@ def _read(origin: Origin) -> FileType:
     for model in (loaded.root_model, *(each.model for each in validators)):
         if not (model is None or (inspect.isclass(model) and issubclass(model, Group))):
             raise TypeError(f"a model must be a subclass of Group, unlike {model!r}")
+    if loaded.parts is not None and loaded.parts.count is not None and loaded.root_model is not None:
+        _require_attribute(loaded.root_model, loaded.parts.count)
     for each in validators:
         if not isinstance(each.groupname, str | None):
             raise TypeError(f"the groupname of {each.__name__} must be one string")
     return loaded
+
+
+def _require_attribute(model: type[Group], path: str) -> None:
+    """A count of parts that is never found would let a lost part pass."""
+    if path not in (declared := list(_attribute_paths(model, "/", {model}))):
+        raise LookupError(f"Parts names {path!r}, which the models do not declare.{did_you_mean(path, declared)}")
+
+
+def _attribute_paths(model: type[Group], path: str, above: set[type[Group]]) -> Iterator[str]:
+    for each in fields_of(model).values():
+        if each.kind == "attribute":
+            yield f"{path}@{each.stored_as}"
+        elif each.model is not None and each.matching is None and each.model not in above:
+            yield from _attribute_paths(each.model, join(path, each.stored_as), above | {each.model})
 
 
 # Our own types cannot change between two files, as a user's plugin can.

@@ -72,6 +72,8 @@ class Validator(ABC):
 
     @classmethod
     def rule_ids(cls) -> tuple[str, ...]:
+        if isinstance(cls.rules, Rule | str):
+            raise TypeError("rules must be a tuple. One rule needs a comma after it, as in rules = (MINE,)")
         return tuple(map(rule_id, cls.rules))
 
     # Reporting

@@ -1,6 +1,6 @@
 """Turn what a run collected into the report on its file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -35,6 +35,9 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
     failed = set(grades) | {rule for rule, _ in skipped}
     standalone = (each.name for each in plan.plugins if not each.includedefaults)
     type_name = plan.format.name if plan.format else next(standalone, None)
+    passed = collected.tried - failed
+    if status == "valid" and options.scope == "full":
+        collected.caveats.update(_mostly_skipped(run, plan, passed, set(grades)))
     return Report(
         file=encodable(file),
         type=type_name,
@@ -42,7 +45,7 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
         scope=options.scope,
         findings=findings,
         skipped=[Skipped(rule=rule, reason=encodable(reason)) for rule, reason in sorted(skipped)],
-        passed=[] if stopped else sorted(collected.tried - failed),
+        passed=[] if stopped else sorted(passed),
         ignored=ignored,
         caveats=[encodable(each) for each in _caveats(options, stopped) + sorted(collected.caveats)],
         blocked=blocked,
@@ -54,6 +57,15 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
         plots=[replace(each, merged=1) for each in merge_plots(collected.plots)],
         **extras,
     )
+
+
+def _mostly_skipped(run: Run, plan: Plan, passed: set[str], broken: set[str]) -> Iterator[str]:
+    """A bare "valid" would say too much of a plugin that could hardly run."""
+    for plugin in plan.plugins:
+        wanted = {rule.id for rule in plugin.rules if run.wants(rule.id)}
+        checked = len(wanted & passed)
+        if wanted.isdisjoint(broken) and 0 < 2 * checked < len(wanted):
+            yield f"{plugin.name} could check only {checked} of its {len(wanted)} rules (-v says why)"
 
 
 def _status(grades: Mapping[str, Severity], strict: bool) -> Status:

@@ -9,7 +9,7 @@ from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.inherited import inherited
 from ..hdf5.names import join
-from ..phrases import natural_order
+from ..phrases import did_you_mean, natural_order
 from .fields import FieldSpec
 from .inspection import Inspection
 from .unwritten import FillBudget
@@ -117,12 +117,22 @@ class Layout:
         return found if isinstance(found, Layout) else None
 
     def number(self, name: str) -> float | None:
-        """As `get`, for an attribute that is a number.
+        """As `get`, for an attribute that is a number. A name that the model lacks raises LookupError.
 
         Args:
             name: The field.
         """
-        found = self.get(name)
+        first, _, rest = name.partition("/")
+        if first not in self.inspection.fields:
+            near = (
+                " Join fields with '/', attributes too."
+                if "@" in first
+                else did_you_mean(first, self.inspection.fields)
+            )
+            raise LookupError(f"the model of {self.path} has no field {first!r}.{near}")
+        found = self.get(first)
+        if rest and isinstance(found, Layout):
+            return found.number(rest)
         return found if isinstance(found, int | float) else None
 
     def has(self, name: str) -> bool:

@@ -8,20 +8,32 @@ import numpy as np
 from ...bounds import Limit
 from ...engine.validator import Validator
 from ...hdf5.dataset import Dataset
+from ...layout.view import Layout
 from ...trees.diagnoses.values import why_outside_box
+from .description import Tree
+from .nodes import fields_of
+from .universe import Universe
 
 # A few forests may well lie in one corner of the box.
 _LEAST_FORESTS = 20
 _FIRST_LOOK = 256
 
 
-def bound_by_box(positions: Sequence[Dataset], box: float) -> None:
-    hint = "Are they in the unit of the box, and is its size right? If both are, wrap them into it."
-    text = f"outside the periodic box, 0 to {box:g}"
-    for dataset in positions:
-        dataset.add_limits(
-            Limit("value.outside-box", text, ge=0, le=box, hint=hint, diagnose=partial(why_outside_box, box))
-        )
+def bound_by_box(check: Validator, tree: Tree, group: Layout, universe: Universe) -> list[Dataset]:
+    """Have a group's positions checked as they are read. Returns them, if they are usable and the tree has a box."""
+    names = fields_of(tree, "position", group.has)
+    if tree.box is None or not names or not check.need(*names, rules=["value.outside-box"], within=group):
+        return []
+    positions: list[Dataset] = [group.get(name) for name in names]
+    if not universe.periodic:
+        check.skip(["value.outside-box"], "the file does not say that its positions are periodic")
+    elif check.need(tree.box, rules=["value.outside-box"]) and (box := universe.box):
+        hint = "Are they in the unit of the box, and is its size right? If both are, wrap them into it."
+        text = f"outside the periodic box, 0 to {box:g}"
+        inside = Limit("value.outside-box", text, ge=0, le=box, hint=hint, diagnose=partial(why_outside_box, box))
+        for dataset in positions:
+            dataset.add_limits(inside)
+    return positions
 
 
 def check_box_is_filled(check: Validator, positions: Sequence[Dataset], box: float, path: str, forests: int) -> None:

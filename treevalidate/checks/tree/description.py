@@ -220,7 +220,8 @@ class Tree:
         position: The column of positions, or three columns for x, y and z.
         velocity: The same for velocities.
         radius: The column of a characteristic radius, or several, of which the first present counts.
-        box: The path of the attribute with the side of the box, in the unit of the positions.
+        box: The attribute with the side of the box, in the unit of the positions. Like all the paths here it is
+            made of the names of fields, as in "Header/BoxSize".
         universe: A function that takes the validator's layout and returns the file's `Universe`.
         subhalos: A second table of nodes in each group, whose `host` is a row of this one.
         host_lists: In that second table: the slice of it that each host owns.

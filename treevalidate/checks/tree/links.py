@@ -134,7 +134,7 @@ def check_loops(scene: Scene, faults: Faults) -> None:
     if declared.role == "host" and declared.is_timed and scene.hosts is scene:
         endless = never_ends(links.targets)
         message = "from {count} {<node>|<node>s}, following hosts leads into a loop"
-        hint = scene.hint("tree.host-cycle", "The outermost host has no host but itself.")
+        hint = scene.hint("tree.host-cycle", "The outermost host must not be a subhalo. Which of these links is wrong?")
         scene.flag_links("tree.host-cycle", links, endless, message, hint, faults.why_mistimed)
         links.broken |= endless
     elif declared.role == "descendant" and declared.is_main:

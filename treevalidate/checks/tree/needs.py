@@ -138,8 +138,8 @@ def tree_rules(tree: Tree) -> tuple[str, ...]:
         rules += ["index.range", "tree.epoch-mismatch"]
     if snapshot and isinstance(snapshot.field, Lists):
         rules += SLICE_RULES
-    if tree.box and not isinstance(forests, EachGroup):
-        rules += ["value.outside-box", "value.implausible"]
+    if tree.box:
+        rules += ["value.outside-box"] if isinstance(forests, EachGroup) else ["value.outside-box", "value.implausible"]
     return tuple(dict.fromkeys(rules))
 
 

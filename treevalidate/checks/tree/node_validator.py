@@ -13,7 +13,7 @@ from ...engine.run import current_run, full_name
 from ...engine.validator import Validator, rule_id
 from ...faults import Cause, Obstacle
 from ...layout.view import Layout
-from ...phrases import without_numbers
+from ...phrases import did_you_mean, without_numbers
 from ...trees.arrays import Array, Mask
 from ...trees.time import MISMATCH
 from .description import Age, SnapshotNumber, Tree
@@ -45,6 +45,8 @@ class NodeValidator(Validator):
         Args:
             grp: The file's root.
         """
+        if isinstance(self.needs, str) or isinstance(self.uses, str):
+            raise TypeError('needs and uses must be tuples. One name needs a comma after it, as in needs = ("mass",)')
         run = current_run()
         run.require_data()
         run.node_validators.append(self)
@@ -211,6 +213,9 @@ def _obstacle(name: str, tree: Tree, group: Layout, usable: Usable, universe: Un
     fields = fields_of(tree, name, group.has)
     if not fields:
         return Obstacle(f"the format has no {name}")
+    if fields == (name,) and name not in group.inspection.fields:
+        known = [*QUANTITIES, *_EPOCHS, "descendant", "host", *group.inspection.fields]
+        return Obstacle(f"the format has no {name!r}.{did_you_mean(name, known)}".rstrip("."))
     obstacle = next(filter(None, map(group.obstacle, fields)), None)
     if obstacle is None and name in QUANTITIES and name not in universe.units:
         return Obstacle(f"the file gives no unit for the {name}")
@@ -240,4 +245,6 @@ def hand_over(listeners: Sequence[NodeValidator], nodes: Nodes) -> None:
         current_run().collector.suggested.add("physics")
     for listener in listeners:
         with listener.attempt(listener.rules):
-            listener.check_nodes(nodes)
+            result: object = listener.check_nodes(nodes)
+            if isinstance(result, np.ndarray):
+                raise TypeError("check_nodes returned an array, which reports nothing: pass it to self.flag_nodes")

@@ -1,7 +1,8 @@
 """A resolved block, as a rule on nodes sees it."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -12,10 +13,25 @@ from .scene import Scene
 from .universe import Universe
 
 QUANTITIES = ("mass", "position", "velocity", "radius")
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _read_only(method: Method) -> Method:
+    """One rule that changed an array would mislead the next."""
+
+    @wraps(method)
+    def guarded(*arguments: Any, **named: Any) -> Any:
+        array = method(*arguments, **named)
+        if array is not None:
+            array = np.asarray(array).view()
+            array.flags.writeable = False
+        return array
+
+    return cast("Method", guarded)
 
 
 class Nodes:
-    """Some whole forests. Every array has one entry for each node, and is shared between rules: do not change it.
+    """Some whole forests. Every array has one entry for each node, and is shared between rules, so it is read-only.
 
     A link is a row of this block, or -1 where a node has none or its link is broken. What the file does not give,
     or gives in an unknown unit, is None. Values that break a rule, such as NaN, are passed on as they are.
@@ -32,32 +48,38 @@ class Nodes:
         return len(self._block)
 
     @property
+    @_read_only
     def forest(self) -> Rows:
         """Each node's forest, numbered from 0 in this block. A forest's rows are together."""
         return self._block.forest
 
     @property
+    @_read_only
     def first_row(self) -> Rows:
         """The row at which each node's forest begins."""
         return self._block.first_row
 
     @cached_property
+    @_read_only
     def forest_id(self) -> Array | None:
         """The id of each node's forest."""
         ids = self._block.forests.ids
         return None if ids is None else np.repeat(ids, self._block.sizes)
 
     @cached_property
+    @_read_only
     def descendant(self) -> Rows:
         """The row of each node's descendant. Of several, it is the first that the file lists."""
         return self._main("descendant")
 
     @cached_property
+    @_read_only
     def host(self) -> Rows:
         """The row of each subhalo's host. It is -1 where the hosts are in another table."""
         return self._main("host") if self._scene.hosts is self._scene else np.full(len(self), -1)
 
     @cached_property
+    @_read_only
     def is_subhalo(self) -> Mask:
         """The nodes that have a host, even if the link to it is broken."""
         if self._scene.hosts is not self._scene:
@@ -66,6 +88,7 @@ class Nodes:
         return np.zeros(len(self), bool) if hosts is None else hosts.linked
 
     @cached_property
+    @_read_only
     def sound(self) -> Mask:
         """The nodes whose id, epoch and own links break no rule."""
         sound = self._scene.epochs.dated()
@@ -75,6 +98,7 @@ class Nodes:
         return sound
 
     @cached_property
+    @_read_only
     def in_sound_forest(self) -> Mask:
         """The nodes of the forests in which every node is `sound`."""
         if self.sound.all():
@@ -82,37 +106,44 @@ class Nodes:
         return ~mask_of(self.forest[~self.sound], len(self._block.stops)).take(self.forest)
 
     @property
+    @_read_only
     def expansion_factor(self) -> Array | None:
         """From whichever epoch the file gives, with NaN where that is unusable."""
         return self._scene.epochs.expansion_factor
 
     @property
+    @_read_only
     def snapshot(self) -> Array | None:
         """The number of each node's snapshot."""
         return self._scene.epochs.of_kind("snapshot")
 
     @cached_property
+    @_read_only
     def time(self) -> Array | None:
         """The age of the universe that the file states, in Gyr."""
         stored = self._scene.epochs.of_kind("time")
         return None if stored is None else self.universe.convert("time", stored, self.expansion_factor)
 
     @cached_property
+    @_read_only
     def mass(self) -> Array | None:
         """In solar masses/h."""
         return self._quantity("mass")
 
     @cached_property
+    @_read_only
     def position(self) -> Array | None:
         """In comoving Mpc/h, in rows of three."""
         return self._quantity("position")
 
     @cached_property
+    @_read_only
     def radius(self) -> Array | None:
         """A scale or half-mass radius, in comoving Mpc/h."""
         return self._quantity("radius")
 
     @cached_property
+    @_read_only
     def velocity(self) -> Array | None:
         """Peculiar, in km/s, in rows of three."""
         velocity, universe = self._quantity("velocity"), self.universe
@@ -126,6 +157,7 @@ class Nodes:
             return np.asarray(velocity - (hubble * a)[:, None] * self.position)
 
     @cached_property
+    @_read_only
     def weight(self) -> Array | None:
         """The weight that the file gives each node's forest, per comoving (Mpc/h)³."""
         weights, length = self._block.forests.weights, self._length_unit
@@ -150,6 +182,7 @@ class Nodes:
         names = fields_of(self._scene.tree, name, self._block.has)
         return self._block.column(names[0]) if names and self._block.has(names[0]) else None
 
+    @_read_only
     def values(self, name: str) -> Array | None:
         """The values of `column`.
 
@@ -173,6 +206,7 @@ class Nodes:
         column = self._scene.epochs.columns.get("time") if name == "time" else self.column(name)
         return None if column is None else column.datasets[0].path
 
+    @_read_only
     def follow(self, name: str) -> Rows | None:
         """The rows that any declared column of single links leads to, or None if it is absent or unusable.
 

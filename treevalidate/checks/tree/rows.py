@@ -11,7 +11,6 @@ from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...engine.values import claim_bounds
 from ...faults import Obstacle
-from ...hdf5.dataset import Dataset
 from ...hdf5.records import RecordGroup
 from ...layout.view import Layout
 from ...trees.ranges import cut_into_blocks
@@ -157,15 +156,8 @@ class RowsChecker:
 
     def _check_box(self, group: Layout, forest_count: int) -> None:
         check, tree, universe = self._check, self._tree, self._universe
-        names = fields_of(tree, "position", group.has)
-        if tree.box is None or not names or not check.need(*names, rules=["value.outside-box"], within=group):
-            return
-        positions: list[Dataset] = [group.get(name) for name in names]
-        if not universe.periodic:
-            check.skip(["value.outside-box"], "the file does not say that its positions are periodic")
-        elif check.need(tree.box, rules=["value.outside-box"]) and universe.box:
-            bound_by_box(positions, universe.box)
-        if universe.box and universe.periodic is not False:
+        positions = bound_by_box(check, tree, group, universe)
+        if positions and tree.box and universe.box and universe.periodic is not False:
             with check.attempt(["value.implausible"]):
                 check_box_is_filled(check, positions, universe.box, check.layout.path_of(tree.box), forest_count)
 

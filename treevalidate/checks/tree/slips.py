@@ -86,6 +86,8 @@ def _columns(tree: Tree) -> Iterator[str]:
 
 def _follow(path: str, models: list[type[Group]]) -> list[type[Group]]:
     """The models of the group at a path, if it is one."""
+    if "@" in path:
+        raise LookupError(f"the Tree names {path!r}. Join the names of fields with '/', attributes too.")
     for name in path.split("/"):
         fields = [field for model in models for each in _choices(model) for field in fields_of(each).values()]
         if not any(field.name == name for field in fields):

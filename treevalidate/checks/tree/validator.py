@@ -9,8 +9,10 @@ from ...edits import Fix
 from ...engine.run import current_run
 from ...faults import Obstacle
 from ...layout.view import Layout
+from ...phrases import first_few
 from ..stack import Links, Stack, stacks
 from .block import StackBlock
+from .box import bound_by_box
 from .census import report_pairs, report_unlinked
 from .description import EachGroup, Tree
 from .judge import Evidence, judge
@@ -132,7 +134,7 @@ class TreeValidator(NodeValidator):
         run, tree = current_run(), self.tree
         self.summarise(None, **{f"{tree.forest}s": len(names)})
         if not names:
-            self.flag("file.empty", "", f"there are no {tree.forest}s")
+            self._flag_no_groups()
         if not run.options.quick:
             with self.attempt():
                 self._snapshots = read_snapshot_table(self, tree)
@@ -144,10 +146,19 @@ class TreeValidator(NodeValidator):
 
             offer_for_groups(self, tree, names, self._snapshots)
 
+    def _flag_no_groups(self) -> None:
+        others = [name for name in self.layout.handle.names if name not in self.layout.inspection.claimed]
+        hint = None
+        if others:
+            hint = f"These members do not have the name of a {self.tree.forest}, so they were not checked: {{others}}."
+        shown = first_few(others) if others else ""
+        self.flag("file.empty", "", f"there are no {self.tree.forest}s", hint, others=shown)
+
     def _check_block_of_groups(self, groups: Iterator[Layout]) -> None:
         def checked() -> Iterator[Layout]:
             for group in groups:
                 self.check_group(group)
+                bound_by_box(self, self.tree, group, self._universe)
                 yield group
 
         for stack in stacks(self, checked()):
