@@ -157,6 +157,9 @@ def _is_borne_out(column: LinkColumn, choice: Choice, mains: dict[str, Choice]) 
     theory, outcome = choice.theory, choice.outcome
     if theory.marker is not None and not outcome.marked:
         return False
+    if theory.marker == SELF and outcome.marked == outcome.marked_with_zero:
+        # Row 0 names itself if the marker is 0, too, and then other zeros may be markers as well.
+        return False
     if theory.marker == 0 and outcome.marked_forests < 2 and outcome.rightly_marked:
         # It may be the id of a node that was lost.
         return False

@@ -56,6 +56,7 @@ class Outcome:
     unsound: int = 0
     doubtful: int = 0
     marked: int = 0
+    marked_with_zero: int = 0
     marked_forests: int = 0
     rightly_marked: int = 0
     # Equal for theories that give the same values.
@@ -138,6 +139,7 @@ def try_theory(links: StoredLinks, theory: Theory, heads: Heads | None, may_cros
         unsound=int(reading.unsound.sum()),
         doubtful=int(reading.doubtful.sum()),
         marked=int(reading.marked.sum()),
+        marked_with_zero=int((links.values[reading.marked] == 0).sum()),
         marked_forests=int(np.count_nonzero(np.bincount(links.forest[reading.marked]))),
         rightly_marked=int((reading.none & ~reading.marked).sum()),
         far=[FarLinks.of(links, theory, far)] if far.any() else [],
