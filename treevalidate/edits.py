@@ -2,6 +2,7 @@
 
 import errno
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -80,6 +81,13 @@ class Take:
 Edit = Rename | Transpose | ToIntegers | CountFromZero | Assign | Write | Take
 
 
+def kept_until_due(edits: Iterable[Edit], scratch: str | None) -> list[Edit]:
+    """With large values on disk. Without a scratch folder nothing is being mended, so the edits are let go."""
+    if scratch is None:
+        return []
+    return [edit.put_aside(scratch) if isinstance(edit, Write) else edit for edit in edits]
+
+
 @dataclass(frozen=True)
 class Fix:
     """What `--fix` does about a finding. Give one only where the file determines the one right answer.
@@ -145,11 +153,7 @@ class Fix:
         return Fix(self.message, self.edits + other.edits, self.unless + other.unless, self.waits or other.waits)
 
     def _kept(self, scratch: str | None) -> "Fix":
-        """As a collector keeps it. Without a scratch folder nothing is being mended, so the edits are let go."""
-        if scratch is None:
-            return replace(self, edits=())
-        edits = (edit.put_aside(scratch) if isinstance(edit, Write) else edit for edit in self.edits)
-        return replace(self, edits=tuple(edits))
+        return replace(self, edits=tuple(kept_until_due(self.edits, scratch)))
 
 
 class Remedy(NamedTuple):

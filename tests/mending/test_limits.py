@@ -74,6 +74,9 @@ def sorted_by_epoch(file):
         "linked forests of unequal weight": both(split_forest(False), poke("/forestIndex/forestWeight", 3, 9)),
         "linked forests with other extras": both(split_forest(False), put("/forestIndex/colour", [1, 2, 3, 4])),
         "linked forests with a short column": both(split_forest(True), remake(f"{H}/nodeMass", lambda it: it[:-1])),
+        "linked forests with an extra on its side": both(split_forest(True), put(f"{H}/x", np.ones((2, 3, 24)))),
+        "linked forests with an extra elsewhere": both(split_forest(True), put("/more/colour", np.arange(24))),
+        "linked forests with other extras below": both(split_forest(False), put("/forestIndex/more/x", [1, 2, 3, 4])),
         "a crossing link back in time": both(
             poke("/forestIndex/forestWeight", ..., 1), poke(DESCENDANTS, 8, FIRST_ID + 1000 * 1004)
         ),
@@ -99,6 +102,7 @@ def test_left_alone(change, expected):
         "a few rounded links": edit(DESCENDANTS, lambda links: np.where(np.arange(24) == 3, rounded(links), links)),
         "links stored as floats": edit(DESCENDANTS, lambda links: links.astype(float)),
         "rows in 32 bits": both(rows_for_ids(HOSTS, IDS, 1), edit(HOSTS, lambda rows: rows.astype(np.int32))),
+        "unsigned rows": both(rows_for_ids(DESCENDANTS, IDS, 0), edit(DESCENDANTS, lambda rows: rows.astype("u4"))),
         "ends for starts": put("/forestIndex/firstNode", [8, 16, 24]),
         "a piece of a forest at the end": split_forest(apart=True),
         "the same, with rounded links": both(edit(DESCENDANTS, rounded), split_forest(apart=True)),
@@ -159,6 +163,85 @@ def test_chains_tell_a_marker_from_a_link_to_the_first_row(make, has_chains):
     faulty = planted(sound, "faulty.hdf5", [edit(descendants, marker(0))])
     mend(faulty)
     assert differences(sound if has_chains else faulty, "new.hdf5") == []
+
+
+def one_branch(file):
+    """Each tree of 8 halos is one branch, with its root first."""
+    rows = np.arange(24) % 8
+    earlier = np.where(rows < 7, rows + 1, -1)
+    columns = {"SnapNum": 7 - rows, "TreeDescendant": rows - 1, "TreeFirstDescendant": rows - 1}
+    columns |= dict.fromkeys(("TreeFirstProgenitor", "TreeMainProgenitor", "TreeProgenitor"), earlier)
+    columns |= {"TreeFirstHaloInFOFgroup": rows, "TreeNextProgenitor": -1, "TreeNextHaloInFOFgroup": -1}
+    for name, values in {**columns, "SubhaloNr": np.arange(24)}.items():
+        file["TreeHalos"][name][...] = values
+    put("/TreeTimes/Redshift", np.arange(7.0, -1, -1))(file)
+    put("/TreeTimes/Time", 1 / np.arange(8.0, 0, -1))(file)
+    file["Header"].attrs.modify("LastSnapShotNr", 7)
+
+
+def test_chains_tell_rows_from_zero_from_rows_from_one(make):
+    """Counted from 1, each link would skip a snapshot, and still lead to a later halo."""
+    sound = make("gadget4", one_branch)
+    mend(planted(sound, "faulty.hdf5", [edit("/TreeHalos/TreeDescendant", marker(0))]))
+    assert differences(sound, "new.hdf5") == []
+
+
+@pytest.mark.parametrize("name", ["TreeDescendant", "TreeFirstDescendant"])
+def test_one_link_to_itself_does_not_shift_a_column(make, name):
+    path = f"/TreeHalos/{name}"
+    spoilt = make("gadget4", one_branch, poke(path, 3, 3))
+    mend(planted(spoilt, "faulty.hdf5", [edit(path, marker(0))]))
+    with h5py.File(spoilt) as old, h5py.File("new.hdf5") as new:
+        is_link = old[path][()] > 0
+        assert new[path][is_link].tolist() == old[path][is_link].tolist()
+
+
+def test_a_column_that_nothing_judges_counts_as_the_main_ones_do(make):
+    sound = make("gadget4", poke("/TreeHalos/TreeNextDescendant", slice(3, None, 8), 4))
+    names = ("/TreeHalos/TreeDescendant", "/TreeHalos/TreeNextDescendant")
+    mend(planted(sound, "faulty.hdf5", [edit(name, from_one()) for name in names]))
+    assert differences(sound, "new.hdf5") == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "path", "ids", "row", "target"),
+    [
+        ("sublink", "/DescendantID", "/SubhaloID", 17, 0),
+        ("sublink", "/FirstProgenitorID", "/SubhaloID", 16, 1),
+        ("sublink", "/RootDescendantID", "/SubhaloID", 17, 0),
+        ("consistent-trees", "/Forests/desc_id", "/Forests/id", 17, 0),
+    ],
+)
+def test_a_stray_link_that_the_others_contradict_merges_nothing(make, kind, path, ids, row, target):
+    faulty = make(kind, lambda file: poke(path, row, file[ids][target])(file))
+    before, report = mend(faulty)
+    assert "tree.crosses-forest" in {each.rule for each in before.findings}
+    assert (report.findings, report.fixes) == (before.findings, [])
+
+
+def test_extras_follow_from_other_files_and_below_the_index():
+    def link_out(file):
+        with h5py.File("more.hdf5", "w") as other:
+            other["colour"] = file[f"{H}/colour"][()]
+        file[f"{H}/more"] = h5py.ExternalLink("more.hdf5", "/")
+        file["/forestIndex/more/weight"] = file["/forestIndex/forestWeight"][()]
+
+    mend(planted(write_sound("galacticus", "sound.hdf5"), "faulty.hdf5", [split_forest(apart=True), link_out]))
+    with h5py.File("new.hdf5") as file:
+        assert file[f"{H}/more/colour"][()].tolist() == list(range(24))
+        assert file["/forestIndex/more/weight"][()].tolist() == [0.5, 0.25, 2.0]
+
+
+def test_records_move_when_forests_merge(make):
+    def as_records(file):
+        columns = {name: file["Forests"].pop(name)[()] for name in list(file["Forests"])}
+        file["Forests/halos"] = np.rec.fromarrays(columns.values(), names=list(columns))
+        file.attrs["contiguous-halo-props"] = False
+
+    _, report = mend(make("consistent-trees", poke("/Forests/upid", 19, 1004), as_records))
+    assert report.findings == []
+    with h5py.File("new.hdf5") as file:
+        assert file["Forests/halos"]["id"][::8].tolist() == [1001, 1017, 1009]
 
 
 def test_particle_slices_from_one(make):

@@ -15,7 +15,7 @@ from ..description import EachGroup, Lists, Tree
 from ..needs import find_usable, link_columns, node_fields
 from ..scene import Scene
 from ..snapshots import SnapshotTable
-from .linking import choose_theories, findings_on
+from .linking import Chooser, findings_on
 from .offering import offer_fixes
 from .pieces import Pieces
 
@@ -28,7 +28,7 @@ def offer_for_groups(check: Validator, tree: Tree, names: Sequence[str], snapsho
     depth = check.layout.path.rstrip("/").count("/") + 1
     for table in filter(None, (tree, tree.subhalos)):
         columns = link_columns(table)
-        found = {each.link.field: findings_on(partial(_is_column, field, each.link.field, known)) for each in columns}
+        found = {each: findings_on(partial(_is_column, field, each.link.field, known)) for each in columns}
         if not any(found.values()):
             continue
         pieces = Pieces(
@@ -37,8 +37,8 @@ def offer_for_groups(check: Validator, tree: Tree, names: Sequence[str], snapsho
             lambda example: _from_group(names, example["path"].split("/")[depth]),
         )
         first = next(tally.first.path for each in found.values() for tally in each.values())
-        paths = {name: f"{first.rpartition('/')[0]}/{name}" for name in found}
-        offer_fixes(table, columns, found, choose_theories(check, table, columns, found, pieces), paths)
+        paths = {each: f"{first.rpartition('/')[0]}/{each.link.field}" for each in columns}
+        offer_fixes(table, found, Chooser(check, table, found, pieces).run(), paths)
 
 
 def _from_group(names: Sequence[str], first: str) -> Sequence[str]:

@@ -1,13 +1,12 @@
 """Forests that links connect are one forest. Merge them, if they have the same weight and nothing would be lost."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ....edits import Edit, Fix, Take, Write
 from ....engine.validator import Validator
 from ....hdf5.dataset import Dataset
-from ....hdf5.group import GroupHandle
 from ....hdf5.records import RecordGroup
 from ....hdf5.storage import inspect_storage
 from ....hdf5.values import read_blocks
@@ -17,6 +16,7 @@ from ....trees.arrays import Array, Int64Array
 from ....trees.ranges import signed
 from ..block import Forests
 from ..description import Counts, Runs, Slices, Tree
+from .columns import datasets_below, node_columns
 
 # While one of these is broken, a column may be unable to move with the others.
 _NEED_WHOLE_COLUMNS = ("layout.shape", "file.unwritten", "file.unreadable", "file.missing-source", "file.broken-link")
@@ -44,7 +44,8 @@ class Merger:
         if isinstance(declared, Slices):
             starts = check.read(declared.starts).values[self._places]
             self._places = self._places[np.argsort(starts, kind="stable")]
-        self._leaders = _first_of_linked(len(self._sizes), self._forest_of(sources), self._forest_of(targets))
+        self._leaders = leaders_of(forests, sources, targets)
+        self._joining = np.flatnonzero(self._leaders != np.arange(len(self._leaders)))
         first_places = self._places.copy()
         np.minimum.at(first_places, self._leaders, self._places)
         self.into: Int64Array = np.arange(len(self._counts))
@@ -52,6 +53,10 @@ class Merger:
         self._order = np.argsort(self._leaders, kind="stable")
         self._new_starts = np.empty_like(self._starts)
         self._new_starts[self._order] = np.cumsum(self._sizes[self._order]) - self._sizes[self._order]
+
+    @property
+    def moves_rows(self) -> bool:
+        return bool((self._new_starts != self._starts).any())
 
     def new_rows(self, rows: Array) -> Int64Array:
         """Where some nodes will be.
@@ -63,42 +68,45 @@ class Merger:
         return np.asarray(signed(rows) + (self._new_starts - self._starts)[forest])
 
     def fix(self, summed: Sequence[str] = ()) -> Fix | None:
-        """Move the nodes and rebuild the index. None if a dataset of the index differs between linked forests.
+        """Move the nodes and rebuild the index. None if that would lose a value, or leave a column behind.
 
         Args:
             summed: The paths of further counts in the index, which add up when forests merge.
         """
         tree, declared = self._tree, self._tree.forests
-        merged = int(np.count_nonzero(self._leaders != np.arange(len(self._leaders))))
+        merged = len(self._joining)
         edits = self._relabelled(declared) if isinstance(declared, Runs) else self._new_index(summed)
         if edits is None or not merged:
             return None
         message = f"{counted(merged, tree.forest)} merged into the first {tree.forest} that the links lead to"
-        if (self._new_starts != self._starts).any():
+        if self.moves_rows:
+            paths = node_columns(self._nodes, self._rows)
+            if paths is None:
+                return None
             message += f"; the rows of every column of the {tree.node}s moved together"
             slices = _joined(self._starts[self._order], self._sizes[self._order])
-            edits += [Take(path, *slices) for path in _columns_in(self._nodes.handle, self._rows)]
+            edits += [Take(path, *slices) for path in paths]
         return Fix(message, tuple(edits), unless=_NEED_WHOLE_COLUMNS, waits=True)
+
+    def shift_in_forest(self, rows: Array) -> Int64Array:
+        """How many rows of its merged forest will come before each node's present forest."""
+        return np.asarray((self._new_starts - self._new_starts[self._leaders])[self._forest_of(rows)])
+
+    def merged_in_place(self) -> Forests:
+        """The merged forests, if no rows have to move."""
+        is_last_piece = np.append(self._leaders[1:] != self._leaders[:-1], True)
+        return Forests(self._forests.stops[is_last_piece])
 
     def _forest_of(self, rows: Array) -> Array:
         return np.searchsorted(self._forests.stops, signed(rows), "right")
 
-    def _shift_in_forest(self, rows: Array) -> Int64Array:
-        """How many rows of its merged forest will come before each node's present one."""
-        return np.asarray((self._new_starts - self._new_starts[self._leaders])[self._forest_of(rows)])
-
-    def _in_place(self) -> Forests | None:
-        """The merged forests, unless rows have to move."""
-        if (self._new_starts != self._starts).any():
-            return None
-        return Forests(self._forests.stops[np.append(self._leaders[1:] != self._leaders[:-1], True)])
-
     def _relabelled(self, declared: Runs) -> list[Edit]:
         ids, path = self._forests.ids, self._nodes.path_of(declared.field)
         assert ids is not None
-        joining = np.flatnonzero(self._leaders != np.arange(len(self._leaders)))
-        labels = [np.broadcast_to(ids[self._leaders[each]], self._sizes[each]) for each in joining]
-        return [Write(path, int(self._starts[each]), label) for each, label in zip(joining, labels, strict=True)]
+        return [
+            Write(path, int(self._starts[each]), np.broadcast_to(ids[self._leaders[each]], self._sizes[each]))
+            for each in self._joining
+        ]
 
     def _new_index(self, summed: Sequence[str]) -> list[Edit] | None:
         check, layout, declared = self._check, self._check.layout, self._tree.forests
@@ -116,23 +124,27 @@ class Merger:
             names.append(declared.starts)
             if declared.weights and layout.has(declared.weights) and not layout.dataset(declared.weights):
                 return None
-        rebuilt = {layout.path_of(name) for name in names if name}
-        kept = np.flatnonzero(self.into == np.arange(len(self.into)))
-        moved = set()
-        for name in filter(None, (*names, getattr(declared, "weights", None))):
-            parent = name.rpartition("/")[0]
-            group = layout.group(parent) if parent else layout
-            if group is None or group.path in moved:
-                continue
-            moved.add(group.path)
-            columns = [each for each in group.datasets() if each.shape[:1] == (len(self.into),)]
-            if len(self.into) == self._rows and group.path == self._nodes.path:
+        dropping = self._without_joining_rows([name for name in names if name], getattr(declared, "weights", None))
+        return None if dropping is None else edits + dropping
+
+    def _without_joining_rows(self, rebuilt: Sequence[str], weights: str | None) -> list[Edit] | None:
+        """Take the joining forests out of the index. None unless each has its leader's values in all but `rebuilt`."""
+        layout, length = self._check.layout, len(self.into)
+        rebuilt_paths = {layout.path_of(name) for name in rebuilt}
+        parents = dict.fromkeys(name.rpartition("/")[0] for name in (*rebuilt, weights) if name)
+        paths = []
+        for group in filter(None, (layout.group(parent) if parent else layout for parent in parents)):
+            if length == self._rows and group.path == self._nodes.path:
+                # The columns of the index cannot be told from those of the nodes.
                 return None
-            if not all(self._is_shared(each) for each in columns if each.path not in rebuilt):
+            # Below the root lies everything else too.
+            datasets = group.datasets() if group.path == "/" else datasets_below(group.handle)
+            columns = [each for each in datasets if each.shape[:1] == (length,)]
+            if not all(self._is_shared(each) for each in columns if each.path not in rebuilt_paths):
                 return None
-            paths = [group.path] if isinstance(group.handle, RecordGroup) else [each.path for each in columns]
-            edits += [Take(path, *_joined(kept, np.ones_like(kept))) for path in paths]
-        return edits
+            paths += [group.path] if isinstance(group.handle, RecordGroup) else [each.path for each in columns]
+        kept = np.flatnonzero(self.into == np.arange(length))
+        return [Take(path, *_joined(kept, np.ones_like(kept))) for path in paths]
 
     def _is_shared(self, dataset: Dataset) -> bool:
         """Whether linked forests have the same value, as they must have the same weight."""
@@ -145,9 +157,10 @@ class Merger:
         return all(np.array_equal(values[each], values[self.into[each]]) for each in joining)
 
 
-def _first_of_linked(count: int, ones: Array, others: Array) -> Int64Array:
-    """The lowest number that each is connected to: the pairs (1, 3) and (3, 4) give [0, 1, 2, 1, 1]."""
-    firsts = np.arange(count)
+def leaders_of(forests: Forests, sources: Array, targets: Array) -> Int64Array:
+    """The first forest that links between rows connect each to: 1 with 3, and 3 with 4, give [0, 1, 2, 1, 1]."""
+    ones, others = (np.searchsorted(forests.stops, signed(rows), "right") for rows in (sources, targets))
+    firsts = np.arange(len(forests.stops))
     while (firsts[ones] != firsts[others]).any():
         one, other = firsts[ones], firsts[others]
         np.minimum.at(firsts, np.maximum(one, other), np.minimum(one, other))
@@ -160,25 +173,3 @@ def _joined(starts: Array, counts: Array) -> tuple[Array, Array]:
     """The same slices, with those that follow on from each other as one."""
     heads = np.flatnonzero(np.concatenate([[True], starts[1:] != (starts + counts)[:-1]]))
     return starts[heads], np.add.reduceat(counts, heads)
-
-
-def _columns_in(group: GroupHandle, rows: int) -> Iterator[str]:
-    """The path of every dataset with one row for each node, extras and those of subgroups too."""
-    if isinstance(group, RecordGroup):
-        assert group.parent is not None
-        yield group.path
-        # Beside the records there may be plain columns.
-        group = group.parent
-    yield from (each.path for each in group.datasets() if each.shape[:1] == (rows,))
-    for name, link_type in group.names.items():
-        # Other links may lead anywhere in the file. 0 is a hard link.
-        member = group.member(name) if link_type == 0 else None
-        if type(member) is GroupHandle and not _is_own_ancestor(member):
-            yield from _columns_in(member, rows)
-
-
-def _is_own_ancestor(group: GroupHandle) -> bool:
-    above = group.parent
-    while above is not None and above.identity() != group.identity():
-        above = above.parent
-    return above is not None

@@ -5,16 +5,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ....edits import Fix
+from ....edits import kept_until_due
 from ....engine.collector import Collector
 from ....engine.run import current_run
 from ....faults import FaultError
 from ....hdf5.dataset import Dataset
 from ..needs import LinkColumn
 from ..scene import Scene
+from .readings import read
 from .soundness import Heads, main_role_of
 from .theories import StoredLinks, Theory
-from .trials import Outcome, read_where_faulty, try_theory
+from .trials import Outcome, try_theory
 
 # By the name of a column's field.
 Outcomes = dict[str, dict[Theory, Outcome]]
@@ -68,13 +69,13 @@ def try_piece(
                     if any(each not in scene.usable.links for each in (column, main or column)):
                         continue
                     if main is not None and role not in heads:
-                        reading = read_where_faulty(StoredLinks(scene, main), mains[main], None)
+                        reading = read(StoredLinks(scene, main), mains[main], None)
                         assert reading is not None
                         heads[role] = reading.as_heads()
                     links = StoredLinks(scene, column)
                     outcomes = _try_all(links, links.theories() if given is None else given, heads.get(role), may_cross)
                     for outcome in outcomes.values():
-                        outcome.edits = list(Fix("", tuple(outcome.edits))._kept(scratch).edits)
+                        outcome.edits = kept_until_due(outcome.edits, scratch)
                     results.append({column.link.field: outcomes})
     except FaultError:
         return {column.link.field: {} for column in theories}

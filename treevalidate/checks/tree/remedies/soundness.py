@@ -1,5 +1,6 @@
 """Whether the links of a column would break a rule, if they led to certain nodes."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,18 @@ def main_role_of(tree: Tree, declared: LinkColumn) -> Role | None:
     if declared.is_timed:
         return None
     return "host" if declared.role in ("host", "relative") else "descendant"
+
+
+def family_of(tree: Tree, column: LinkColumn) -> Role | None:
+    """The same for a main link and for the columns that repeat it."""
+    if column.is_main:
+        return "host" if column.role == "host" else "descendant"
+    return main_role_of(tree, column)
+
+
+def repeats_of(tree: Tree, main: LinkColumn, columns: Iterable[LinkColumn]) -> list[LinkColumn]:
+    """The chains and copies among some columns that repeat this one."""
+    return [each for each in columns if main.is_main and main_role_of(tree, each) == main.role]
 
 
 def unsound(links: StoredLinks, targets: Rows, heads: Heads | None) -> tuple[Mask, int]:

@@ -2,45 +2,21 @@
 
 import zlib
 from dataclasses import dataclass, field, fields
-from typing import NamedTuple
 
 import numpy as np
 
 from ....edits import Edit
-from ....trees.arrays import Array, Mask, Rows, mask_of
+from ....trees.arrays import Array, Mask, mask_of
 from ....trees.diagnoses.ids import LARGEST_SIGNED
 from ..description import SELF, ById
 from ..needs import may_leave_forest
 from .far import FarLinks
-from .soundness import Heads, main_role_of, unsound, unsound_together
+from .readings import Reading, read
+from .soundness import Heads
 from .theories import AS_DECLARED, StoredLinks, Theory
 
-# Fewer links than this could fit a theory by chance.
-LEAST_LINKS = 3
 # A block may be a small piece of a forest, and then most of its links lead out of it.
 _FAR_IN_ANY_BLOCK = 1000
-
-
-class Reading(NamedTuple):
-    """What a theory makes of each link."""
-
-    # The row that it names, or -1.
-    targets: Rows
-    # Whether it stands for none, and whether it says so with the theory's marker.
-    none: Mask
-    marked: Mask
-    # Whether it names no node of its forest, or one that it should not name.
-    missing: Mask
-    unsound: Mask
-    # Whether it speaks against the theory.
-    impossible: Mask
-    # Whether it has the marker's value, and is yet a sound link.
-    doubtful: Mask
-    judged: int
-
-    def as_heads(self) -> Heads:
-        unknown = self.missing | self.unsound
-        return Heads(np.where(unknown, -1, self.targets), unknown)
 
 
 @dataclass
@@ -71,64 +47,12 @@ class Outcome:
             setattr(self, each.name, total)
 
 
-def read(links: StoredLinks, theory: Theory, heads: Heads | None) -> Reading:
-    targets, impossible = links.targets(theory)
-    nothing = np.zeros(len(targets), bool)
-    names_itself = links.is_link & (targets == links.own) if SELF in (links.none, theory.marker) else nothing
-    none = ~links.is_link | names_itself
-    marked = names_itself if theory.marker == SELF else nothing
-    targets = np.where(none, -1, targets)
-    wrong, judged = unsound(links, targets, heads)
-    doubtful = nothing
-    if isinstance(theory.marker, int):
-        has_value = np.asarray(links.values == theory.marker)
-        doubtful = has_value & (targets >= 0) & ~wrong
-        marked = has_value & ~(doubtful & _in_a_chain(links)) if doubtful.any() else has_value
-        none, impossible = none | marked, impossible & ~marked
-        targets = np.where(marked, -1, targets)
-    if links.none == SELF and links.declared.role != "relative":
-        judged += int(names_itself.sum())
-    wrong = (wrong & ~none) | unsound_together(links, np.where(wrong, -1, targets), none, heads)
-    missing = ~none & (targets < 0)
-    return Reading(targets, none, marked, missing, wrong, impossible & links.is_link, doubtful, judged)
-
-
-def _in_a_chain(links: StoredLinks) -> Mask:
-    """The nodes that a chain lists, and that therefore have such a link. All of them, if there is no chain."""
-    scene, declared = links.scene, links.declared
-    chains = [each for each in scene.usable.links if main_role_of(scene.tree, each) == declared.role]
-    chains = [each for each in chains if each.role in ("progenitor", "relative")]
-    if not declared.is_main or not chains:
-        return np.ones(len(links.values), bool)
-    targets = np.concatenate([scene.resolver.resolve(each).targets for each in chains])
-    return mask_of(targets[targets >= 0], len(links.values))
-
-
-def read_where_faulty(links: StoredLinks, theory: Theory, heads: Heads | None) -> Reading | None:
-    """As `read`, and also for a theory that holds `partly`. None if a forest has too few links to bear it out."""
-    reading = read(links, theory, heads)
-    if not theory.partly:
-        return reading
-    usual, forests = read(links, AS_DECLARED, heads), len(links.scene.block.stops)
-    is_faulty = mask_of(links.forest[usual.missing | usual.unsound], forests)
-    differs = (reading.targets != usual.targets) | (reading.none != usual.none)
-    if (np.bincount(links.forest[differs], minlength=forests)[is_faulty] < LEAST_LINKS).any():
-        return None
-    applies = is_faulty.take(links.forest)
-    arrays = [np.where(applies, one, other) for one, other in zip(reading[:-1], usual[:-1], strict=True)]
-    return Reading._make([*arrays, reading.judged])
-
-
 def try_theory(links: StoredLinks, theory: Theory, heads: Heads | None, may_cross: bool) -> Outcome | None:
     """None if the block refutes it. `may_cross` says whether the file has other forests for a link to lead to."""
-    reading = read_where_faulty(links, theory, heads)
+    reading = read(links, theory, heads)
     if reading is None or reading.impossible.any() or not _could_be_marker(links, theory, reading):
         return None
-    far = np.zeros(len(links.values), bool)
-    if may_cross and may_leave_forest(links.declared) and theory.rows_of != "forest" and not theory.partly:
-        far = reading.missing & (links.values >= 0)
-        if links.declared.is_main and far.sum() > len(far) // 2 + _FAR_IN_ANY_BLOCK:
-            far[:] = False
+    far = _far(links, theory, reading) if may_cross else np.zeros(len(links.values), bool)
     missing = reading.missing & ~far
     if theory.rereads and (missing.any() or reading.unsound.any()):
         return None
@@ -149,9 +73,7 @@ def try_theory(links: StoredLinks, theory: Theory, heads: Heads | None, may_cros
     values = _mended(links, theory, reading)
     if values is None:
         return None
-    changed = (
-        values != links.values.astype(values.dtype) if links.values.dtype != values.dtype else values != links.values
-    )
+    changed = values != links.values.astype(values.dtype, copy=False)
     if links.values.dtype == np.uint64 and values.dtype != np.uint64:
         # As signed, the largest unsigned value looks like the -1 that it has to become.
         changed |= reading.marked
@@ -162,32 +84,43 @@ def try_theory(links: StoredLinks, theory: Theory, heads: Heads | None, may_cros
     return outcome
 
 
+def _far(links: StoredLinks, theory: Theory, reading: Reading) -> Mask:
+    """The links that may lead to another forest."""
+    far = reading.missing & (links.values >= 0)
+    can_leave = may_leave_forest(links.declared) and theory.rows_of != "forest" and not theory.partly
+    are_too_many = links.declared.is_main and far.sum() > len(far) // 2 + _FAR_IN_ANY_BLOCK
+    return far if can_leave and not are_too_many else np.zeros(len(far), bool)
+
+
 def _could_be_marker(links: StoredLinks, theory: Theory, reading: Reading) -> bool:
-    """A forest that also says "none" in the right way is no evidence for another way."""
     if not reading.marked.any():
         return True
-    is_large = isinstance(theory.marker, int) and theory.marker > 0
-    if is_large and int(links.as_stored(links.own).max()) >= int(theory.marker or 0):
-        # A link that is too large for its type is stored as this too.
-        return False
+    if isinstance(theory.marker, int) and theory.marker > 0:
+        # The largest value of a type is also what a link becomes that is too large for it.
+        last_row = links.into.start + len(links.into) - 1
+        largest_link = last_row + theory.base if theory.rows_of else int(links.as_stored(links.own).max())
+        if largest_link >= theory.marker:
+            return False
+    # A forest that also says "none" in the right way is no evidence for another way.
     has_marked = mask_of(links.forest[reading.marked], len(links.scene.block.stops))
-    return not has_marked[links.forest[reading.none & ~reading.marked]].any()
+    rightly_marked = reading.none & ~reading.marked
+    return not has_marked[links.forest[rightly_marked]].any()
 
 
 def _mended(links: StoredLinks, theory: Theory, reading: Reading) -> Array | None:
     """The column as its format wants it. None if no type holds both the ids and the marker."""
-    targets, named = reading.targets, (reading.targets >= 0) & theory.rereads
+    targets, rewritten = reading.targets, (reading.targets >= 0) & theory.rereads
     if links.none == SELF:
-        targets, named = np.where(reading.none, links.own, targets), named | reading.none
-    stored = links.as_stored(targets)
-    kept = ~named & ~reading.marked
-    is_huge = (
-        max(int(stored.max(initial=0, where=named)), int(links.values.max(initial=0, where=kept))) > LARGEST_SIGNED
-    )
-    if is_huge and (links.none != SELF or links.values.min(initial=0, where=kept) < 0):
+        targets, rewritten = np.where(reading.none, links.own, targets), rewritten | reading.none
+    new, old = links.as_stored(targets), links.values
+    kept = ~rewritten & ~reading.marked
+    largest = max(int(new.max(initial=0, where=rewritten)), int(old.max(initial=0, where=kept)))
+    needs_unsigned = largest > LARGEST_SIGNED
+    needs_signed = links.none != SELF or old.min(initial=0, where=kept) < 0
+    if needs_unsigned and needs_signed:
         return None
-    kind = np.uint64 if is_huge else np.int64
-    values = np.where(named, stored.astype(kind), links.values.astype(kind))
+    kind = np.uint64 if needs_unsigned else np.int64
+    values = np.where(rewritten, new.astype(kind), old.astype(kind))
     if isinstance(links.none, int):
         values[reading.marked] = links.none
     return values
