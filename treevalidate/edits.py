@@ -146,7 +146,9 @@ class Fix:
             path: The dataset.
             rows: An array with the present number of each row, in the new order.
         """
-        return cls("reordered", (Take(path, rows, rows * 0 + 1),))
+        import numpy as np
+
+        return cls("reordered", (Take(path, rows, np.ones_like(rows)),))
 
     def __add__(self, other: "Fix") -> "Fix":
         """Both, under the first one's message."""

@@ -232,6 +232,17 @@ def test_extras_follow_from_other_files_and_below_the_index():
         assert file["/forestIndex/more/weight"][()].tolist() == [0.5, 0.25, 2.0]
 
 
+@pytest.mark.parametrize("name", ["position", "tensor"])
+@pytest.mark.parametrize("is_ignored", [False, True])
+def test_rows_move_only_once_every_column_is_transposed(name, is_ignored):
+    sound = planted(write_sound("galacticus", "plain.hdf5"), "sound.hdf5", [put(f"{H}/tensor", np.eye(24, 6))])
+    faulty = planted(sound, "faulty.hdf5", [split_forest(apart=True), edit(f"{H}/{name}", np.transpose)])
+    ignored = [each.rule for each in validate(faulty).findings if is_ignored and each.path == f"{H}/{name}"]
+    before, report = mend(faulty, ignore=ignored)
+    assert wrongly_promised(before, report) == []
+    assert differences(faulty if is_ignored else sound, "new.hdf5") == []
+
+
 def test_records_move_when_forests_merge(make):
     def as_records(file):
         columns = {name: file["Forests"].pop(name)[()] for name in list(file["Forests"])}

@@ -210,14 +210,20 @@ def is_stored_elsewhere(dataset: Any) -> bool:
     return bool(settings.get_layout() == h5d.VIRTUAL or settings.get_external_count())
 
 
-def _copy_values_in(dataset: Dataset, file: h5py.File, path: bytes) -> None:
-    inspect_storage(dataset)
-    original, settings = dataset.id.get_create_plist(), h5p.create(h5p.DATASET_CREATE)
-    if original.get_layout() == h5d.VIRTUAL and dataset.shape and dataset.nbytes:
-        _compress_like_first_source(dataset, original, settings)
-    has_fill_value = original.fill_value_defined() == h5d.FILL_VALUE_USER_DEFINED
+def settings_with_fill_value(dataset: Dataset) -> Any:
+    """For a new dataset that has another's fill value, and nothing else of its storage."""
+    settings = h5p.create(h5p.DATASET_CREATE)
+    has_fill_value = dataset.id.get_create_plist().fill_value_defined() == h5d.FILL_VALUE_USER_DEFINED
     if has_fill_value and dataset.dtype.kind in "iuf":
         settings.set_fill_value(np.array(h5py.Dataset(dataset.id).fillvalue))
+    return settings
+
+
+def _copy_values_in(dataset: Dataset, file: h5py.File, path: bytes) -> None:
+    inspect_storage(dataset)
+    original, settings = dataset.id.get_create_plist(), settings_with_fill_value(dataset)
+    if original.get_layout() == h5d.VIRTUAL and dataset.shape and dataset.nbytes:
+        _compress_like_first_source(dataset, original, settings)
     space = h5s.create_simple(dataset.shape) if dataset.shape else dataset.id.get_space()
     copy = h5d.create(file.id, path, dataset.id.get_type().copy(), space, settings, link_settings(path))
     # References are written later, once their targets have a place.

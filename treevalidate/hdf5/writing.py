@@ -45,15 +45,12 @@ def written_beside(target: str | os.PathLike[str], *, overwrite: bool) -> Iterat
             shutil.copymode(final, draft)
         with keeping_interrupts():
             yield draft
-        # Some file systems report a full disk only now.
-        flush_to_disk(draft, os.O_RDWR)
+        flush_file(draft)
         if overwrite:
             os.replace(draft, final)
         else:
             rename_unless_taken(draft, final)
-        # Not every system can flush a folder.
-        with suppress(OSError):
-            flush_to_disk(final.parent, os.O_RDONLY)
+        flush_folder(final.parent)
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -123,7 +120,18 @@ def rename_unless_taken(draft: Path, final: Path) -> None:
             raise
 
 
-def flush_to_disk(path: Path, mode: int) -> None:
+def flush_file(path: Path) -> None:
+    """Some file systems report a full disk only now."""
+    _flush(path, os.O_RDWR)
+
+
+def flush_folder(path: Path) -> None:
+    # Not every system can flush a folder.
+    with suppress(OSError):
+        _flush(path, os.O_RDONLY)
+
+
+def _flush(path: Path, mode: int) -> None:
     descriptor = os.open(path, mode)
     try:
         os.fsync(descriptor)

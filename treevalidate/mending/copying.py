@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-from h5py import h5d, h5p, h5s
+from h5py import h5d, h5s
 
 from .. import progress
 from ..faults import FaultError
-from ..hdf5.copying import Copier, file_like, link_settings
+from ..hdf5.copying import Copier, file_like, link_settings, settings_with_fill_value
 from ..hdf5.dataset import Dataset
 from ..hdf5.files import Input, file_scope
 from ..hdf5.group import GroupHandle
@@ -77,19 +77,21 @@ class _FaithfulCopier(Copier):
 
 
 def _with_absolute_sources(dataset: Dataset) -> Any:
-    original, settings = dataset.id.get_create_plist(), h5p.create(h5p.DATASET_CREATE)
-    if original.fill_value_defined() == h5d.FILL_VALUE_USER_DEFINED and dataset.dtype.kind in "iuf":
-        settings.set_fill_value(h5py.Dataset(dataset.id).fillvalue[...])
+    original, settings = dataset.id.get_create_plist(), settings_with_fill_value(dataset)
     home = dataset.source.name or ""
 
     def absolute(name: str, variable: str) -> bytes:
         found = dataset.source if name == "." else dataset.source.locate(name, dataset.path, variable)
-        return os.fsencode(os.path.join(os.path.dirname(home), name) if found is None else found.name or name)
+        if found is None:
+            return os.fsencode(os.path.join(os.path.dirname(home), name))
+        return os.fsencode(found.name or name)
 
     for position in range(original.get_external_count()):
         name, offset, size = original.get_external(position)
         settings.set_external(absolute(os.fsdecode(name), "HDF5_EXTFILE_PREFIX"), offset, size)
-    for position in range(original.get_virtual_count() if original.get_layout() == h5d.VIRTUAL else 0):
+    if original.get_layout() != h5d.VIRTUAL:
+        return settings
+    for position in range(original.get_virtual_count()):
         name, inner = original.get_virtual_filename(position), original.get_virtual_dsetname(position)
         filled, taken = original.get_virtual_vspace(position), original.get_virtual_srcspace(position)
         if taken.get_select_type() == h5s.SEL_ALL:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from bisect import bisect_left
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any
@@ -55,7 +56,10 @@ class DatasetEditor:
     def find(self, path: str) -> tuple[h5py.Dataset, str | None]:
         parent, _, name = path.rpartition("/")
         owner = self.file[to_bytes(parent or "/")]
-        dataset, field = (owner, name) if isinstance(owner, h5py.Dataset) else (owner[to_bytes(name)], None)
+        if isinstance(owner, h5py.Dataset):
+            dataset, field = owner, name
+        else:
+            dataset, field = owner[to_bytes(name)], None
         if dataset.file != self.file or is_stored_elsewhere(dataset.id):
             raise CannotMend(f"{path} has its values in other files, and some of them cannot be read")
         return dataset, field
@@ -67,21 +71,19 @@ class DatasetEditor:
         if not holds(stored, values):
             self.retype(path, wider(stored, values))
             dataset, field = self.find(path)
+        if not np.ndim(rows):
+            rows = range(rows, rows + len(values))
         for block in _blocks(dataset):
-            if np.ndim(rows):
-                first, last = np.searchsorted(rows, [block.start, block.stop])
-            else:
-                first, last = max(block.start - rows, 0), min(block.stop - rows, len(values))
-            if first >= last:
+            first, stop = bisect_left(rows, block.start), bisect_left(rows, block.stop)
+            if first == stop:
                 continue
             progress.tick()
-            part = values[first:last]
-            if np.ndim(rows):
-                where = (slice(rows[first], rows[last - 1] + 1), *filter(None, [field]))
-                part, changes = dataset[where], part
-                part[rows[first:last] - rows[first]] = changes
-            else:
-                where = (slice(rows + first, rows + last), *filter(None, [field]))
+            span = range(rows[first], rows[stop - 1] + 1)
+            where, part = _selection(span, field), values[first:stop]
+            if len(part) < len(span):
+                # The rows in between keep their values.
+                part = dataset[where]
+                part[rows[first:stop] - span.start] = values[first:stop]
             dataset[where] = part
             if _may_be_lossy(dataset):
                 dataset = self._reopened(dataset)
@@ -90,7 +92,7 @@ class DatasetEditor:
     def count_from_zero(self, path: str, most: int) -> None:
         dataset, field = self.find(path)
         for block in _blocks(dataset):
-            values = dataset[(slice(block.start, block.stop), *filter(None, [field]))]
+            values = dataset[_selection(block, field)]
             self.write(path, block.start, values - ((values >= 1) & (values <= most)))
 
     def retype(self, path: str, dtype: np.dtype[Any]) -> None:
@@ -108,7 +110,9 @@ class DatasetEditor:
         dataset, field = self.find(path)
         if values.shape != dataset.shape and field is None:
             new = self._create_like(dataset.id, dataset.id.get_type().copy(), values.shape)
-            self._replace(dataset.id, new, partial(reordered, np.zeros(1, int), np.array([len(values)])))
+            # A region reference keeps those of its rows that still exist.
+            first_rows = partial(reordered, np.array([0]), np.array([len(values)]))
+            self._replace(dataset.id, new, first_rows)
         self.write(path, 0, values)
 
     def transpose(self, path: str) -> None:
@@ -143,11 +147,14 @@ class DatasetEditor:
         new = old
         if length != len(dataset):
             new = self._create_like(old, old.get_type().copy(), (length, *dataset.shape[1:]))
-        stops, copy = np.cumsum(counts), h5py.Dataset(new)
+        copy, new_stops = h5py.Dataset(new), np.cumsum(counts)
+        # From a new row back to the old one: the starts [5, 0] with the counts [2, 5] give [5, -2].
+        shifts = starts + counts - new_stops
 
         def values_of(block: range) -> Array:
             rows = np.arange(block.start, block.stop)
-            return np.asarray(held[rows + (starts + counts - stops)[np.searchsorted(stops, rows, "right")]])
+            slices = np.searchsorted(new_stops, rows, "right")
+            return np.asarray(held[rows + shifts[slices]])
 
         for block in _blocks(copy):
             progress.tick()
@@ -175,9 +182,8 @@ class DatasetEditor:
         settings, limits = old.get_create_plist(), old.get_space().get_simple_extent_dims(maxdims=True)[::order]
         most = tuple(limit if limit == h5s.UNLIMITED else length for limit, length in zip(limits, shape, strict=True))
         if settings.get_layout() == h5d.CHUNKED:
-            settings.set_chunk(
-                tuple(max(1, min(pair)) for pair in zip(settings.get_chunk()[::order], most, strict=True))
-            )
+            chunk = zip(settings.get_chunk()[::order], most, strict=True)
+            settings.set_chunk(tuple(max(1, min(length, limit)) for length, limit in chunk))
         require_room(self.file, min(old.get_storage_size(), math.prod(shape) * file_type.get_size()))
         new = h5d.create(self.file.id, None, file_type, h5s.create_simple(shape, most), settings)
         for name in attribute_names(old):
@@ -197,6 +203,11 @@ class DatasetEditor:
         path = self.inventory.names_of(dataset.id)[0]
         dataset.id.close()
         return h5py.Dataset(h5d.open(self.file.id, path, h5p.create(h5p.DATASET_ACCESS)))
+
+
+def _selection(rows: range, field: str | None) -> tuple[Any, ...]:
+    where = slice(rows.start, rows.stop)
+    return (where,) if field is None else (where, field)
 
 
 def _blocks(dataset: h5py.Dataset) -> Iterator[range]:

@@ -14,7 +14,7 @@ from ..faults import FaultError
 from ..hdf5.damage import HDF5_ERRORS
 from ..hdf5.files import Input
 from ..hdf5.filters import load_extra_filters
-from ..hdf5.writing import flush_to_disk, keeping_interrupts
+from ..hdf5.writing import flush_file, keeping_interrupts
 from ..options import Options
 from ..phrases import fill, first_few
 from ..report import Change, Report
@@ -46,8 +46,7 @@ def mend_file(
             if not hasattr(original, "mode") and (how := change_since(stamp, name)):
                 raise OSError(f"{name} was {how} meanwhile")
             report = _mend(draft, destination.name, first.remedies, options, executor)
-            # Some file systems report a full disk only now.
-            flush_to_disk(draft, os.O_RDWR)
+            flush_file(draft)
             os.makedirs(os.path.dirname(destination.staged), exist_ok=True)
             draft.replace(destination.staged)
         except UsageError:
@@ -61,6 +60,7 @@ def _mend(draft: Path, name: str, remedies: list[Remedy], options: Options, exec
     assert options.scratch is not None
     fixes: list[Change] = []
     for _ in range(_MOST_ROUNDS):
+        # A fix that waits is made alone, since it may move the rows that another names.
         due = [each for each in remedies if not each.fix.waits] or remedies[:1]
         if due:
             fixes += carry_out(due, draft, options.scratch)

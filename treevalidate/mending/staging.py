@@ -3,12 +3,12 @@
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from ..exceptions import UsageError
-from ..hdf5.writing import draft_beside, flush_to_disk, rename_unless_taken
+from ..hdf5.writing import draft_beside, flush_folder, rename_unless_taken
 
 
 class Taken(UsageError, FileExistsError):
@@ -49,9 +49,7 @@ def staged(new: str, inner_names: Sequence[str] | None = None) -> Iterator[list[
             if os.path.lexists(final):
                 raise Taken(new)
             copies.rename(final)
-        # Not every system can flush a folder.
-        with suppress(OSError):
-            flush_to_disk(hidden.parent, os.O_RDONLY)
+        flush_folder(hidden.parent)
     finally:
         shutil.rmtree(hidden, ignore_errors=True)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from h5py import h5l
 
+from ....engine.run import current_run
 from ....faults import FaultError
 from ....hdf5.dataset import Dataset
 from ....hdf5.group import GroupHandle
@@ -26,12 +27,21 @@ def node_columns(nodes: Layout, rows: int) -> list[str] | None:
         root = root.parent
     columns = [each for each in datasets_below(group) if each.shape[:1] == (rows,)]
     moving = {each.identity() for each in columns}
-    # A declared column that is transposed is put right before any rows move.
-    misshapen = {fault.path for fault in nodes.inspection.faults if fault.rule == "layout.shape"}
-    moving |= {each.identity() for each in nodes.datasets() if each.path in misshapen}
+    moving |= {each.identity() for each in _transposed_first(nodes, rows)}
     if any(rows in each.shape and each.identity() not in moving for each in datasets_below(root)):
         return None
     return records + [each.path for each in columns]
+
+
+def _transposed_first(nodes: Layout, rows: int) -> Iterator[Dataset]:
+    """The columns that are reported as transposed, and so are put right before any rows move."""
+    rules = {fault.path: fault.rule for fault in nodes.inspection.faults if fault.rule == "layout.shape"}
+    for each in nodes.datasets():
+        rule = rules.get(each.path)
+        if each.name not in nodes.inspection.claimed and nodes.model.extra_rows:
+            _, rule = nodes.model.extra_rows
+        if each.shape[1:] == (rows,) and rule is not None and current_run().wants(rule):
+            yield each
 
 
 def datasets_below(group: GroupHandle) -> Iterator[Dataset]:
