@@ -24,6 +24,10 @@ class Choice:
         return self.outcome.missing + self.outcome.unsound
 
     @property
+    def sound_links(self) -> int:
+        return self.outcome.linked - self.outcome.unsound
+
+    @property
     def is_clean(self) -> bool:
         return not self.faults
 
@@ -58,8 +62,7 @@ def _is_borne_out(column: LinkColumn, choice: Choice, mains: Sequence[Choice]) -
     if not choice.is_clean:
         # Only markers are mended beside other faults, and only if those are too few to have a common cause.
         marker_may_be_a_row = theory.marker in (0, SELF) and not isinstance(column.link, ById)
-        sound_links = outcome.linked - outcome.unsound
-        return not theory.rereads and not marker_may_be_a_row and choice.faults <= 1 + sound_links // 4
+        return not theory.rereads and not marker_may_be_a_row and choice.faults <= 1 + choice.sound_links // 4
     if theory.rows_of is not None:
         if isinstance(column.link, ById) and column.role != "host" and not outcome.varied:
             # A column of zeros would have every node merge into a root in the first row.
@@ -81,4 +84,4 @@ def _is_marker_borne_out(column: LinkColumn, choice: Choice) -> bool:
         # It may be the id of a node that was lost.
         return False
     # A column that was never filled looks like markers, and has no sound link.
-    return not (marker in (0, SELF) and column.is_main and outcome.linked == outcome.unsound)
+    return not (marker in (0, SELF) and column.is_main and not choice.sound_links)

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-from h5py import h5l
-
 from ....engine.run import current_run
 from ....faults import FaultError
 from ....hdf5.dataset import Dataset
@@ -47,12 +45,15 @@ def _transposed_first(nodes: Layout, rows: int) -> Iterator[Dataset]:
 def datasets_below(group: GroupHandle) -> Iterator[Dataset]:
     """Those of a group and of its subgroups. A soft link to a group is not followed, since it may lead anywhere."""
     yield from group.datasets()
-    for name, link_type in group.names.items():
+    for name in group.names:
         try:
-            member = None if link_type == h5l.TYPE_SOFT else group.member(name)
+            member = group.member(name)
         except FaultError:
             continue
-        if isinstance(member, GroupHandle) and not isinstance(member, RecordGroup) and not _is_own_ancestor(member):
+        if not isinstance(member, GroupHandle) or isinstance(member, RecordGroup):
+            continue
+        is_soft_link = group.link_target(name) is not None and member.source.real_name == group.source.real_name
+        if not is_soft_link and not _is_own_ancestor(member):
             yield from datasets_below(member)
 
 

@@ -149,7 +149,8 @@ class Chooser:
         """In depth-first order, the row before a descendant is often later too. So time alone is weak evidence."""
         if choice.theory.rows_of is None or not column.is_timed:
             return False
-        is_nearly_right = any(each.faults < LEAST_LINKS for each in tried if not each.theory.rereads)
+        unshifted = [each for each in tried if not each.theory.rereads]
+        is_nearly_right = any(each.faults < min(LEAST_LINKS, each.sound_links) for each in unshifted)
         return is_nearly_right or bool(repeats_of(self.tree, column, self.found))
 
     def _is_confirmed(self, column: LinkColumn, choice: Choice, mains: Chosen) -> bool:
