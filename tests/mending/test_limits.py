@@ -219,6 +219,12 @@ def test_a_stray_link_that_the_others_contradict_merges_nothing(make, kind, path
     assert (report.findings, report.fixes) == (before.findings, [])
 
 
+def test_a_chain_of_rows_in_the_tree_is_not_taken_for_rows_of_the_file(make):
+    sound = make("sublink")
+    mend(planted(sound, "faulty.hdf5", [rows_for_ids("/FirstProgenitorID", "/SubhaloID", 0, 8)]))
+    assert differences(sound, "new.hdf5") == []
+
+
 def test_extras_follow_from_other_files_and_below_the_index():
     def link_out(file):
         with h5py.File("more.hdf5", "w") as other:

@@ -122,7 +122,7 @@ class Chooser:
     def _choose(self, column: LinkColumn, outcomes: dict[Theory, Outcome], mains: Chosen) -> Choice | None:
         tried = []
         for theory, outcome in outcomes.items():
-            tried.append(self._with_far_links(column, theory, outcome))
+            tried.append(self._with_far_links(column, theory, outcome, mains))
             if theory == AS_DECLARED and tried[-1].is_clean:
                 return tried[-1]
         best = best_choices(column, tried, list(mains.values()))
@@ -130,12 +130,15 @@ class Chooser:
             best = [each for each in best if self._is_confirmed(column, each, mains)]
         return best[0] if len(best) == 1 else None
 
-    def _with_far_links(self, column: LinkColumn, theory: Theory, outcome: Outcome) -> Choice:
+    def _with_far_links(self, column: LinkColumn, theory: Theory, outcome: Outcome, mains: Chosen) -> Choice:
         """Look through the file for the nodes that were not in their link's forest."""
         far = sum(len(each.rows) for each in outcome.far)
         # If most links lead to another forest, the rows are not grouped by forest.
         is_ungrouped = column.is_main and far > outcome.linked
-        if not far or is_ungrouped or not (self._has_crossings or theory.rereads):
+        # A chain or a copy leaves its forest only if the main link does.
+        repeated = main_role_of(self.tree, column)
+        must_stay = any(main.role == repeated and not choice.crosses for main, choice in mains.items())
+        if not far or is_ungrouped or must_stay or not (self._has_crossings or theory.rereads):
             outcome.missing += far
             return Choice(theory, outcome, None)
         with unreported():
