@@ -132,3 +132,7 @@ class Trees(TreeValidator):
         if main is not None and nodes.follow("TreeDescendant") is not None:
             expected = np.where((main >= 0) & (nodes.descendant[main] == rows), main, -1)
             self.flag_repeat(nodes, "TreeMainProgenitor", expected, "a halo whose descendant this is")
+        following, snapshot = nodes.follow("TreeNextDescendant"), nodes.snapshot
+        if following is not None and snapshot is not None:
+            expected = np.where((following != rows) & (snapshot[following] == snapshot), following, -1)
+            self.flag_repeat(nodes, "TreeNextDescendant", expected, "another halo of the same snapshot")

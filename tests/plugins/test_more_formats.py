@@ -68,6 +68,7 @@ def as_records(source, target, order="="):
         "wrong place": one(f"{H}/TreeIndex", 9, 0, "tree.inconsistent"),
         "wrong tree": one(f"{H}/TreeID", 9, 0, "tree.inconsistent"),
         "another's main progenitor": one(f"{H}/TreeMainProgenitor", 2, 7, "tree.inconsistent"),
+        "a next descendant at another time": one(f"{H}/TreeNextDescendant", 2, 1, "tree.inconsistent"),
         "a second main progenitor": poke(f"{H}/TreeMainProgenitor", 2, 4),
         "a progenitor found by looking back": poke(f"{H}/TreeProgenitor", 2, 7),
         "a later progenitor": one(f"{H}/TreeProgenitor", 2, 0, "tree.time-order"),
