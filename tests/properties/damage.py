@@ -3,14 +3,21 @@
 import argparse
 import json
 import random
+import shutil
 import subprocess
 import sys
 import tempfile
 from collections import Counter
+from itertools import cycle
 from pathlib import Path
 
+from tests.benchmarks import physics
+
 _COMMAND = [sys.executable, "-m", "treevalidate"]
+MODES = {"outline": ["-cp"], "physics": ["-t", "physics"], "set": ["--set"], "fix": ["--fix", "mended/"]}
 _BATCH = 500
+# Among numbered files, a Gadget-4 file with a damaged count of parts would take the others for its own.
+_AS_LETTERS = str.maketrans("0123456789", "abcdefghij")
 _HUNG_SECONDS = 3600
 
 
@@ -28,19 +35,29 @@ def damaged(content, chance):
     return content
 
 
-def run(cases, folder, seed=0):
-    """Fail on a traceback, a hang, a missing verdict or a changed input. Otherwise count the outcomes."""
-    chance, outcomes = random.Random(seed), Counter()
+def run(cases, folder, seed=0, modes=tuple(MODES)):
+    """Fail on a traceback, a hang, a missing verdict or a changed input. Otherwise count the outcomes.
+
+    The batches take turns at the modes.
+    """
+    chance, outcomes, turns = random.Random(seed), Counter(), cycle(modes)
     subprocess.run([*_COMMAND, "--demo", folder / "demo"], check=True, capture_output=True)
+    # The demo's forests are too few for most of the physics.
+    physics.galacticus(folder / "demo" / "moving.hdf5", 600, 6)
     originals = [path.read_bytes() for path in sorted((folder / "demo").iterdir())]
     for first in range(0, cases, _BATCH):
-        paths = [folder / f"{number}.h5" for number in range(first, min(first + _BATCH, cases))]
+        numbers = range(first, min(first + _BATCH, cases))
+        paths = [folder / f"{str(number).translate(_AS_LETTERS)}.h5" for number in numbers]
         contents = {path: damaged(chance.choice(originals), chance) for path in paths}
         for path, content in contents.items():
             path.write_bytes(content)
-        command = [*_COMMAND, "-cp", "--timeout", "5", "--output-format", "json", *paths]
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_HUNG_SECONDS)
+        command = [*_COMMAND, *MODES[next(turns)], "--timeout", "5", "--output-format", "json", *paths]
+        done = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=_HUNG_SECONDS, cwd=folder
+        )
         assert "Traceback" not in done.stderr, done.stderr
+        assert done.stdout, done.stderr
+        shutil.rmtree(folder / "mended", ignore_errors=True)
         for path, report in zip(paths, json.loads(done.stdout)["files"], strict=True):
             findings = report["findings"]
             assert not any(each["rule"] in ("check.crashed", "file.changed") for each in findings), (path, findings)
@@ -49,6 +66,7 @@ def run(cases, folder, seed=0):
             outcomes["crashed HDF5"] += any("file crashed" in each["message"] for each in findings)
             outcomes["stalled HDF5"] += any(each["rule"] == "file.timeout" for each in findings)
             outcomes["blamed the machine"] += any("system refused" in each["message"] for each in findings)
+            outcomes["mended"] += bool(report["fixes"])
             path.unlink()
     return outcomes
 

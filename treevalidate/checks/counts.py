@@ -114,5 +114,7 @@ def _compare(check: Validator, layout: Layout, attribute: str, expected: int, me
         message = f"{attribute.rpartition('/')[2]} is {{found}}, but {meaning} is {{expected}}"
         hint = "Was the data changed without updating its summaries?"
         path = layout.path_of(attribute)
-        fix = replace(Fix.assign(path, expected, f"set to {meaning}"), unless=_DOUBT_THE_DATA)
+        fix = replace(
+            Fix.assign(path, expected, f"set to {meaning}, {expected}; it was {found}"), unless=_DOUBT_THE_DATA
+        )
         check.flag("index.count", path, message, hint, found=found, expected=expected, fix=fix)

@@ -1,5 +1,6 @@
 """Check a file, mend a copy and check that, until nothing is left that has one right answer."""
 
+import errno
 import os
 import tempfile
 from concurrent.futures import Executor
@@ -11,15 +12,16 @@ from ..edits import Remedy
 from ..engine.check import Outcome, check_among_others
 from ..exceptions import UsageError
 from ..faults import FaultError
-from ..hdf5.damage import HDF5_ERRORS
+from ..hdf5.damage import HDF5_ERRORS, MACHINE, error_number
 from ..hdf5.files import Input
 from ..hdf5.filters import load_extra_filters
 from ..hdf5.writing import flush_file, keeping_interrupts
 from ..options import Options
-from ..phrases import fill, first_few
-from ..report import Change, Report
+from ..phrases import encodable, fill, first_few
+from ..report import Change, Finding, Report
 from ..stamps import change_since, stamp_of
 from .copying import make_draft
+from .datasets import CannotMend
 from .editing import carry_out
 from .staging import Destination
 
@@ -32,7 +34,7 @@ def mend_file(
 ) -> Outcome:
     """The copy's report, with the files that the original links to. Raises OSError if the copy cannot be written.
 
-    A file that cannot be opened, or is of no known type, gets no copy, and the report is its own.
+    A file that cannot be opened, is too damaged to copy or is of no known type gets no copy, and the report is its own.
     """
     with tempfile.TemporaryDirectory(dir=destination.scratch) as scratch, keeping_interrupts():
         options, stamp = replace(options, scratch=scratch), stamp_of(name)
@@ -44,7 +46,7 @@ def mend_file(
             load_extra_filters()
             make_draft(original, draft)
             if not hasattr(original, "mode") and (how := change_since(stamp, name)):
-                raise OSError(f"{name} was {how} meanwhile")
+                raise CannotMend(f"{name} was {how} meanwhile")
             report = _mend(draft, destination.name, first.remedies, options, executor)
             flush_file(draft)
             os.makedirs(os.path.dirname(destination.staged), exist_ok=True)
@@ -52,6 +54,8 @@ def mend_file(
         except UsageError:
             raise
         except (FaultError, *HDF5_ERRORS) as error:
+            if _is_the_files_fault(error):
+                return first._replace(report=_without_copy(first.report, error), remedies=[])
             raise _cannot_write(destination.name, error) from error
     return first._replace(report=report, remedies=[])
 
@@ -70,7 +74,7 @@ def _mend(draft: Path, name: str, remedies: list[Remedy], options: Options, exec
         if not remedies:
             report.fixes = fixes
             return report
-    raise OSError(f"the fix for {remedies[0].rule} at {remedies[0].path} does not mend it")
+    raise CannotMend(f"the fix for {remedies[0].rule} at {remedies[0].path} does not mend it")
 
 
 def _refuse_whole(parts: list[str]) -> NoReturn:
@@ -78,10 +82,36 @@ def _refuse_whole(parts: list[str]) -> NoReturn:
     raise UsageError(f"cannot mend the parts of a whole ({names}): only a file that stands alone can be mended")
 
 
-def _cannot_write(name: str, error: Exception) -> OSError:
+def _is_the_files_fault(error: Exception) -> bool:
+    """Damage that stops one copy must not cost the other files theirs, as a full disk does."""
     if isinstance(error, FaultError):
-        return OSError(f"cannot write {name}: {error.fault.path}: {fill(error.fault.message, 1, error.fault.details)}")
+        return error.fault.rule == "file.unreadable" and error.fault.tag != MACHINE
+    return not isinstance(error, CannotMend) and error_number(error) in (None, errno.EINVAL, errno.EOVERFLOW)
+
+
+def _without_copy(report: Report, error: Exception) -> Report:
+    """The original's report. It cannot be valid, since what was asked for was not done."""
+    failure = Finding(
+        rule="file.unreadable",
+        severity="error",
+        path="/",
+        message=encodable(f"no mended copy was written, since HDF5 failed on this file: {_in_words(error)}"),
+        hint="Damage can do that, also in parts of the file that the check does not read.",
+        examples=[{"path": "/"}],
+    )
+    findings = [failure, *(each.model_copy(update={"fixable": False}) for each in report.findings)]
+    status = "invalid" if report.status == "invalid" else "unchecked"
+    return report.model_copy(update={"findings": findings, "status": status})
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, FaultError):
+        return f"{error.fault.path}: {fill(error.fault.message, 1, error.fault.details)}"
+    return str(error)
+
+
+def _cannot_write(name: str, error: Exception) -> OSError:
     code = getattr(error, "errno", None)
     if code:
         return OSError(code, f"cannot write {name}: {os.strerror(code)}")
-    return OSError(f"cannot write {name}: {error}")
+    return OSError(f"cannot write {name}: {_in_words(error)}")
