@@ -136,6 +136,48 @@ def test_parts_that_are_copied_or_swapped(make):
     assert_findings(validate(parts[0]), E("set.mismatch", None, 2))
 
 
+@pytest.mark.parametrize("new_numbers", [{0: 1, 1: 2, 2: 3}, {0: 0, 2: 1}, {1: 0, 2: 1}, {0: 0, 1: 2}], ids=str)
+def test_parts_that_were_numbered_anew_do_not_look_like_bad_links(tmp_path, new_numbers):
+    files.gadget4(tmp_path / "one.hdf5", 900, 30)
+    with h5py.File("one.hdf5") as file:
+        starts = file["TreeTable/StartOffset"][()]
+    parts = cut("one.hdf5", starts[[5, 20]] - 1, (5, 20))
+    for old, new in new_numbers.items():
+        shutil.copy(parts[old], f"trees.{new}.hdf5")
+    report = validate(f"trees.{min(new_numbers.values())}.hdf5")
+    assert_findings(report, E("set.missing-part", None, 1))
+    assert "numbered anew" in str(report.skipped)
+
+
+def test_an_extra_dataset_has_the_length_of_its_part(parts):
+    change_file(parts[1], put(f"{H}/Extra", [1, 2]))
+    report = validate(parts[0])
+    assert_findings(report, E("layout.extra-shape", f"{H}/Extra", 1))
+    assert (report.findings[0].examples[0]["part"], report.contents["halos"]) == ("trees.1.hdf5", 24)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (poke("/TreeTimes/Redshift", 1, 1.5), "row 1 of this is 1.5, but in trees.0.hdf5 it is 1.0"),
+        (
+            remake("/TreeTimes/Redshift", without_last_row),
+            "a table of 3 values, but in trees.0.hdf5 it is a table of 4",
+        ),
+    ],
+)
+def test_how_a_table_differs(parts, change, words):
+    change_file(parts[1], change)
+    assert words in validate(parts[0]).findings[0].message
+
+
+def test_a_fault_of_every_part_is_not_put_down_to_one(parts):
+    for each in parts:
+        change_file(each, put("/Header@Nhalos_ThisFile", 24))
+    [finding] = validate(parts[0]).findings
+    assert (finding.rule, finding.count, finding.hint) == ("index.count", 3, None)
+
+
 def test_stale_counts(parts):
     change_file(parts[1], put("/Header@Nhalos_ThisFile", 4))
     assert_findings(validate(parts[0]), E("index.count", "/Header@Nhalos_ThisFile"))

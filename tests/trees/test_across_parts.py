@@ -46,4 +46,7 @@ def test_other_faults(make, path, row, value, part):
     single = make("gadget4", poke(path, row, value))
     [finding] = validate(cut(single)[0]).findings
     assert finding.examples[0]["part"] == f"trees.{part}.hdf5"
-    assert without_parts([finding]) == validate(single).findings
+    # Parts are never mended.
+    assert without_parts([finding]) == [
+        each.model_copy(update={"fixable": False}) for each in validate(single).findings
+    ]

@@ -29,7 +29,8 @@ def standard_of(root_model: type[Group], declared: Parts) -> Standard:
             elif field.kind == "dataset":
                 repeated += [join(path, name) for name in spellings_of(field)]
     own = {rows for rows, _ in declared.joined.values()}
-    return Standard([path for path in dict.fromkeys(repeated) if path not in own], columns)
+    extra_rules = {path: model.extra_rows[1] for path, model in models.items() if path in columns and model.extra_rows}
+    return Standard([path for path in dict.fromkeys(repeated) if path not in own], columns, extra_rules)
 
 
 def spellings_of(field: FieldSpec) -> list[str]:

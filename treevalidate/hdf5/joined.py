@@ -34,8 +34,10 @@ class Pieces:
     """The rows that can be read, end to end. Where parts are lost, these are fewer than the whole has."""
 
     pieces: list[Piece]
+    # How many rows the whole has by its headers, if they say.
+    total: int | None
     # Why some parts are left out, if any are.
-    loss: Obstacle | None = None
+    loss: Obstacle | None
 
     @cached_property
     def starts(self) -> list[int]:

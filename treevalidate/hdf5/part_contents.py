@@ -1,6 +1,5 @@
 """Find the other parts of a whole, and read what each says of itself."""
 
-import hashlib
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,9 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import progress
 from ..faults import FaultError
+from ..phrases import counted
 from .dataset import Dataset
 from .files import Source, open_files
 from .group import GroupHandle
@@ -24,7 +25,7 @@ _VOTERS = 5
 # A damaged header may count billions of parts. Only this many are looked for.
 MOST_PARTS = 100_000
 # A dataset that every part repeats is compared by its values up to this many rows, and past that by its shape.
-_MOST_COMPARED_ROWS = 1 << 16
+_MOST_COMPARED_ROWS = 10_000
 
 
 class Standard(NamedTuple):
@@ -34,6 +35,21 @@ class Standard(NamedTuple):
     repeated: Sequence[str]
     # The names of the datasets of each joined group.
     columns: Mapping[str, set[str]]
+    # For the joined groups that have one: the rule that any other dataset breaks if it has another length.
+    extra_rules: Mapping[str, str]
+
+
+class Table(NamedTuple):
+    """The values of a dataset that every part repeats, in a form that can be compared and counted, NaN and all."""
+
+    as_bytes: bytes
+
+    @property
+    def values(self) -> NDArray[Any]:
+        return np.frombuffer(self.as_bytes, float)
+
+    def __str__(self) -> str:
+        return f"a table of {counted(len(self.values), 'value')}"
 
 
 class StoredColumn(NamedTuple):
@@ -53,15 +69,10 @@ class Part:
     # Values by their path, with None for what is absent.
     repeated: dict[str, Any] = field(default_factory=dict)
     first_values: dict[str, Any] = field(default_factory=dict)
-    # By joined group: the rows that its header states, and its datasets.
+    # By joined group: the rows that its header states, the rows that it has, and its datasets.
     stated_rows: dict[str, Any] = field(default_factory=dict)
+    rows: dict[str, int] = field(default_factory=dict)
     columns: dict[str, dict[str, StoredColumn]] = field(default_factory=dict)
-
-    def rows(self, group: str, standard: Standard) -> int:
-        """The length of most of a group's standard datasets. Of a tie, it is the one that the header states."""
-        columns = self.columns.get(group, {})
-        lengths = Counter(each.shape[0] for name, each in columns.items() if name in standard.columns[group])
-        return max(lengths, key=lambda rows: (lengths[rows], rows == self.stated_rows[group]), default=0)
 
 
 def member_at(root: GroupHandle, path: str) -> Handle | None:
@@ -74,7 +85,7 @@ def member_at(root: GroupHandle, path: str) -> Handle | None:
 
 
 def value_at(root: GroupHandle, path: str) -> Any:
-    """An attribute, or a short text that stands for a dataset's values. None if there is none."""
+    """An attribute, or a dataset as a Table or by its shape. None if there is none."""
     owner, at, attribute = path.partition("@")
     member = member_at(root, owner)
     if member is not None and at:
@@ -86,8 +97,7 @@ def value_at(root: GroupHandle, path: str) -> Any:
     if member.dtype.kind not in "iuf" or not 0 < member.rows <= _MOST_COMPARED_ROWS:
         return f"of shape {member.shape}"
     inspect_storage(member)
-    values = member.read(0, member.rows).astype(float)
-    return f"{member.rows:,} rows with the checksum {hashlib.sha256(values.tobytes()).hexdigest()[:8]}"
+    return Table(member.read(0, member.rows).astype(float).tobytes())
 
 
 def stated_count(root: GroupHandle, declared: Parts) -> int | None:
@@ -134,14 +144,21 @@ def read_part(part: Part, declared: Parts, standard: Standard, with_data: bool) 
     root = GroupHandle(part.source)
     part.repeated = {path: value_at(root, path) for path in standard.repeated}
     for path, (own_rows, _) in declared.joined.items():
+        group, names = member_at(root, path), standard.columns[path]
+        part.columns[path] = _columns_of(group, names) if isinstance(group, GroupHandle) else {}
         part.stated_rows[path] = value_at(root, own_rows)
-        group = member_at(root, path)
-        if isinstance(group, GroupHandle):
-            part.columns[path] = _columns_of(group, standard.columns[path])
+        lengths = [column.shape[0] for name, column in part.columns[path].items() if name in names]
+        part.rows[path] = _usual_length(lengths, part.stated_rows[path])
     for path in declared.rising if with_data else ():
         dataset = member_at(root, path)
         if isinstance(dataset, Dataset) and dataset.kind == "integers" and dataset.rows and len(dataset.shape) == 1:
             part.first_values[path] = dataset.read(0, 1).item()
+
+
+def _usual_length(lengths: list[int], stated: Any) -> int:
+    """The most common one. Of a tie, it is the one that the header states."""
+    votes = Counter(lengths)
+    return max(votes, key=lambda rows: (votes[rows], rows == stated), default=0)
 
 
 def _columns_of(group: GroupHandle, standard_names: set[str]) -> dict[str, StoredColumn]:

@@ -4,10 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from ..faults import Fault, Obstacle
 from .names import join
-from .part_contents import Part, Standard, StoredColumn
-from .parts import Parts, about_parts
+from .part_contents import Part, Standard, StoredColumn, Table
+from .parts import Parts, about_parts, misplaced_parts, out_of_place
 
 _ANOTHER_RUN = "Is it left over from another run?"
 _WRITE_AGAIN = "Was this part changed without the others? Copy or write it again."
@@ -19,18 +21,26 @@ class Sifter:
     def __init__(self, parts: list[Part], declared: Parts, standard: Standard) -> None:
         self.parts, self._declared, self._standard = parts, declared, standard
         self.loss: Obstacle | None = None
-        self._blamed: dict[tuple[str, str, str, str], list[dict[str, Any]]] = defaultdict(list)
+        # The parts that have each fault, by its rule, path, message and hint.
+        self._blamed: dict[tuple[str, str, str, str | None], list[dict[str, Any]]] = defaultdict(list)
 
     def sift(self) -> list[Fault]:
+        count = len(self.parts)
         if self.parts:
             self._leave_out_foreign()
         for group in self._declared.joined:
             self._check_counts(group)
             self._check_columns(group)
-        self._check_order()
-        return [about_parts(*kind, parts) for kind, parts in self._blamed.items()]
+            self._check_extras(group)
+        self._leave_out_copies()
+        # The hints are about a part that is unlike the others, so they do not fit a fault that all parts have.
+        faults = [
+            about_parts(rule, path, message, None if len(parts) == count else hint, parts)
+            for (rule, path, message, hint), parts in self._blamed.items()
+        ]
+        return faults + self._leave_out_misplaced()
 
-    def _blame(self, part: Part, rule: str, path: str, message: str, hint: str, **details: Any) -> None:
+    def _blame(self, part: Part, rule: str, path: str, message: str, hint: str | None, **details: Any) -> None:
         self._blamed[rule, path, message, hint].append({"part": part.name, **details})
 
     def _leave_out(self, parts: Iterable[Part], rule: str) -> None:
@@ -40,102 +50,115 @@ class Sifter:
             self.parts = [each for each in self.parts if each.name not in names]
 
     def _leave_out_foreign(self) -> None:
-        def kind_of(part: Part) -> tuple[Any, ...]:
-            return tuple(part.repeated.values())
-
-        votes = Counter(map(kind_of, self.parts))
-        # A file that has none of it is no part at all, however many such there are.
-        usual = max(self.parts, key=lambda part: (any(kind_of(part)), votes[kind_of(part)]))
-        foreign = [each for each in self.parts if each.repeated != usual.repeated]
+        headers = {part: tuple(part.repeated.values()) for part in self.parts}
+        votes = Counter(headers.values())
+        # A file that has none of the header is no part at all, however many such there are.
+        usual = max(self.parts, key=lambda part: (any(headers[part]), votes[headers[part]]))
+        foreign = [each for each in self.parts if headers[each] != headers[usual]]
         for part in foreign:
-            if not any(kind_of(part)):
-                self._blame(
-                    part, "set.mismatch", "/", "{part} is another kind of file than the other parts", _ANOTHER_RUN
-                )
-                continue
-            # One difference shows that it is foreign, and the rest follow from that.
-            path = next(path for path, value in part.repeated.items() if value != usual.repeated[path])
-            found, expected = (
-                "absent" if each.repeated[path] is None else each.repeated[path] for each in (part, usual)
-            )
-            message = "in {part} this is {found}, but in {other} it is {expected}"
-            self._blame(
-                part, "set.mismatch", path, message, _ANOTHER_RUN, found=found, other=usual.name, expected=expected
-            )
+            if any(headers[part]):
+                # One difference shows that it is foreign, and the rest follow from that.
+                path = next(path for path, value in part.repeated.items() if value != usual.repeated[path])
+                message, details = _difference(part.repeated[path], usual.repeated[path])
+                self._blame(part, "set.mismatch", path, message, _ANOTHER_RUN, other=usual.name, **details)
+            else:
+                message = "{part} is another kind of file than the other parts"
+                self._blame(part, "set.mismatch", "/", message, _ANOTHER_RUN)
         self._leave_out(foreign, "set.mismatch")
 
     def _check_counts(self, group: str) -> None:
         own_path, total_path = self._declared.joined[group]
-        rows = {each.name: each.rows(group, self._standard) for each in self.parts}
-        wrong = [each for each in self.parts if each.stated_rows[group] != rows[each.name]]
+        wrong = [each for each in self.parts if each.stated_rows[group] != each.rows[group]]
+        message = "in {part} this is {found}, but " + group + " has {expected} rows there"
         for part in wrong:
-            stated = part.stated_rows[group]
-            message = "in {part} this is {found}, but " + group + " has {expected} rows there"
-            found = "absent" if stated is None else stated
-            self._blame(part, "index.count", own_path, message, _WRITE_AGAIN, found=found, expected=rows[part.name])
+            found = _or_absent(part.stated_rows[group])
+            self._blame(part, "index.count", own_path, message, _WRITE_AGAIN, found=found, expected=part.rows[group])
         # If the rows add up, it is only the header that is wrong.
-        if wrong and sum(rows.values()) != self.parts[0].repeated[total_path]:
+        if wrong and sum(each.rows[group] for each in self.parts) != self.parts[0].repeated[total_path]:
             self._leave_out(wrong, "index.count")
 
     def _check_columns(self, group: str) -> None:
-        rows = {each.name: each.rows(group, self._standard) for each in self.parts}
-        filled = [each for each in self.parts if rows[each.name]]
+        filled = [each for each in self.parts if each.rows[group]]
         for name in sorted(self._standard.columns[group]):
             path = join(group, name)
             holders = [each for each in filled if name in each.columns[group]]
+            if not holders:
+                continue
             if 2 * len(holders) < len(filled):
                 for part in holders:
                     self._blame(part, "set.mismatch", path, "{part} has this dataset, unlike most parts", _ANOTHER_RUN)
                 continue
             forms = Counter(form_of(each.columns[group][name]) for each in holders)
             for part in filled:
-                rule = self._check_column(part, path, part.columns[group].get(name), rows[part.name], forms)
-                if rule is not None:
-                    self._leave_out([part], rule)
+                self._check_column(part, group, name, usual_form=forms.most_common(1)[0][0])
 
-    def _check_column(
-        self, part: Part, path: str, column: StoredColumn | None, rows: int, forms: Counter[str]
-    ) -> str | None:
-        """The rule that one part's piece of a dataset breaks, if any."""
+    def _check_column(self, part: Part, group: str, name: str, usual_form: str) -> None:
+        path, column = join(group, name), part.columns[group].get(name)
         if column is None:
             self._blame(part, "set.mismatch", path, "{part} lacks this dataset, which other parts have", _WRITE_AGAIN)
-            return "set.mismatch"
-        usual = forms.most_common(1)[0][0]
-        if form_of(column) != usual:
+            self._leave_out([part], "set.mismatch")
+        elif form_of(column) != usual_form:
             message = "in {part} this holds {found}, but in other parts {expected}"
-            self._blame(part, "set.mismatch", path, message, _WRITE_AGAIN, found=form_of(column), expected=usual)
-            return "set.mismatch"
-        if column.shape[0] != rows:
-            message = "in {part} this has {found} rows, but the datasets beside it have {expected}"
-            self._blame(part, "layout.shape", path, message, _WRITE_AGAIN, found=column.shape[0], expected=rows)
-            return "layout.shape"
-        return None
+            self._blame(part, "set.mismatch", path, message, _WRITE_AGAIN, found=form_of(column), expected=usual_form)
+            self._leave_out([part], "set.mismatch")
+        elif column.shape[0] != part.rows[group]:
+            self._blame_length(part, group, name, "layout.shape", _WRITE_AGAIN)
+            self._leave_out([part], "layout.shape")
 
-    def _check_order(self) -> None:
-        """A part does not store its own number, so a wrong name shows only in its data."""
-        paths = self._declared.rising
-        firsts = {each.name: tuple(each.first_values.values()) for each in self.parts}
-        known = [each for each in self.parts if paths and len(firsts[each.name]) == len(paths)]
+    def _check_extras(self, group: str) -> None:
+        """No rule reads these datasets, so their parts stay in."""
+        rule, standard = self._standard.extra_rules.get(group), self._standard.columns[group]
+        if rule is None:
+            return
+        for part in self.parts:
+            for name, column in part.columns[group].items():
+                if name not in standard and column.shape[0] != part.rows[group]:
+                    self._blame_length(part, group, name, rule, None)
+
+    def _blame_length(self, part: Part, group: str, name: str, rule: str, hint: str | None) -> None:
+        message = "in {part} this has {found} rows, but the datasets beside it have {expected}"
+        found = part.columns[group][name].shape[0]
+        self._blame(part, rule, join(group, name), message, hint, found=found, expected=part.rows[group])
+
+    def _with_first_values(self) -> list[Part]:
+        """A part does not store its own number, so a wrong name shows only in the datasets that rise."""
+        return [each for each in self.parts if 0 < len(each.first_values) == len(self._declared.rising)]
+
+    def _leave_out_copies(self) -> None:
         first_with: dict[tuple[Any, ...], Part] = {}
-        copies = []
-        for part in known:
-            twin = first_with.setdefault(firsts[part.name], part)
+        for part in self._with_first_values():
+            twin = first_with.setdefault(tuple(part.first_values.values()), part)
             if twin is not part:
                 message = "{part} begins with the same rows as {other}"
                 hint = "Was one copied over the other? Then the part that belongs there is lost."
-                self._blame(part, "set.duplicate-forest", paths[0], message, hint, other=twin.name)
-                copies += [twin, part]
-        self._leave_out(copies, "set.duplicate-forest")
+                self._blame(part, "set.duplicate-forest", self._declared.rising[0], message, hint, other=twin.name)
+                self._leave_out([twin, part], "set.duplicate-forest")
 
-        known = [each for each in known if each in self.parts]
-        orders = [sorted(known, key=lambda part: part.first_values[path]) for path in paths]
+    def _leave_out_misplaced(self) -> list[Fault]:
+        parts, paths = self._with_first_values(), self._declared.rising
+        by_dataset = [out_of_place({each.name: each.first_values[path] for each in parts}) for path in paths]
         # Where the datasets disagree on the order, one of them is wrong, and its own rules will say so.
-        if orders and all(order == orders[0] for order in orders):
-            misplaced = [(part, place) for part, place in zip(orders[0], known, strict=True) if part is not place]
-            for part, place in misplaced:
-                message = "by its first row, {part} belongs in the place of {other}"
-                self._blame(part, "set.mismatch", paths[0], message, "Were the parts renamed?", other=place.name)
-            self._leave_out((part for part, _ in misplaced), "set.mismatch")
+        if not any(by_dataset) or any(each != by_dataset[0] for each in by_dataset):
+            return []
+        self._leave_out([each for each in parts if each.name in by_dataset[0]], "set.mismatch")
+        return [misplaced_parts(paths[0], by_dataset[0])]
+
+
+def _difference(found: Any, expected: Any) -> tuple[str, dict[str, Any]]:
+    """A message on a value that a part does not share with the others, and its details."""
+    if isinstance(found, Table) and isinstance(expected, Table) and len(found.values) == len(expected.values):
+        # The bits are compared, since NaN is not equal to itself.
+        at = int(np.argmax(found.values.view(np.int64) != expected.values.view(np.int64)))
+        details = {"index": at, "found": found.values[at].item(), "expected": expected.values[at].item()}
+        return "in {part} row {index} of this is {found}, but in {other} it is {expected}", details
+    details = {"found": _or_absent(found), "expected": _or_absent(expected)}
+    return "in {part} this is {found}, but in {other} it is {expected}", details
+
+
+def _or_absent(value: Any) -> Any:
+    if value is None:
+        return "absent"
+    return str(value) if isinstance(value, Table) else value
 
 
 def form_of(column: StoredColumn) -> str:

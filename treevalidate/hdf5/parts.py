@@ -25,7 +25,8 @@ class Parts:
         own: Declared floats, flags and optional datasets in which parts may differ.
         joined: The groups whose datasets are one array cut in pieces, so that no part can stand alone. Each is "/" or
             a group in it, and has two attributes: with its rows in this part, and with its rows in all the parts.
-        rising: Joined datasets whose values rise through the whole. They show a part that is out of its place.
+        rising: Datasets whose values rise from part to part, and so show one that is out of its place. Each is a
+            joined dataset, or holds the forests' ids.
         unique_forest_ids: Whether forests are numbered through all the parts, and not anew in each.
     """
 
@@ -66,6 +67,21 @@ class PartName:
         if self.digits.startswith("0") or (os.path.lexists(padded) and not os.path.lexists(plain)):
             return padded
         return plain
+
+
+def out_of_place(first_values: Mapping[str, Any]) -> dict[str, str]:
+    """Of parts whose first values should rise, those that are misplaced, each with the one whose place is its own.
+
+    {"a": 0, "b": 9, "c": 4} gives {"c": "b", "b": "c"}.
+    """
+    in_order = sorted(first_values, key=first_values.__getitem__)
+    return {part: place for part, place in zip(in_order, first_values, strict=True) if part != place}
+
+
+def misplaced_parts(path: str, places: Mapping[str, str]) -> Fault:
+    message = "by its first row, {part} belongs in the place of {other}"
+    parts = [{"part": part, "other": place} for part, place in places.items()]
+    return about_parts("set.mismatch", path, message, "Were the parts renamed?", parts)
 
 
 def about_parts(rule: str, path: str, message: str, hint: str | None, parts: Sequence[Mapping[str, Any]]) -> Fault:

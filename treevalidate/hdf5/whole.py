@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
@@ -49,10 +48,12 @@ def open_whole(
         except FaultError as error:
             error.fault.tag = error.fault.tag or part.name
             whole.faults.append(in_linked_file(error, part.name, error.fault.path).fault)
-    lost = [Obstacle(f"some parts cannot be read ({each.rule})", each.rule) for each in whole.faults]
+    if whole.faults:
+        rule = whole.faults[0].rule
+        whole.loss = Obstacle(f"some parts cannot be read ({rule})", rule)
     sifter = Sifter(readable, declared, standard)
     whole.faults += sifter.sift()
-    whole.loss = lost[0] if lost else sifter.loss
+    whole.loss = whole.loss or sifter.loss
     if sifter.parts:
         _join(whole, sifter.parts, declared, standard)
     return whole
@@ -89,41 +90,41 @@ def _find_parts(
 def _join(whole: Whole, parts: list[Part], declared: Parts, standard: Standard) -> None:
     groups: dict[str, tuple[GroupHandle, dict[str, Joint | None]]] = {}
     for path, (_, total_path) in declared.joined.items():
-        total, rows = parts[0].repeated[total_path], [each.rows(path, standard) for each in parts]
-        if whole.loss is None and isinstance(total, int) and total != sum(rows):
-            message = "this is {found}, but " + path + " has {expected} rows in all the parts"
-            hint = "Was the data changed without updating its summaries?"
-            whole.faults.append(
-                Fault("index.count", total_path, message, hint, {"found": total, "expected": sum(rows)})
-            )
+        rows = [each.rows[path] for each in parts]
+        stated = parts[0].repeated[total_path]
+        total = stated if isinstance(stated, int) else None
+        if whole.loss is None and total not in (None, sum(rows)):
+            whole.faults.append(_wrong_total(total_path, path, total, sum(rows)))
         places = _places(parts, rows, whole.count, total)
         # A part with no rows may lack the group or its datasets.
-        filled = {
-            part: Piece(part.name, part.source, length, place)
-            for part, length, place in zip(parts, rows, places, strict=True)
-            if length
-        }
-        like = open_in(next(iter(filled)).source, path) if filled else None
+        filled = [each for each in parts if each.rows[path]]
+        like = open_in(filled[0].source, path) if filled else None
         if isinstance(like, GroupHandle):
-            whole.pieces[path] = Pieces(list(filled.values()), whole.loss)
+            shares = [Piece(each.name, each.source, each.rows[path], places.get(each)) for each in filled]
+            whole.pieces[path] = pieces = Pieces(shares, total, whole.loss)
             names = dict.fromkeys(name for part in filled for name in part.columns[path])
-            groups[path] = like, {name: _joint(list(filled), path, name, whole.pieces[path]) for name in names}
+            groups[path] = like, {name: _joint(filled, path, name, pieces) for name in names}
     like_root, joints = groups.pop("/", (GroupHandle(parts[0].source), {}))
     whole.root = root = JoinedGroup(like_root, joints, None)
     root.subgroups = {like.name: JoinedGroup(like, joints, root) for like, joints in groups.values()}
 
 
-def _places(parts: list[Part], rows: list[int], count: int, total: Any) -> list[int | None]:
-    """Each part's first row in the whole: counted from the start up to a lost part, and from the end back to one."""
-    places: list[int | None] = []
-    together = sum(rows)
-    for position, (part, before) in enumerate(zip(parts, accumulate(rows, initial=0), strict=False)):
+def _wrong_total(path: str, group: str, stated: int | None, rows: int) -> Fault:
+    message = "this is {found}, but " + group + " has {expected} rows in all the parts"
+    hint = "Was the data changed without updating its summaries?"
+    return Fault("index.count", path, message, hint, {"found": stated, "expected": rows})
+
+
+def _places(parts: list[Part], rows: list[int], count: int, total: int | None) -> dict[Part, int]:
+    """Each part's first row in the whole. It is known where all the lost parts lie after it, or all before it."""
+    lost_parts = count - len(parts)
+    lost_rows = None if total is None or total < sum(rows) else total - sum(rows)
+    places = {}
+    for position, (part, rows_before) in enumerate(zip(parts, accumulate(rows, initial=0), strict=False)):
         if part.number == position:
-            places.append(before)
-        elif part.number == count - len(parts) + position and isinstance(total, int) and total >= together:
-            places.append(total - together + before)
-        else:
-            places.append(None)
+            places[part] = rows_before
+        elif part.number == position + lost_parts and lost_rows is not None:
+            places[part] = rows_before + lost_rows
     return places
 
 
