@@ -131,7 +131,7 @@ class ForestsOfRecords(Group):
 
 
 class DataFile(Group):
-    """The root of a data file."""
+    """A data file, on its own or behind a link of the container."""
 
     Nforests: Count
     """How many forests the file has."""
@@ -145,6 +145,15 @@ class DataFile(Group):
     forest_info: Annotated[ForestInfo, Field(alias="ForestInfo"), Records]
     tree_info: Annotated[TreeInfo, Field(alias="TreeInfo"), Records]
     forests: Annotated[Forests, Field(alias="Forests")]
+
+    @classmethod
+    def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:
+        # A linked file of another kind gets one finding, and not one for each thing that it lacks.
+        return cls if members & {"ForestInfo", "TreeInfo", "Forests"} else Group
+
+
+class Root(DataFile):
+    """The root of a data file."""
 
     @classmethod
     def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from treevalidate import (
     SELF,
@@ -11,6 +12,7 @@ from treevalidate import (
     Chain,
     ExpansionFactor,
     Fix,
+    Group,
     Layout,
     Nodes,
     Parts,
@@ -25,9 +27,9 @@ from treevalidate import (
 from treevalidate.checks import SLICE_RULES, check_cosmology, check_count, check_slices, check_sum
 from treevalidate.trees import IdIndex, chain_ends, signed
 
-from .models import Container, DataFile
+from .models import Container, DataFile, Root
 
-root_model = DataFile
+root_model = Root
 parts = Parts(first=0, unique_forest_ids=True)
 cosmology_group = "simulation_params"
 _UNITS = {"mass": Unit(1, h=-1), "position": Unit(1, h=-1, a=1), "radius": Unit(1e-3, h=-1, a=1), "velocity": Unit(1)}
@@ -61,7 +63,14 @@ class Totals(Validator):
         if absent:
             return
         check_count(self, "Nfiles", len(names), "the number of links to data files")
-        sizes = [_sizes(file) if file else {} for file in map(self.layout.subgroup, names)]
+        sizes = []
+        for name in names:
+            file = self.layout.subgroup(name)
+            if file is not None and file.model is Group:
+                target = getattr(grp.get(name, getlink=True), "filename", name)
+                self.flag("layout.missing", name, "a data file is required here, but {part} is not one", part=target)
+            elif file is not None:
+                sizes.append(_sizes(file))
         for what in ("forests", "trees", "halos"):
             known = [count for each in sizes if (count := each.get(what)) is not None]
             if len(known) == len(names):
@@ -117,18 +126,38 @@ class Trees(TreeValidator):
         )
         roots = ids[chain_ends(descendant)]
         self.flag_repeat(nodes, "Tree_root_ID", roots, "the id at which its descendants end", right=roots)
-        for name, own in (("desc_scale", "scale"), ("desc_pid", "pid")):
-            stored, values = nodes.values(name), nodes.values(own)
-            if stored is not None and values is not None:
-                self.flag_repeat(nodes, name, np.where(is_root, stored, values[descendant]), f"its descendant's {own}")
-        for name in ("Progenitor", "HaloInFOFgroup"):
-            if (following := nodes.follow(f"Next{name}")) is not None:
-                previous, rows = np.full(len(nodes), -1), np.flatnonzero(following >= 0)
-                previous[following[rows]] = rows - nodes.first_row[rows]
-                self.flag_repeat(nodes, f"Prev{name}", previous, f"the halo whose Next{name} this is", right=previous)
+        self._check_has_host(nodes, "upid")
+        wrong_pid = self._check_has_host(nodes, "pid")
+        self._check_copy_of_descendant(nodes, "desc_scale", "scale", is_root)
+        self._check_copy_of_descendant(nodes, "desc_pid", "pid", is_root | wrong_pid[descendant])
+        self._check_backward_link(nodes, "PrevProgenitor", "NextProgenitor")
+        self._check_backward_link(nodes, "PrevHaloInFOFgroup", "NextHaloInFOFgroup")
         first_row = getattr(nodes.column("id"), "start", 0)
         self.gather("roots", [(first_row + np.flatnonzero(is_root), ids[is_root])])
         self.gather("unsound", int(not nodes.sound.all()))
+
+    def _check_has_host(self, nodes: Nodes, name: str) -> NDArray[np.bool_]:
+        """Readers take a halo whose pid or upid is -1 for a host, so that must agree with FofID."""
+        host, outermost = nodes.follow(name), nodes.follow("FofID")
+        if host is None or outermost is None:
+            return np.zeros(len(nodes), bool)
+        bad: NDArray[np.bool_] = ((host < 0) != (outermost < 0)) & nodes.in_sound_forest
+        message = "in {count} {row|rows}, " + f"{name} and FofID disagree on whether the halo has a host"
+        self.flag_nodes("tree.inconsistent", nodes, name, bad, message, f"A host has {name} = -1 and FofID = id.")
+        return bad
+
+    def _check_copy_of_descendant(self, nodes: Nodes, name: str, source: str, is_exempt: NDArray[np.bool_]) -> None:
+        stored, values = nodes.values(name), nodes.values(source)
+        if stored is not None and values is not None:
+            expected = np.where(is_exempt, stored, values[nodes.descendant])
+            self.flag_repeat(nodes, name, expected, f"its descendant's {source}")
+
+    def _check_backward_link(self, nodes: Nodes, name: str, forward: str) -> None:
+        following = nodes.follow(forward)
+        if following is not None:
+            previous, rows = np.full(len(nodes), -1), np.flatnonzero(following >= 0)
+            previous[following[rows]] = rows - nodes.first_row[rows]
+            self.flag_repeat(nodes, name, previous, f"the halo whose {forward} this is", right=previous)
 
     def merge_forests(self, merger: Any) -> Fix | None:
         """TreeInfo has to follow, since it lists the trees forest by forest."""

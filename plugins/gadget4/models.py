@@ -11,7 +11,8 @@ from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_MASS, PLAUSIBLE_RADIUS
 Count = Annotated[int, Field(ge=0)]
 Positive = Annotated[float | None, Field(gt=0), Recommended]
 Link = Annotated[Dataset, Integers("halos")]
-Whole = Annotated[Dataset | None, Integers("halos")]
+OptionalIntegers = Annotated[Dataset | None, Integers("halos")]
+AnyFloats = Annotated[Dataset | None, Floats("halos", finite=False, written=False)]
 
 
 class Header(Group):
@@ -87,7 +88,7 @@ class TreeHalos(MayBeEmpty):
 
     SnapNum: Annotated[Dataset, Integers("halos", ge=0)]
     """The halo's snapshot, which is a row of `TreeTimes`."""
-    SubhaloNr: Annotated[Dataset | None, Ids("halos"), Recommended] = None
+    SubhaloNr: Annotated[Dataset | None, Ids("halos", ge=0), Recommended] = None
     """Its number in that snapshot's catalog."""
     TreeDescendant: Link
     """The link to its descendant."""
@@ -99,17 +100,17 @@ class TreeHalos(MayBeEmpty):
     """The link to the host of its friends-of-friends group. A host names itself."""
     TreeNextHaloInFOFgroup: Link
     """The link to the next member of that group."""
-    TreeMainProgenitor: Whole = None
+    TreeMainProgenitor: OptionalIntegers = None
     """The link to its main progenitor, which need not be the first."""
-    TreeProgenitor: Whole = None
+    TreeProgenitor: OptionalIntegers = None
     """The link to the progenitor that a search backwards in time found."""
-    TreeFirstDescendant: Whole = None
+    TreeFirstDescendant: OptionalIntegers = None
     """The link to the first halo for which that search found this one."""
-    TreeNextDescendant: Whole = None
+    TreeNextDescendant: OptionalIntegers = None
     """The link to the next halo for which it found the same progenitor."""
-    TreeID: Whole = None
+    TreeID: OptionalIntegers = None
     """The id of the halo's tree."""
-    TreeIndex: Whole = None
+    TreeIndex: OptionalIntegers = None
     """The halo's row in its tree."""
     SubhaloLen: Annotated[Dataset | None, Integers("halos", ge=0), Recommended] = None
     """How many particles it has."""
@@ -123,14 +124,18 @@ class TreeHalos(MayBeEmpty):
     """Its peculiar velocity."""
     SubhaloSpin: Annotated[Dataset | None, Floats("halos", 3, finite=False, written=False)] = None
     """Its angular momentum for each unit of mass."""
-    SubhaloVelDisp: Annotated[Dataset | None, Floats("halos", finite=False, written=False)] = None
+    SubhaloVelDisp: AnyFloats = None
     """Its velocity dispersion."""
-    SubhaloVmax: Annotated[Dataset | None, Floats("halos", finite=False, written=False)] = None
+    SubhaloVmax: AnyFloats = None
     """Its greatest circular velocity."""
-    SubhaloVmaxRad: Annotated[Dataset | None, Floats("halos", finite=False, written=False), PLAUSIBLE_RADIUS] = None
+    SubhaloVmaxRad: Annotated[AnyFloats, PLAUSIBLE_RADIUS] = None
     """The radius at which that is reached."""
-    SubhaloHalfmassRad: Annotated[Dataset | None, Floats("halos", finite=False, written=False), PLAUSIBLE_RADIUS] = None
+    SubhaloHalfmassRad: Annotated[AnyFloats, PLAUSIBLE_RADIUS] = None
     """The physical radius that holds half of its mass."""
+    SubhaloIDMostbound: Annotated[Dataset | None, Ids("halos", written=False)] = None
+    """The id of its most bound particle."""
+    GroupNr: Annotated[Dataset | None, Integers("halos", written=False)] = None
+    """The number of its friends-of-friends group in its snapshot's catalog."""
 
 
 class TreeTimes(Group):

@@ -20,11 +20,7 @@ from treevalidate import (
     Universe,
     Validator,
 )
-from treevalidate.checks import (
-    check_cosmology,
-    check_count,
-    check_epochs_agree,
-)
+from treevalidate.checks import check_cosmology, check_count, check_epochs_agree
 
 from .models import Root
 
@@ -65,30 +61,39 @@ class Summaries(Validator):
     rules = ("layout.missing", "index.count", "tree.epoch-mismatch", "value.implausible", "file.empty")
 
     def validate(self, grp: Any) -> None:
-        root = self.layout
         check_cosmology(self, "parameters/HubbleParam", "parameters/Omega0", "parameters/OmegaBaryon")
-        for field, what in (("table", "trees"), ("halos", "halos")):
-            group = root.group(field)
-            rows = group.sizes.get(what) if group else None
-            is_absent = not root.has(field) or (group is not None and group.model is Group)
-            total = root.get(f"header/N{what}_Total")
-            if is_absent and total == 0 and field == "halos":
-                self.flag("file.empty", "", "there are no halos")
-            if (root.number("header/NumFiles") or 1) > 1:
-                # The counts of several parts are checked as they are joined.
-                continue
-            if is_absent and total != 0:
-                message = f"this group and its datasets are required for the {what}"
-                self.flag("layout.missing", root.path_of(field), message)
-            check_count(self, f"header/N{what}_Total", rows, f"the number of {what}")
-            check_count(self, f"header/N{what}_ThisFile", rows, f"the number of {what}")
-        redshifts = root.dataset("times/Redshift")
-        check_count(
-            self, "header/LastSnapShotNr", redshifts.rows - 1 if redshifts else None, "the last row of TreeTimes"
-        )
-        is_cosmological = root.get("parameters/ComovingIntegrationOn")
+        if self._is_absent("halos") and self.layout.get("header/Nhalos_Total") == 0:
+            self.flag("file.empty", "", "there are no halos")
+        # The counts of several parts are checked as they are joined.
+        if (self.layout.number("header/NumFiles") or 1) == 1:
+            self._check_counts("table", "trees")
+            self._check_counts("halos", "halos")
+        self._check_times()
+
+    def _is_absent(self, field: str) -> bool:
+        """An empty group is as good as none."""
+        group = self.layout.group(field)
+        return not self.layout.has(field) or (group is not None and group.model is Group)
+
+    def _check_counts(self, field: str, what: str) -> None:
+        root, total, own = self.layout, f"header/N{what}_Total", f"header/N{what}_ThisFile"
+        if self._is_absent(field) and root.get(total) != 0:
+            self.flag("layout.missing", root.path_of(field), f"this group and its datasets are required for the {what}")
+        group = root.group(field)
+        rows = group.sizes.get(what) if group else None
+        check_count(self, total, rows, f"the number of {what}")
+        check_count(self, own, rows, f"the number of {what}")
+
+    def _check_times(self) -> None:
+        redshifts = self.layout.dataset("times/Redshift")
+        if redshifts is not None:
+            check_count(self, "header/LastSnapShotNr", redshifts.rows - 1, "the last row of TreeTimes")
+        is_cosmological = self.layout.get("parameters/ComovingIntegrationOn")
         if is_cosmological and self.need("times/Time", "times/Redshift", rules=["tree.epoch-mismatch"]):
-            check_epochs_agree(self, self.read("times/Time"), self.read("times/Redshift"))
+            redshift = self.read("times/Redshift")
+            # Redshifts that rise get their finding from the check of the trees.
+            if not (redshift.values[1:] > redshift.values[:-1]).any():
+                check_epochs_agree(self, self.read("times/Time"), redshift)
 
 
 class Trees(TreeValidator):
@@ -128,7 +133,9 @@ class Trees(TreeValidator):
         self.flag_repeat(nodes, "TreeIndex", places, "the halo's row in its tree", right=places)
         if nodes.forest_id is not None:
             self.flag_repeat(nodes, "TreeID", nodes.forest_id, "the id that TreeTable gives the tree")
-        main = nodes.follow("TreeMainProgenitor")
-        if main is not None and nodes.follow("TreeDescendant") is not None:
-            expected = np.where((main >= 0) & (nodes.descendant[main] == rows), main, -1)
-            self.flag_repeat(nodes, "TreeMainProgenitor", expected, "a halo whose descendant this is")
+        main, first = nodes.follow("TreeMainProgenitor"), nodes.follow("TreeFirstProgenitor")
+        if main is not None and first is not None and nodes.follow("TreeDescendant") is not None:
+            # Any progenitor may be the main one, but a halo that has progenitors must name one.
+            is_progenitor = (main >= 0) & (nodes.descendant[main] == rows)
+            expected = np.where(is_progenitor, main, first)
+            self.flag_repeat(nodes, "TreeMainProgenitor", expected, "one of the halos whose descendant this is")

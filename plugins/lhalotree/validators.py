@@ -144,17 +144,21 @@ class Trees(TreeValidator):
     def validate(self, grp: Any) -> None:
         numbers = {int(name.removeprefix("Tree")) for name in self.layout.names("trees")}
         lengths, stated = self.layout.dataset("header/TreeNHalos"), self.layout.get("header/NtreesPerFile")
-        # Where the header agrees with itself on more trees, it is believed.
-        trees = max(len(numbers), stated) if lengths and lengths.rows == stated else len(numbers)
+        trees = len(numbers)
+        if lengths is not None and lengths.rows == stated:
+            # Where the header agrees with itself on more trees, it is believed.
+            trees = max(trees, lengths.rows)
         absent = set(range(trees)) - numbers
-        for number in absent:
-            self.flag("layout.missing", f"Tree{number}", "this tree is required: trees are numbered from 0 with no gap")
-        self._is_complete = not absent
-        if self._is_complete and lengths and lengths.rows != trees:
+        self._has_a_length_for_each_tree = False
+        if absent:
+            message = "this tree is required: trees are numbered from 0 with no gap"
+            for number in sorted(absent):
+                self.flag("layout.missing", f"Tree{number}", message)
+        elif lengths is not None and lengths.rows != trees:
             message = "TreeNHalos has {rows} rows, but there are {trees} trees"
             self.flag("index.count", lengths.path, message, rows=lengths.rows, trees=trees)
-            self._is_complete = False
-        elif self._is_complete:
+        else:
+            self._has_a_length_for_each_tree = True
             check_count(self, "header/NtreesPerFile", trees, "the number of trees")
         super().validate(grp)
 
@@ -165,9 +169,12 @@ class Trees(TreeValidator):
 
     def finish(self) -> None:
         tables = self.totals().get("sizes")
-        if not self._is_complete or not tables or not self.need("header/TreeNHalos", rules=["index.count"]):
+        if not tables or not self._has_a_length_for_each_tree:
             return
-        stated, (numbers, sizes) = self.read("header/TreeNHalos"), np.concatenate(tables).T
+        if not self.need("header/TreeNHalos", rules=["index.count"]):
+            return
+        stated = self.read("header/TreeNHalos")
+        numbers, sizes = np.concatenate(tables).T
         actual = stated.values.astype(np.int64)
         actual[numbers] = sizes
         message = "{count} {row|rows} of TreeNHalos {is not the length of its tree|are not the lengths of their trees}"

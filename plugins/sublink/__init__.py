@@ -14,35 +14,47 @@ def recognise(root: Any) -> bool:
 
 
 def resembles(root: Any) -> str | None:
-    if "RowNum" in root and "SubhaloID" in root and not recognise(root):
-        return "a table of SubLink offsets"
-    ids, snapshots = (_integers(root, name) for name in ("SubhaloID", "SnapNum"))
-    if ids is None or snapshots is None or not recognise(root):
+    if not recognise(root):
+        return "a table of SubLink offsets" if "RowNum" in root and "SubhaloID" in root else None
+    ids, snapshots = _integers(root, "SubhaloID"), _integers(root, "SnapNum")
+    if ids is None or snapshots is None:
         return None
     # A cutout keeps its links as they were, so they lead out of the file.
-    if len(ids) <= _LONGEST_BRANCH and len(set(snapshots[:].tolist())) == len(ids):
-        inside = {-1, *ids[:].tolist()}
-        links = (_integers(root, name) for name in _SIDEWAYS)
-        has_every_link = not ({each for column in links if column for each in column[:].tolist()} - inside)
-        descendants = _integers(root, "DescendantID")
-        if not has_every_link or (descendants and descendants[snapshots[:].argmax()] not in inside):
-            return "a cutout of one branch of a SubLink tree, whose links rightly lead out of the file"
+    if len(ids) <= _LONGEST_BRANCH and _is_one_branch_of_many(root, ids[:], snapshots[:]):
+        return "a cutout of one branch of a SubLink tree, whose links rightly lead out of the file"
     if _is_cut_from_a_larger_tree(root, ids):
         return "a cutout of one halo's SubLink tree, whose links to its neighbours rightly lead out of the file"
     return None
 
 
+def _is_one_branch_of_many(root: Any, ids: Any, snapshots: Any) -> bool:
+    """Whether no two rows share a snapshot, and a link leads out sideways or from the latest row."""
+    if len(set(snapshots.tolist())) < len(snapshots):
+        return False
+    targets = set()
+    for name in _SIDEWAYS:
+        if (links := _integers(root, name)) is not None:
+            targets.update(links[:].tolist())
+    if (descendants := _integers(root, "DescendantID")) is not None:
+        targets.add(int(descendants[snapshots.argmax()]))
+    return not targets <= {-1, *ids.tolist()}
+
+
 def _is_cut_from_a_larger_tree(root: Any, ids: Any) -> bool:
     """Whether the rows are all the first halo's progenitors, and that halo links to later or earlier ones."""
-    last, following, trees = (
-        _integers(root, each) for each in ("LastProgenitorID", "NextSubhaloInFOFGroupID", "TreeID")
-    )
-    if not last or last[0] != ids[-1]:
+
+    def of_first_halo(name: str) -> int:
+        column = _integers(root, name)
+        return -1 if column is None else int(column[0])
+
+    first_id, last_id, tree_id = int(ids[0]), int(ids[-1]), of_first_halo("TreeID")
+    if last_id < 0 or of_first_halo("LastProgenitorID") != last_id:
         return False
-    if following and following[0] > ids[-1]:
+    if of_first_halo("NextSubhaloInFOFGroupID") > last_id:
         return True
-    upwards = (_integers(root, name) for name in ("DescendantID", "FirstSubhaloInFOFGroupID"))
-    return bool(trees) and any(column and trees[0] <= column[0] < ids[0] for column in upwards)
+    # A tree's ids begin at its TreeID.
+    upwards = map(of_first_halo, ("DescendantID", "FirstSubhaloInFOFGroupID"))
+    return tree_id >= 0 and any(tree_id <= link < first_id for link in upwards)
 
 
 def _integers(root: Any, name: str) -> Any:

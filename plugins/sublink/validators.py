@@ -96,7 +96,7 @@ class Basic(Group):
 
 
 root_model = Root
-parts = Parts(first=0, unique_forest_ids=True)
+parts = Parts(first=0, rising=("/TreeID", "/Tree/TreeID"), unique_forest_ids=True)
 
 
 def read_universe(halos: Layout) -> Universe:
@@ -132,11 +132,8 @@ class Trees(TreeValidator):
     )
 
     def check_nodes(self, nodes: Nodes) -> None:
-        ids, first, following = (
-            nodes.values("SubhaloID"),
-            nodes.follow("FirstProgenitorID"),
-            nodes.follow("NextProgenitorID"),
-        )
+        ids = nodes.values("SubhaloID")
+        first, following = nodes.follow("FirstProgenitorID"), nodes.follow("NextProgenitorID")
         if ids is None or first is None or following is None or nodes.follow("DescendantID") is None:
             return
         # The last of each halo's chain of progenitors.

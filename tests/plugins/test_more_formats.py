@@ -8,7 +8,7 @@ from tests.changes import as_type, both, cases, drop, group, move, poke, put, re
 from tests.properties.support import check
 from treevalidate import validate
 from treevalidate.testing import Expected as E
-from treevalidate.testing import assert_findings
+from treevalidate.testing import assert_findings, sound_file
 
 H, F = "/TreeHalos", "/Forests"
 NO_HALOS = both(*(put(f"/Header@N{what}_{where}", 0) for what in ("trees", "halos") for where in ("ThisFile", "Total")))
@@ -68,6 +68,13 @@ def as_records(source, target, order="="):
         "wrong place": one(f"{H}/TreeIndex", 9, 0, "tree.inconsistent"),
         "wrong tree": one(f"{H}/TreeID", 9, 0, "tree.inconsistent"),
         "another's main progenitor": one(f"{H}/TreeMainProgenitor", 2, 7, "tree.inconsistent"),
+        "no main progenitor": one(f"{H}/TreeMainProgenitor", 2, -1, "tree.inconsistent"),
+        "a negative number": one(f"{H}/SubhaloNr", 2, -1, "value.range"),
+        "a short standard column": (put(f"{H}/GroupNr", [0, 1]), E("layout.shape", f"{H}/GroupNr")),
+        "redshifts reversed": (
+            remake("/TreeTimes/Redshift", np.flip),
+            E("tree.epoch-mismatch", "/TreeTimes/Redshift", 3),
+        ),
         "a second main progenitor": poke(f"{H}/TreeMainProgenitor", 2, 4),
         "a progenitor found by looking back": poke(f"{H}/TreeProgenitor", 2, 7),
         "a later progenitor": one(f"{H}/TreeProgenitor", 2, 0, "tree.time-order"),
@@ -134,6 +141,9 @@ CONSISTENT = {
     "the row disagrees with the id": one(f"{F}/Descendant", 4, 6, "tree.inconsistent"),
     "the row leads nowhere": one(f"{F}/Descendant", 4, 8, "tree.descendant-missing"),
     "lost outer host": one(f"{F}/upid", 5, 77, "tree.host-missing"),
+    "a subhalo with no pid": one(f"{F}/pid", 5, -1, "tree.inconsistent"),
+    "a subhalo with no upid": one(f"{F}/upid", 5, -1, "tree.inconsistent"),
+    "a host with a pid": one(f"{F}/pid", 4, 1004, "tree.inconsistent"),
     "stale count": one(f"{F}/num_prog", 2, 1, "index.count"),
     "stale scale": one(f"{F}/desc_scale", 2, 0.9, "tree.inconsistent"),
     "stale root": one(f"{F}/Tree_root_ID", 2, 1009, "tree.inconsistent"),
@@ -171,12 +181,17 @@ def test_consistent_trees_tables(make, change, expected):
     assert_findings(validate(make("consistent-trees", change)), *expected)
 
 
+def foreign_file(container):
+    sound_file("gadget4", "forest_1.h5")
+
+
 @cases(
     {
         "sound": both(),
         "a stale path": put("/File1", h5py.ExternalLink("/gone/forest_1.h5", "/")),
         "a lost file": (put("/File1", h5py.ExternalLink("lost.h5", "/")), E("file.broken-link", "/File1")),
         "a lost link": (drop("/File1"), E("layout.missing", "/File1")),
+        "a foreign file": (foreign_file, E("layout.missing", "/File1")),
         "a stale total": (put("/@TotNhalos", 24), E("index.count", "/@TotNhalos")),
         "a fault in a file": (
             poke(f"/File1{F}/desc_id", 3, 5),

@@ -26,6 +26,8 @@ from treevalidate.testing import assert_findings
         ("galacticus", "trees.{}.hdf5", [3, 17, 250], []),
         ("galacticus", "trees.{}.hdf5", [7], []),
         ("sublink", "tree_extended.{}.hdf5", [1, 2, 3], [0]),
+        ("sublink", "tree_extended.{}.hdf5", [4, 5], [0, 1, 2, 3]),
+        ("sublink", "tree_extended.{}.hdf5", [4, 17], []),
         ("consistent-trees", "forest_{}.h5", [0, 2, 3], [1]),
     ],
 )
@@ -73,6 +75,17 @@ def test_strays_neither_fill_a_gap_nor_make_one():
     assert_findings(validate_set("."))
     os.remove(paths[2])
     assert "trees.2.hdf5 is missing" in validate_set(".").findings[0].message
+
+
+def test_sublink_parts_under_each_others_names():
+    paths = [write_part("sublink", f"tree.{name}.hdf5", number) for name, number in enumerate([0, 2, 1, 3])]
+    report = validate_set(paths)
+    assert_findings(report, E("set.mismatch", "/TreeID", 2))
+    assert "tree.2.hdf5 belongs in the place of tree.1.hdf5" in report.findings[0].message
+
+
+def test_the_order_in_which_parts_are_given_does_not_matter():
+    assert_findings(validate_set(write_set("sublink", numbers=range(11, -1, -1))))
 
 
 def test_a_part_that_was_not_given():

@@ -64,6 +64,11 @@ def test_a_container_stands_for_its_files():
         copies = E("set.duplicate-forest", "/ForestInfo/ForestID", 3)
         assert_findings(report, E("set.mismatch", "/simulation_params@hubble", 1), copies)
         assert [each.examples[0]["part"] for each in report.findings] == ["forest_1.h5", "forest_2.h5"]
+    write_part("gadget4", "forest_2.h5", 2)
+    change_file("forest_1.h5", put("/simulation_params@hubble", 0.7))
+    report = validate_set("forest.h5")
+    assert (report.status, report.findings) == ("invalid", [])
+    assert "forest_2.h5 is not one" in report.files[0].findings[0].message
 
 
 def test_a_whole_checks_its_own_parts(make):

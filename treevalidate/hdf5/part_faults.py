@@ -63,7 +63,7 @@ class Sifter:
                 self._blame(part, "set.mismatch", path, message, _ANOTHER_RUN, other=usual.name, **details)
             else:
                 message = "{part} is another kind of file than the other parts"
-                self._blame(part, "set.mismatch", "/", message, _ANOTHER_RUN)
+                self._blame(part, "set.mismatch", "/", message, "Was it overwritten, or never finished?")
         self._leave_out(foreign, "set.mismatch")
 
     def _check_counts(self, group: str) -> None:

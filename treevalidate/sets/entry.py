@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ..engine.plan import Plan
 from ..engine.run import NOT_READ, Run
 from ..engine.scheduler import JobScheduler
 from ..engine.verdict import make_report
-from ..faults import Obstacle
+from ..faults import Fault, Obstacle
 from ..hdf5.parts import Parts
 from ..options import Options
 from ..phrases import counted, first_few, without_numbers
@@ -22,7 +22,7 @@ from . import mismatches
 from .forests import AllForests
 from .mismatches import Vote
 from .notes import Fact, Notes, PartNotes
-from .numbering import missing_parts
+from .numbering import missing_parts, renamed_parts
 
 _FOREST_RULES = ("set.duplicate-forest", "set.shared-id")
 _RULES = ("set.missing-part", "set.mismatch", *_FOREST_RULES)
@@ -46,8 +46,13 @@ def set_report(files: Sequence[File], options: Options) -> SetReport:
     if not options.skip_validation:
         run.collector.tried.update(_RULES)
         alike = _check_types(run, members)
-        _check_numbers(run, members, alike)
-        _compare(run, alike)
+        declared = next((each.notes.declared for each in alike if each.notes is not None), Parts())
+        faults = _check_numbers(run, members, alike, declared)
+        faults += _compare_headers(alike)
+        faults += _compare_forests(run, alike, declared)
+        # A part that is lost, foreign or copied may well upset the order too.
+        for fault in faults or renamed_parts(_parts_of(alike), declared.rising):
+            run.add(fault)
         _note_what_is_left_out(run, members, alike)
     entry = make_report(run, nothing, _name_of([each.name for each in files]), stopped=False)
     reports = [each.report for each in files]
@@ -67,14 +72,21 @@ def _with_files(entry: SetReport, alike: Sequence[Report]) -> SetReport:
     # A whole checks its own parts.
     broken = {finding.rule for each in entry.files for finding in each.findings}
     entry.passed = [rule for rule in entry.passed if rule not in broken]
-    for status in ("unchecked", "invalid") if entry.scope != "none" else ():
-        names = [each.file for each in entry.files if each.status == status]
-        if names:
-            verb = "is" if len(names) == 1 else "are"
-            entry.caveats.insert(0, f"{counted(len(names), 'file')} {verb} {status}: {first_few(names)}")
-            if entry.status != "invalid":
-                entry.status = status
+    if entry.scope != "none":
+        _pass_on_status(entry, "unchecked")
+        _pass_on_status(entry, "invalid")
     return entry
+
+
+def _pass_on_status(entry: SetReport, status: Literal["unchecked", "invalid"]) -> None:
+    """A set is no better than its worst file."""
+    names = [each.file for each in entry.files if each.status == status]
+    if not names:
+        return
+    verb = "is" if len(names) == 1 else "are"
+    entry.caveats.insert(0, f"{counted(len(names), 'file')} {verb} {status}: {first_few(names)}")
+    if entry.status != "invalid":
+        entry.status = status
 
 
 def _without_contained(files: Sequence[File]) -> list[File]:
@@ -87,6 +99,10 @@ def _without_contained(files: Sequence[File]) -> list[File]:
 
 def _is_container(file: File) -> bool:
     return file.notes is not None and file.notes.is_container
+
+
+def _is_whole(file: File) -> bool:
+    return file.notes is not None and file.notes.is_whole
 
 
 def _format_of(report: Report) -> str:
@@ -104,52 +120,53 @@ def _check_types(run: Run, files: Sequence[File]) -> list[File]:
     return [each for each in files if each.report.type == found.usual.fact.value]
 
 
-def _check_numbers(run: Run, files: Sequence[File], alike: Sequence[File]) -> None:
-    noted = [each.notes for each in alike if each.notes is not None]
-    declared = noted[0].declared if noted else Parts()
+def _check_numbers(run: Run, files: Sequence[File], alike: Sequence[File], declared: Parts) -> list[Fault]:
     # A file that is unreadable or foreign holds a place in the series only if it is named like the others.
     kinds = {without_numbers(os.path.basename(each.name)) for each in alike or files}
     names = [
         each.name
         for each in files
-        if without_numbers(os.path.basename(each.name)) in kinds
-        and not (each.notes and (each.notes.is_whole or each.notes.is_container))
+        if without_numbers(os.path.basename(each.name)) in kinds and not (_is_whole(each) or _is_container(each))
     ]
     if not names:
-        return
-    counts = Counter(part.count for each in noted for part in each.parts if part.count and not each.is_whole)
+        return []
+    counts = Counter(part.count for _, part in _parts_of([each for each in alike if not _is_whole(each)]) if part.count)
     # Where the headers disagree, that is the finding, and only a majority is believed.
     count = next((each for each, votes in counts.items() if 2 * votes > counts.total()), None)
     faults = missing_parts(names, declared.first, count, declared.count or "/")
     if faults is None:
         run.skip(["set.missing-part"], Obstacle("the files' names are not a series, and no header counts them"))
-    for fault in faults or ():
-        run.add(fault)
+    return faults or []
 
 
-def _compare(run: Run, files: Sequence[File]) -> None:
-    parts: list[tuple[str, PartNotes]] = []
-    epochs: list[Vote] = []
+def _parts_of(files: Sequence[File]) -> list[tuple[str, PartNotes]]:
+    """The notes on each part, by its name. A container has several."""
+    parts = []
     for file in files:
-        has_errors = any(each.severity == "error" for each in file.report.findings)
         for part in file.notes.parts if file.notes else ():
-            name = file.name
-            if part.linked_name:
-                name = os.path.normpath(os.path.join(os.path.dirname(name), part.linked_name))
-            parts.append((name, part))
-            # One wrong node must not speak for its snapshot.
+            linked = os.path.normpath(os.path.join(os.path.dirname(file.name), part.linked_name))
+            parts.append((linked if part.linked_name else file.name, part))
+    return parts
+
+
+def _compare_headers(files: Sequence[File]) -> list[Fault]:
+    epochs = []
+    for file in files:
+        # One wrong node must not speak for its snapshot.
+        has_errors = any(each.severity == "error" for each in file.report.findings)
+        for name, part in _parts_of([file]):
             table = part.stated_epochs or (None if has_errors else part.node_epochs)
             if table is not None:
                 epochs.append(Vote(name, table))
-    faults = list(mismatches.differing_facts(parts))
+    faults = list(mismatches.differing_facts(_parts_of(files)))
     blamed = {each.path for each in faults}
-    faults += [each for each in mismatches.differing_epochs(epochs) if each.path not in blamed]
-    ids_are_unique = any(each.notes.declared.unique_forest_ids for each in files if each.notes)
-    if not ids_are_unique:
+    return faults + [each for each in mismatches.differing_epochs(epochs) if each.path not in blamed]
+
+
+def _compare_forests(run: Run, files: Sequence[File], declared: Parts) -> list[Fault]:
+    if not declared.unique_forest_ids:
         run.skip(["set.shared-id"], Obstacle("this format does not number its forests through the set"))
-    faults += AllForests(parts, run.options.examples).faults(ids_are_unique)
-    for fault in faults:
-        run.add(fault)
+    return list(AllForests(_parts_of(files), run.options.examples).faults(declared.unique_forest_ids))
 
 
 def _note_what_is_left_out(run: Run, files: Sequence[File], alike: Sequence[File]) -> None:

@@ -101,10 +101,10 @@ def facts_of_forest_groups(layout: Layout, tree: Tree) -> dict[str, Fact]:
     """Where each forest is a group, the optional datasets of the first stand for those of all."""
     if not isinstance(tree.forests, EachGroup):
         return {}
-    model, names = fields_of(layout.model)[tree.forests.field].model, layout.names(tree.forests.field)
+    model = fields_of(layout.model)[tree.forests.field].model
+    names = layout.names(tree.forests.field)
     first = layout.subgroup(names[0]) if names else None
-    # A model that is chosen by a group's content says that the groups may differ.
-    if first is None or model is None or any("choose" in vars(each) for each in model.__mro__ if each is not Group):
+    if first is None or model is None or _is_chosen_by_content(model):
         return {}
     facts = {}
     for name, field in fields_of(model).items():
@@ -113,6 +113,11 @@ def facts_of_forest_groups(layout: Layout, tree: Tree) -> dict[str, Fact]:
             fact = Fact(join(first.path, field.stored_as), PRESENT if is_there else None)
             facts[f"{tree.forests.field}/{name}"] = fact
     return facts
+
+
+def _is_chosen_by_content(model: type[Group]) -> bool:
+    """A model with a `choose` of its own says that its groups may differ."""
+    return any("choose" in vars(each) for each in model.__mro__ if each is not Group)
 
 
 def stated_epochs(layout: Layout, tree: Tree) -> tuple[Fact | None, dict[str, Fact]]:

@@ -28,6 +28,7 @@ def fingerprints(nodes: Nodes) -> Array:
         forests["node_ids"] = np.add.reduceat(_mixed(ids.view(np.uint64)), starts)
     if (masses := nodes.values("mass")) is not None:
         forests["masses"] = np.add.reduceat(_mixed(_bits(masses).astype(np.uint64)), starts)
+    # One sum for each axis, which are then mixed into one hash.
     sums = [np.add.reduceat(_bits(each), starts, dtype=np.uint64) for each in _coordinates(nodes)]
     for each in sums:
         forests["positions"] = _mixed(forests["positions"] + each)
@@ -61,6 +62,7 @@ def _coordinates(nodes: Nodes) -> list[Array]:
 
 
 def _bits(values: Array) -> Array:
+    """Floats as integers, whose sum is the same in any order. 1.0 gives 0x3F800000."""
     with np.errstate(all="ignore"):
         return values.astype(np.float32).view(np.uint32)
 

@@ -24,19 +24,20 @@ class AllForests:
 
     def faults(self, ids_are_unique: bool) -> Iterator[Fault]:
         """`ids_are_unique` says that the format numbers its forests through the set."""
+        # For each forest, the one in an earlier part that it is a copy of, or that only has its id. None is -1.
+        original, namesake = np.full((2, len(self._forests)), -1)
         forests = self._forests
-        # For each forest, the one in an earlier part that it is a copy of, or -1.
-        original = np.full(len(forests), -1)
-        self._match_copied_parts(original)
+        # Sorting by several fields is slow, so it is kept for the forests that pass this rough test.
         alike = _is_repeated(forests["masses"] ^ forests["positions"] ^ forests["nodes"].view(np.uint64))
         has_positions = forests["positions"] != 0
-        self._match_telling(original, alike & has_positions, ("nodes", "masses", "positions"))
         has_many_masses = (forests["masses"] != 0) & (forests["nodes"] >= _LEAST_TOLD_BY_MASS)
-        self._match_telling(original, alike & has_many_masses, ("nodes", "masses", "positions", "node_ids"))
-        namesake = np.full(len(forests), -1)
+
+        self._match_copied_parts(original)
+        self._match_distinctive(original, alike & has_positions, ("nodes", "masses", "positions"))
+        self._match_distinctive(original, alike & has_many_masses, ("nodes", "masses", "positions", "node_ids"))
         if ids_are_unique:
             shares_id = _is_repeated(forests["id"])
-            self._match(original, alike & shares_id, FOREST.names or ())
+            self._match(original, alike & shares_id, ("id", "nodes", "masses", "positions", "node_ids"))
             self._match_unlike_parts(original, shares_id)
             self._match(namesake, shares_id & (original < 0), ("id",))
         if (original >= 0).any():
@@ -46,11 +47,13 @@ class AllForests:
 
     def _match_copied_parts(self, matches: Array) -> None:
         """A part that equals another from end to end is a copy, even if no one forest of it could show that."""
-        start, start_of = 0, dict[bytes, int]()
+        start = 0
+        start_by_checksum: dict[bytes, int] = {}
         for _, notes in self._parts:
             own = notes.forests
-            if own["positions"].any() or (own["masses"].any() and own["nodes"].sum() >= _LEAST_TOLD_BY_MASS):
-                earlier = start_of.setdefault(hashlib.sha256(own.view(np.uint8).data).digest(), start)
+            has_many_masses = own["masses"].any() and own["nodes"].sum() >= _LEAST_TOLD_BY_MASS
+            if has_many_masses or own["positions"].any():
+                earlier = start_by_checksum.setdefault(hashlib.sha256(own.view(np.uint8).data).digest(), start)
                 if earlier != start:
                     matches[start : start + len(own)] = earlier + np.arange(len(own))
             start += len(own)
@@ -61,11 +64,13 @@ class AllForests:
         is_new = (self._part[firsts] != self._part[rows]) & (matches[rows] < 0)
         matches[rows[is_new]] = firsts[is_new]
 
-    def _match_telling(self, matches: Array, among: Mask, fields: Sequence[str]) -> None:
-        """As `_match`, but values that repeat within one part do not tell a forest from others."""
+    def _match_distinctive(self, matches: Array, among: Mask, fields: Sequence[str]) -> None:
+        """As `_match`, but only by values that no part has twice. Others do not tell one forest from the next."""
         rows, firsts = self._equals(among, fields)
-        follows_own_part = (firsts[1:] == firsts[:-1]) & (self._part[rows[1:]] == self._part[rows[:-1]])
-        is_new = (rows != firsts) & (matches[rows] < 0) & ~np.isin(firsts, firsts[1:][follows_own_part])
+        parts = self._part[rows]
+        repeats_in_its_part = (firsts[1:] == firsts[:-1]) & (parts[1:] == parts[:-1])
+        is_commonplace = np.isin(firsts, firsts[1:][repeats_in_its_part])
+        is_new = (rows != firsts) & (matches[rows] < 0) & ~is_commonplace
         matches[rows[is_new]] = firsts[is_new]
 
     def _match_unlike_parts(self, matches: Array, among: Mask) -> None:
@@ -88,7 +93,8 @@ class AllForests:
         for name in fields:
             values = self._forests[name][rows]
             begins_run[1:] |= values[1:] != values[:-1]
-        return rows, rows[begins_run][np.cumsum(begins_run) - 1]
+        run_of_row = np.cumsum(begins_run) - 1
+        return rows, rows[begins_run][run_of_row]
 
     def _copies(self, original: Array) -> Fault:
         row = int((original >= 0).argmax())

@@ -66,6 +66,7 @@ def differing_facts(parts: Sequence[tuple[str, PartNotes]]) -> Iterator[Fault]:
             votes[key].append(Vote(name, fact))
     for each in votes.values():
         values = [vote.fact.value for vote in each]
+        # The usual case, which is far quicker to see than the camps.
         if values.count(values[0]) == len(values):
             continue
         found = split(each, same_value)
@@ -75,9 +76,9 @@ def differing_facts(parts: Sequence[tuple[str, PartNotes]]) -> Iterator[Fault]:
 
 def differing_epochs(votes: Sequence[Vote]) -> Iterator[Fault]:
     """Only the snapshots that two parts both have are compared."""
-    by_snapshot: dict[int, list[Vote]] = defaultdict(list)
     if all(each.fact.value == votes[0].fact.value for each in votes):
         return
+    by_snapshot: dict[int, list[Vote]] = defaultdict(list)
     for part, fact in votes:
         for number, expansion in fact.value.items():
             by_snapshot[number].append(Vote(part, Fact(fact.path, expansion)))

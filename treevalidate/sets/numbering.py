@@ -1,4 +1,4 @@
-"""Find the parts that are missing, from the names of those that are there."""
+"""Find the parts that are missing or were renamed, from the names of those that are there."""
 
 import math
 import os
@@ -9,11 +9,13 @@ from itertools import pairwise, product
 
 from ..faults import Fault
 from ..hdf5.part_contents import MOST_PARTS
-from ..hdf5.parts import PartName, about_parts
-from ..phrases import without_numbers
+from ..hdf5.parts import PartName, about_parts, misplaced_parts, out_of_place
+from ..phrases import natural_order, without_numbers
+from .notes import PartNotes
 
 _DIGITS = re.compile(r"([0-9]+)")
 _LOST = "Its trees would be left out of every result. Did a job fail, or was a copy cut short?"
+_LEFT_OVER = "Are some left over from an earlier run, or from another one?"
 _NOT_GIVEN = "It is on the disk, but is not among the files that were checked. With --set, give every part."
 
 
@@ -36,11 +38,14 @@ class Series:
         """The absent names, or None if the numbers are too sparse to be a series."""
         if not self._axes or any(map(_has_even_stride, self._axes)):
             return None
-        for start in (first, None):
-            spans = [range(min(each) if start is None else min(start, *each), max(each) + 1) for each in self._axes]
-            if math.prod(span.stop - span.start for span in spans) <= 2 * len(self.names):
-                return self._absent(spans)
-        return None
+        own_spans = [range(min(each), max(each) + 1) for each in self._axes]
+        spans = own_spans if first is None else [range(min(first, each.start), each.stop) for each in own_spans]
+        if _size(spans) <= 2 * len(self.names):
+            return self._absent(spans)
+        if _size(own_spans) > 2 * len(self.names):
+            return None
+        # 6, 7, 8 are a series among themselves, so a format that counts from 0 has lost 0 to 5.
+        return self._absent(spans if len(spans) == 1 and _size(spans) <= MOST_PARTS else own_spans)
 
     def short_of(self, count: int) -> list[str] | None:
         """The absent names among this many from 0, or None if the names do not number them so."""
@@ -64,6 +69,11 @@ class Series:
         return "".join(pieces)
 
 
+def _size(spans: Sequence[range]) -> int:
+    # `len` fails on a range that is longer than 2^63.
+    return math.prod(span.stop - span.start for span in spans)
+
+
 def _has_even_stride(numbers: Sequence[int]) -> bool:
     """0, 2, 4 were numbered so on purpose."""
     steps = [later - earlier for earlier, later in pairwise(sorted(set(numbers)))]
@@ -77,12 +87,9 @@ def missing_parts(names: Sequence[str], first: int | None, count: int | None, co
         absent = all_series[0].short_of(count) if len(all_series) == 1 else None
         if absent:
             return [_missing(absent, count_path, f"of the {count:,} parts that the headers count, {{part}} is missing")]
-        message = "the headers count {expected} parts, but the set has {found}"
-        return [Fault("set.missing-part", count_path, message, _LOST, {"expected": count, "found": len(names)})]
+        return [_miscounted("set.missing-part", count_path, _LOST, count, len(names))]
     if count is not None and len(names) > count > 1:
-        message = "the headers count {expected} parts, but the set has {found}"
-        hint = "Are some left over from an earlier run, or from another one?"
-        return [Fault("set.mismatch", count_path, message, hint, {"expected": count, "found": len(names)})]
+        return [_miscounted("set.mismatch", count_path, _LEFT_OVER, count, len(names))]
     if len(names) == count:
         # They are all there, even if they were numbered anew from 1.
         first = None
@@ -93,6 +100,16 @@ def missing_parts(names: Sequence[str], first: int | None, count: int | None, co
     elsewhere = set(map(_stem, names))
     absent = [name for found in gaps for name in found if not (all_series[1:] and _stem(name) in elsewhere)]
     return [_missing(absent, "/", "there is a gap in the parts' numbers: {part} is missing")] if absent else []
+
+
+def renamed_parts(parts: Sequence[tuple[str, PartNotes]], rising: Sequence[str]) -> list[Fault]:
+    """The parts whose forests' ids do not fit the order of their names, if the format says that they should."""
+    by_name = {name: notes for name, notes in parts if notes.ids_path in rising and len(notes.forests)}
+    names = sorted(by_name, key=lambda name: natural_order(os.path.basename(name)))
+    if len({without_numbers(os.path.basename(name)) for name in names}) != 1:
+        return []
+    places = out_of_place({name: int(by_name[name].forests["id"][0]) for name in names})
+    return [misplaced_parts(by_name[names[0]].ids_path, places)] if places else []
 
 
 def _all_series(names: Sequence[str]) -> list[Series]:
@@ -108,6 +125,11 @@ def _all_series(names: Sequence[str]) -> list[Series]:
 
 def _stem(name: str) -> str:
     return re.sub(r"\.(h5|hdf5|hdf|he5)\b", "", name, flags=re.IGNORECASE)
+
+
+def _miscounted(rule: str, path: str, hint: str, expected: int, found: int) -> Fault:
+    message = "the headers count {expected} parts, but the set has {found}"
+    return Fault(rule, path, message, hint, {"expected": expected, "found": found})
 
 
 def _missing(absent: list[str], path: str, message: str) -> Fault:

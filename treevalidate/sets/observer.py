@@ -16,6 +16,7 @@ from ..hdf5.part_contents import stated_count
 from ..hdf5.parts import Parts
 from ..layout.fields import fields_of
 from ..layout.view import Layout
+from ..layout.vocabulary import Group
 from ..trees.arrays import Array
 from . import facts
 from .fingerprints import fingerprints, hashed_columns
@@ -53,15 +54,27 @@ class NoteTaker(NodeValidator):
         if not roots:
             return None
         root, declared = roots[0], format.parts or Parts()
-        links = [name for name, field in fields_of(root.model).items() if field.model is format.root_model]
+        links = _links_to_parts(root, format)
         if not links:
             return Notes(declared, [_on_part(run, format, root)], is_whole=is_whole)
         notes = Notes(declared, [], is_container=True)
-        for part in filter(None, (root.subgroup(name) for field in links for name in root.names(field))):
-            notes.parts.append(_on_part(run, format, part))
-            folder = os.path.dirname(str(root.handle.source.name))
-            notes.parts[-1].linked_name = os.path.relpath(str(part.handle.source.name), folder)
+        folder = os.path.dirname(str(root.handle.source.name))
+        for linked in map(root.subgroup, (name for field in links for name in root.names(field))):
+            # A file that cannot be read, or is of another kind, has its finding already.
+            if linked is not None and linked.model is not Group:
+                part = _on_part(run, format, linked)
+                part.linked_name = os.path.relpath(str(linked.handle.source.name), folder)
+                notes.parts.append(part)
         return notes
+
+
+def _links_to_parts(root: Layout, format: FileType) -> list[str]:
+    """The fields of a container: any number of groups that each have all the fields of a part's root."""
+    if format.root_model is None:
+        return []
+    wanted = fields_of(format.root_model).keys()
+    numbered = {name: field.model for name, field in fields_of(root.model).items() if field.matching and field.model}
+    return [name for name, model in numbered.items() if fields_of(model).keys() == wanted]
 
 
 class _Epochs(dict[int, float]):
