@@ -142,6 +142,21 @@ def read_part(part: Part, declared: Parts, standard: Standard, with_data: bool) 
     progress.tick()
     open_files().get(part.source)
     root = GroupHandle(part.source)
+    try:
+        _fill_in(part, root, declared, standard, with_data)
+    finally:
+        _release_all(root)
+
+
+def _release_all(handle: Handle) -> None:
+    """A group and its members refer to each other, so they would keep their file open until garbage is collected."""
+    handle.release()
+    if isinstance(handle, GroupHandle):
+        for member in handle._members.values():
+            _release_all(member)
+
+
+def _fill_in(part: Part, root: GroupHandle, declared: Parts, standard: Standard, with_data: bool) -> None:
     part.repeated = {path: value_at(root, path) for path in standard.repeated}
     for path, (own_rows, _) in declared.joined.items():
         group, names = member_at(root, path), standard.columns[path]
