@@ -23,9 +23,9 @@ LAYERS = {
     "layout": BASICS | {"hdf5"},
     "engine": BASICS | {"hdf5", "layout", "trees"},
     "checks": BASICS | {"hdf5", "layout", "trees", "engine"},
-    "sets": BASICS | {"hdf5", "layout", "trees", "engine", "checks"},
+    "sets": BASICS | {"hdf5", "layout", "trees", "engine", "checks", "entries"},
     "mending": BASICS | {"hdf5", "trees", "engine", "api"},
-    "cli": BASICS | {"engine", "reporters", "irate", "mending", "sets", "__version__"},
+    "cli": BASICS | {"engine", "reporters", "irate", "mending", "sets", "entries", "paths"},
 }
 PUBLIC = r"treevalidate(\.checks|\.trees|\.schemas\.\w+\.models)?"
 
@@ -52,6 +52,11 @@ def test_layers(layer):
     }
     assert ours
     assert {(file, part) for file, part in ours if part not in LAYERS[layer] | {layer}} == set()
+
+
+def test_nothing_but_the_commands_imports_the_command_line():
+    importers = {file for file, module, _ in imports("treevalidate") if module.startswith("treevalidate.cli")}
+    assert {file.name for file in importers if file.parent == ROOT / "treevalidate"} == {"__main__.py"}
 
 
 def file_of(module, name):

@@ -7,13 +7,12 @@ from functools import partial
 from typing import Any
 
 from .api import make_options
-from .cli.child import Checked
-from .cli.claims import Claims
-from .cli.paths import Exclusions, expand, without_ancillaries
 from .engine.check import check_among_others
+from .entries import Checked, Claims, without_ancillaries
 from .exceptions import UsageError
+from .paths import Exclusions, expand
 from .report import SetReport
-from .sets.entry import File, set_report
+from .sets.entry import set_report
 from .sets.observer import NoteTaker
 
 Path = str | bytes | os.PathLike[str]
@@ -46,5 +45,4 @@ def validate_set(paths: Path | Iterable[Path], *, executor: Executor | None = No
             results[number] = check_among_others(name, name, request, executor, partial(claim, number), NoteTaker)
     # A part that could not be opened may have been covered since.
     checked = {name: Checked.of(results[number]) for number, name in enumerate(files) if number not in claims.covered}
-    shown = without_ancillaries(files, checked)
-    return set_report([File(name, each.report, each.linked, each.notes) for name, each in shown.items()], request)
+    return set_report(without_ancillaries(files, checked), request)

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import pytest
 
-from treevalidate.cli.paths import HDF5_NAME, Exclusions, expand
+from treevalidate.paths import HDF5_NAME, Exclusions, expand
 from treevalidate.reporters import FORMATS
 
 FILES = ["run/a.h5", "run/power.h5", "run/old/b.h5", "run/old/deep/c.h5"]

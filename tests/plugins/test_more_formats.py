@@ -92,6 +92,11 @@ def test_gadget4(make, change, expected):
     assert_findings(validate(make("gadget4", change)), *expected)
 
 
+def test_one_wrong_redshift_is_not_a_reversed_table(make):
+    [finding] = validate(make("gadget4", poke("/TreeTimes/Redshift", 1, 5))).findings
+    assert (finding.rule, finding.count, finding.hint) == ("tree.epoch-mismatch", 1, None)
+
+
 FIRST_ID = 7 * 10**16
 
 
@@ -132,6 +137,16 @@ def test_sublink(make, change, expected):
     path = make("sublink", change)
     assert_findings(validate(path), *expected)
     assert_findings(check(path, block_rows=2), *expected)
+
+
+def test_a_lost_root_with_a_round_id_is_not_put_down_to_rounding(make):
+    def without_first_row(file):
+        for name in list(file):
+            remake(name, lambda values: values[1:])(file)
+
+    findings = validate(make("sublink", without_first_row)).findings
+    assert "/RootDescendantID" in [each.path for each in findings]
+    assert "float64" not in str([each.hint for each in findings])
 
 
 CONSISTENT = {

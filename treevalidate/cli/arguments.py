@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..exceptions import UsageError
 from ..options import ALL_EXAMPLES
+from ..paths import HDF5_NAME
 from ..phrases import listed
 from ..reporters import FORMATS
-from .paths import HDF5_NAME
 
 _EPILOG = """\
 exit: 0 valid, 1 invalid, 2 could not be checked

@@ -3,7 +3,6 @@
 import gc
 import logging
 import os
-import re
 import sys
 import time
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..engine.memory import memory_share
+from ..entries import Checked
 from ..exceptions import UsageError
 from ..options import Options
 from ..processes import become_child, log
@@ -23,7 +23,6 @@ from .failures import in_one_line
 if TYPE_CHECKING:
     from ..engine.check import Observer, Outcome
     from ..mending.staging import Destination
-    from ..report import Report
 
 _PULSE_SECONDS = 0.05
 
@@ -57,20 +56,6 @@ class Failed(NamedTuple):
     """The child cannot go on, for a reason of its own."""
 
     reason: str
-
-
-class Checked(NamedTuple):
-    report: "Report"
-    # The real paths of the files that it links to.
-    linked: set[str]
-    # Whether it has to be reported even if another file links to it.
-    must_show: bool
-    # For the comparison of a set.
-    notes: Any = None
-
-    @classmethod
-    def of(cls, outcome: "Outcome") -> "Checked":
-        return cls(outcome.report, outcome.linked, _must_show(outcome.report), outcome.notes)
 
 
 class _Pulse:
@@ -183,12 +168,3 @@ def _silenced() -> Iterator[None]:
     # After a failure it stays silent, since the process is about to end.
     os.dup2(kept, 2)
     os.close(kept)
-
-
-def _must_show(report: "Report") -> bool:
-    """A part has no type, or only lacks what a whole file has at its root. Any other error has to be shown."""
-    errors = [each for each in report.findings if each.severity == "error"]
-    if not errors:
-        return report.type is not None
-    at_root = [each.rule for each in errors if re.fullmatch("/@?[^/@]*", each.path)]
-    return len(at_root) < len(errors) or not set(at_root) <= {"file.unknown-type", "layout.missing", "check.blocked"}

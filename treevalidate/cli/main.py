@@ -9,12 +9,13 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ..entries import without_ancillaries
 from ..exceptions import UsageError
 from ..options import Options, is_plugin_path, split_types
+from ..paths import Exclusions, expand
 from ..phrases import counted, encodable, first_few
 from . import output
 from .arguments import parse
-from .paths import Exclusions, expand, without_ancillaries
 from .progress_bar import ProgressBar
 from .settings import Settings, read_settings
 from .supervisor import Resources, Supervisor
@@ -107,9 +108,9 @@ def _check(files: dict[str, bool], options: Options, arguments: argparse.Namespa
         parts = {copies[name] if os.path.exists(copies[name]) else name: files[name] for name in shown}
         reports.append(_check(parts, options, argparse.Namespace(**vars(arguments) | {"fix": None}))[-1])
     elif arguments.set:
-        from ..sets.entry import File, set_report
+        from ..sets.entry import set_report
 
-        reports.append(set_report([File(name, it.report, it.linked, it.notes) for name, it in shown.items()], options))
+        reports.append(set_report(shown, options))
     return reports
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from ..faults import EXAMPLES
 from ..options import Options, split_names, split_types
+from ..paths import Exclusions
 from .config_file import find_config
-from .paths import Exclusions
 
 
 @dataclass(frozen=True)

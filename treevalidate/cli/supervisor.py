@@ -10,6 +10,7 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from ..allowance import affordable_workers, has_own_memory_limit
+from ..entries import Checked, Claims
 from ..exceptions import UsageError
 from ..faults import Fault
 from ..options import Options
@@ -17,8 +18,7 @@ from ..phrases import encodable
 from ..processes import usable_cores, why_it_died
 from ..stamps import Stamp, changed
 from .checker import Checker
-from .child import Checked, Claim, Failed, Order, State
-from .claims import Claims
+from .child import Claim, Failed, Order, State
 from .failures import ToolFailure, in_one_line
 from .progress_bar import ProgressBar
 

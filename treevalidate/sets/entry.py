@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import Literal, NamedTuple
@@ -12,6 +12,7 @@ from ..engine.plan import Plan
 from ..engine.run import NOT_READ, Run
 from ..engine.scheduler import JobScheduler
 from ..engine.verdict import make_report
+from ..entries import Checked
 from ..faults import Fault, Obstacle
 from ..hdf5.parts import Parts
 from ..options import Options
@@ -38,7 +39,8 @@ class File(NamedTuple):
     notes: Notes | None
 
 
-def set_report(files: Sequence[File], options: Options) -> SetReport:
+def set_report(checked: Mapping[str, Checked], options: Options) -> SetReport:
+    files = [File(name, each.report, each.linked, each.notes) for name, each in checked.items()]
     nothing = Plan()
     run = Run(replace(options, immediate=False, merge_like_groups=False), nothing.rules, JobScheduler(nothing))
     members = _without_contained(files)

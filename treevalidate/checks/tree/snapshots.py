@@ -69,12 +69,13 @@ def _from_dataset(check: Validator, path: str) -> SnapshotTable | None:
     usable = np.flatnonzero(np.isfinite(expansion) & (expansion > 0))
     bad = np.zeros(len(column), bool)
     bad[usable] = out_of_sequence(expansion[usable], ties=True)
+    is_reversed = 2 * np.count_nonzero(bad) >= len(usable)
     check.flag_rows(
         "tree.epoch-mismatch",
         column,
         bad,
         "the redshift of {count} {snapshot|snapshots} does not fall with the snapshot's number",
-        "Is the table in reverse order, or does it hold expansion factors?",
+        "Is the table in reverse order, or does it hold expansion factors?" if is_reversed else None,
     )
     known = np.full(len(column), np.nan)
     if not bad.any():

@@ -35,11 +35,14 @@ def _why_rounded(wrong: Array, links: Array, ids: Array) -> list[Cause]:
         wrong_are_floats, ids_are_floats = _survives(wrong, kind), _survives(ids, kind)
         if wrong_are_floats and not ids_are_floats:
             # Among dense ids any wrong link may be a rounded one, so there all the links have to be.
-            sparse = kind is np.float64 and not (ids == wrong[0]).any()
-            if (sparse or _survives(links, kind)) and _all_among(wrong, through(ids, kind)):
+            rounded_ids = through(ids, kind)
+            is_alone = np.count_nonzero(rounded_ids == wrong[0]) == 1
+            sparse = kind is np.float64 and is_alone and not (ids == wrong[0]).any()
+            if (sparse or _survives(links, kind)) and _all_among(wrong, rounded_ids):
                 text = f"Every such link is an existing id rounded to {name}. {_KEEP_INTEGERS}"
                 # Links that name a round id of another forest have not been rounded.
-                is_proven = not _all_among(wrong, ids) or _uses_every_bit(links[links >= exact], kind)
+                # Nor has a link to a lost node with a round id, to which the ids beside it would all round too.
+                is_proven = (is_alone and not _all_among(wrong, ids)) or _uses_every_bit(links[links >= exact], kind)
                 return [Cause(f"{name} links", text, proven=is_proven)]
         if ids_are_floats and not wrong_are_floats and _all_among(through(wrong, kind), ids):
             text = f"Every such link is right, but the id that it names was rounded to {name}. {_KEEP_INTEGERS}"

@@ -1,4 +1,4 @@
-"""Which files the paths on the command line stand for."""
+"""Which files the paths that a user gives stand for."""
 
 import glob
 import os
@@ -7,12 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING
 
-from ..phrases import natural_order
-
-if TYPE_CHECKING:
-    from .child import Checked
+from .phrases import natural_order
 
 # A part of a set may have its number last, as in forest.hdf5.0.
 HDF5_NAME = re.compile(r"\.(h5|hdf5|hdf|he5)(\.[0-9]+)?$", re.IGNORECASE)
@@ -86,13 +82,3 @@ def _below(folder: str) -> Iterator[str]:
             if HDF5_NAME.search(name):
                 yield os.path.join(parent, name)
     yield from (error.filename for error in unlistable)
-
-
-def without_ancillaries(files: dict[str, bool], results: dict[str, "Checked"]) -> dict[str, "Checked"]:
-    """Drop the files found in folders that are only parts of another file, which has checked them."""
-    real = {name: os.path.realpath(name) for name in results}
-    linked_to = {target for name, result in results.items() for target in result.linked if target != real[name]}
-    alone = {name for name, result in results.items() if files[name] or result.must_show or real[name] not in linked_to}
-    # A part counts as covered only if a file that is reported leads to it.
-    covered = {target for name in alone for target in results[name].linked}
-    return {name: result for name, result in results.items() if name in alone or real[name] not in covered}
