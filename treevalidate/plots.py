@@ -24,7 +24,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Curve:
-    """Some points of a `Plot`. Those that are not finite are left out.
+    """Some points of a `Plot`. Those that are not finite are left out, and a line breaks there.
 
     Attributes:
         x: Their places along the x axis, as a list or an array.
@@ -85,7 +85,7 @@ class Plot:
         cells: Its histograms. Several are drawn as panels, two to a row.
         caption: How to read it.
         rules: The ids of the rules whose findings link to it.
-        is_map: Whether it is square, with cells that are joined until few are empty by chance.
+        is_map: Whether it is square, with cells that are joined and shaded so that a hole stands out.
         most_curves: How many curves a merged plot keeps.
         merged: How many plots were merged into it.
     """

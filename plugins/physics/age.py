@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from .cosmology import GRID, HUBBLE_TIME, Array, Cosmology, fit_matter, look_up
-from .halos import Halos, kept, show_epochs
+from .halos import Halos, kept, show_epoch
 from .header import Header
-from .rules import Diagnosis, Verdict, rounded, show, show_ratio, too_large
+from .rules import Diagnosis, Verdict, rounded, show, show_ratio, show_span, too_large
 from .steps import median
 from .tallies import Histogram, Sample, log10
 
@@ -31,6 +31,7 @@ def count_ages(halos: Halos, time: Array, cosmology: Cosmology) -> Histogram:
 
 def medians_by_epoch(ages: Histogram) -> tuple[Array, Array]:
     epochs, counts = ages.by_row()
+    # The cells are sorted by epoch and then by ratio, so an epoch's median is halfway through its own counts.
     halfway = np.cumsum(counts) - counts / 2
     return epochs, 10 ** (DEX * ages.bins[np.searchsorted(np.cumsum(ages.counts), halfway)])
 
@@ -48,13 +49,14 @@ def judge_ages(ages: Histogram | None, sample: Sample, header: Header) -> Verdic
     if ages is None or not ages.total:
         return Verdict(skipped="no node has a usable time and expansion factor")
     epochs, ratios = medians_by_epoch(ages)
-    measured = f"the times are {show_ratio(ratios.min())} to {show_ratio(ratios.max())} times the age of the universe"
+    span = show_span(show_ratio(ratios.min()), show_ratio(ratios.max()))
+    measured = f"the times are {span} times the age of the universe"
     if (np.abs(ratios - 1) <= _TOLERANCE).all():
         return Verdict(measured=measured)
     worst = int(np.abs(np.log(ratios)).argmax())
     age = float(cosmology.ages[epochs[worst]])
     time = age * float(ratios[worst])
-    when = show_epochs(epochs[worst], epochs[worst])
+    when = show_epoch(epochs[worst], header)
     message = f"at {when} the time is {show(time)} Gyr, where the file's cosmology gives an age of {show(age)} Gyr"
 
     usable = (sample["time"] > 0) & (sample["expansion"] > _EARLIEST) & (sample["expansion"] < GRID[-2])
@@ -63,7 +65,7 @@ def judge_ages(ages: Histogram | None, sample: Sample, header: Header) -> Verdic
         wrong = np.count_nonzero(np.abs(ratios - 1) > _TOLERANCE)
         hint = f"It is off at {wrong:,} of {len(ratios):,} epochs, and no unit or Ω_m fits. Check the cosmology too."
         diagnosis = Diagnosis(hint, "epochs")
-    return Verdict(None, measured, message, diagnosis, "time", {"measured": rounded(time), "expected": rounded(age)})
+    return Verdict(measured, message, diagnosis, "time", {"measured": rounded(time), "expected": rounded(age)})
 
 
 def _diagnose(a: Array, time: Array, header: Header, cosmology: Cosmology) -> Diagnosis | None:
@@ -88,6 +90,8 @@ def _guesses(a: Array, time: Array, header: Header, cosmology: Cosmology) -> Ite
     factors |= {1 / factor: f"Is it in Gyr, and declared as {name}?" for factor, name in _UNITS.items()}
     factors |= dict.fromkeys((h, 1 / h), f"That is a factor of h = {h:.4g}: check the power of h in its unit.")
     factors[h / HUBBLE_TIME] = "Is it in units of the Hubble time, 1/H0?"
+    for name, gyr in (("kpc", HUBBLE_TIME / 10), ("Mpc", 100 * HUBBLE_TIME)):
+        factors[h / gyr] = f"Is it in ({name}/h) / (km/s), as Gadget's times are?"
     for factor, question in factors.items():
         yield Diagnosis(f"The time is {too_large(factor)} at every epoch. {question}"), age * factor, 0
 

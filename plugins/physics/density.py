@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .cosmology import CRITICAL_DENSITY, GRID, Array
-from .halos import Halos, kept, positive, show_epochs
+from .halos import Halos, kept, positive, show_epoch
 from .header import Header
 from .rules import Diagnosis, Verdict, rounded, show, show_ratio
 from .size import Masses
@@ -13,7 +13,7 @@ from .tallies import Histogram, log_bins, shortened
 
 MASS_DEX = 0.25
 # Real boxes have about half of their matter in halos.
-_MOST = 2
+MOST_SHARE = 2
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,9 @@ class Census:
     @classmethod
     def of(cls, halos: Halos, left_out: Array) -> "Census":
         epoch, descendant = halos.epoch, halos.nodes.descendant
-        # Two places for each epoch, after two for the nodes that have none.
-        everyone = np.bincount(2 * (epoch + 1) + halos.is_host, minlength=2 * (len(GRID) + 1))
+        # One pass counts both kinds: a table of (subhalos, hosts) by epoch, whose first row is for the epoch -1.
+        cell = 2 * (epoch + 1) + halos.is_host
+        subhalos, hosts = np.bincount(cell, minlength=2 * (len(GRID) + 1)).reshape(-1, 2)[1:].T
         # Where a branch has several nodes in one epoch of the grid, only its last counts.
         is_last = (descendant < 0) | (epoch.take(descendant) != epoch)
         counts = (epoch >= 0) & is_last & halos.is_host & ~left_out & (halos.mass > 0)
@@ -42,8 +43,8 @@ class Census:
             weight = positive(halos.nodes.weight)
             epoch, mass, weight = kept(counts & (weight > 0), epoch, halos.mass, weight)
         return cls(
-            everyone[3::2],
-            everyone[2::2],
+            hosts,
+            subhalos,
             np.bincount(epoch, shortened(mass if weight is None else mass * weight), len(GRID)),
             Histogram.of(epoch, log_bins(mass, MASS_DEX), weight),
             (np.inf, 0) if weight is None else (weight.min(initial=np.inf), weight.max(initial=0)),
@@ -86,25 +87,30 @@ def judge_density(census: Census, masses: Masses, header: Header, fits_box: bool
     found = census.shares(header)
     if found is None:
         return Verdict(skipped="no host has a usable mass, epoch and weight")
-    peak = int(found[1].argmax())
-    share, when = float(found[1][peak]), show_epochs(found[0][peak], found[0][peak])
+    epochs, shares = found
+    share, when = float(shares.max()), show_epoch(epochs[shares.argmax()], header)
     how = "with their weights" if header.has_weights else "in their box"
     measured = f"{how}, the hosts hold up to {show_ratio(share)} times the mean density of matter, at {when}"
-    if not share > _MOST:
+    if not share > MOST_SHARE:
         return Verdict(measured=measured)
     message = f"{how}, the hosts at {when} hold {show_ratio(share)} times the mean density of matter, "
     message += "where at most 1 is possible"
     details = {"measured": rounded(share), "expected": 1}
-    if masses.median > 1 and (diagnosis := masses.wrong_unit()) and masses.heaviest > 1e16:
-        return Verdict(None, measured, message, diagnosis, "mass", details)
-    diagnosis = _why_weights(census, header, share) if header.has_weights else None
-    if diagnosis is None and not header.has_weights and not fits_box:
-        diagnosis = Diagnosis("The positions reach beyond the box. Is its size right, and in their unit?", "box")
-    if diagnosis is None:
-        culprit = "the weights" if header.has_weights else "the box size"
-        hint = f"The heaviest host has {show(census.heaviest, 2)} Msun/h. Check the mass unit and {culprit}."
-        return Verdict(None, measured, message, Diagnosis(hint), "mass", details)
-    return Verdict(None, measured, message, diagnosis, "weight" if header.has_weights else "box", details)
+    on, diagnosis = _diagnose(census, masses, header, share, fits_box)
+    return Verdict(measured, message, diagnosis, on, details)
+
+
+def _diagnose(census: Census, masses: Masses, header: Header, share: float, fits_box: bool) -> tuple[str, Diagnosis]:
+    """The quantity to blame, and why."""
+    if masses.median > 1 and masses.heaviest > 1e16 and (diagnosis := masses.wrong_unit()):
+        return "mass", diagnosis
+    if header.has_weights and (diagnosis := _why_weights(census, header, share)):
+        return "weight", diagnosis
+    if not header.has_weights and not fits_box:
+        return "box", Diagnosis("The positions reach beyond the box. Is its size right, and in their unit?", "box")
+    culprit = "the weights" if header.has_weights else "the box size"
+    hint = f"The heaviest host has {show(census.heaviest, 2)} Msun/h. Check the mass unit, {culprit} and Ω_m."
+    return "mass", Diagnosis(hint)
 
 
 def _why_weights(census: Census, header: Header, share: float) -> Diagnosis | None:
@@ -117,8 +123,8 @@ def _why_weights(census: Census, header: Header, share: float) -> Diagnosis | No
         return None
     volume = None if header.box is None else (header.box / unit) ** 3
     is_the_box = volume is not None and np.isclose(most, volume, rtol=0.02, atol=0)
-    if is_the_box or (most > 1 and 1e-3 < share / most**2 < _MOST):
+    if is_the_box or (most > 1 and 1e-3 < share / most**2 < MOST_SHARE):
         return Diagnosis(f"Every weight is {show(most)}, which is the volume and not its inverse. {advice}")
-    if volume is not None and most * volume > 1.5 and share / (most * volume) < _MOST:
+    if volume is not None and most * volume > 1.5 and share / (most * volume) < MOST_SHARE:
         return Diagnosis(f"Every weight is {show(most * volume)} times 1 / the volume of the box. {advice}")
     return None

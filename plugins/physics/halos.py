@@ -146,6 +146,10 @@ class Halos:
         return Sample.of(_SAMPLED, self.tickets[rows], columns)
 
 
+def show_epoch(epoch: int, header: Header) -> str:
+    return show_epochs(epoch, epoch) if header.has_expansion else f"snapshot {epoch}"
+
+
 def show_epochs(first: int, last: int) -> str:
     """Points of the grid of epochs, such as "z = 2.00 to 0.50"."""
     early, late = (f"{1 / GRID[each] - 1:z.2f}" for each in (first, last))

@@ -7,7 +7,7 @@ import numpy as np
 from .cosmology import Array, Cosmology
 from .halos import dot, kept, length, show_epochs
 from .header import Header
-from .motion_causes import diagnose, fits
+from .motion_causes import diagnose, fits, placeholder, position_order
 from .rules import ONLY_SOME_EPOCHS, Diagnosis, Verdict, rounded, show_ratio
 from .steps import Links, Steps, median
 from .tallies import Histogram, Sample, log10, log_bins
@@ -23,6 +23,7 @@ _LEAST_COSINE, _LEAST_COSINE_IN_PART = 0.8, 0.5
 _LEAST_PERSISTENCE, _CLEAN_PERSISTENCE = 0.6, 0.9
 # A halo finder's velocities are better than this, in km/s.
 _NOISE = 60
+_DOUBTED = Diagnosis("The prediction rests on the cosmology, which physics.age doubts. Settle that first.")
 
 
 def ratio_in(bins: Array | int) -> Array:
@@ -98,43 +99,54 @@ def judge_motion(motion: Motion | None, header: Header, doubts_cosmology: bool) 
         return Verdict(skipped=f"it takes {LEAST_LINKS} usable links from host to host, and there are {count}")
     ratio, cosine = motion.medians()
     measured = f"{_moves(ratio)}, at a cosine of {cosine:.2f} (medians of {count:,} links)"
-    epochs, sample = motion.faulty_epochs(), Links.of(motion.sample, header.period)
+    links = Links.of(motion.sample, header.period)
     # Within one tree all halos move alike, so mixed-up velocities may still predict the steps on average.
-    persistence = sample.persistence
-    if persistence < _LEAST_PERSISTENCE and median(length(sample.v_end - sample.v_start)) > _NOISE:
+    if links.persistence < _LEAST_PERSISTENCE and median(length(links.v_end - links.v_start)) > _NOISE:
         message = (
             "a halo's velocity has little to do with its progenitor's: less the bulk flow, the median cosine between "
-            f"them is {persistence:z.2f}, where about 1 is expected; and {_moves(ratio)}"
+            f"them is {links.persistence:z.2f}, where about 1 is expected; and {_moves(ratio)}"
         )
-        hint = "Are the velocities in another row order than the ids?"
-        details = {"measured": round(persistence, 2), "expected": 1}
-        return Verdict(None, measured, message, Diagnosis(hint), "velocity", details)
+        row_order = Diagnosis("Are the velocities in another row order than the ids?")
+        diagnosis = placeholder("velocity", links.v_start, links.v_end) or row_order
+        details = {"measured": round(links.persistence, 2), "expected": 1}
+        return Verdict(measured, message, diagnosis, "velocity", details)
+    epochs = motion.faulty_epochs()
     if epochs is None:
-        return Verdict(measured=measured)
+        return Verdict(measured)
 
-    # With velocities that are partly mixed up, a cause could fit by chance.
-    is_mixed = persistence < _CLEAN_PERSISTENCE and 0.3 < ratio < 3
-    is_astray = is_mixed or cosine < _LEAST_COSINE
     ratio, cosine = motion.medians(*epochs)
-    links = motion.ratios.between(*epochs).total
     message = f"{_moves(ratio)}, where 1 is expected"
     if cosine < _LEAST_COSINE:
         message = f"{_moves(ratio)} and at a cosine of {cosine:z.2f} to them, where 1 is expected for both"
-    message += f" (the median of {links:,} links, at {show_epochs(*epochs)})"
-    on = "velocity"
-    if doubts_cosmology:
-        diagnosis = Diagnosis("The prediction rests on the cosmology, which physics.age doubts. Settle that first.")
-    elif not is_mixed and (found := diagnose(sample, header, cosmology)):
-        on, diagnosis = found
-    elif links < count:
-        diagnosis = ONLY_SOME_EPOCHS
-    elif is_astray:
-        hint = "No unit or power of a fits. Is one of the two columns in another row order, or another quantity?"
-        diagnosis = Diagnosis(hint, "motion")
-    else:
-        diagnosis = Diagnosis("No one factor or power of a fits. Compare a few rows with the halo finder's catalog.")
+    message += f" (the median of {motion.ratios.between(*epochs).total:,} links, at {show_epochs(*epochs)})"
+    on, diagnosis = ("velocity", _DOUBTED) if doubts_cosmology else _why(motion, links, epochs, header, cosmology)
     details = {"measured": rounded(ratio), "expected": 1, "cosine": round(cosine, 2)}
-    return Verdict(None, measured, message, diagnosis, on, details)
+    return Verdict(measured, message, diagnosis, on, details)
+
+
+def _why(
+    motion: Motion, links: Links, epochs: tuple[int, int], header: Header, cosmology: Cosmology
+) -> tuple[str, Diagnosis]:
+    """The quantity to blame for the faulty epochs, and why."""
+    ratio, cosine = motion.medians()
+    # With velocities that are partly mixed up, a cause could fit by chance.
+    is_mixed = links.persistence < _CLEAN_PERSISTENCE and 0.3 < ratio < 3
+    if not is_mixed and (found := diagnose(links, header, cosmology)):
+        return found
+    faulty = links.ending_between(*epochs)
+    if diagnosis := placeholder("position", faulty.start, faulty.end):
+        return "position", diagnosis
+    if diagnosis := placeholder("velocity", faulty.v_start, faulty.v_end):
+        return "velocity", diagnosis
+    if not is_mixed and (diagnosis := position_order(links)):
+        return "position", diagnosis
+    if motion.ratios.between(*epochs).total < motion.ratios.total:
+        return "velocity", ONLY_SOME_EPOCHS
+    if is_mixed or cosine < _LEAST_COSINE:
+        hint = "No unit or power of a fits. Is one of the two columns in another row order, or another quantity?"
+        return "velocity", Diagnosis(hint, "directions")
+    hint = "No one factor or power of a fits. Compare the values and the row order with the halo finder's catalog."
+    return "velocity", Diagnosis(hint)
 
 
 def _moves(ratio: float) -> str:

@@ -19,18 +19,32 @@ _PRICE = 0.03
 # A free number counts as this many parts.
 _FREE = 2.8
 _POWERS = {1: "a", -1: "1/a", 0.5: "√a", -0.5: "1/√a", 2: "a²", -2: "1/a²", 1.5: "a^1.5", -1.5: "1/a^1.5"}
+_POWERS_OF_H = {1: "h", -1: "1/h", 2: "h²", -2: "1/h²"}
 _KNOWN_AS = {-1: ", as the comoving dx/dt is", -0.5: ", as in a Gadget snapshot"}
+_REDECLARE = "Correct the power of a in their unit, or convert them."
+_FRAMES = {
+    1: f"The positions are physical, and declared comoving. {_REDECLARE}",
+    -1: f"The positions are comoving, and declared physical. {_REDECLARE}",
+    -2: "The positions are off by 1/a². Has the power of a in their unit the wrong sign? It is +1 for comoving ones.",
+}
+# One value is a placeholder if it is at an end of this many links, and of this share of them.
+_LEAST_REPEATS, _REPEATED_SHARE = 10, 0.25
 _VELOCITY_UNITS = {3: "m/s", 5: "cm/s", -3: "Mpc/Gyr"}
 _LENGTH_UNITS = {3: "Are they in kpc and declared as Mpc?", -3: "Are they in Mpc and declared as kpc?"}
 
 
 @dataclass(frozen=True)
 class _Guess:
+    # The quantity that it blames.
     on: str
     diagnosis: Diagnosis
+    # How many mistakes it supposes.
     parts: float
     # How many times too far the halos then still move.
     factor: float = 1
+
+
+_NO_MISTAKE = _Guess("velocity", Diagnosis(""), parts=0)
 
 
 def _ratios(links: Links, cosmology: Cosmology) -> Array:
@@ -51,20 +65,20 @@ def fits(links: Links, cosmology: Cosmology) -> bool:
 
 
 def diagnose(links: Links, header: Header, cosmology: Cosmology) -> tuple[str, Diagnosis] | None:
-    """The quantity to blame, and why."""
+    """The quantity to blame, and why. The guess with the least misfit, plus a price for each of its parts, wins."""
     scored = []
     for guess, ratios in _guesses(links, header, cosmology):
-        if (misfit := _misfit(ratios / guess.factor)) <= _TOLERANCE:
+        misfit = _misfit(ratios / guess.factor)
+        if misfit <= _TOLERANCE:
             scored.append((misfit + _PRICE * guess.parts, guess))
-    if not scored:
-        diagnosis = position_order(links)
-        return None if diagnosis is None else ("position", diagnosis)
     scored.sort(key=lambda pair: pair[0])
-    (score, best), *others = scored
-    if not best.parts:
+    if not scored:
+        return None
+    (best_score, best), *others = scored
+    if best is _NO_MISTAKE:
         return None
     # Over a short span of time, a power of a looks like a factor.
-    rivals = [guess for other, guess in others if other < score + _PRICE / 3 and guess.parts == best.parts]
+    rivals = [guess for score, guess in others if score < best_score + _PRICE / 3 and guess.parts == best.parts]
     if best.parts >= _FREE:
         rivals += [guess for _, guess in others if guess.parts == 1]
     if rivals:
@@ -76,7 +90,7 @@ def diagnose(links: Links, header: Header, cosmology: Cosmology) -> tuple[str, D
 def _guesses(links: Links, header: Header, cosmology: Cosmology) -> Iterator[tuple[_Guess, Array]]:
     """Each guess, with the ratios that are left once it is undone, but for its `factor`."""
     as_it_is = _ratios(links, cosmology)
-    yield _Guess("velocity", Diagnosis(""), 0), as_it_is
+    yield _NO_MISTAKE, as_it_is
     yield from ((guess, as_it_is) for guess in _factors(as_it_is, links, header))
     for guess, undone in _changes(links, cosmology):
         ratios = _ratios(undone, cosmology)
@@ -88,7 +102,7 @@ def _guesses(links: Links, header: Header, cosmology: Cosmology) -> Iterator[tup
 
     fitted = fit_matter(cosmology.flat, lambda each: median(_ratios(links, each)) < 1)
     hint = f"They would agree in a flat universe with Ω_m = {fitted.matter:.2f}. Is the file's cosmology the run's?"
-    yield _Guess("velocity", Diagnosis(hint), _FREE), _ratios(links, fitted)
+    yield _Guess("velocity", Diagnosis(hint, fitted=fitted), _FREE), _ratios(links, fitted)
 
 
 def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links]]:
@@ -102,7 +116,7 @@ def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links
         undone = replace(links, v_start=links.v_start / a_start**power, v_end=links.v_end / a_end**power)
         yield _Guess("velocity", Diagnosis(hint), 1), undone
 
-    for power in (1, -1):
+    for power in _FRAMES:
         undone = replace(links, start=links.start / a_start**power, end=links.end / a_end**power)
         yield _Guess("position", wrong_frame(power), 1), undone
 
@@ -125,9 +139,7 @@ def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links
 
 def wrong_frame(power: int) -> Diagnosis:
     """The positions are comoving ones times this power of a."""
-    are, declared = ("physical", "comoving") if power > 0 else ("comoving", "physical")
-    hint = f"The positions are {are}, and declared {declared}. Correct the power of a in their unit, or convert them."
-    return Diagnosis(hint, "positions")
+    return Diagnosis(_FRAMES[power], "frame")
 
 
 def _factors(ratios: Array, links: Links, header: Header) -> Iterator[_Guess]:
@@ -136,18 +148,21 @@ def _factors(ratios: Array, links: Links, header: Header) -> Iterator[_Guess]:
     if not 0 < factor < np.inf:
         return
     speed = median(length(links.velocity))
-    for power, word in ((1, "h"), (-1, "1/h"), (2, "h²"), (-2, "1/h²"), (0, "")):
+    for power, word in _POWERS_OF_H.items():
         of_h = header.h**power
-        tens = round(np.log10(factor / of_h))
-        h_hint = f"That is a factor of {word}, with h = {header.h:.4g}."
-        if power and not tens:
-            hint = f"{h_hint} Check the power of h in the units of the positions and of the velocities."
-            yield _Guess("position", Diagnosis(hint), 1 + abs(power) / 4 - 0.25, of_h)
-        elif tens and abs(power) < 2:
-            guess = _wrong_unit(10.0**tens, speed)
-            hint = guess.diagnosis.hint + (f" There is also a factor of {word}." if power else "")
-            diagnosis = replace(guess.diagnosis, hint=hint)
-            yield _Guess(guess.on, diagnosis, 1 + abs(power), 10.0**tens * of_h)
+        of_ten = 10.0 ** round(np.log10(factor / of_h))
+        if of_ten == 1:
+            hint = f"That is a factor of {word}, with h = {header.h:.4g}. "
+            hint += "Check the power of h in the units of the positions and of the velocities."
+            parts = 1 if abs(power) == 1 else 1.25
+            yield _Guess("position", Diagnosis(hint, length_factor=of_h), parts, of_h)
+        elif abs(power) == 1:
+            guess = _wrong_unit(of_ten, speed)
+            diagnosis = replace(guess.diagnosis, hint=f"{guess.diagnosis.hint} There is also a factor of {word}.")
+            yield _Guess(guess.on, diagnosis, 2, of_ten * of_h)
+    if (of_ten := 10.0 ** round(np.log10(factor))) != 1:
+        yield _wrong_unit(of_ten, speed)
+    # Any factor at all is the last resort, after another Ω_m.
     yield replace(_wrong_unit(factor, speed), parts=_FREE + 0.4)
 
 
@@ -172,4 +187,18 @@ def position_order(links: Links) -> Diagnosis | None:
     if not links.straightness < 0.25:
         return None
     hint = "Positions zigzag along the branches, as unrelated ones would. Are they in another row order than the ids?"
-    return Diagnosis(hint, "position order")
+    return Diagnosis(hint, "positions")
+
+
+def placeholder(quantity: str, start: Array, end: Array) -> Diagnosis | None:
+    """No two real halos have the very same position or velocity. These are its values at the ends of some links."""
+    distinct, counts = np.unique(np.vstack([start, end]), axis=0, return_counts=True)
+    if not len(counts):
+        return None
+    commonest = distinct[counts.argmax()]
+    has_it = (start == commonest).all(axis=1) | (end == commonest).all(axis=1)
+    if has_it.sum() < _LEAST_REPEATS or has_it.mean() < _REPEATED_SHARE:
+        return None
+    what = f"one and the same {quantity}" if commonest.any() else f"a {quantity} of exactly 0"
+    hint = f"{has_it.mean():.0%} of these steps have {what} at one end. Is it a placeholder for an unknown one?"
+    return Diagnosis(hint, "placeholder")

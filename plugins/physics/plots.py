@@ -10,7 +10,7 @@ from . import age, size
 from .branches import FAULTY, HEAVIEST, Branch
 from .cosmology import GRID, Array
 from .density import MASS_DEX, Census, volume_of
-from .halos import Halos, show_epochs
+from .halos import Halos, show_epoch
 from .header import Header
 from .motion import DISTANCE_DEX, Motion, ratio_in
 from .position_jumps import FASTEST, SPEED_DEX, Speeds
@@ -21,7 +21,7 @@ _SLABS = 4
 _REDSHIFTS = (0, 1, 2, 4)
 _EXPANSION = Axis("expansion factor a")
 _LOG_EXPANSION = Axis("expansion factor a", log=True)
-_A_DEX = 0.04
+_A_DEX, _RATIO_DEX = 0.04, 0.025
 
 
 def _when(header: Header, epochs: Array | list[int]) -> Array:
@@ -54,9 +54,10 @@ def census_plots(census: Census, header: Header) -> Iterator[Plot]:
     curves, volume = [], volume_of(header)
     for epoch in _few_epochs(census.number.by_row()[0], header):
         part = census.number.between(epoch, epoch)
-        label = show_epochs(epoch, epoch) if header.has_expansion else f"snapshot {epoch}"
-        x, y = 10 ** ((part.bins + 0.5) * MASS_DEX), part.counts / MASS_DEX / (volume or 1)
-        curves.append(Curve(label=label, x=x, y=y, adds=True))
+        # Empty bins are listed too, so that the line breaks there.
+        counts = np.bincount(part.bins - part.bins[0], part.counts)
+        masses = 10 ** ((part.bins[0] + np.arange(len(counts)) + 0.5) * MASS_DEX)
+        curves.append(Curve(masses, counts / MASS_DEX / (volume or 1), show_epoch(epoch, header), adds=True))
     y_axis = Axis("hosts per dex" + (" per (Mpc/h)³" if volume else ""), log=True)
     title = "Halo mass function"
     yield Plot(title=title, x=_mass_axis(header), y=y_axis, curves=curves, most_curves=len(_REDSHIFTS))
@@ -64,14 +65,15 @@ def census_plots(census: Census, header: Header) -> Iterator[Plot]:
     curves = []
     for label, counts in (("hosts", census.hosts), ("subhalos", census.subhalos)):
         epochs = np.flatnonzero(counts)
-        curves.append(Curve(_when(header, epochs), counts[epochs], label, adds=True))
+        curves.append(Curve(_when(header, epochs), counts[epochs], label, style="points", adds=True))
     yield Plot(title="Halos by epoch", x=_time_axis(header), y=Axis("halos", log=True), curves=curves)
 
     if (shares := census.shares(header)) is not None:
         curve = Curve(label="hosts", x=_when(header, shares[0]), y=shares[1], adds=True)
         y_axis = Axis("mass ÷ all matter", log=True, reaches=(1, 2))
         curves = [curve, _level("all matter", 1)]
-        yield Plot(title="Mass in halos", x=_EXPANSION, y=y_axis, curves=curves, rules=[DENSITY.id])
+        caption = "A whole box has up to about half of its matter in halos, and a few trees have far less."
+        yield Plot(title="Mass in halos", x=_EXPANSION, y=y_axis, curves=curves, caption=caption, rules=[DENSITY.id])
 
 
 def _few_epochs(epochs: Array, header: Header) -> list[int]:
@@ -114,12 +116,12 @@ def motion_plots(motion: Motion) -> Iterator[Plot]:
     )
     ratios = motion.ratios
     forward = ratios.bins > 0
-    x, y = _epoch_columns(ratios.rows[forward]), log_bins(ratio_in(ratios.bins[forward]), DISTANCE_DEX)
+    x, y = _epoch_columns(ratios.rows[forward]), log_bins(ratio_in(ratios.bins[forward]), _RATIO_DEX)
     yield Plot(
         title="Motion by epoch",
         x=_LOG_EXPANSION,
         y=Axis("step ÷ prediction", log=True, reaches=(0.5, 2)),
-        cells=[_cells(x, y, ratios.counts[forward], _A_DEX, DISTANCE_DEX)],
+        cells=[_cells(x, y, ratios.counts[forward], _A_DEX, _RATIO_DEX)],
         curves=[_level("equal", 1)],
         caption="An offset is a wrong unit, and a slope is a wrong power of a. Backward steps are left out.",
         rules=[MOTION.id],
@@ -141,11 +143,12 @@ def speed_plot(found: Speeds) -> Plot:
 
 def size_plot(sizes: Histogram) -> Plot:
     return Plot(
-        title="Radius against mass",
+        title="Radius by epoch",
         x=_LOG_EXPANSION,
         y=Axis("radius ÷ R200 of the mass", log=True, reaches=(0.05, 1)),
         cells=[_cells(_epoch_columns(sizes.rows), sizes.bins // 4, sizes.counts, _A_DEX, 4 * size.DEX)],
-        curves=[Curve([1e-9, 1e9, 1e9, 1e-9], [0.1, 0.1, 0.6, 0.6], "usual range", "guide")],
+        curves=[Curve([1e-9, 1e9, 1e9, 1e-9], [0.1, 0.1, 0.6, 0.6], "usual medians", "guide")],
+        caption="Single halos scatter widely. The densest band should lie between the dashed lines, or near them.",
         rules=[SIZE.id],
     )
 
@@ -166,9 +169,8 @@ def map_roots(halos: Halos) -> Map | None:
     position = nodes.values("position") if nodes.position is None else nodes.position
     if position is None:
         return None
-    roots = position[np.flatnonzero((nodes.descendant < 0) & halos.is_host & nodes.sound)].astype(float) / (
-        header.box or 1
-    )
+    rows = np.flatnonzero((nodes.descendant < 0) & halos.is_host & nodes.sound)
+    roots = position[rows].astype(float) / (header.box or 1)
     roots = roots[(np.abs(roots) < 1e30).all(axis=1)]
     if not len(roots):
         return None
@@ -178,6 +180,7 @@ def map_roots(halos: Halos) -> Map | None:
 
 
 def map_plots(roots: Map, header: Header) -> Iterator[Plot]:
+    # The level at which the map is just one box across.
     whole = -int(np.log2(Map.ACROSS))
     # A box that the roots overflow, or that is hundreds of times too large, is no frame for them.
     box = header.box if whole - 8 <= roots.level <= whole else None
@@ -187,13 +190,14 @@ def map_plots(roots: Map, header: Header) -> Iterator[Plot]:
     unit = "comoving Mpc/h" if "position" in header.known else "as stored"
     x_axis, y_axis = (Axis(f"{name} ({unit})", reaches=(0, box) if box else None) for name in "xy")
     slabs, x, y = roots.cells.T
-    caption = "The ends of the trees, seen along z. A missing subvolume is an empty or a faint rectangle."
+    caption = "The ends of the trees, seen along the z axis. A missing subvolume is an empty or a faint rectangle."
     cells = [_cells(x, y, roots.counts, side, side)]
     yield Plot(title="Roots in the box", x=x_axis, y=y_axis, cells=cells, is_map=True, caption=caption)
     if box:
         cells = []
         for slab in range(_SLABS):
-            label, here = f"z from {show(slab * box / _SLABS)} to {show((slab + 1) * box / _SLABS)}", slabs == slab
+            label = f"depth {show(slab * box / _SLABS)} to {show((slab + 1) * box / _SLABS)}"
+            here = slabs == slab
             cells.append(_cells(x[here] // 2, y[here] // 2, roots.counts[here], 2 * side, 2 * side, label))
         caption = "The same in four slabs, where a subvolume is not hidden by those in front of it."
         yield Plot(title="Roots, slab by slab", x=x_axis, y=y_axis, cells=cells, is_map=True, caption=caption)

@@ -9,7 +9,7 @@ from treevalidate import NodeValidator
 from .cosmology import Array, Cosmology
 from .halos import length
 from .header import Header
-from .motion_causes import position_order, wrong_frame
+from .motion_causes import placeholder, position_order, wrong_frame
 from .rules import POSITION_JUMP, Diagnosis, Verdict, rounded, show
 from .steps import BRISK, Links, Steps, cosine, median
 from .tallies import Histogram, Sample, log_bins
@@ -20,6 +20,8 @@ SPEED_DEX = 0.02
 _LEAST_FOR_A_CAUSE, _SUSPECT_SHARE = 10, 0.01
 # In Mpc/h. A finder may move a halo's centre this far, however close the snapshots are.
 _SHORTEST = 1.0
+# For a box to be named: how well the spread of the positions must fit it, and what share of jumps may undo another.
+_SIDE_TOLERANCE, _MOST_JUMPING_BACK = 0.05, 0.4
 _HINT = "Look these halos up in the halo finder's catalog. Does the row have another halo's position or descendant?"
 
 
@@ -57,7 +59,7 @@ def check_jumps(check: NodeValidator, steps: Steps, velocity: Array | None) -> S
     if len(jumps):
         _flag(check, steps, jumps)
     speeds = Histogram.of(0, log_bins(counted, SPEED_DEX))
-    return Speeds(speeds, Histogram.of(steps.epoch[jumps], np.zeros(len(jumps))), steps.sample(velocity, jumps))
+    return Speeds(speeds, Histogram.of_rows(steps.epoch[jumps]), steps.sample(velocity, jumps))
 
 
 def _flag(check: NodeValidator, steps: Steps, jumps: Array) -> None:
@@ -96,7 +98,8 @@ def judge_jumps(found: Speeds | None, sample: Sample | None, header: Header) -> 
     if not found.jumps.total:
         return Verdict(measured=measured)
     links = Links.of(sample, header.period)
-    diagnosis = _wrong_box(Links.of(found.sample_of_jumps, None), header, cosmology)
+    jumps = Links.of(found.sample_of_jumps, None)
+    diagnosis = placeholder("position", jumps.start, jumps.end) or _wrong_box(jumps, links, header, cosmology)
     share = found.jumps.total / found.speeds.total
     if diagnosis is None and found.jumps.total >= _LEAST_FOR_A_CAUSE:
         diagnosis = position_order(links) or _wrong_unit(links, usual)
@@ -119,7 +122,8 @@ def _wrong_unit(links: Links, usual: float) -> Diagnosis | None:
     return Diagnosis(hint, "length unit", 1000)
 
 
-def _wrong_box(jumps: Links, header: Header, cosmology: Cosmology) -> Diagnosis | None:
+def _wrong_box(jumps: Links, links: Links, header: Header, cosmology: Cosmology) -> Diagnosis | None:
+    """`links` are a sample of all steps, and `jumps` one of those that are too long."""
     drift = cosmology.drift(jumps.a_start, jumps.a_end)
     # Less the halo's own motion, where that is known, a jump through the edge is as long as the box.
     own = np.nan_to_num(jumps.velocity) * drift[:, None]
@@ -133,9 +137,27 @@ def _wrong_box(jumps: Links, header: Header, cosmology: Cosmology) -> Diagnosis 
         return None
     # No position is beyond the side of the box.
     side = max(side, float(np.abs(jumps.step[is_one_length]).max()))
+    if not _could_be_box(side, jumps, links):
+        return None
     unit = header.stored_unit("position")
     hint = f"{'All' if share == 1 else 'Most'} of the jumps are through the side of a box of {show(side / unit)}"
     if header.universe.periodic is False or header.box is None:
         return Diagnosis(f"{hint}, but the file says that its positions are not periodic.")
     hint += f", in the unit of the positions. The file says {show(header.box / unit, 6)}: correct its box size."
     return Diagnosis(hint, "box", side / header.box)
+
+
+def _could_be_box(side: float, jumps: Links, links: Links) -> bool:
+    """A halo that is misplaced along one axis also gives jumps of one length."""
+    ordinary = links.end[length(links.end - links.start) < side / 2]
+    spread = np.ptp(ordinary, axis=0).max() if len(ordinary) else 0
+    if spread > (1 + _SIDE_TOLERANCE) * side:
+        return False
+    if spread > (1 - _SIDE_TOLERANCE) * side:
+        return True
+    # All other halos are at one side of the supposed box, as those of one tree may be.
+    if (jumps.start == 0).any() or (jumps.end == 0).any():
+        return False
+    # A misplaced halo jumps straight back. Most of those that cross the side of a box stay there.
+    jumps_back = length(jumps.end - jumps.before) < length(jumps.step) / 2
+    return bool(jumps_back.mean() <= _MOST_JUMPING_BACK)

@@ -58,8 +58,19 @@ AGE = Rule(
     advice="Check what the column holds, its unit, and that the cosmology is the simulation's.",
 )
 
+# The causes that can break several rules. "frame" is physical for comoving; "directions" is steps that do not follow
+# the velocities; "positions" and "masses" are columns of which many rows are wrong.
 Suspect = Literal[
-    "box", "cosmology", "epochs", "motion", "length unit", "mass unit", "positions", "position order", "mass order"
+    "box",
+    "epochs",
+    "cosmology",
+    "length unit",
+    "mass unit",
+    "frame",
+    "directions",
+    "positions",
+    "masses",
+    "placeholder",
 ]
 
 
@@ -68,19 +79,21 @@ class Diagnosis:
     hint: str
     # What it blames, if that can break other rules too.
     suspect: Suspect | None = None
-    # How many times too large the lengths are, or the cosmology that would fit.
-    figure: float = 1
+    # How many times too large the positions or radii are.
+    length_factor: float = 1
+    # The cosmology that would fit.
     fitted: Cosmology | None = None
 
 
-ONLY_SOME_EPOCHS = Diagnosis("The file as a whole is in order. Were the snapshots of these epochs written differently?")
+ONLY_SOME_EPOCHS = Diagnosis(
+    "The median of the whole file fits. Were the snapshots of these epochs written differently?"
+)
 
 
 @dataclass(frozen=True)
 class Verdict:
     """One rule on the whole file. With no `message`, the file as a whole does not break it."""
 
-    skipped: str | None = None
     measured: str | None = None
     message: str | None = None
     diagnosis: Diagnosis | None = None
@@ -88,18 +101,26 @@ class Verdict:
     on: str = "mass"
     # The figures of the message, for programs.
     details: dict[str, float] = field(default_factory=dict)
+    # Why the rule could not run.
+    skipped: str | None = None
 
     @property
     def suspect(self) -> Suspect | None:
         return self.diagnosis.suspect if self.diagnosis else None
 
     @property
-    def figure(self) -> float:
-        return self.diagnosis.figure if self.diagnosis else 1
+    def length_factor(self) -> float:
+        return self.diagnosis.length_factor if self.diagnosis else 1
+
+    @property
+    def fitted(self) -> Cosmology | None:
+        return self.diagnosis.fitted if self.diagnosis else None
 
 
 def rounded(value: float, digits: int = 3) -> float:
-    return float(f"{value:.{digits}g}")
+    """A whole number becomes an int, so that a table shows 1080 and not 1080.0."""
+    value = float(f"{value:.{digits}g}")
+    return int(value) if value.is_integer() and abs(value) < 1e9 else value
 
 
 def show(value: float, digits: int = 3) -> str:
@@ -112,6 +133,10 @@ def show(value: float, digits: int = 3) -> str:
 
 def show_ratio(value: float) -> str:
     return f"{value:.2f}" if 0.1 <= abs(value) < 10 else show(value, 2)
+
+
+def show_span(least: str, most: str) -> str:
+    return least if least == most else f"{least} to {most}"
 
 
 def too_large(factor: float) -> str:

@@ -25,8 +25,9 @@ _LENGTH_UNITS = {
 _MASS_UNITS = {
     1e-10: "Are they in units of 1e10 solar masses, and declared as solar masses?",
     1e10: "Are they in solar masses, and declared in a mass unit of 1e10 solar masses?",
-    2e30: "Are they in kg, and declared as solar masses?",
-    2e33: "Are they in grams, and declared as solar masses?",
+    # Real masses span too much to tell these two apart.
+    2e30: "Are they in kg or grams, and declared as solar masses?",
+    2e33: "Are they in kg or grams, and declared as solar masses?",
 }
 
 
@@ -71,36 +72,41 @@ def judge_sizes(sizes: Histogram | None, masses: Masses, header: Header) -> Verd
     if sizes is None or sizes.total < _LEAST_HALOS:
         return Verdict(skipped=f"fewer than {_LEAST_HALOS} halos have a usable radius and mass")
     measured = f"the median radius is {show_ratio(_median(sizes))} times the R200 of the mass ({sizes.total:,} halos)"
-    parts = [sizes, *(sizes.between(*run) for run in sizes.runs(_LEAST_AT_EPOCH))]
-    # A part may stray twice as far as the whole.
-    leeways = [1] + [2] * (len(parts) - 1)
-    faulty = [
-        part
-        for part, more in zip(parts, leeways, strict=True)
-        if not _SMALLEST / more < _median(part) < _LARGEST * more
-    ]
-    if not faulty:
-        return Verdict(measured=measured)
+    part = _faulty_part(sizes)
+    if part is None:
+        return Verdict(measured)
 
-    part, share = faulty[0], _median(faulty[0])
-    excess = share / USUAL
-    for unit in _LENGTH_UNITS:
-        if 1 / _LEEWAY < excess / unit < _LEEWAY:
-            excess = unit
+    share = _median(part)
     message = (
         f"the median radius is {show_ratio(share)} times the R200 of the halo's mass, where 0.1 to 0.6 is expected"
     )
     if part is not sizes:
         message += f", at {show_epochs(part.rows[0], part.rows[-1])}"
     details = {"measured": rounded(share), "expected": USUAL}
-    if part is sizes and (diagnosis := masses.wrong_unit((share / USUAL) ** -3)):
-        return Verdict(None, measured, message, diagnosis, "mass", details)
     if part is not sizes:
-        diagnosis = ONLY_SOME_EPOCHS
-    elif excess in _LENGTH_UNITS:
-        hint = f"The masses are plausible, so the radii are about {too_large(excess)}. {_LENGTH_UNITS[excess]}"
-        diagnosis = Diagnosis(hint, "length unit", excess)
-    else:
-        radii, cubed = (too_large(rounded(float(each), 1)) for each in (excess, np.float64(excess) ** -3))
-        diagnosis = Diagnosis(f"The radii are about {radii}, or the masses about {cubed}. Check both units.")
-    return Verdict(None, measured, message, diagnosis, "radius", details)
+        return Verdict(measured, message, ONLY_SOME_EPOCHS, "radius", details)
+    excess = np.float64(share / USUAL)
+    if diagnosis := masses.wrong_unit(factor=float(excess**-3)):
+        return Verdict(measured, message, diagnosis, "mass", details)
+    return Verdict(measured, message, _why_radii(excess), "radius", details)
+
+
+def _faulty_part(sizes: Histogram) -> Histogram | None:
+    """The whole file, or else the first run of epochs that is off. A run may stray twice as far."""
+    if not _SMALLEST < _median(sizes) < _LARGEST:
+        return sizes
+    for run in sizes.runs(_LEAST_AT_EPOCH):
+        part = sizes.between(*run)
+        if not _SMALLEST / 2 < _median(part) < _LARGEST * 2:
+            return part
+    return None
+
+
+def _why_radii(excess: np.float64) -> Diagnosis:
+    """The masses are plausible, and the radii are this many times their usual size."""
+    for unit, question in _LENGTH_UNITS.items():
+        if 1 / _LEEWAY < excess / unit < _LEEWAY:
+            hint = f"The masses are plausible, so the radii are about {too_large(unit)}. {question}"
+            return Diagnosis(hint, "length unit", unit)
+    radii, masses = too_large(rounded(float(excess), 1)), too_large(rounded(float(excess**-3), 1))
+    return Diagnosis(f"The radii are about {radii}, or the masses about {masses}. Check both units.")

@@ -1,11 +1,11 @@
 """The steps of hosts along their main branches, in a block or in a sample of the file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
-from .cosmology import Array, look_up
+from .cosmology import Array, look_up, place_on_grid
 from .halos import Halos, dot, kept, length
 from .tallies import Sample
 
@@ -89,6 +89,13 @@ class Links:
         order = np.argsort(sample["a_end"], kind="stable")
         return cls(period=period, **{name: values[order] for name, values in sample.columns.items()})
 
+    def ending_between(self, first: int, last: int) -> "Links":
+        """Those that end between two points of the grid of epochs, inclusive."""
+        epoch = np.rint(place_on_grid(self.a_end))
+        chosen = (epoch >= first) & (epoch <= last)
+        columns = {each.name: getattr(self, each.name)[chosen] for each in fields(self) if each.name != "period"}
+        return Links(period=self.period, **columns)
+
     @cached_property
     def step(self) -> Array:
         return wrapped(self.start, self.end, self.period)
@@ -103,7 +110,7 @@ class Links:
         earlier = wrapped(self.before, self.start, self.period)
         return median(dot(earlier, self.step) / (length(earlier) * length(self.step)))
 
-    @property
+    @cached_property
     def persistence(self) -> float:
         """The median cosine between the velocities at both ends, less the bulk flow. Real halos give over 0.95."""
         # One tree moves as a whole, at a speed that changes with time.

@@ -34,6 +34,7 @@ def shortened(values: Array) -> Array:
 class Histogram:
     """Counts by row and bin, both whole numbers. A row is usually an epoch. Only filled cells are stored."""
 
+    # In rising order. A key is row × 2¹⁵ + bin + _REACH, so the cells are sorted by row and then by bin.
     keys: Array
     counts: Array
 
@@ -47,6 +48,11 @@ class Histogram:
             return cls(distinct, np.bincount(which, shortened(weights), len(distinct)))
         distinct, counts = np.unique(keys, return_counts=True)
         return cls(distinct, counts if weights is None else counts * shortened(weights[:1]))
+
+    @classmethod
+    def of_rows(cls, rows: Array) -> "Histogram":
+        """Count by row alone."""
+        return cls.of(rows, np.zeros(len(rows)))
 
     def __add__(self, other: "Histogram") -> "Histogram":
         keys = np.concatenate([self.keys, other.keys])

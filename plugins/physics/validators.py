@@ -14,7 +14,7 @@ from .branches import FAULTY, HEAVIEST, heaviest_branches
 from .density import Census, judge_density
 from .halos import Halos
 from .header import Header
-from .mass_jumps import count_growth, find_mass_jumps, flag_mass_jumps, judge_masses
+from .mass_jumps import count_growth, count_jumps, find_mass_jumps, flag_mass_jumps, judge_masses
 from .motion import Motion, judge_motion
 from .overlaps import consequences
 from .position_jumps import check_jumps, judge_jumps
@@ -53,7 +53,7 @@ class Physics(NodeValidator):
 
         jumps = find_mass_jumps(halos)
         flag_mass_jumps(self, halos, jumps)
-        self.gather("mass jumps", int(jumps.sum()))
+        self.gather("mass jumps", count_jumps(halos, jumps))
         self.gather("growth", count_growth(halos))
         self.gather("census", Census.of(halos, left_out=jumps))
         self.gather("heaviest", heaviest_branches(halos, (nodes.descendant < 0) & halos.is_host, HEAVIEST))
@@ -119,13 +119,16 @@ class Physics(NodeValidator):
         """Each rule that may only echo a built-in one, with that rule."""
         follows: list[tuple[Rule, Rule | str]] = []
         for rule, quantities in _READS.items():
-            for name in filter(header.paths.__contains__, quantities):
-                broken = [each for each in self.rules_broken_at(header.paths[name]) if each.startswith("value.")]
-                follows += [(rule, each) for each in broken if each == "value.placeholder" or _is_garbled(sample[name])]
+            for name in quantities:
+                for broken in self.rules_broken_at(header.paths[name]) if name in header.paths else ():
+                    if broken == "value.placeholder" or (broken.startswith("value.") and _is_garbled(sample[name])):
+                        follows.append((rule, broken))
         if verdicts[AGE].suspect == "epochs":
             follows += [(AGE, "tree.epoch-mismatch"), (AGE, "tree.time-order")]
         if verdicts[DENSITY].suspect == "box":
             follows.append((DENSITY, "value.outside-box"))
+        if verdicts[MOTION].suspect == "placeholder" and verdicts[MOTION].on == "position":
+            follows.append((MOTION, "value.outside-box"))
         return follows
 
 

@@ -113,12 +113,50 @@ def test_any_numbers_can_be_drawn(make, values, axis):
     assert not re.search("nan|inf", ElementTree.tostring(figure, encoding="unicode"))
 
 
-def test_a_page_of_many_files_draws_the_first_few_and_the_merged(coherent):
-    report = validate(coherent(), type="physics")
-    whole = report.model_copy(update={"plots": merge_plots(2 * report.plots)})
-    page = html.render([report] * 12 + [whole])
-    assert {name.split("-")[1] for name in figures(page)} == {*map(str, range(10)), "12"}
+def test_a_page_of_many_files_draws_the_first_few(coherent):
+    page = html.render([validate(coherent(), type="physics")] * 12)
+    assert {name.split("-")[1] for name in figures(page)} == {*map(str, range(10))}
     assert page.count("check it on its own") == 2
+
+
+def test_a_set_opens_with_the_merged_plots_of_its_files(coherent, cli):
+    paths = [
+        coherent(only_forests(0, 20), name="trees.0.hdf5"),
+        coherent(only_forests(20, 40), times("velocity", 1000), name="trees.1.hdf5"),
+        coherent(only_forests(40, 60), name="trees.2.hdf5"),
+    ]
+    page = cli("--set", *paths, "-t", "physics", "--output-format", "html").out
+    of_set, of_faulty, *of_sound = page.split("<section")[1:]
+    assert "trees.*.hdf5" in of_set
+    assert "trees.1.hdf5" in of_faulty
+    assert [bool(figures(each)) for each in (of_faulty, *of_sound)] == [True, False, False]
+
+    def drawn(page, title):
+        [figure] = [each for each in figures(page).values() if each.find("h4").text == title]
+        return ElementTree.tostring(figure.find("svg"))
+
+    of_whole = cli(coherent(), "-t", "physics", "--output-format", "html").out
+    for title in ("Halos by epoch", "Roots in the box", "Mass in halos"):
+        assert drawn(of_set, title) == drawn(of_whole, title)
+
+
+def paths_of(plot, report):
+    """The outline of each path of a plot, by its class."""
+    [figure] = figures(html.render([report.model_copy(update={"plots": [plot]})])).values()
+    return {path.get("class"): path.get("d") for path in figure.iter("path")}
+
+
+def test_a_line_breaks_at_an_empty_bin(make):
+    plot = Plot("gap", X, LOG, [Curve(range(5), [1, 2, 0, 3, 4])])
+    outline = paths_of(plot, validate(make("galacticus")))["curve colour0"]
+    assert re.findall("[ML]", outline) == list("MLML")
+
+
+def test_a_crowded_cell_does_not_hide_a_hole_in_a_map(make):
+    cells = Cells(range(9), [0] * 9, [1, 2, 10, 10, 10, 10, 11, 12, 5000], 1, 1)
+    paths = paths_of(Plot("map", X, X, cells=[cells], is_map=True), validate(make("galacticus")))
+    shades = {name: outline.count("M") for name, outline in paths.items() if name.startswith("cell")}
+    assert shades == {"cell shade0": 1, "cell shade1": 1, "cell shade5": 7}
 
 
 def test_a_wrong_plot_is_refused_where_it_is_made():

@@ -41,6 +41,21 @@ def early(quantity, factor):
     return change
 
 
+def one_snapshot(quantity, function):
+    def change(file):
+        columns = Columns(file)
+        is_chosen = columns.a == np.unique(columns.a)[-5]
+        columns.change(quantity, lambda values: np.where(is_chosen, function(values).T, values.T).T)
+
+    return change
+
+
+def as_dense_as_a_box(file):
+    """Weights with which the hosts hold 0.6 of all matter today."""
+    today = file[MASS][()][Columns(file).a == 1].sum()
+    file[WEIGHT][...] = 0.6 * 0.3 * 2.775e11 / today
+
+
 def main_branch(path):
     """The rows of a long branch of hosts with one progenitor each, from its root backwards."""
     with h5py.File(path) as file:
@@ -86,6 +101,19 @@ def test_a_sound_file_passes_and_says_what_was_measured(coherent, cli):
             "density",
             "mass unit",
         ),
+        "grams": (times("mass", 2e33), "density", "kg or grams"),
+        "one snapshot's masses too large": (one_snapshot("mass", lambda m: m * 1e10), "mass-jump", "that snapshot"),
+        "one snapshot's masses too small": (one_snapshot("mass", lambda m: m / 1e10), "mass-jump", "that snapshot"),
+        "some positions are 0": (poke(POSITION, slice(None, None, 7), 0), "position-jump", "a position of exactly 0"),
+        "half of the velocities are 0": (poke(VELOCITY, slice(None, None, 2), 0), "motion", "a velocity of exactly 0"),
+        "sign of a's power": (put("units@lengthScaleFactorExponent", -1), "motion", "the wrong sign"),
+        "sign of h's power": (
+            both(as_dense_as_a_box, put("units@lengthHubbleExponent", 1)),
+            "motion",
+            "a factor of h²",
+        ),
+        "Ω_b for Ω_m": (both(as_dense_as_a_box, cosmology(0.045, 0.7)), "age", "Ω_m = 0.3 "),
+        "Gadget's time": (time_holds(lambda a, time: time * H / 977.8), "age", "(Mpc/h) / (km/s)"),
         "time is a": (time_holds(lambda a, time: a), "age", "holds the expansion factor"),
         "time is z": (time_holds(lambda a, time: 1 / a - 1), "age", "holds the redshift"),
         "lookback time": (time_holds(lambda a, time: AGE[0] - time), "age", "lookback"),
@@ -129,6 +157,18 @@ def test_a_mass_out_of_line_is_blamed_alone(coherent, place, factor):
 def test_a_misplaced_halo_is_blamed_alone(coherent, place):
     row = main_branch(coherent())[place]
     [found] = physics(coherent(lambda file: poke(POSITION, row, (file[POSITION][row] + 40) % 100)(file)))
+    assert (found.rule, found.count, found.examples[0]["row"]) == ("physics.position-jump", 1, row)
+    assert "box" not in found.hint
+
+
+@pytest.mark.parametrize("place", [0, 5, -1])
+def test_a_halo_misplaced_along_one_axis_is_no_wrong_box(coherent, place):
+    row = main_branch(coherent())[place]
+    with h5py.File(coherent()) as file:
+        position = file[POSITION][row]
+    # The axis on which it is farthest from a side, so that the jump is long.
+    position[np.abs(position - 50).argmin()] = 0.01
+    [found] = physics(coherent(poke(POSITION, row, position)))
     assert (found.rule, found.count, found.examples[0]["row"]) == ("physics.position-jump", 1, row)
     assert "box" not in found.hint
 
@@ -191,6 +231,7 @@ def test_an_assumed_h_gives_no_warning(coherent, true_h):
         "zero masses": poke(MASS, EVERY_7TH, 0),
         "tiny masses": poke(MASS, EVERY_7TH, 1e-320),
         "negative": both(*(poke(name, EVERY_7TH, -99) for name in (MASS, POSITION, WEIGHT, "forestHalos/scaleRadius"))),
+        "a third of the positions are a marker": poke(POSITION, slice(None, None, 3), -99),
         "no positions": poke(POSITION, ..., 0),
         "no velocities": poke(VELOCITY, ..., 0),
         "bytes swapped": both(*SWAPPED),

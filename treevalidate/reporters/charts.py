@@ -3,8 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from html import escape
+from itertools import groupby
 
 from ..plots import Cells, Curve, Plot, in_cells_of
 from .scales import Scale, level
@@ -12,15 +13,40 @@ from .wording import printable
 
 # In pixels. The margins hold the ticks and the axes' labels.
 _WIDTH, _HEIGHT = 270, 200
-_LEFT, _TOP, _RIGHT, _BOTTOM = 70, 8, 14, 40
-_PANEL_GAP, _PANEL_TITLE = 12, 16
+_LEFT, _TOP, _RIGHT, _BOTTOM = 76, 8, 14, 40
+_PANEL_GAP, _PANEL_TITLE = 12, 20
 _COLOURS, _SHADES = 6, 6
 # A map's cells are joined until the filled ones hold this many on average, or there are only this many across.
 _WELL_FILLED, _LEAST_ACROSS = 4, 16
 # A line of no more points than this shows each.
-_FEW_POINTS = 16
+_FEW_POINTS = 24
 
 Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class _Shading:
+    """Shades go with the logarithm of the count; in a map, with the count, up to that of a usual cell."""
+
+    fullest: int
+    is_map: bool
+
+    @classmethod
+    def of(cls, panels: Sequence[Cells], is_map: bool) -> "_Shading":
+        counts = sorted(count for each in panels for count in each.counts if count > 0) or [0]
+        # From the lower quartile up, so that chance leaves few faint cells.
+        usual = max(counts[len(counts) // 4], _WELL_FILLED)
+        return cls(min(usual, counts[-1]) if is_map else counts[-1], is_map)
+
+    def shade(self, count: int) -> int:
+        if count >= self.fullest:
+            return _SHADES - 1
+        share = (count - 1) / (self.fullest - 1) if self.is_map else math.log(count) / math.log(self.fullest)
+        return round((_SHADES - 1) * share)
+
+    def key(self) -> str:
+        shades = "".join(f'<i class="cell shade{shade}"></i>' for shade in range(_SHADES))
+        return f"<span>1 {shades} {self.fullest:,}{' or more' if self.is_map else ''} in a cell</span>"
 
 
 def has_data(plot: Plot) -> bool:
@@ -35,7 +61,7 @@ def draw_plot(plot: Plot) -> str:
     if plot.is_map:
         panels = _well_filled(panels, across)
         across, up = _scales(plot, panels)
-    most = max((count for each in panels for count in each.counts), default=0)
+    shading = _Shading.of(panels, plot.is_map)
     columns, title = (2, _PANEL_TITLE) if panels[1:] else (1, 0)
     width = (_WIDTH - _PANEL_GAP * (columns - 1)) / columns
     height = width if plot.is_map else _HEIGHT / columns
@@ -47,7 +73,7 @@ def draw_plot(plot: Plot) -> str:
         row, column = divmod(place, columns)
         left, top = _LEFT + column * (width + _PANEL_GAP), _TOP + row * (height + title) + title
         x, y = replace(across, start=0, end=width), replace(up, start=height, end=0)
-        inside = [*(_shades(panels[place], x, y, most) if panels else ()), *_curves(plot, x, y)]
+        inside = [*(_shades(panels[place], x, y, shading) if panels else ()), *_curves(plot, x, y)]
         parts.append(f'<g transform="translate({left:.0f} {top:.0f})">')
         parts += _frame(x, y, labels_x=place + columns >= len(panels), labels_y=column == 0)
         # An inner picture cuts off what leaves the frame.
@@ -62,16 +88,21 @@ def draw_plot(plot: Plot) -> str:
     parts.append(f"<text {turned}>{_text(plot.y.label)}</text>")
     size = f'viewBox="0 0 {_LEFT + _WIDTH + _RIGHT} {bottom + _BOTTOM:.0f}"'
     picture = f'<svg {size} role="img" aria-label="{_text(plot.title)}">{"".join(parts)}</svg>'
-    return picture + _legend(plot, most)
+    return picture + _legend(plot, shading)
 
 
 def _text(text: str) -> str:
     return escape(printable(str(text)))
 
 
-def _points(plot: Plot, curve: Curve) -> list[Point]:
+def _stretches(plot: Plot, curve: Curve) -> list[list[Point]]:
+    """A curve's levels, cut at each point that cannot be drawn."""
     levels = ((level(plot.x, x), level(plot.y, y)) for x, y in zip(curve.x, curve.y, strict=True))
-    return [(x, y) for x, y in levels if not math.isnan(x + y)]
+    return [list(points) for is_gap, points in groupby(levels, lambda point: math.isnan(sum(point))) if not is_gap]
+
+
+def _points(plot: Plot, curve: Curve) -> list[Point]:
+    return [point for stretch in _stretches(plot, curve) for point in stretch]
 
 
 def _scales(plot: Plot, panels: Sequence[Cells]) -> tuple[Scale, Scale]:
@@ -119,17 +150,16 @@ def _frame(x: Scale, y: Scale, labels_x: bool, labels_y: bool) -> Iterator[str]:
     yield f'<path class="frame" d="M0 0H{width:.0f}V{height:.0f}H0z"/>'
 
 
-def _shades(cells: Cells, x: Scale, y: Scale, most: int) -> Iterator[str]:
-    """One path for each shade, which goes with the logarithm of the count."""
+def _shades(cells: Cells, x: Scale, y: Scale, shading: _Shading) -> Iterator[str]:
+    """One path for each shade."""
     width = max(1.5, x.pixel(cells.width) - x.pixel(0))
     height = max(1.5, y.pixel(0) - y.pixel(cells.height))
     outline = f"h{width:.2f}v{height:.2f}h-{width:.2f}z"
     by_shade = defaultdict(list)
     for column, row, count in zip(cells.x, cells.y, cells.counts, strict=True):
         if count > 0:
-            shade = round((_SHADES - 1) * math.log(count) / math.log(most)) if most > 1 else _SHADES - 1
             corner = x.pixel(column * cells.width), y.pixel((row + 1) * cells.height)
-            by_shade[shade].append(f"M{corner[0]:.2f} {corner[1]:.2f}{outline}")
+            by_shade[shading.shade(count)].append(f"M{corner[0]:.2f} {corner[1]:.2f}{outline}")
     for shade, outlines in sorted(by_shade.items()):
         yield f'<path class="cell shade{shade}" d="{"".join(outlines)}"/>'
 
@@ -146,22 +176,24 @@ def _styles(plot: Plot) -> Iterator[tuple[Curve, str]]:
 
 def _curves(plot: Plot, x: Scale, y: Scale) -> Iterator[str]:
     for curve, style in sorted(_styles(plot), key=lambda pair: pair[1] == "fault"):
-        pixels = (f"{x.pixel(across):.1f} {y.pixel(up):.1f}" for across, up in _points(plot, curve))
-        places = list(pixels)
+        lines = [
+            [f"{x.pixel(across):.1f} {y.pixel(up):.1f}" for across, up in each] for each in _stretches(plot, curve)
+        ]
+        places = [place for line in lines for place in line]
         if places and curve.style != "points":
-            yield f'<path class="curve {style}" d="M{"L".join(places)}"/>'
+            outline = "".join(f"M{'L'.join(line)}" for line in lines)
+            yield f'<path class="curve {style}" d="{outline}"/>'
         if places and (curve.style == "points" or (len(places) <= _FEW_POINTS and curve.style != "guide")):
             dots = "".join(f"M{place}h0" for place in dict.fromkeys(places))
             yield f'<path class="curve dots {style}" d="{dots}"/>'
 
 
-def _legend(plot: Plot, most: int) -> str:
+def _legend(plot: Plot, shading: _Shading) -> str:
     keys = [
-        f'<span><i class="{style}"></i>{_text(curve.label)}</span>'
+        f'<span><i class="{style} {curve.style}"></i>{_text(curve.label)}</span>'
         for curve, style in _styles(plot)
         if curve.label and _points(plot, curve)
     ]
-    if most > 1:
-        shades = "".join(f'<i class="cell shade{shade}"></i>' for shade in range(_SHADES))
-        keys.append(f"<span>1 {shades} {most:,} in a cell</span>")
+    if shading.fullest > 1:
+        keys.append(shading.key())
     return f'<p class="legend">{" ".join(keys)}</p>' if keys else ""

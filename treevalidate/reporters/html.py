@@ -10,7 +10,7 @@ from .. import __version__
 from ..catalogue import SEVERITIES, Severity
 from ..phrases import counted
 from ..plots import Plot
-from ..report import Branch, Finding, Report
+from ..report import Branch, Finding, Report, SetReport
 from . import wording
 from .charts import draw_plot, has_data
 from .svg import draw_branch
@@ -20,13 +20,14 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _MOST_VALID_IN_VIEW = 20
 # A browser is slow to lay out a long table, so more examples than this are folded away as plain text.
 _MOST_TABLE_ROWS = 50
-# A file's plots take about 200 kB, so only this many files have theirs drawn. Merged plots always are.
+# A file's plots take about 200 kB, so only this many entries have theirs drawn.
 _MOST_FILES_WITH_PLOTS = 10
 
 
 def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
     style = files(__package__).joinpath("page.css").read_text()
-    reports = wording.failures_first(reports)
+    # A set sums up its files, so it comes before them.
+    reports = sorted(wording.failures_first(reports), key=lambda report: not isinstance(report, SetReport))
     several = len(reports) > 1
     lines = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -41,18 +42,30 @@ def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
     ]
     if several:
         lines += _index(reports)
-    plotted = [number for number, report in enumerate(reports) if report.plots][:_MOST_FILES_WITH_PLOTS]
+    plotted = _plotted(reports)
     for number, report in enumerate(reports):
-        drawn = [plot for plot in report.plots if (number in plotted or plot.merged > 1) and has_data(plot)]
+        drawn = [plot for plot in report.plots if number in plotted and has_data(plot)]
         lines.append(f'<section id="file-{number}">')
         if several:
             lines.append('<a class="top" href="#top">all files</a>')
         lines += _file(report, {f"file-{number}-plot-{place}": plot for place, plot in enumerate(drawn)})
-        if report.plots and number not in plotted and not drawn:
+        if report.plots and number not in plotted:
             lines.append('<p class="quiet">To see the plots of this file, check it on its own.</p>')
         lines.append("</section>")
     page = "\n".join([*lines, "</body>\n</html>\n"])
     return wording.disarm(page, "&#{};").encode("ascii", "xmlcharrefreplace").decode()
+
+
+def _plotted(reports: Sequence[Report]) -> list[int]:
+    """The entries whose plots are drawn. Beside those of a set, a file's are drawn only if one shows its finding."""
+    has_set = any(isinstance(report, SetReport) and report.plots for report in reports)
+    chosen = []
+    for number, report in enumerate(reports):
+        shown = {rule for plot in report.plots for rule in plot.rules}
+        shows_a_finding = any(finding.rule in shown for finding in report.findings)
+        if report.plots and (isinstance(report, SetReport) or shows_a_finding or not has_set):
+            chosen.append(number)
+    return chosen[:_MOST_FILES_WITH_PLOTS]
 
 
 def _text(text: str) -> str:
