@@ -58,7 +58,7 @@ if TYPE_CHECKING:
         Spelt,
     )
     from .mending.api import fix
-    from .plots import Axis, Cells, Curve, Plot, merge_plots
+    from .plots import Axis, Cells, Curve, Plot
     from .report import Finding, Report, SetReport, ValidationFailed
 
 __all__ = [
@@ -112,7 +112,6 @@ __all__ = [
     "Validator",
     "__version__",
     "fix",
-    "merge_plots",
     "validate",
     "validate_set",
 ]

@@ -87,7 +87,6 @@ class Plot:
         rules: The ids of the rules whose findings link to it.
         is_map: Whether it is square, with cells that are joined and shaded so that a hole stands out.
         most_curves: How many curves a merged plot keeps.
-        merged: How many plots were merged into it.
     """
 
     title: str
@@ -99,7 +98,6 @@ class Plot:
     rules: Sequence[str] = ()
     is_map: bool = False
     most_curves: int = 12
-    merged: int = 1
 
     def __post_init__(self) -> None:
         if not (isinstance(self.x, Axis) and isinstance(self.y, Axis)):
@@ -120,11 +118,7 @@ def _keep_as_lists(owner: object, **kinds: type) -> None:
 
 
 def merge_plots(plots: Iterable[Plot]) -> list[Plot]:
-    """Merge the plots that have one title and the same axis labels, such as those of the parts of a simulation.
-
-    Args:
-        plots: Any number of them, as in `(plot for report in reports for plot in report.plots)`.
-    """
+    """Merge the plots that have one title and the same axis labels, such as those of the parts of a set."""
     alike = defaultdict(list)
     for plot in plots:
         alike[plot.title, plot.x.label, plot.y.label].append(plot)
@@ -150,7 +144,6 @@ def _merged(plots: list[Plot]) -> Plot:
             in_cells_of(max(each.width for each in group), max(each.height for each in group), group)
             for group in cells.values()
         ],
-        merged=sum(plot.merged for plot in plots),
     )
 
 

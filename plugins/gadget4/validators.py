@@ -52,6 +52,9 @@ def read_universe(root: Layout) -> Universe:
     }
     # A run may keep h out of its units, with a HubbleParam of 1. Hubble is H0 in its units either way.
     true_h = hubble * km_per_s / mpc / 100 if hubble else h
+    if not 0.1 <= true_h <= 2:
+        # Then a unit is wrong, and with HubbleParam the physics can tell which.
+        true_h = h
     matter, vacuum = root.number("parameters/Omega0"), root.number("parameters/OmegaLambda")
     return Universe(h=true_h, omega_matter=matter, omega_lambda=vacuum, periodic=periodic, units=units)
 

@@ -123,7 +123,7 @@ def _why_weights(census: Census, header: Header, share: float) -> Diagnosis | No
         return None
     volume = None if header.box is None else (header.box / unit) ** 3
     is_the_box = volume is not None and np.isclose(most, volume, rtol=0.02, atol=0)
-    if is_the_box or (most > 1 and 1e-3 < share / most**2 < MOST_SHARE):
+    if is_the_box or (most > 1 and 1e-3 < share / most / most < MOST_SHARE):
         return Diagnosis(f"Every weight is {show(most)}, which is the volume and not its inverse. {advice}")
     if volume is not None and most * volume > 1.5 and share / (most * volume) < MOST_SHARE:
         return Diagnosis(f"Every weight is {show(most * volume)} times 1 / the volume of the box. {advice}")

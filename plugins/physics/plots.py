@@ -167,7 +167,8 @@ def map_roots(halos: Halos) -> Map | None:
     """In units of the box, if there is one. Without a unit of length, the positions are taken as stored."""
     nodes, header = halos.nodes, halos.header
     position = nodes.values("position") if nodes.position is None else nodes.position
-    if position is None:
+    # Of three columns, only the first is given as stored.
+    if position is None or position.ndim != 2:
         return None
     rows = np.flatnonzero((nodes.descendant < 0) & halos.is_host & nodes.sound)
     roots = position[rows].astype(float) / (header.box or 1)

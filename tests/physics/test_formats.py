@@ -65,6 +65,15 @@ def test_a_mass_spike_in_any_format(samples, name, dataset):
     assert (found.rule, found.path, found.examples[0]["row"]) == ("physics.mass-jump", f"/{dataset}", row)
 
 
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [("UnitLength_in_cm", 3.085678e21, "Mpc and declared as kpc"), ("UnitVelocity_in_cm_per_s", 100.0, "too small")],
+)
+def test_a_wrong_unit_in_gadgets_header(samples, name, value, words):
+    path = changed(shutil.copyfile(samples / "gadget4/trees.hdf5", "trees.hdf5"), put(f"Parameters@{name}", value))
+    assert_one(physics(path), "motion", words)
+
+
 def test_py_galaxies_velocities(samples):
     with h5py.File(shutil.copyfile(samples / "py-galaxies/Mill5_10.hdf5", "trees.hdf5"), "r+") as file:
         for number in range(10):

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from tests.physics.faults import times
-from treevalidate import Axis, Cells, Curve, Plot, merge_plots, validate
+from treevalidate import Axis, Cells, Curve, Plot, validate
+from treevalidate.plots import merge_plots
 from treevalidate.reporters import html
 
 X, LOG = Axis("x"), Axis("y", log=True)

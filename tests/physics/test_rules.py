@@ -285,6 +285,17 @@ def test_what_is_lacking_is_named(coherent, change, expected):
     assert set(RULES) - set(skipped) <= set(report.passed)
 
 
+def test_absurd_weights_do_not_crash(coherent):
+    with h5py.File(path := coherent(), "r+") as file:
+        file[WEIGHT][...] = 1e200
+    assert "check.crashed" not in [each.rule for each in validate(path, type="physics").findings]
+
+
+def test_positions_that_lack_an_axis_are_not_mapped(make):
+    report = validate(make("consistent-trees", drop("Forests/y")), type="physics")
+    assert "check.crashed" not in [each.rule for each in report.findings]
+
+
 def test_too_few_links(tmp_path):
     path = changed(galacticus(tmp_path / "few.hdf5", 50, 1), times("velocity", 2))
     [reason] = [each.reason for each in validate(path, type="physics").skipped if each.rule == "physics.motion"]

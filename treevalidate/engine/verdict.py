@@ -1,7 +1,6 @@
 """Turn what a run collected into the report on its file."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 from ..catalogue import CATALOGUE, SEVERITIES, UNFINISHED, Severity
@@ -54,7 +53,7 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
         contents={} if stopped else dict(collected.contents),
         measured=[encodable(each) for each in dict.fromkeys(collected.measured)],
         suggested=sorted(collected.suggested - {each.name for each in plan.types}) if status == "valid" else [],
-        plots=[replace(each, merged=1) for each in merge_plots(collected.plots)],
+        plots=merge_plots(collected.plots),
         **extras,
     )
 
