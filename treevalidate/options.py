@@ -41,8 +41,8 @@ class Options:
     merge_like_groups: bool = True
     # While a file is being mended: a folder for the values that its fixes will write.
     scratch: str | None = None
-    # Small enough that a block's columns and its hash table stay in the processor's cache.
-    block_rows: int = 1 << 16
+    # Each block has a fixed cost, but the columns of a longer one than this fall out of the processor's cache.
+    block_rows: int = 1 << 17
 
     @property
     def scope(self) -> Literal["full", "quick", "none"]:

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 # From Linux's prctl.h and glibc's malloc.h.
 _PR_SET_PDEATHSIG = 1
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-# Arrays of up to 8 MiB come from the heap, which keeps up to 32 MiB that is free.
-_LARGEST_ON_THE_HEAP, _MOST_KEPT_FREE = 8 << 20, 32 << 20
+# Arrays of up to 8 MiB come from the heap, which keeps up to 96 MiB that is free.
+_LARGEST_ON_THE_HEAP, _MOST_KEPT_FREE = 8 << 20, 96 << 20
 # A pool has two threads in the process that starts it.
 _POOL_THREADS = 2
 _POLL_SECONDS = 0.2

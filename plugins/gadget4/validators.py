@@ -138,11 +138,14 @@ class Trees(TreeValidator):
             self.flag_repeat(nodes, "TreeID", nodes.forest_id, "the id that TreeTable gives the tree")
         following, snapshot = nodes.follow("TreeNextDescendant"), nodes.snapshot
         if following is not None and snapshot is not None:
-            expected = np.where((following != rows) & (snapshot[following] == snapshot), following, -1)
-            self.flag_repeat(nodes, "TreeNextDescendant", expected, "another halo of the same snapshot")
+            is_wrong = (following == rows) | ((following >= 0) & (snapshot.take(following) != snapshot))
+            if is_wrong.any():
+                expected = np.where(is_wrong, -1, following)
+                self.flag_repeat(nodes, "TreeNextDescendant", expected, "another halo of the same snapshot")
         main, first = nodes.follow("TreeMainProgenitor"), nodes.follow("TreeFirstProgenitor")
         if main is not None and first is not None and nodes.follow("TreeDescendant") is not None:
             # Any progenitor may be the main one, but a halo that has progenitors must name one.
-            is_progenitor = (main >= 0) & (nodes.descendant[main] == rows)
-            expected = np.where(is_progenitor, main, first)
-            self.flag_repeat(nodes, "TreeMainProgenitor", expected, "one of the halos whose descendant this is")
+            is_progenitor = (main >= 0) & (nodes.descendant.take(main) == rows)
+            if not (is_progenitor | (main == first)).all():
+                expected = np.where(is_progenitor, main, first)
+                self.flag_repeat(nodes, "TreeMainProgenitor", expected, "one of the halos whose descendant this is")

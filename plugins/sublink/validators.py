@@ -145,12 +145,12 @@ class Trees(TreeValidator):
         last = self._check_end(nodes, "LastProgenitorID", final, "the last halo of all that merge into it")
         subfind, snapshots = nodes.values("SubfindID"), nodes.snapshot
         if subfind is not None and snapshots is not None:
-            raw = snapshots.astype(np.int64) * 10**12 + subfind.astype(np.int64)
+            raw = snapshots.astype(np.int64, copy=False) * 10**12 + subfind.astype(np.int64, copy=False)
             self.flag_repeat(nodes, "SubhaloIDRaw", raw, "SnapNum × 10^12 + SubfindID")
 
         # Readers find a row from an id, and take the rows up to the last progenitor for the halo's tree.
         rows = np.arange(len(nodes))
-        out_of_step = (ids - ids[nodes.first_row]).astype(np.int64) != rows - nodes.first_row
+        out_of_step = (ids - ids.take(nodes.first_row)).astype(np.int64, copy=False) != rows - nodes.first_row
         out_of_order = ((first >= 0) & (first != rows + 1)) | ((following >= 0) & (following != last + 1))
         message = "{count} {halo is|halos are} not in depth-first order, with ids that rise by 1 from row to row"
         hint = "Readers work out a row from an id. Were rows cut or sorted?"
@@ -160,10 +160,10 @@ class Trees(TreeValidator):
 
     def _check_end(self, nodes: Nodes, name: str, step: NDArray[Any], meaning: str) -> NDArray[Any]:
         """Check a link to where following `step` ends, and return those rows."""
-        rows, stored = np.arange(len(nodes)), nodes.follow(name)
+        rows, stored = np.arange(len(nodes), dtype=step.dtype), nodes.follow(name)
         ends = rows if stored is None else np.where(stored < 0, rows, stored)
         # If each halo agrees with the next, all are right, and nothing need be followed.
-        if not np.array_equal(ends, np.where(step < 0, rows, ends[step])):
+        if not np.array_equal(ends, np.where(step < 0, rows, ends.take(step))):
             ends = chain_ends(step)
             ids = nodes.values("SubhaloID")
             right = None if ids is None else ids[ends]

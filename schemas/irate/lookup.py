@@ -15,7 +15,7 @@ from .snapshots import Catalog, catalogs_of, rows_by_snapshot, snapshot_names
 from .units import unit_in_cgs
 
 # Each block reads the catalogs' ids again, so these blocks are long, and there are few of them.
-_BLOCKS_AT_ONCE, _MOST_LONG_BLOCKS = 16, 4
+_BLOCKS_AT_ONCE, _MOST_LONG_BLOCKS = 8, 4
 # A halo's id and snapshot, its row twice while they are sorted by snapshot, and some masks.
 _BYTES_PER_HALO = 40
 _FROM_ONE = Cause("from 1", "The ids run from 1 to the number of halos, but rows count from 0.", least=3)

@@ -23,7 +23,10 @@ from .run import LONG_JOB, Job, Run, Stop, WorkersUnusable, running
 
 # Costs are in bytes read, or as many bytes as could be read in the same time. A pool starts in that of 48 MiB.
 _WORTH_A_POOL = 48 << 20
-_TASKS_PER_WORKER = 6
+# A task is a third of a worker's share of the work that is left, but no less than 1/32 of its share of all.
+_SHARES_OF_THE_REST, _MOST_TASKS_PER_WORKER = 3, 32
+# Fewer jobs than this are not shown as a stage of their own.
+_JOBS_OF_A_STAGE = 7
 _NEEDS_A_GUARD = "workers are spawned here, so a script must check files under: if __name__ == '__main__':"
 
 
@@ -166,22 +169,23 @@ def _run_here(run: Run, jobs: Sequence[Job], show_progress: bool = False) -> Ite
         with run.guard(job.path, job.rules, job.culprit):
             finished.append(job.function(job.argument))
         yield from finished
-        is_a_stage = show_progress and len(jobs) > _TASKS_PER_WORKER
+        is_a_stage = show_progress and len(jobs) >= _JOBS_OF_A_STAGE
         progress.tick(done / len(jobs) if is_a_stage else None)
 
 
 def _bundle(jobs: Sequence[Job], workers: int, least_cost: int) -> list[list[Job]]:
-    """Runs of consecutive jobs, each worth sending to a worker."""
-    share = sum(job.cost for job in jobs) // (max(2, workers) * _TASKS_PER_WORKER)
-    target = max(least_cost, min(share, LONG_JOB))
-    bundles: list[list[Job]] = [[]]
-    cost = 0
+    """Runs of consecutive jobs, each worth sending to a worker. They get shorter, so that all workers end together."""
+    left = sum(job.cost for job in jobs)
+    least_cost = max(least_cost, left // (max(2, workers) * _MOST_TASKS_PER_WORKER))
+    bundles: list[list[Job]] = []
+    room = 0
     for job in jobs:
-        if bundles[-1] and cost >= target:
+        if room <= 0:
             bundles.append([])
-            cost = 0
+            room = max(least_cost, min(left // (max(2, workers) * _SHARES_OF_THE_REST), LONG_JOB))
         bundles[-1].append(job)
-        cost += job.cost
+        room -= job.cost
+        left -= job.cost
     return bundles
 
 

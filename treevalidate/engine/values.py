@@ -18,7 +18,7 @@ from .run import NOT_READ, Job, Run, current_run
 
 Describe = Callable[[int], dict[str, Any]]
 
-_VALUES_PER_BLOCK_ROW = 4
+_VALUES_PER_BLOCK_ROW = 2
 _BLOCKS_PER_JOB = 16
 _LEAST_ALL_ZERO = 100
 # A dataset of up to 16 KiB is scanned at once, while it is still open.

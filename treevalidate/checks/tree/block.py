@@ -68,6 +68,13 @@ class Block(ABC):
         """The row at which each node's forest begins."""
         return np.repeat(self.starts, self.sizes)
 
+    @property
+    def place_in_forest(self) -> Rows:
+        """Each node's row, counted from the start of its forest."""
+        places = np.arange(len(self))
+        places -= self.first_row
+        return places
+
     @cached_property
     def forest_size(self) -> Array:
         """The number of nodes in each node's forest, unsigned."""
@@ -131,12 +138,12 @@ class RowBlock(Block):
 
     def forget(self, name: str) -> None:
         # Only in a very large forest is the memory worth a second read.
-        if len(self) > 16 * self.check.block_rows:
+        if len(self) > 8 * self.check.block_rows:
             self._columns.pop(name, None)
 
     def check_remaining_bounds(self) -> None:
         """Keep the undertaking for the columns that no rule happened to ask for."""
-        step = 2 * self.check.block_rows
+        step = self.check.block_rows
         self._columns.clear()
         for start in range(0, len(self), step):
             for name, bounds in self._unchecked.items():

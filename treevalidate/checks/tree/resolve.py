@@ -137,10 +137,7 @@ class Resolver:
         # Row numbers of this block, for links that count from the start of the file.
         rows = values - block.start if link.within == "file" else None
         places = values if rows is None else rows - block.first_row
-        if link.none == SELF:
-            linked = places + block.first_row != np.arange(len(block))
-        else:
-            linked = _is_not_marker(values, link.none)
+        linked = places != block.place_in_forest if link.none == SELF else _is_not_marker(values, link.none)
         if rows is not None and not block.closed:
             return only_where(linked & (rows >= 0) & (rows < len(into)), rows), linked
         return _rows_in_forests(places, linked, block, into), linked
@@ -166,7 +163,8 @@ def _rows_in_forests(places: Array, linked: Mask, block: Block, into: Block) -> 
         firsts, sizes = np.repeat(into.starts, block.sizes), np.repeat(into.sizes.astype(np.uint64), block.sizes)
     # As unsigned, a negative place is larger than any forest.
     inside = places.view(np.uint64) < sizes
-    return only_where(linked & inside, (places + firsts).astype(row_type(len(into))))
+    inside &= linked
+    return only_where(inside, np.add(places, firsts, dtype=row_type(len(into)), casting="unsafe"))
 
 
 def _is_not_marker(values: Array, marker: Marker) -> Mask:

@@ -1,6 +1,7 @@
 """Check a tree whose nodes are the rows of one group: the index first, then block by block."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -32,9 +33,7 @@ from .whole_file import WholeFile
 # The ids, one column of links and an epoch (8 each), the hash table (12), and rows and masks for two links.
 _BYTES_PER_NODE = 56
 # A quantity that is looked up in other datasets costs a pass over them for each block, so those blocks are long.
-_LONG_BLOCK = 32
-# Each column has a fixed cost in each block, so with this many columns of links the blocks are twice as long.
-_MANY_LINKS = 5
+_LONG_BLOCK = 16
 
 
 @dataclass
@@ -109,6 +108,8 @@ class RowsChecker:
             check.flag("file.empty", group.path, f"there are no {tree.node}s")
         spans = self._plan_blocks(checker, forests)
         self._take_bounds(checker, group)
+        if len(spans) > 1:
+            _keep_memory_between_blocks()
         finished = check.map(checker.check_block, spans, reads=[table.datasets[name] for name in table.bounds])
         if len(finished) < len(spans):
             self._skip_listeners(Obstacle("some blocks of nodes could not be checked"))
@@ -209,8 +210,6 @@ class RowsChecker:
         size = check.block_rows
         if is_looked_up:
             size *= _LONG_BLOCK
-        elif len(checker.usable.links) >= _MANY_LINKS:
-            size *= 2
         edges = cut_into_blocks(forests.stops, size).tolist()
         if forests.remnants is not None:
             # Each is a block of its own.
@@ -251,3 +250,12 @@ class RowsChecker:
     def _skip_listeners(self, obstacle: Obstacle) -> None:
         for listener in self._listeners:
             listener.skip(listener.rules, *obstacle)
+
+
+def _keep_memory_between_blocks() -> None:
+    """glibc keeps twice as much free memory as the largest array that was freed, up to 32 MiB.
+
+    Otherwise it hands back each block's arrays and faults them in again, which triples the time in a user's process.
+    """
+    with suppress(MemoryError):
+        np.empty(30 << 20, np.uint8)
