@@ -255,7 +255,7 @@ def test_records_move_when_forests_merge(make):
         file["Forests/halos"] = np.rec.fromarrays(columns.values(), names=list(columns))
         file.attrs["contiguous-halo-props"] = False
 
-    _, report = mend(make("consistent-trees", poke("/Forests/upid", 19, 1004), as_records))
+    _, report = mend(make("consistent-trees", poke("/Forests/upid", 21, 1002), as_records))
     assert report.findings == []
     with h5py.File("new.hdf5") as file:
         assert file["Forests/halos"]["id"][::8].tolist() == [1001, 1017, 1009]
@@ -298,7 +298,7 @@ def test_a_consistent_trees_forest_whose_index_was_cut_in_two():
 def test_row_links_follow_their_halos(make):
     """A halo of the last forest lies in one of the first."""
     sound = make("consistent-trees")
-    _, report = mend(planted(sound, "faulty.hdf5", [poke("/Forests/upid", 19, 1004)]))
+    _, report = mend(planted(sound, "faulty.hdf5", [poke("/Forests/upid", 21, 1002)]))
     assert report.findings == []
     with h5py.File("new.hdf5") as file:
         assert file["ForestInfo"][()].tolist() == [(101, 0, 16, 2), (102, 16, 8, 1)]
