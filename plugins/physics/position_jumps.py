@@ -12,7 +12,7 @@ from .header import Header
 from .motion_causes import placeholder, position_order, wrong_frame
 from .rules import POSITION_JUMP, Diagnosis, Verdict, rounded, show
 from .steps import BRISK, Links, Steps, cosine, median
-from .tallies import Histogram, Sample, log_bins
+from .tallies import Histogram, Sample, bin_middle, log_bins
 
 FASTEST = 30_000
 SPEED_DEX = 0.02
@@ -93,7 +93,7 @@ def judge_jumps(found: Speeds | None, sample: Sample | None, header: Header) -> 
         return Verdict(skipped=lacking)
     if found is None or sample is None or not found.speeds.total:
         return Verdict(skipped="there is no usable link from host to host")
-    usual, fastest = (10 ** ((each + 0.5) * SPEED_DEX) for each in (found.speeds.median(), found.speeds.bins[-1]))
+    usual, fastest = (bin_middle(each, SPEED_DEX) for each in (found.speeds.median(), found.speeds.bins[-1]))
     measured = f"the steps imply a median speed of {show(usual, 2)} km/s, and at most {show(fastest, 2)}"
     if not found.jumps.total:
         return Verdict(measured=measured)

@@ -8,7 +8,7 @@ from .cosmology import GRID, Array, Cosmology
 from .halos import Halos, kept, show_epochs
 from .header import Header
 from .rules import ONLY_SOME_EPOCHS, Diagnosis, Verdict, rounded, show, show_ratio, too_large
-from .tallies import Histogram, log10
+from .tallies import Histogram, bin_middle, log10
 
 # Of R200: the medians of real files are 0.1 to 0.6.
 USUAL, _SMALLEST, _LARGEST = 0.2, 0.01, 3
@@ -63,7 +63,7 @@ def count_sizes(halos: Halos, radius: Array, cosmology: Cosmology) -> Histogram:
 
 
 def _median(sizes: Histogram) -> float:
-    return float(10 ** ((sizes.median() + 0.5) * DEX))
+    return bin_middle(sizes.median(), DEX)
 
 
 def judge_sizes(sizes: Histogram | None, masses: Masses, header: Header) -> Verdict:

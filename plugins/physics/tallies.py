@@ -23,6 +23,11 @@ def log_bins(values: Array, dex: float) -> Array:
     return np.asarray(np.floor(log10(values) * np.float32(1 / dex)))
 
 
+def bin_middle(number: int, dex: float) -> float:
+    """The value that a bin of `log_bins` stands for. Where Python's `**` would raise, numpy's power gives infinity."""
+    return float(np.power(10.0, (number + 0.5) * dex))
+
+
 def shortened(values: Array) -> Array:
     """Floats cut to 24 bits each, so that float64 adds them up without rounding, and so alike in any order."""
     if values.dtype.kind != "f":

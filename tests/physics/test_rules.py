@@ -256,7 +256,7 @@ def test_nothing_on_top_of_another_fault(coherent, change, expected, cli):
     assert cli(path, "-t", "physics", "--output-format", "html").err == ""
 
 
-@pytest.mark.parametrize("value", [1e-300, 1e300])
+@pytest.mark.parametrize("value", [1e-300, 1e140, 1e300])
 @pytest.mark.parametrize(
     "name", ["units@lengthUnitsInSI", "units@massUnitsInSI", "units@velocityUnitsInSI", "units@timeUnitsInSI",
              "units@lengthHubbleExponent", "units@massScaleFactorExponent", "simulation@boxSize",
@@ -265,6 +265,7 @@ def test_nothing_on_top_of_another_fault(coherent, change, expected, cli):
 def test_an_absurd_header_does_not_crash(coherent, cli, name, value):
     path = coherent(put(name, value))
     assert len(physics(path)) <= 1
+    assert "check.crashed" not in [each.rule for each in validate(path, type="physics").findings]
     assert cli(path, "-t", "physics", "--output-format", "html").err == ""
 
 
