@@ -55,6 +55,37 @@ def test_any_number_of_workers_gives_the_same_report(large, kind, counts):
     assert not multiprocessing.active_children()
 
 
+@pytest.mark.parametrize("can_start", [True, False])
+def test_a_very_large_forest_is_shared_among_threads(tmp_path, monkeypatch, can_start):
+    files.galacticus(path := tmp_path / "one.h5", 5000, 1)
+    with h5py.File(path, "r+") as file:
+        halos = file["forestHalos"]
+        halos["hostIndex"][5::500] = 5
+        halos["nodeIndex"][4000] = halos["nodeIndex"][17]
+        halos["redshift"][9::700] = 50
+    alone = validate(path)
+    assert {"tree.host-missing", "tree.duplicate-id", "tree.time-order"} <= {each.rule for each in alone.findings}
+
+    started, start = [], threading.Thread.start
+
+    def try_to_start(thread):
+        started.append(thread)
+        if not can_start:
+            raise RuntimeError("can't start new thread")
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", try_to_start)
+    monkeypatch.setattr("treevalidate.trees.batches.BATCH", 300)
+    monkeypatch.setattr("treevalidate.trees.batches.WORTH_THREADS", 1000)
+    monkeypatch.setattr("treevalidate.checks.tree.rows.WORTH_THREADS", 1000)
+    monkeypatch.setattr("treevalidate.checks.tree.rows.usable_cores", lambda: 3)
+    assert validate(path, jobs=1) == alone
+    assert not started
+    assert validate(path, jobs=3) == alone
+    assert started
+    assert not any(thread.is_alive() for thread in started)
+
+
 def test_plugins_work_in_spawned_workers(large, plugin):
     plugin(
         "survey",

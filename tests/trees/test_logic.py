@@ -22,7 +22,7 @@ def test_the_join_agrees_with_a_dict(ids, wanted, scopes, batch):
     first = {}
     for row, each in enumerate(ids.tolist()):
         first.setdefault((each, row % scopes), row)
-    with patch("treevalidate.trees.batches.BATCH", batch), patch("treevalidate.trees.ids.BATCH", batch):
+    with patch("treevalidate.trees.batches.BATCH", batch):
         index = IdIndex(ids, np.arange(len(ids)) % scopes)
         found = index.find(wanted, np.arange(len(wanted)) % scopes)
     assert found.tolist() == [first.get((each, row % scopes), -1) for row, each in enumerate(wanted.tolist())]

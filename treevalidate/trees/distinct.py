@@ -3,16 +3,17 @@
 import numpy as np
 
 from .arrays import Array, Mask, Rows
-from .batches import batches
+from .batches import map_batches
 from .ids import IdIndex
 
 
 def distinct(values: Array, keep: Mask | None = None) -> Array:
     """The values that occur, in rising order: [5, 3, 5] gives [3, 5]. `keep` says which rows count."""
-    found = [
-        _distinct(values[batch] if keep is None else values[batch].compress(keep[batch]))
-        for batch in batches(len(values))
-    ]
+
+    def in_batch(batch: slice) -> Array:
+        return _distinct(values[batch] if keep is None else values[batch].compress(keep[batch]))
+
+    found = map_batches(in_batch, len(values))
     return found[0] if len(found) == 1 else _distinct(np.concatenate([values[:0], *found]))
 
 

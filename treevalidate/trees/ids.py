@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Mask, Rows, mask_of, only_where, row_type
-from .batches import BATCH, batches
+from .batches import batches, map_batches
 
 _SEED = 0xD1342543DE82EF95
 # Past this many rows a table is out of cache anyway, so it is made dense to save memory.
@@ -53,7 +53,8 @@ class IdIndex:
             where: Which of them to look for. The others get -1.
         """
         rows = np.full(len(ids), -1, self._row_type)
-        for batch in batches(len(ids) if self._tables else 0):
+
+        def look_up(batch: slice) -> None:
             bits, scopes = _bits(ids[batch]), None if scope is None else scope[batch]
             if where is None:
                 rows[batch] = self._probe(bits, scopes)
@@ -62,6 +63,8 @@ class IdIndex:
             else:
                 wanted = np.flatnonzero(where[batch])
                 rows[batch][wanted] = self._probe(bits.take(wanted), _take(scopes, wanted))
+
+        map_batches(look_up, len(ids) if self._tables else 0)
         if (ids.dtype == np.uint64) != self._unsigned:
             # The same bits are a huge id in one type and a negative id in the other.
             rows[_bits(ids).view(np.int64) < 0] = -1
@@ -72,19 +75,22 @@ class IdIndex:
         room = count * 3 // 2 if count > _LARGE else count * (3 if pending is None else 8)
         table = np.full(1 << max(4, room.bit_length()), -1, self._row_type)
         self._tables.append(table)
+        # Most tables take one batch, whose slots need then be worked out only once.
+        last_placed = {}
         for batch in batches(count):
             rows, slots = self._place(pending, batch)
             table[slots] = rows
-        collided, repeated = [], []
-        for batch in batches(count):
-            if count > BATCH:
-                rows, slots = self._place(pending, batch)
+            last_placed = {batch.start: (rows, slots)}
+
+        def find_losers(batch: slice) -> tuple[Rows, Rows]:
+            rows, slots = last_placed.get(batch.start) or self._place(pending, batch)
             owners = table.take(slots, mode="wrap")
             lost = np.flatnonzero(owners != rows)
             losers = rows.take(lost)
             same = self._is_key(owners.take(lost), self._ids.take(losers), _take(self._scope, losers))
-            repeated.append(losers.compress(same))
-            collided.append(losers.compress(~same))
+            return losers.compress(~same), losers.compress(same)
+
+        collided, repeated = zip(*map_batches(find_losers, count), strict=True)
         return np.concatenate(collided), np.concatenate(repeated)
 
     def _place(self, pending: Rows | None, batch: slice) -> tuple[Rows, NDArray[np.int64]]:

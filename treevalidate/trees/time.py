@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Array, Mask
-from .batches import batches
+from .batches import batches, map_batches
 
 EpochKind = Literal["expansion factor", "redshift", "time", "snapshot"]
 
@@ -69,12 +69,16 @@ def out_of_order(epochs: Sequence[Epoch], targets: Array, sources: Array | None,
         return epoch.is_later(start, end) if backwards else epoch.is_later(end, start)
 
     bad = np.zeros(len(targets), bool)
-    for batch in batches(len(targets)):
+
+    def compare(batch: slice) -> None:
         rows = targets[batch].astype(np.intp, copy=False)
         for epoch in epochs:
             own = epoch.values[batch] if sources is None else epoch.values.take(sources[batch])
-            bad[batch] |= ~leads_on(epoch, own, epoch.values.take(rows))
+            # Where many rows are -1, brackets are faster than `take`.
+            bad[batch] |= ~leads_on(epoch, own, epoch.values[rows])
         bad[batch] &= targets[batch] >= 0
+
+    map_batches(compare, len(targets))
     if len(epochs) > 1 and bad.any():
         # One epoch may lack the digits for a tiny step that another shows.
         links = np.flatnonzero(bad)
@@ -97,7 +101,8 @@ def apart(epochs: Sequence[Epoch], targets: Array, of_targets: Sequence[Epoch] |
         of_targets: The same epochs for the targets, if those are rows of another table.
     """
     bad = np.zeros(len(targets), bool)
-    for batch in batches(len(targets)):
+
+    def compare(batch: slice) -> None:
         rows = np.flatnonzero(targets[batch] >= 0) + batch.start
         linked = targets.take(rows).astype(np.intp)
         for epoch, of_target in zip(epochs, of_targets or epochs, strict=True):
@@ -105,6 +110,8 @@ def apart(epochs: Sequence[Epoch], targets: Array, of_targets: Sequence[Epoch] |
             unequal = np.flatnonzero(own != other)
             differs = epoch.differ(own[unequal], other[unequal])
             bad[rows[unequal[differs]]] = True
+
+    map_batches(compare, len(targets))
     return bad
 
 

@@ -8,12 +8,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...allowance import has_own_memory_limit
 from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...engine.values import claim_bounds
 from ...faults import Obstacle
 from ...hdf5.records import RecordGroup
 from ...layout.view import Layout
+from ...processes import usable_cores
+from ...trees.batches import WORTH_THREADS, using_threads
 from ...trees.ranges import cut_into_blocks
 from .block import Forests, RowBlock, Table
 from .box import bound_by_box, check_box_is_filled
@@ -34,6 +37,7 @@ from .whole_file import WholeFile
 _BYTES_PER_NODE = 56
 # A quantity that is looked up in other datasets costs a pass over them for each block, so those blocks are long.
 _LONG_BLOCK = 16
+_MOST_THREADS = 8
 
 
 @dataclass
@@ -62,6 +66,8 @@ class _BlockChecker:
     # Whether links are resolved only within their forest.
     closed: bool = True
     has_other_forests: bool = False
+    # For a block that is one very large forest.
+    threads: int = 1
 
     def scene(self, span: _Span, table: Table) -> Scene:
         block = RowBlock(self.check, self.tree, table, span.start, span.forests)
@@ -75,7 +81,8 @@ class _BlockChecker:
         self.check.reserve(len(span) * _BYTES_PER_NODE, self.table.datasets[self.table.anchor].path)
         scene = self.scene(span, self.table)
         collector, key = current_run().collector, (self.check.layout.path, "evidence")
-        collector.gather(key, judge(scene, collector.gathered.get(key), span.repeats, self.has_other_forests))
+        with using_threads(self.threads):
+            collector.gather(key, judge(scene, collector.gathered.get(key), span.repeats, self.has_other_forests))
         hand_over(self.listeners, Nodes(scene, self.universe))
         assert isinstance(scene.block, RowBlock)
         scene.block.check_remaining_bounds()
@@ -108,6 +115,7 @@ class RowsChecker:
             check.flag("file.empty", group.path, f"there are no {tree.node}s")
         spans = self._plan_blocks(checker, forests)
         self._take_bounds(checker, group)
+        checker.threads = _threads_for(spans, check.jobs)
         if len(spans) > 1:
             _keep_memory_between_blocks()
         finished = check.map(checker.check_block, spans, reads=[table.datasets[name] for name in table.bounds])
@@ -250,6 +258,15 @@ class RowsChecker:
     def _skip_listeners(self, obstacle: Obstacle) -> None:
         for listener in self._listeners:
             listener.skip(listener.rules, *obstacle)
+
+
+def _threads_for(spans: Sequence[_Span], jobs: int) -> int:
+    """Very large forests share out the cores, since the workers that have small ones will soon be idle."""
+    large = sum(len(span) >= WORTH_THREADS for span in spans)
+    # Each thread takes address space for a heap of its own.
+    if not large or has_own_memory_limit():
+        return 1
+    return max(1, min(jobs, usable_cores(), _MOST_THREADS) // large)
 
 
 def _keep_memory_between_blocks() -> None:

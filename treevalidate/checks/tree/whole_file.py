@@ -25,6 +25,8 @@ _ROWS_FOR_SHARING = 1 << 20
 _ROWS_FOR_FOUR_SHARES = 1 << 24
 # A hash of 8 bytes, twice while the pieces are joined, and up to 12 of hash table.
 _BYTES_PER_ID = 28
+# The fullest snapshot has a few times as many halos as the average one.
+_PLACES_PER_ID = 4
 
 
 @dataclass
@@ -42,7 +44,7 @@ class WholeFile:
     def repeats(self) -> Repeats:
         """The rows that share their id with another."""
         suspects = np.empty(0, np.uint64)
-        if not self._ids_rise():
+        if not self._ids_rise() and not self._small_ids_differ():
             # Each share costs a pass over the ids. With no hash table to hold, two will mostly do.
             bits = 2 if self._key.ids.rows > _ROWS_FOR_FOUR_SHARES else 1
             suspects = np.concatenate(self._for_each_share(self._repeated_hashes, bits, []))
@@ -79,6 +81,23 @@ class WholeFile:
             if (ids[1:] <= ids[:-1]).any():
                 return False
         return True
+
+    def _small_ids_differ(self) -> bool:
+        """Halo finders count from 0, and such ids can be ticked off in a table. False proves nothing."""
+        total = self._key.ids.rows
+        self._check.reserve(total * _PLACES_PER_ID, self._key.ids.path)
+        is_ticked, snapshot_count = np.zeros(total * _PLACES_PER_ID, bool), 0
+        for rows in self._check.blocks(self._key.ids):
+            ids, snapshots = self._read(self._key, rows)
+            places = ids.view(np.int64)
+            if snapshots is not None:
+                # With 100 snapshots, id 7 of snapshot 4 has the place 704.
+                snapshot_count = snapshot_count or int(snapshots.max().clip(0, total)) + 1
+                places = places * snapshot_count + snapshots
+            if places.min() < 0 or places.max() >= len(is_ticked):
+                return False
+            is_ticked[places] = True
+        return int(np.count_nonzero(is_ticked)) == total
 
     def _for_each_share(
         self, function: Callable[["_Share"], Any], bits: int, strays: list[tuple[Key, Strays]]
