@@ -54,8 +54,9 @@ def test_parts_in_several_folders():
 
 @pytest.mark.parametrize(
     ("given", "missing"),
-    [([0, 1, 2, 3], []), ([0, 1, 2], [3]), ([1], [0, 2, 3]), ([0, 3], [1, 2]), ([0, 1, 3, 4], [2]), ([1, 2, 3, 4], [])],
-)
+    [([0, 1, 2, 3], []), ([0, 1, 2], [3]), ([1], [0, 2, 3]), ([0, 3], [1, 2]), ([0, 1, 3, 4], [2]), ([1, 2, 3, 4], []),
+     ([0, 2, 3, 17], [1]), ([0, 2, 4, 6], [])],
+)  # fmt: skip
 def test_headers_count_the_parts(given, missing):
     paths = write_set("lhalotree", put("/Header@NumberOfOutputFiles", 4), numbers=given)
     named = [example["part"] for finding in validate_set(paths).findings for example in finding.examples]

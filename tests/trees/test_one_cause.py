@@ -127,6 +127,8 @@ GALACTICUS = {
         "one snapshot",
         "left out",
     ),
+    "one root is too late": (poke(A, 0, 1.01), "tree.unlinked", "only 1 later node, up to 1.01", "skipped"),
+    "one progenitor is too late": (poke(A, 7, 1.01), "tree.time-order", "?", "skipped"),
     "ids for offsets": (put(FIRST, 1001 + 8 * np.arange(FORESTS)), "index.range", "holds the nodeIndex", "cut"),
     "offsets restart": (put(FIRST, 8 * (np.arange(FORESTS) % 25)), "index.gap", "again from 0 at row 25", "cut"),
     "ends for offsets": (remake(FIRST, lambda starts: starts + 8), "index.range", "where its slice ends", "too high"),

@@ -16,6 +16,7 @@ from .notes import PartNotes
 _DIGITS = re.compile(r"([0-9]+)")
 _LOST = "Its trees would be left out of every result. Did a job fail, or was a copy cut short?"
 _LEFT_OVER = "Are some left over from an earlier run, or from another one?"
+_COUNTED = "of the {count:,} parts that the headers count, {{part}} is missing"
 _NOT_GIVEN = "It is on the disk, but is not among the files that were checked. With --set, give every part."
 
 
@@ -57,6 +58,15 @@ class Series:
             return [name.sibling(number) for number in wanted if number != int(name.digits)]
         return None
 
+    def replaced(self, first: int) -> list[str]:
+        """If the number of parts is right, the absent names that strays stand in for: 1 among 0, 2, 7."""
+        if len(self._axes) != 1:
+            return []
+        [numbers] = self._axes
+        if min(numbers) != first or _has_even_stride(numbers):
+            return []
+        return self._absent([range(first, first + len(numbers))])
+
     def _absent(self, spans: Sequence[range]) -> list[str]:
         there = set(zip(*self._axes, strict=True))
         return [self._name_of(numbers) for numbers in product(*spans) if numbers not in there]
@@ -86,11 +96,13 @@ def missing_parts(names: Sequence[str], first: int | None, count: int | None, co
     if count is not None and len(names) < count:
         absent = all_series[0].short_of(count) if len(all_series) == 1 else None
         if absent:
-            return [_missing(absent, count_path, f"of the {count:,} parts that the headers count, {{part}} is missing")]
+            return [_missing(absent, count_path, _COUNTED.format(count=count))]
         return [_miscounted("set.missing-part", count_path, _LOST, count, len(names))]
     if count is not None and len(names) > count > 1:
         return [_miscounted("set.mismatch", count_path, _LEFT_OVER, count, len(names))]
     if len(names) == count:
+        if first is not None and len(all_series) == 1 and (replaced := all_series[0].replaced(first)):
+            return [_missing(replaced, count_path, _COUNTED.format(count=count))]
         # They are all there, even if they were numbered anew from 1.
         first = None
     gaps = [found for each in all_series if (found := each.gaps(first)) is not None]

@@ -16,6 +16,7 @@ from ...engine.collector import place_of
 from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...faults import Fault
+from ...phrases import counted
 from ...trees.arrays import Array, Mask, Rows
 from ...trees.distinct import distinct, numbered
 from ...trees.time import MISMATCH, Epoch, EpochKind, out_of_sequence
@@ -116,11 +117,23 @@ def report_unlinked(check: Validator, census: Census, node: str) -> None:
     usual = np.array([*census.going_on, in_order[-1]])
     crowded = [each for each in in_order if each in counts and counts[each].nodes >= _LEAST_UNLINKED]
     ends = [each for each in crowded if epoch.differ(np.full(len(usual), each), usual).all()]
-    if ends:
-        where = f"{census.kind} {', '.join(f'{each:.6g}' for each in ends[:5])}{', ...' if ends[5:] else ''}"
-        message = f"every branch ends at {where}: none of its {{count}} {node}s has a descendant"
-        hint = "There are later epochs. Was the linking of one snapshot skipped, or the next snapshot lost?"
-        _flag("tree.unlinked", sum((counts[each] for each in ends), Count()), message, hint)
+    if ends and census.going_on.issuperset(_after(ends[-1], in_order)):
+        # Those links have findings of their own, and one wrong epoch is enough to cause them.
+        check.skip(["tree.unlinked"], f"{node}s at the latest epoch have descendants, so the last one cannot be told")
+        ends.pop()
+    if not ends:
+        return
+    where = f"{census.kind} {', '.join(f'{each:.6g}' for each in ends[:5])}{', ...' if ends[5:] else ''}"
+    message = f"every branch ends at {where}: none of its {{count}} {node}s has a descendant"
+    hint = "There are later epochs. Was the linking of one snapshot skipped, or the next snapshot lost?"
+    later = _after(ends[0], in_order)
+    if census.going_on.isdisjoint(later) and (few := sum(counts[each].nodes for each in later)) < _LEAST_UNLINKED:
+        hint = f"The file has only {counted(few, f'later {node}')}, up to {later[-1]:.6g}. Is that {census.kind} wrong?"
+    _flag("tree.unlinked", sum((counts[each] for each in ends), Count()), message, hint)
+
+
+def _after(epoch: float, in_order: list[float]) -> list[float]:
+    return in_order[in_order.index(epoch) + 1 :]
 
 
 def count_pairs(scene: Scene, left_out: Mask, so_far: Census | None) -> Census | None:

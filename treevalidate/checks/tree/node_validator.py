@@ -95,7 +95,7 @@ class NodeValidator(Validator):
         Args:
             rule: The broken rule.
             nodes: The block.
-            on: The column to blame, as `Nodes.column` takes it.
+            on: The column to blame, as `Nodes.column` takes it. If the file lacks it, the ids or links are blamed.
             bad: One boolean for each node.
             message: What is wrong. It may use `{count}` and `{halo|halos}`.
             hint: What to do.
