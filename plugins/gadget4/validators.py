@@ -51,7 +51,7 @@ def read_universe(root: Layout) -> Universe:
         "velocity": Unit(km_per_s),
     }
     # A run may keep h out of its units, with a HubbleParam of 1. Hubble is H0 in its units either way.
-    true_h = hubble * km_per_s / mpc / 100 if hubble else h
+    true_h = hubble * km_per_s / mpc / 100 if hubble and mpc else h
     if not 0.1 <= true_h <= 2:
         # Then a unit is wrong, and with HubbleParam the physics can tell which.
         true_h = h

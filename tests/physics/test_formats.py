@@ -163,3 +163,11 @@ def test_a_format_of_ones_own(coherent, plugin):
 @pytest.mark.parametrize("kind", ["galacticus", "irate", "mega", "gadget4", "sublink", "consistent-trees", "lhalotree"])
 def test_the_demos_files_stay_sound(make, kind):
     assert validate(make(kind), type="physics").findings == []
+
+
+@pytest.mark.parametrize("value", [5e-324, 1e300])
+@pytest.mark.parametrize("name", ["UnitLength_in_cm", "UnitMass_in_g", "UnitVelocity_in_cm_per_s", "HubbleParam"])
+def test_absurd_units_of_gadget4_do_not_crash(make, name, value):
+    report = validate(make("gadget4", put(f"Parameters@{name}", value)), type="physics")
+    assert report.status != "unchecked"
+    assert "check.crashed" not in [each.rule for each in report.findings]
