@@ -75,15 +75,13 @@ class IdIndex:
         room = count * 3 // 2 if count > _LARGE else count * (3 if pending is None else 8)
         table = np.full(1 << max(4, room.bit_length()), -1, self._row_type)
         self._tables.append(table)
-        # Most tables take one batch, whose slots need then be worked out only once.
-        last_placed = {}
         for batch in batches(count):
-            rows, slots = self._place(pending, batch)
-            table[slots] = rows
-            last_placed = {batch.start: (rows, slots)}
+            last_rows, last_slots = self._place(pending, batch)
+            table[last_slots] = last_rows
 
         def find_losers(batch: slice) -> tuple[Rows, Rows]:
-            rows, slots = last_placed.get(batch.start) or self._place(pending, batch)
+            # The last batch is still at hand, and most tables take only one.
+            rows, slots = (last_rows, last_slots) if batch.stop == count else self._place(pending, batch)
             owners = table.take(slots, mode="wrap")
             lost = np.flatnonzero(owners != rows)
             losers = rows.take(lost)

@@ -127,8 +127,11 @@ def report_unlinked(check: Validator, census: Census, node: str) -> None:
     message = f"every branch ends at {where}: none of its {{count}} {node}s has a descendant"
     hint = "There are later epochs. Was the linking of one snapshot skipped, or the next snapshot lost?"
     later = _after(ends[0], in_order)
-    if census.going_on.isdisjoint(later) and (few := sum(counts[each].nodes for each in later)) < _LEAST_UNLINKED:
-        hint = f"The file has only {counted(few, f'later {node}')}, up to {later[-1]:.6g}. Is that {census.kind} wrong?"
+    if census.going_on.isdisjoint(later):
+        later_nodes = sum(counts[each].nodes for each in later)
+        if later_nodes < _LEAST_UNLINKED:
+            few = counted(later_nodes, f"later {node}")
+            hint = f"The file has only {few}, up to {later[-1]:.6g}. Is that {census.kind} wrong?"
     _flag("tree.unlinked", sum((counts[each] for each in ends), Count()), message, hint)
 
 

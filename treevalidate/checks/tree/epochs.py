@@ -52,7 +52,7 @@ class Epochs:
             epoch = self._load_snapshots(time, values)
         elif (unusable := epoch.unusable()) is not None:
             self.undate("value.range", unusable & np.isfinite(values))
-        if values.dtype.kind == "f" and not np.isfinite(values).all():
+        if values.dtype.kind == "f":
             self.undate("value.not-finite", ~np.isfinite(values))
         self.all.append(epoch)
 

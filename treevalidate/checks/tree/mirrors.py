@@ -61,7 +61,8 @@ def _check_group_chains(scene: Scene, hosts: Resolved, following: Resolved) -> N
     # A host whose own link is wrong cannot lead its group.
     excused = following.broken | _heads_of(heads, following.broken) | hosts.broken
     is_nested = (heads >= 0) & _named_by(heads)
-    false_subhalos = is_nested & ~_named_by(targets) if is_nested.any() else is_nested
+    is_listed = _named_by(targets)
+    false_subhalos = is_nested & ~is_listed
     faults = find_chain_faults(heads, first, later, hosts.broken | false_subhalos, excused | false_subhalos)
     _skip_excused(scene, hosts, following)
     what = "the chain of a group's members does not list exactly the <node>s that name its host"
