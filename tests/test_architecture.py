@@ -14,10 +14,10 @@ from treevalidate.catalogue import CATALOGUE
 
 ROOT = Path(__file__).resolve().parents[1]
 BASICS = {"bounds", "catalogue", "exceptions", "faults", "options", "phrases", "processes", "progress", "report"}
-BASICS |= {"allowance", "edits", "plots", "stamps", "__version__"}
+BASICS |= {"allowance", "dataclass", "edits", "plots", "stamps", "__version__"}
 # What each part of the package may import from the others.
 LAYERS = {
-    "trees": {"faults", "progress"},
+    "trees": {"dataclass", "faults", "progress"},
     "reporters": {"report", "catalogue", "phrases", "plots", "__version__"},
     "hdf5": BASICS,
     "layout": BASICS | {"hdf5"},

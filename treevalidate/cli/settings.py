@@ -1,10 +1,11 @@
 """The settings of a run: the command line's, over the config file's."""
 
 import argparse
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..dataclass import dataclass
 from ..faults import EXAMPLES
 from ..options import Options, split_names, split_types
 from ..paths import Exclusions

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
+from ..dataclass import dataclass
 from ..edits import Edit, Fix, Remedy
 from ..faults import Cause, Fault, Obstacle
 from ..hdf5.dataset import Dataset

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import accumulate
 
 import numpy as np
 
+from ..dataclass import dataclass
 from ..faults import Fault, FaultError, Obstacle
 from .files import in_linked_file
 from .group import GroupHandle

@@ -1,7 +1,8 @@
 """Refuse a dataset whose values were never written, or are too much fill value to read."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from ..dataclass import dataclass
 from ..faults import Fault, FaultError
 from ..hdf5.dataset import Dataset
 from ..hdf5.joined import JoinedDataset

@@ -1,9 +1,10 @@
 """Ids that repeat. One repeated id is one finding, whatever links it leaves ambiguous or stranded."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ...dataclass import dataclass
 from ...faults import Cause
 from ...trees.arrays import Array, Mask, mask_of
 from ...trees.diagnoses.ids import why_ids_repeat
