@@ -17,12 +17,13 @@ UNSIGNED = st.lists(st.sampled_from([*EDGES, 2**63, 2**64 - 1]) | st.integers(0,
 )
 
 
-@given(SIGNED | UNSIGNED, SIGNED | UNSIGNED, st.integers(1, 3), st.integers(1, 9))
-def test_the_join_agrees_with_a_dict(ids, wanted, scopes, batch):
+@given(SIGNED | UNSIGNED, SIGNED | UNSIGNED, st.integers(1, 3), st.integers(1, 9), st.sampled_from([1, 1024]))
+def test_the_join_agrees_with_a_dict(ids, wanted, scopes, batch, sample):
+    """A sample of 1 misses every repeated id."""
     first = {}
     for row, each in enumerate(ids.tolist()):
         first.setdefault((each, row % scopes), row)
-    with patch("treevalidate.trees.batches.BATCH", batch):
+    with patch("treevalidate.trees.batches.BATCH", batch), patch("treevalidate.trees.ids._SAMPLE", sample):
         index = IdIndex(ids, np.arange(len(ids)) % scopes)
         found = index.find(wanted, np.arange(len(wanted)) % scopes)
     assert found.tolist() == [first.get((each, row % scopes), -1) for row, each in enumerate(wanted.tolist())]

@@ -4,6 +4,7 @@ Ids are hashed by multiply-and-shift into a table of row numbers. The rows that 
 table with another multiplier, and so on until none is left. `take` is fastest with mode="wrap".
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .batches import batches, map_batches
 _SEED = 0xD1342543DE82EF95
 # Past this many rows a table is out of cache anyway, so it is made dense to save memory.
 _LARGE = 1 << 20
+_SAMPLE = 1024
 
 
 class IdIndex:
@@ -32,13 +34,12 @@ class IdIndex:
         self._unsigned = ids.dtype == np.uint64
         self._ids, self._scope = _bits(ids), scope
         self._row_type = row_type(len(ids))
-        self._tables: list[Rows] = []
-        repeats = []
-        pending: Rows | None = None
-        while len(ids if pending is None else pending):
-            pending, repeated = self._add_table(pending)
-            repeats.append(repeated)
-        self.repeats: Rows = np.sort(np.concatenate(repeats)) if repeats else np.empty(0, self._row_type)
+        # Ids mostly differ even between scopes. Then it is a quarter faster to compare the scope only at the end.
+        self._hashed_scope = scope if scope is not None and _sample_repeats(ids) else None
+        self.repeats = self._fill_tables()
+        if len(self.repeats) and self._hashed_scope is not scope:
+            self._hashed_scope = scope
+            self.repeats = self._fill_tables()
 
     def repeat_mask(self) -> NDArray[np.bool_]:
         """For each row, whether an earlier one has its key."""
@@ -57,18 +58,34 @@ class IdIndex:
         def look_up(batch: slice) -> None:
             bits, scopes = _bits(ids[batch]), None if scope is None else scope[batch]
             if where is None:
-                rows[batch] = self._probe(bits, scopes)
+                rows[batch] = self._find_keys(bits, scopes)
             elif 2 * np.count_nonzero(where[batch]) > len(bits):
-                rows[batch] = only_where(where[batch], self._probe(bits, scopes))
+                rows[batch] = only_where(where[batch], self._find_keys(bits, scopes))
             else:
                 wanted = np.flatnonzero(where[batch])
-                rows[batch][wanted] = self._probe(bits.take(wanted), _take(scopes, wanted))
+                rows[batch][wanted] = self._find_keys(bits.take(wanted), _take(scopes, wanted))
 
         map_batches(look_up, len(ids) if self._tables else 0)
         if (ids.dtype == np.uint64) != self._unsigned:
             # The same bits are a huge id in one type and a negative id in the other.
             rows[_bits(ids).view(np.int64) < 0] = -1
         return rows
+
+    def _fill_tables(self) -> Rows:
+        """Returns the repeats."""
+        self._tables: list[Rows] = []
+        repeats = []
+        pending: Rows | None = None
+        while len(self._ids if pending is None else pending):
+            pending, repeated = self._add_table(pending)
+            repeats.append(repeated)
+        return np.sort(np.concatenate(repeats)) if repeats else np.empty(0, self._row_type)
+
+    def _find_keys(self, ids: NDArray[np.uint64], scope: NDArray[Any] | None) -> Rows:
+        if self._scope is None or self._hashed_scope is not None:
+            return self._probe(ids, scope)
+        rows = self._probe(ids, None)
+        return only_where(self._scope.take(rows, mode="wrap") == scope, rows)
 
     def _add_table(self, pending: Rows | None) -> tuple[Rows, Rows]:
         count = len(self._ids if pending is None else pending)
@@ -85,7 +102,7 @@ class IdIndex:
             owners = table.take(slots, mode="wrap")
             lost = np.flatnonzero(owners != rows)
             losers = rows.take(lost)
-            same = self._is_key(owners.take(lost), self._ids.take(losers), _take(self._scope, losers))
+            same = self._is_key(owners.take(lost), self._ids.take(losers), _take(self._hashed_scope, losers))
             return losers.compress(~same), losers.compress(same)
 
         collided, repeated = zip(*map_batches(find_losers, count), strict=True)
@@ -96,10 +113,11 @@ class IdIndex:
         level = len(self._tables) - 1
         if pending is None:
             last = len(self._ids) - 1
-            scope = None if self._scope is None else self._scope[::-1][batch]
+            scope = None if self._hashed_scope is None else self._hashed_scope[::-1][batch]
             rows = np.arange(last - batch.start, last - batch.stop, -1, dtype=self._row_type)
             return rows, self._slots(level, self._ids[::-1][batch], scope)
-        return pending[batch], self._slots(level, self._ids.take(pending[batch]), _take(self._scope, pending[batch]))
+        rows = pending[batch]
+        return rows, self._slots(level, self._ids.take(rows), _take(self._hashed_scope, rows))
 
     def _probe(self, ids: NDArray[np.uint64], scope: NDArray[Any] | None, level: int = 0) -> Rows:
         rows = self._tables[level].take(self._slots(level, ids, scope), mode="wrap")
@@ -119,8 +137,8 @@ class IdIndex:
     def _is_key(self, rows: Rows, ids: NDArray[np.uint64], scope: NDArray[Any] | None) -> NDArray[np.bool_]:
         positions = rows.astype(np.intp)
         same: NDArray[np.bool_] = self._ids.take(positions, mode="wrap") == ids
-        if self._scope is not None:
-            same &= self._scope.take(positions, mode="wrap") == scope
+        if self._hashed_scope is not None:
+            same &= self._hashed_scope.take(positions, mode="wrap") == scope
         return same
 
     def _slots(self, level: int, ids: NDArray[np.uint64], scope: NDArray[Any] | None) -> NDArray[np.int64]:
@@ -131,6 +149,13 @@ class IdIndex:
         return mixed.view(np.int64)
 
 
+def _sample_repeats(ids: NDArray[Any]) -> bool:
+    """Ids that start again in each scope nearly always show it in a sample."""
+    sample = np.sort(ids[:: 1 + len(ids) // _SAMPLE])
+    return bool((sample[1:] == sample[:-1]).any())
+
+
+@cache
 def _multiplier(number: int) -> np.uint64:
     return np.uint64(pow(_SEED, number, 1 << 64))
 
@@ -140,4 +165,4 @@ def _bits(ids: NDArray[Any]) -> NDArray[np.uint64]:
 
 
 def _take(values: NDArray[Any] | None, rows: NDArray[Any]) -> NDArray[Any] | None:
-    return None if values is None else values.take(rows)
+    return None if values is None else values.take(rows, mode="wrap")
