@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .. import progress
 from ..faults import FaultError
 from .damage import HDF5_ERRORS, damaged, guarded, lacks_descriptors, machine_fault
+from .direct import Extent
 from .files import Source, open_files
 from .filters import blames_a_filter, bytes_to_unpack, load_extra_filters, require_filters
 from .handle import Handle
@@ -74,6 +75,7 @@ class Dataset(Handle):
         self.promised: tuple[Limit, ...] = ()
         # Filled in by `storage`.
         self.chunk_rows = 1
+        self.extent: Extent | None = None
         self.source_folder: bytes | None = None
         self.source_files: list[SourceFile] = []
         self.reopen_at: list[int] = []
@@ -216,6 +218,8 @@ class Dataset(Handle):
 
     def _read_into(self, values: NDArray[Any], start: int) -> None:
         if not values.size:
+            return
+        if self.extent is not None and self.extent.read_into(values, self.source, start):
             return
         opened = self._opened_to_read()
         in_memory = in_file = h5s.ALL
