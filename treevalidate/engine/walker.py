@@ -102,7 +102,8 @@ class Walker:
         for name, field in inspection.fields.items():
             obstacle = inspection.obstacles.get(name)
             if obstacle is None:
-                run.collector.tried.update(limit.rule for limit in field.limits)
+                for limit in field.limits:
+                    run.collector.tried.add(limit.rule)
             elif obstacle.cause is not None:
                 rules = self._plan.rules_below(field.model) if field.model else [limit.rule for limit in field.limits]
                 run.skip(rules, obstacle)

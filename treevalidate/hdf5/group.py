@@ -1,6 +1,7 @@
 """A group, and the links that lead to its members."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 from typing import Any
 
@@ -113,7 +114,7 @@ class GroupHandle(Handle):
         path, link = join(self.path, name), to_bytes(name)
         try:
             if self._links is not None and self._links.get(name) == h5l.TYPE_HARD:
-                return self._wrap(self.source, _below(self._address, link), _open_member(self.id, link), path)
+                return self._wrap(self.source, _below(self._address, link), self._open_hard_link(link), path)
             return self._wrap(*_resolve(self.source, self._address, self.id, link, path, count(1)), path)
         except _DeadEnd as end:
             details = {"target": self.link_target(name) or name}
@@ -121,6 +122,13 @@ class GroupHandle(Handle):
             raise FaultError(Fault("file.broken-link", path, message, end.hint, details)) from None
         except HDF5_ERRORS as error:
             raise damaged(path, error) from None
+
+    def _open_hard_link(self, link: bytes) -> Any:
+        # Below the root most members are datasets, and this is the faster way to open one.
+        if self.parent is not None:
+            with suppress(*HDF5_ERRORS):
+                return h5d.open(self.id, link)
+        return h5o.open(self.id, link)
 
     def _wrap(self, source: Source, address: bytes, opened: Any, path: str) -> Handle:
         if isinstance(opened, h5d.DatasetID):
@@ -137,14 +145,6 @@ class GroupHandle(Handle):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_links": None, "_members": {}}
-
-
-def _open_member(group: Any, name: bytes) -> Any:
-    try:
-        # Most members are datasets, and this is much the faster way to open one.
-        return h5d.open(group, name)
-    except HDF5_ERRORS:
-        return h5o.open(group, name)
 
 
 def _below(address: bytes, name: bytes) -> bytes:

@@ -40,6 +40,10 @@ class Absences:
     ) -> Iterator[tuple[Fault, list[FieldSpec]]]:
         """Each fault, with the required fields that it is about. One of the fields `one_of` is required."""
         required = [field for field in absent if field.required or field.name in one_of[:1]]
+        if absent and not self._unknown_members and not self._unknown_attributes:
+            # Nothing can be misspelt or misplaced, so there is nothing to say of the fields that are merely optional.
+            expected = (*one_of, *model.needs_all_of)
+            absent = [field for field in absent if field.required or field.recommended or field.name in expected]
         misplaced = [
             field for field in absent if self._misplaced_as(field) and (field in required or not field.descriptive)
         ]

@@ -140,8 +140,10 @@ def _check_ids(
 ) -> None:
     hint = f"Were {tree.forest}s written twice, or were files joined that each number their own?"
     index = IdIndex(ids.values)
+    if not len(index.repeats):
+        return
     causes = []
-    if len(index.repeats) and slices is not None:
+    if slices is not None:
         originals = index.find(ids.values[index.repeats])
         causes = _why_copies(check, tree, table, slices, index.repeats, originals)
     check_unique(check, "index.duplicate-id", ids, tree.forest, hint, causes=causes)
