@@ -1,13 +1,13 @@
 """Many small like groups as one, so that a check costs one numpy call and not one for each group."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from ..dataclass import dataclass
 from ..engine.column import Column
 from ..engine.run import current_run
-from ..engine.validator import Validator, widened
+from ..engine.validator import Validator
 from ..engine.values import check_limits, claim_bounds
 from ..faults import FaultError
 from ..hdf5.dataset import Dataset
@@ -58,7 +58,6 @@ class Stack:
             # Like datasets have the same bounds, but each has to be told that its own are checked.
             bounds = [claim_bounds(each) for each in datasets]
             check_limits(current_run(), column, bounds[0])
-            column.values = widened(column.values)
             self._columns[name] = column
 
     def __len__(self) -> int:

@@ -16,16 +16,28 @@ class Column:
     """Some rows of a dataset, or the same dataset in many groups, end to end.
 
     Attributes:
-        values: The numpy array.
+        values: The numpy array. Integers have 64 bits, and are signed unless they are stored as uint64.
         datasets: The datasets that it came from.
         start: The row of the first value in its dataset.
     """
 
     def __init__(self, values: NDArray[Any], datasets: Sequence[Dataset], start: int = 0) -> None:
-        self.values, self.datasets, self.start = values, datasets, start
+        # In the type that the file has, until `values` is first asked for. Most links need never be widened.
+        self._stored = values
+        self.datasets, self.start = datasets, start
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self._stored)
+
+    @property
+    def values(self) -> NDArray[Any]:
+        if self._stored.dtype.kind in "iu" and self._stored.itemsize < 8:
+            self._stored = self._stored.astype(np.int64)
+        return self._stored
+
+    @values.setter
+    def values(self, values: NDArray[Any]) -> None:
+        self._stored = values
 
     @property
     def name(self) -> str:
@@ -62,7 +74,7 @@ class Column:
         Args:
             position: Its place in `values`.
         """
-        return {self.name: reportable(self.values[position], self.datasets[0].holds_ids)}
+        return {self.name: reportable(self._stored[position], self.datasets[0].holds_ids)}
 
     def corrected(self, bad: NDArray[np.bool_], right: NDArray[Any], message: str) -> Fix:
         """The fix that gives some rows other values.

@@ -236,7 +236,6 @@ class Validator(ABC):
             run.collector.rows_kept[dataset.path] += len(rows)
         column = Column(dataset.read(rows.start, rows.stop), [dataset], rows.start)
         check_limits(run, column, limits)
-        column.values = widened(column.values)
         return column
 
     def blocks(self, dataset: Dataset | str) -> list[range]:
@@ -369,10 +368,6 @@ def _call_with_columns(
     rows: range,
 ) -> Result:
     return function(*(check.read(dataset, rows, own) for dataset, own in zip(datasets, bounds, strict=True)))
-
-
-def widened(values: NDArray[Any]) -> NDArray[Any]:
-    return values.astype(np.int64) if values.dtype.kind in "iu" and values.dtype.itemsize < 8 else values
 
 
 def _say_nothing(*message: object) -> None:

@@ -78,7 +78,7 @@ def _first_true(mask: NDArray[np.bool_], most: int) -> Iterator[int]:
 
 @np.errstate(all="ignore")
 def check_limits(run: Run, column: Column, limits: Sequence[Limit]) -> None:
-    values = column.values
+    values = column._stored
     if not limits or not values.size:
         return
     for limit in limits:
@@ -114,13 +114,13 @@ def _message(column: Column, limit: Limit) -> str:
 
 def _why(column: Column, limit: Limit, bad: NDArray[Any]) -> list[Cause]:
     causes = []
-    if bytes_are_swapped(column.values):
+    if bytes_are_swapped(column._stored):
         text = "With their bytes reversed, all the values are ordinary. Was the source read in the wrong byte order?"
         rules = ("value.range", "value.not-finite", "value.placeholder", "value.implausible", "value.outside-box")
         causes.append(Cause("byte order", text, explains=tuple((rule, column.datasets[0].path) for rule in rules)))
     if limit.diagnose is not None:
-        causes += limit.diagnose(bad, column.values)
-    causes += why_uninitialised(bad) + why_overflowed(bad, column.values)
+        causes += limit.diagnose(bad, column._stored)
+    causes += why_uninitialised(bad) + why_overflowed(bad, column._stored)
     return causes if limit.ne is not None else causes + why_all_one_number(bad, limit.hint)
 
 
@@ -129,7 +129,7 @@ def _check_not_all_zero(run: Run, column: Column, limit: Limit) -> None:
     if column.start:
         return
     for dataset, offset, size in zip(column.datasets, column.offsets, column.sizes, strict=True):
-        first = column.values[offset : offset + size]
+        first = column._stored[offset : offset + size]
         if dataset.rows < _LEAST_ALL_ZERO or first[:1].any() or first.any():
             continue
         step = run.options.block_rows

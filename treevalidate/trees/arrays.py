@@ -15,7 +15,8 @@ Int64Array = NDArray[np.int64]
 def mask_of(rows: Array, length: int) -> Mask:
     """mask_of([0, 2], 4) is [True, False, True, False]."""
     mask = np.zeros(length, bool)
-    mask[rows] = True
+    # numpy would convert 32-bit rows too, but three times as slowly.
+    mask[np.asarray(rows, np.intp)] = True
     return mask
 
 

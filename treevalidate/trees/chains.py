@@ -33,14 +33,14 @@ def find_chain_faults(heads: Rows, first: Rows, following: Rows, unknown: Mask, 
     size = len(heads)
     leaders, followed = np.flatnonzero(first >= 0), np.flatnonzero(following >= 0)
     # All the links as one list: the head whose chain each is in, and the row that it names.
-    chains = np.concatenate([leaders, heads.take(followed)])
-    named = np.concatenate([first.take(leaders), following.take(followed)])
-    times_named = np.bincount(named, minlength=size)
+    chains = np.concatenate([leaders, heads.take(followed)], dtype=heads.dtype)
+    named = np.concatenate([first.take(leaders), following.take(followed)], dtype=np.intp)
     is_foreign = (heads.take(named) != chains) | (chains < 0)
     looping = _on_loops(following)
-    if not is_foreign.any() and not looping.any() and np.array_equal(times_named, heads >= 0):
+    if not is_foreign.any() and not looping.any() and _each_once(named, heads >= 0):
         return ChainFaults(*np.zeros((3, size), bool))
 
+    times_named = np.bincount(named, minlength=size)
     holders = np.concatenate([leaders, followed])
     is_first = np.arange(len(holders)) < len(leaders)
     # One extra place at the end, where the chain -1 lands.
@@ -82,8 +82,12 @@ def find_chain_faults(heads: Rows, first: Rows, following: Rows, unknown: Mask, 
     return ChainFaults(bad_first, bad_next, misfiled)
 
 
+def _each_once(rows: Rows, wanted: Mask) -> bool:
+    return len(rows) == np.count_nonzero(wanted) and np.array_equal(mask_of(rows, len(wanted)), wanted)
+
+
 def _on_loops(following: Rows) -> Mask:
     # Links that all lead down the rows, as in a depth-first order, cannot loop.
-    if ((following < 0) | (following > np.arange(len(following)))).all():
+    if ((following < 0) | (following > np.arange(len(following), dtype=following.dtype))).all():
         return np.zeros(len(following), bool)
     return on_loops(following)

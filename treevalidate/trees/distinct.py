@@ -11,7 +11,7 @@ def distinct(values: Array, keep: Mask | None = None) -> Array:
     """The values that occur, in rising order: [5, 3, 5] gives [3, 5]. `keep` says which rows count."""
 
     def in_batch(batch: slice) -> Array:
-        return _distinct(values[batch] if keep is None else values[batch].compress(keep[batch]))
+        return _distinct(values[batch] if keep is None else values[batch][keep[batch]])
 
     found = map_batches(in_batch, len(values))
     return found[0] if len(found) == 1 else _distinct(np.concatenate([values[:0], *found]))
@@ -33,7 +33,7 @@ def _distinct(values: Array) -> Array:
     ordered = np.sort(values)
     is_new = np.ones(len(ordered), bool)
     is_new[1:] = ordered[1:] != ordered[:-1]
-    return ordered.compress(is_new)
+    return ordered[is_new]
 
 
 def _are_small_counts(values: Array) -> bool:

@@ -2,16 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...bounds import Limit
+from ...dataclass import dataclass
 from ...engine.column import Column
 from ...engine.validator import Validator
 from ...hdf5.dataset import Dataset
-from ...trees.arrays import Array, Int64Array, Mask, Rows
+from ...trees.arrays import Array, Int64Array, Mask, Rows, row_type
 from ..slices import check_slices, slice_of_rows
 from ..stack import Stack
 from .description import Lists, Tree
@@ -66,19 +66,19 @@ class Block(ABC):
     @cached_property
     def first_row(self) -> Rows:
         """The row at which each node's forest begins."""
-        return np.repeat(self.starts, self.sizes)
+        return np.repeat(self.starts.astype(row_type(len(self))), self.sizes)
+
+    @cached_property
+    def forest_size(self) -> Rows:
+        """The number of nodes in each node's forest."""
+        return np.repeat(self.sizes.astype(row_type(len(self))), self.sizes)
 
     @property
     def place_in_forest(self) -> Rows:
         """Each node's row, counted from the start of its forest."""
-        places = np.arange(len(self))
+        places: Rows = np.arange(len(self), dtype=row_type(len(self)))
         places -= self.first_row
         return places
-
-    @cached_property
-    def forest_size(self) -> Array:
-        """The number of nodes in each node's forest, unsigned."""
-        return np.repeat(self.sizes.astype(np.uint64), self.sizes)
 
     @abstractmethod
     def has(self, name: str) -> bool:

@@ -96,7 +96,8 @@ class Epochs:
             hint = "Snapshots count from 0. Is the table cut short, or from another run?"
             check.flag_rows("index.range", columns["snapshot"], bad, message, hint)
             # Where the whole column is shifted or the table is short, the numbers are still in order.
-            self.undate("index.range", bad & check.reports("index.range"))
+            if check.reports("index.range"):
+                self.undate("index.range", bad)
 
     def undate(self, rule: str | None, rows: Mask) -> None:
         if rows.any():

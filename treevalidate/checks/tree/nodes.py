@@ -53,11 +53,11 @@ class Nodes:
         """Each node's forest, numbered from 0 in this block. A forest's rows are together."""
         return self._block.forest
 
-    @property
+    @cached_property
     @_read_only
     def first_row(self) -> Rows:
         """The row at which each node's forest begins."""
-        return self._block.first_row
+        return np.repeat(self._block.starts, self._block.sizes)
 
     @cached_property
     @_read_only

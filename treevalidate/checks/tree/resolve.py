@@ -1,11 +1,11 @@
 """Turn each link of a block into a row of it, once, however the file stores the link."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ...dataclass import dataclass
 from ...engine.column import Column
 from ...trees.arrays import Array, Mask, Rows, mask_of, only_where, row_type
 from ...trees.ids import IdIndex
@@ -133,7 +133,10 @@ class Resolver:
 
     def _by_row(self, link: ByRow, into: Block) -> tuple[Rows, Mask]:
         block = self.block
-        values = signed(block.column(link.field).values)
+        column = block.column(link.field)
+        # Links of 32 bits take half the time as they are, if nothing has to be taken from them.
+        is_narrow = link.within == "forest" and column._stored.dtype == row_type(len(into))
+        values = column._stored if is_narrow else signed(column.values)
         # Row numbers of this block, for links that count from the start of the file.
         rows = values - block.start if link.within == "file" else None
         places = values if rows is None else rows - block.first_row
@@ -160,11 +163,15 @@ def _rows_in_forests(places: Array, linked: Mask, block: Block, into: Block) -> 
     if into is block:
         firsts, sizes = block.first_row, block.forest_size
     else:
-        firsts, sizes = np.repeat(into.starts, block.sizes), np.repeat(into.sizes.astype(np.uint64), block.sizes)
+        firsts, sizes = np.repeat(into.starts, block.sizes), np.repeat(into.sizes, block.sizes)
     # As unsigned, a negative place is larger than any forest.
-    inside = places.view(np.uint64) < sizes
+    inside = _as_unsigned(places) < _as_unsigned(sizes)
     inside &= linked
     return only_where(inside, np.add(places, firsts, dtype=row_type(len(into)), casting="unsafe"))
+
+
+def _as_unsigned(values: Array) -> Array:
+    return values.view(f"u{values.itemsize}")
 
 
 def _is_not_marker(values: Array, marker: Marker) -> Mask:
