@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pytest
 
+from treevalidate.faults import FaultError
 from treevalidate.hdf5.files import file_scope
 from treevalidate.hdf5.group import GroupHandle
 from treevalidate.hdf5.storage import inspect_storage
@@ -35,11 +36,11 @@ def write(dtype="f8", userblock_size=0, **storage):
         file.create_dataset("x", data=VALUES.astype(dtype), **storage)
 
 
-def read_rows(given="x.h5"):
+def read_rows(given="x.h5", stop=9_000):
     with file_scope() as files:
         dataset = GroupHandle(files.open_main(given)).member("x")
         inspect_storage(dataset)
-        return dataset.read(17, 9_000)
+        return dataset.read(17, stop)
 
 
 @pytest.mark.parametrize(
@@ -82,6 +83,17 @@ def test_a_stream_is_left_to_hdf5(direct_reads):
     write()
     assert np.array_equal(read_rows(io.BytesIO(Path("x.h5").read_bytes())), VALUES[17:9_000])
     assert not direct_reads
+
+
+def test_rows_beyond_the_declared_end_of_the_file_are_refused():
+    """Newer releases of HDF5 will not open such a dataset, and older ones will not read it."""
+    write()
+    content = Path("x.h5").read_bytes()
+    real_end, early_end = (size.to_bytes(8, "little") for size in (len(content), len(content) - 100))
+    Path("x.h5").write_bytes(content.replace(real_end, early_end, 1))
+    with pytest.raises(FaultError) as refusal:
+        read_rows(stop=len(VALUES))
+    assert (refusal.value.fault.rule, refusal.value.fault.path) == ("file.unreadable", "/x")
 
 
 def refused(*_):

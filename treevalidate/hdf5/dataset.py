@@ -219,7 +219,9 @@ class Dataset(Handle):
     def _read_into(self, values: NDArray[Any], start: int) -> None:
         if not values.size:
             return
-        if self.extent is not None and self.extent.read_into(values, self.source, start):
+        # The last rows are left to HDF5, which refuses any beyond the end that the file declares.
+        is_last = start + len(values) == self.rows
+        if self.extent is not None and not is_last and self.extent.read_into(values, self.source, start):
             return
         opened = self._opened_to_read()
         in_memory = in_file = h5s.ALL
