@@ -82,13 +82,14 @@ class Catalog:
         if self.ids is None:
             rows = signed(wanted)
             return np.where((rows >= 0) & (rows < self.halos), rows, -1)
-        # The catalog is streamed past the wanted ids, so it may be of any size. Those that are not wanted
-        # all land in the extra place at the end.
-        table, rows = IdIndex(wanted), np.full(len(wanted) + 1, -1)
+        # The catalog is streamed past the wanted ids, so it may be of any size.
+        table, rows = IdIndex(wanted), np.full(len(wanted), -1)
         for block in check.blocks(self.ids):
-            rows[table.find(check.read(self.ids, block).values)] = np.arange(block.start, block.stop)
+            places = table.find(check.read(self.ids, block).values)
+            hits = np.flatnonzero(places >= 0)
+            rows[places.take(hits).astype(np.intp)] = block.start + hits
         self.ids.release()
-        return rows[table.find(wanted)] if len(table.repeats) else rows[:-1]
+        return rows[table.find(wanted)] if len(table.repeats) else rows
 
 
 def catalogs_of(check: Validator, number: int, wanted_name: str | None) -> list[Catalog] | None:
@@ -133,9 +134,9 @@ def rows_by_snapshot(numbers: NDArray[Any], used: NDArray[np.bool_]) -> dict[int
     keys = numbers if used.all() else numbers.compress(used)
     if not len(keys):
         return {}
-    # numpy sorts 16-bit numbers in linear time.
-    if keys.min() >= 0 and keys.max() < 1 << 16:
-        keys = keys.astype(np.uint16)
+    # numpy sorts numbers of one or two bytes in linear time, with one pass for each byte.
+    if keys.min() >= 0:
+        keys = keys.astype(np.min_scalar_type(keys.max()))
     rows = np.argsort(keys, kind="stable")
     keys = keys.take(rows)
     if len(keys) < len(numbers):
