@@ -67,3 +67,11 @@ def test_joined_options_are_no_slip(make, cli, joined):
 def test_the_output_files_name_gives_the_format(make, cli, arguments, start):
     assert cli(make("mega").name, "-o", *arguments).out.startswith("trees.hdf5")
     assert Path(arguments[0]).read_text().startswith(start)
+
+
+def test_the_commands_own_process_loads_no_h5py(make):
+    """A crash inside HDF5 then costs one child process, and not the whole run."""
+    code = "import sys; from treevalidate.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"
+    output = subprocess.check_output([sys.executable, "-c", code, make("galacticus")], text=True)
+    assert "valid" in output.splitlines()[0]
+    assert "h5py" not in output.split()

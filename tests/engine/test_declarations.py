@@ -147,3 +147,10 @@ def test_a_plugin_that_could_hardly_run_says_so(make):
     assert treevalidate.validate(make("sublink"), type="physics").caveats == [
         "physics could check only 1 of its 6 rules (-v says why)"
     ]
+
+
+def test_a_tree_that_no_validator_checks_is_refused(tmp_path, monkeypatch):
+    report = check(tmp_path, monkeypatch, FORMAT[FORMAT.index("class Trees(") :], 'tree = Tree(nodes="Halos")\n')
+    [found] = [each for each in report.findings if each.rule == "check.crashed"]
+    assert report.status == "unchecked"
+    assert "declares a Tree that nothing checks" in found.message
