@@ -3,10 +3,8 @@
 import errno
 import os
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
-
-from .dataclass import dataclass
 
 # Up to this size, values wait in memory for their turn.
 _MOST_HELD_BYTES = 4096

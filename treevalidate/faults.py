@@ -1,9 +1,8 @@
 """A fault is a finding in the making: part of one, from one group or one block of rows."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .dataclass import dataclass
 from .edits import Fix
 
 EXAMPLES = 5

@@ -3,11 +3,10 @@
 import os
 import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Literal
 
 from .catalogue import SEVERITIES, UNFINISHED, Rule, Severity
-from .dataclass import dataclass
 from .exceptions import UsageError
 from .faults import EXAMPLES
 from .phrases import did_you_mean

@@ -4,10 +4,10 @@ import glob
 import os
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path, PurePath
 
-from .dataclass import dataclass
 from .phrases import natural_order
 
 # A part of a set may have its number last, as in forest.hdf5.0.

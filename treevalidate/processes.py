@@ -16,11 +16,8 @@ from .allowance import core_limits, has_own_memory_limit
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-# From Linux's prctl.h and glibc's malloc.h.
+# From Linux's prctl.h.
 _PR_SET_PDEATHSIG = 1
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-# Arrays of up to 8 MiB come from the heap, which keeps up to 96 MiB that is free.
-_LARGEST_ON_THE_HEAP, _MOST_KEPT_FREE = 8 << 20, 96 << 20
 # A pool has two threads in the process that starts it.
 _POOL_THREADS = 2
 _POLL_SECONDS = 0.2
@@ -137,7 +134,7 @@ def become_child(listener: progress.Listener | None) -> None:
     if parent is None:
         return
     if sys.platform == "linux":
-        _tune_linux()
+        _ask_linux_to_end_with_parent()
         if not parent.is_alive():
             os._exit(1)
     else:
@@ -149,13 +146,8 @@ def _end_with(parent: Any) -> None:
     os._exit(1)
 
 
-def _tune_linux() -> None:
+def _ask_linux_to_end_with_parent() -> None:
+    """Unlike a watching thread, this also ends a child that is stuck inside the HDF5 library."""
     import ctypes
 
-    libc = ctypes.CDLL(None)
-    # Unlike a watching thread, this also ends a child that is stuck inside the HDF5 library.
-    libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    # Otherwise glibc hands each block's arrays back to the system, and faults them in again for the next.
-    with suppress(AttributeError):
-        libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_ON_THE_HEAP)
-        libc.mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT_FREE)
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -1,10 +1,10 @@
 """Many small like groups as one, so that a check costs one numpy call and not one for each group."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..dataclass import dataclass
 from ..engine.column import Column
 from ..engine.run import current_run
 from ..engine.validator import Validator

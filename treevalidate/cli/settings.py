@@ -1,11 +1,10 @@
 """The settings of a run: the command line's, over the config file's."""
 
 import argparse
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..dataclass import dataclass
 from ..faults import EXAMPLES
 from ..options import Options, split_names, split_types
 from ..paths import Exclusions

@@ -5,11 +5,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any
 
 from ..allowance import affordable_workers, has_own_memory_limit
-from ..dataclass import dataclass
 from ..entries import Checked, Claims
 from ..exceptions import UsageError
 from ..faults import Fault

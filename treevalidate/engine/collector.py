@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..dataclass import dataclass
 from ..edits import Edit, Fix, Remedy
 from ..faults import Cause, Fault, Obstacle
 from ..hdf5.dataset import Dataset

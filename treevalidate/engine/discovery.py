@@ -6,12 +6,12 @@ import importlib
 import os
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..dataclass import dataclass
 from ..exceptions import UsageError
 from ..options import is_plugin_path
 from ..phrases import did_you_mean

@@ -4,13 +4,12 @@ import importlib
 import importlib.util
 import inspect
 from collections.abc import Callable, Iterator
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from types import ModuleType
 from typing import Any, TypeVar
 
 from ..catalogue import Rule
-from ..dataclass import dataclass
 from ..faults import FaultError
 from ..hdf5.names import join
 from ..hdf5.parts import Parts

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 
 from ..allowance import PROCESS_BYTES, own_memory_limit, shared_memory_limit
-from ..dataclass import dataclass
 from ..faults import Fault, FaultError
 
 # Below 128 MiB, asking the system costs more than the work.

@@ -1,10 +1,9 @@
 """Choose the types for a file, and say which validators each group gets."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 
 from ..catalogue import CATALOGUE, Rule
-from ..dataclass import dataclass
 from ..exceptions import UsageError
 from ..faults import Fault, FaultError
 from ..hdf5.group import GroupHandle

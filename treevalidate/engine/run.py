@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ..catalogue import UNFINISHED, Rule
-from ..dataclass import dataclass
 from ..exceptions import UsageError
 from ..faults import Fault, FaultError, Obstacle
 from ..layout.view import Layout

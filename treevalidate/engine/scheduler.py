@@ -4,12 +4,12 @@ import pickle
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
+from dataclasses import dataclass
 from multiprocessing import current_process
 from typing import Any
 
 from .. import __version__, progress
 from ..allowance import affordable_workers
-from ..dataclass import dataclass
 from ..faults import Fault, FaultError
 from ..hdf5.files import Source, file_scope, first_change, open_files
 from ..layout.view import Layout

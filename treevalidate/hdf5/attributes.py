@@ -1,13 +1,13 @@
 """Attributes as plain Python values, however they were stored."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import h5py
 import numpy as np
 from h5py import h5a
 
-from ..dataclass import dataclass
 from .damage import HDF5_ERRORS, damaged
 from .names import to_bytes, to_text
 from .types import classify, memory_type

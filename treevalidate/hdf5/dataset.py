@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from .. import progress
 from ..faults import FaultError
 from .damage import HDF5_ERRORS, damaged, guarded, lacks_descriptors, machine_fault
-from .direct import Extent
 from .files import Source, open_files
 from .filters import blames_a_filter, bytes_to_unpack, load_extra_filters, require_filters
 from .handle import Handle
@@ -75,7 +74,6 @@ class Dataset(Handle):
         self.promised: tuple[Limit, ...] = ()
         # Filled in by `storage`.
         self.chunk_rows = 1
-        self.extent: Extent | None = None
         self.source_folder: bytes | None = None
         self.source_files: list[SourceFile] = []
         self.reopen_at: list[int] = []
@@ -218,10 +216,6 @@ class Dataset(Handle):
 
     def _read_into(self, values: NDArray[Any], start: int) -> None:
         if not values.size:
-            return
-        # The last rows are left to HDF5, which refuses any beyond the end that the file declares.
-        is_last = start + len(values) == self.rows
-        if self.extent is not None and not is_last and self.extent.read_into(values, self.source, start):
             return
         opened = self._opened_to_read()
         in_memory = in_file = h5s.ALL

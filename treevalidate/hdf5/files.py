@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import IO, TypeAlias, cast
 
 import h5py
 
 from ..allowance import open_file_limit
-from ..dataclass import dataclass
 from ..faults import Fault, FaultError
 from ..stamps import Stamp, change_since, changed, stamp_of
 from .damage import HDF5_ERRORS, MACHINE
@@ -110,7 +110,6 @@ class Files:
         self._main: dict[Source, h5py.File] = {}
         self._owned: list[h5py.File] = []
         self._others: dict[Source, h5py.File] = {}
-        self._is_plain: dict[Source, bool] = {}
 
     def open_main(self, given: Input) -> Source:
         if isinstance(given, h5py.File):
@@ -161,13 +160,6 @@ class Files:
             if self._others[source].mode != "r":
                 self.writable.add(source.real_name)
         return self._others[source]
-
-    def descriptor(self, source: Source) -> int | None:
-        """HDF5's own descriptor of a file, if what it would read is just what is on disk."""
-        file = self.get(source)
-        if source not in self._is_plain:
-            self._is_plain[source] = file.driver == "sec2" and file.mode == "r"
-        return int(file.id.get_vfd_handle()) if self._is_plain[source] else None
 
     def close(self) -> None:
         for file in (*self._owned, *self._others.values()):

@@ -1,6 +1,7 @@
 """Arrays that are cut across several files, made to look like the datasets of one."""
 
 from bisect import bisect_right
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -9,7 +10,6 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dataclass import dataclass
 from ..faults import Fault, FaultError, Obstacle
 from .dataset import Dataset
 from .files import Source, in_linked_file

@@ -4,14 +4,13 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import progress
-from ..dataclass import dataclass
 from ..faults import FaultError
 from ..phrases import counted
 from .dataset import Dataset

@@ -3,17 +3,15 @@
 import math
 import os
 from contextlib import closing
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from h5py import h5d, h5s, version
 
-from ..dataclass import dataclass
 from ..faults import EXAMPLES, Fault, FaultError
 from .damage import HDF5_ERRORS, damaged
 from .dataset import Dataset
-from .direct import extent_of
 from .selections import Axis, Runs, Selection, as_runs, carry_over
 from .sources import Mapping, find_external_storage, mappings, measure_unlimited, missing
 from .types import classify
@@ -72,8 +70,6 @@ def _inspect(dataset: Dataset, sources_only: bool, depth: int, taken: Selection 
     """`taken` is the part that matters, if the dataset is the source of a virtual one."""
     try:
         if _is_plainly_whole(dataset, sources_only):
-            if dataset.nbytes > _SMALL and not sources_only:
-                dataset.extent = extent_of(dataset.id, dataset.dtype, dataset.nbytes)
             return None
         settings = dataset.id.get_create_plist()
         layout = settings.get_layout()

@@ -2,12 +2,11 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import field
+from dataclasses import dataclass, field
 from itertools import accumulate
 
 import numpy as np
 
-from ..dataclass import dataclass
 from ..faults import Fault, FaultError, Obstacle
 from .files import in_linked_file
 from .group import GroupHandle

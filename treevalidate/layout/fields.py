@@ -1,5 +1,6 @@
 """A model's fields, sorted out into what the checks and the docs need to know."""
 
+from dataclasses import dataclass
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
@@ -7,7 +8,6 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from ..bounds import Limit
-from ..dataclass import dataclass
 from ..hdf5.dataset import Dataset
 from .vocabulary import ArraySpec, Descriptive, Group, Matching, Recommended, Spelt
 

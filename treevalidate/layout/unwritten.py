@@ -1,8 +1,7 @@
 """Refuse a dataset whose values were never written, or are too much fill value to read."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 
-from ..dataclass import dataclass
 from ..faults import Fault, FaultError
 from ..hdf5.dataset import Dataset
 from ..hdf5.joined import JoinedDataset

@@ -1,9 +1,9 @@
 """A group as its model sees it: what validators get as `self.layout`."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from ..dataclass import dataclass
 from ..faults import FaultError, Obstacle
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle

@@ -1,6 +1,7 @@
 """The words that a schema is written in."""
 
 from collections.abc import Mapping, Set
+from dataclasses import dataclass
 from functools import lru_cache
 from types import EllipsisType
 from typing import Annotated, Any, ClassVar, Literal
@@ -9,7 +10,6 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchem
 from pydantic_core import PydanticCustomError, core_schema
 
 from ..bounds import Limit
-from ..dataclass import dataclass
 from ..hdf5.dataset import Dataset
 
 Dimension = str | int | EllipsisType

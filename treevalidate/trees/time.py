@@ -1,12 +1,12 @@
 """Compare the epochs of linked rows."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dataclass import dataclass
 from .arrays import Array, Mask
 from .batches import batches, map_batches
 

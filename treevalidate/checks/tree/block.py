@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...bounds import Limit
-from ...dataclass import dataclass
 from ...engine.column import Column
 from ...engine.validator import Validator
 from ...hdf5.dataset import Dataset

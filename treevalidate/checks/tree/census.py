@@ -6,13 +6,12 @@ go with two different times or redshifts?
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...dataclass import dataclass
 from ...engine.collector import place_of
 from ...engine.run import current_run
 from ...engine.validator import Validator

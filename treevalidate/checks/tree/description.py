@@ -1,10 +1,9 @@
 """The words in which a format says what its datasets mean. Names are those of its models' fields."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any, Final, Literal
 
-from ...dataclass import dataclass
 from ...layout.view import Layout
 from .universe import Universe
 

@@ -1,10 +1,9 @@
 """Ids that repeat. One repeated id is one finding, whatever links it leaves ambiguous or stranded."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...dataclass import dataclass
 from ...faults import Cause
 from ...trees.arrays import Array, Mask, mask_of
 from ...trees.diagnoses.ids import why_ids_repeat

@@ -1,10 +1,9 @@
 """The built-in rules on one block, in the order in which they build on each other. They know no format."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...dataclass import dataclass
 from ...faults import Cause
 from ...trees.arrays import Array, Mask
 from .census import Census, count_links, count_pairs

@@ -1,10 +1,10 @@
 """Judge one column of resolved links: do they lead to a node, at the right time, and never in a loop?"""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...dataclass import dataclass
 from ...faults import Cause
 from ...trees.arrays import Mask, Rows
 from ...trees.loops import links_on_loops, never_ends, on_loops

@@ -1,9 +1,9 @@
 """Which rules a declaration brings, and what blocks what. It is said here, once, for every format."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import lru_cache
 
-from ...dataclass import dataclass
 from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...layout.view import Layout

@@ -1,11 +1,11 @@
 """Turn each link of a block into a row of it, once, however the file stores the link."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...dataclass import dataclass
 from ...engine.column import Column
 from ...trees.arrays import Array, Mask, Rows, mask_of, only_where, row_type
 from ...trees.ids import IdIndex

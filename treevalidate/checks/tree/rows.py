@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from ...allowance import has_own_memory_limit
-from ...dataclass import dataclass
 from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...engine.values import claim_bounds

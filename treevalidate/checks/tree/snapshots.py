@@ -1,8 +1,9 @@
 """The epoch of each snapshot, where a file gives it in a table."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ...dataclass import dataclass
 from ...engine.validator import Validator
 from ...trees.arrays import Array, Int64Array, Mask
 from ...trees.ranges import signed

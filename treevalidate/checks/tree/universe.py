@@ -1,12 +1,11 @@
 """What a file says of its cosmology, its box and its units."""
 
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
-from ...dataclass import dataclass
 from ...trees.arrays import Array
 
 

@@ -5,11 +5,11 @@ those of one share. So the memory is a few bytes a node, and the shares are sear
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...dataclass import dataclass
 from ...engine.validator import Validator
 from ...faults import Fault, FaultError
 from ...hdf5.dataset import Dataset
