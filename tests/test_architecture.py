@@ -13,20 +13,12 @@ from treevalidate import engine
 from treevalidate.catalogue import CATALOGUE
 
 ROOT = Path(__file__).resolve().parents[1]
-BASICS = {"bounds", "catalogue", "exceptions", "faults", "options", "phrases", "processes", "progress", "report"}
-BASICS |= {"allowance", "dataclass", "edits", "plots", "stamps", "__version__"}
-# What each part of the package may import from the others.
-LAYERS = {
-    "trees": {"dataclass", "faults", "progress"},
-    "reporters": {"report", "catalogue", "phrases", "plots", "__version__"},
-    "hdf5": BASICS,
-    "layout": BASICS | {"hdf5"},
-    "engine": BASICS | {"hdf5", "layout", "trees"},
-    "checks": BASICS | {"hdf5", "layout", "trees", "engine"},
-    "sets": BASICS | {"hdf5", "layout", "trees", "engine", "checks", "entries"},
-    "mending": BASICS | {"hdf5", "trees", "engine", "api"},
-    "cli": BASICS | {"engine", "reporters", "irate", "mending", "sets", "entries", "paths"},
-}
+# Each of these imports only from those before it.
+ORDER = ["__version__", "findings", "catalogue", "system", "options", "report", "kernels", "hdf5", "layout", "parts"]
+ORDER += ["engine", "tree_checker", "inputs", "mending", "sets", "reporters", "api", "schemas", "irate", "cli"]
+# Some may not use all that comes before them.
+ONLY = {"kernels": {"findings", "system"}, "reporters": {"__version__", "catalogue", "findings", "report"}}
+FOLDERS = sorted(each.parent.name for each in ROOT.glob("treevalidate/*/__init__.py"))
 PUBLIC = r"treevalidate(\.checks|\.trees|\.schemas\.\w+\.models)?"
 
 
@@ -43,15 +35,24 @@ def imports(folder):
                 yield from ((path, module, each.name) for each in node.names)
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_layers(layer):
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_layers(folder):
+    allowed = ONLY.get(folder, set(ORDER[: ORDER.index(folder)])) | {folder}
     ours = {
         (file, f"{module}.{name}".split(".")[1])
-        for file, module, name in imports(f"treevalidate/{layer}")
+        for file, module, name in imports(f"treevalidate/{folder}")
         if module.startswith("treevalidate")
     }
     assert ours
-    assert {(file, part) for file, part in ours if part not in LAYERS[layer] | {layer}} == set()
+    assert {(file, part) for file, part in ours if part not in allowed} == set()
+
+
+def test_every_folder_and_class_says_what_it_is_for():
+    for path in (ROOT / "treevalidate").rglob("*.py"):
+        module = ast.parse(path.read_text())
+        classes = [each for each in ast.walk(module) if isinstance(each, ast.ClassDef)]
+        assert ast.get_docstring(module), path
+        assert [each.name for each in classes if not ast.get_docstring(each)] == [], path
 
 
 def test_nothing_but_the_commands_imports_the_command_line():
@@ -87,7 +88,7 @@ def test_the_engine_reads_in_the_order_that_it_gives():
             assert order.index(target.stem) < order.index(path.stem), (path.name, target.name)
 
 
-@pytest.mark.parametrize("layer", ["trees", "reporters", "cli", "checks"])
+@pytest.mark.parametrize("layer", ["kernels", "reporters", "cli", "tree_checker"])
 def test_no_h5py(layer):
     assert [file for file, module, _ in imports(f"treevalidate/{layer}") if module.startswith("h5py")] == []
 
@@ -101,6 +102,27 @@ def test_formats_and_plugins_use_only_the_public_api(folder):
         assert name in importlib.import_module(module).__all__
 
 
-def test_every_rule_is_named_by_a_test():
-    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
-    assert [rule for rule in CATALOGUE if f'"{rule}"' not in tests] == []
+@pytest.mark.parametrize("folder", ["schemas", "plugins"])
+def test_formats_and_plugins_use_no_internal_member(folder):
+    internal = {"handle", "inspection", "loaded", "stored", "as_job", "opened_to_read", "measure_again"}
+    for path in (ROOT / folder).rglob("*.py"):
+        used = {each.attr for each in ast.walk(ast.parse(path.read_text())) if isinstance(each, ast.Attribute)}
+        assert used & internal == set(), path
+
+
+def test_no_test_module_is_imported():
+    importers = {file for file, module, name in imports("tests") if ".test_" in f"{module}.{name}"}
+    assert {file for file in importers if file.parent.name != "released"} == set()
+
+
+def test_every_rule_is_expected_by_a_test():
+    """A rule counts if it is a whole string in a test or a table of cases, and is not just being switched off."""
+    expected = set()
+    for path in (ROOT / "tests").rglob("*.py"):
+        if path.parent.name in ("released", "docs"):
+            continue
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        options = [each for each in nodes if isinstance(each, ast.keyword) and each.arg in ("ignore", "select")]
+        switches = {inner for each in options for inner in ast.walk(each)}
+        expected |= {each.value for each in nodes if isinstance(each, ast.Constant) and each not in switches}
+    assert [rule for rule in CATALOGUE if rule not in expected] == []

@@ -11,39 +11,15 @@ __version__ = "1.1.0"
 """The version of treevalidate."""
 
 if TYPE_CHECKING:
-    from .api import validate
-    from .api_sets import validate_set
-    from .bounds import Limit
+    from .api import fix, validate, validate_set
     from .catalogue import Rule
-    from .checks.tree import (
-        SELF,
-        Age,
-        ById,
-        ByRow,
-        Chain,
-        Counts,
-        EachGroup,
-        ExpansionFactor,
-        Lists,
-        Nodes,
-        NodeValidator,
-        Redshift,
-        RowLists,
-        Runs,
-        Slices,
-        SnapshotNumber,
-        Tree,
-        TreeValidator,
-        Unit,
-        Universe,
-    )
-    from .edits import Fix
     from .engine.column import Column
     from .engine.validator import Validator
-    from .exceptions import UsageError
-    from .faults import Cause
+    from .findings.faults import Cause
+    from .findings.fixes import Fix
+    from .findings.limits import Limit
+    from .findings.plots import Axis, Cells, Curve, Plot
     from .hdf5.dataset import Dataset
-    from .hdf5.parts import Parts
     from .layout.view import Layout
     from .layout.vocabulary import (
         Descriptive,
@@ -57,9 +33,30 @@ if TYPE_CHECKING:
         Records,
         Spelt,
     )
-    from .mending.api import fix
-    from .plots import Axis, Cells, Curve, Plot
+    from .options import UsageError
+    from .parts.declaration import Parts
     from .report import Finding, Report, SetReport, ValidationFailed
+    from .tree_checker.declaration import (
+        SELF,
+        Age,
+        ById,
+        ByRow,
+        Chain,
+        Counts,
+        EachGroup,
+        ExpansionFactor,
+        Lists,
+        Redshift,
+        RowLists,
+        Runs,
+        Slices,
+        SnapshotNumber,
+        Tree,
+    )
+    from .tree_checker.node_validator import NodeValidator
+    from .tree_checker.nodes import Nodes
+    from .tree_checker.tree_validator import TreeValidator
+    from .tree_checker.universe import Unit, Universe
 
 __all__ = [
     "SELF",
@@ -116,32 +113,38 @@ __all__ = [
     "validate_set",
 ]
 
-# The modules that define them, lightest first. A name is taken from the first that has it.
-_HOMES = (
-    "exceptions",
-    "edits",
-    "faults",
-    "catalogue",
-    "plots",
-    "report",
-    "bounds",
-    "hdf5.parts",
-    "layout.vocabulary",
-    "engine.validator",
-    "checks.tree",
-    "api",
-    "api_sets",
-    "mending.api",
-)
+# The names above, by the module that defines them.
+_NAMES_BY_MODULE = {
+    "api": "fix validate validate_set",
+    "catalogue": "Rule",
+    "engine.column": "Column",
+    "engine.validator": "Validator",
+    "findings.faults": "Cause",
+    "findings.fixes": "Fix",
+    "findings.limits": "Limit",
+    "findings.plots": "Axis Cells Curve Plot",
+    "hdf5.dataset": "Dataset",
+    "layout.view": "Layout",
+    "layout.vocabulary": "Descriptive Flag Floats Group Ids Integers Matching Recommended Records Spelt",
+    "options": "UsageError",
+    "parts.declaration": "Parts",
+    "report": "Finding Report SetReport ValidationFailed",
+    "tree_checker.declaration": (
+        "SELF Age ById ByRow Chain Counts EachGroup ExpansionFactor Lists Redshift RowLists Runs Slices "
+        "SnapshotNumber Tree"
+    ),
+    "tree_checker.node_validator": "NodeValidator",
+    "tree_checker.nodes": "Nodes",
+    "tree_checker.tree_validator": "TreeValidator",
+    "tree_checker.universe": "Unit Universe",
+}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name in __all__:
-            for home in _HOMES:
-                module = importlib.import_module(f".{home}", __name__)
-                if hasattr(module, name):
-                    return getattr(module, name)
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names.split():
+                return getattr(importlib.import_module(f".{module}", __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -1,24 +1,30 @@
-"""`treevalidate.validate`."""
+"""The functions that check or mend a file from Python."""
 
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from functools import partial
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 
 import h5py
 
 from .catalogue import Severity
 from .engine.check import check_file
-from .engine.request import check_request
-from .exceptions import UsageError
-from .faults import EXAMPLES
+from .engine.plan import check_request
+from .findings.faults import EXAMPLES
 from .hdf5.files import Input
-from .options import ALL_EXAMPLES, Options, TypeName, split_names, split_types
-from .processes import usable_cores
-from .report import Report
+from .inputs import Checked, Claims, Exclusions, find_files, without_ancillaries
+from .mending.rounds import mend_file
+from .mending.staging import staged
+from .options import ALL_EXAMPLES, Options, TypeName, UsageError, split_names, split_types
+from .report import Report, SetReport
+from .sets.note_taker import NoteTaker
+from .sets.set_report import set_report
+from .system.processes import usable_cores
 
 Names = str | Iterable[str] | None
+PathName = str | bytes | os.PathLike[str]
 
 
 def validate(
@@ -53,8 +59,7 @@ def validate(
         executor: Where to run the work instead, such as a Dask client's `get_executor()`.
     """
     options = make_options(type, select, ignore, severity, strict, quick, immediate, no_limits, examples, jobs)
-    report, _ = check_file(file, name_of(file), options, executor)
-    return report
+    return check_file(file, name_of(file), options, executor).report
 
 
 def make_options(
@@ -107,3 +112,55 @@ def name_of(file: Input) -> str:
     else:
         raise TypeError(f"expected a path, an h5py.File or a binary file object, not {type(file).__name__}")
     return os.fsdecode(name) if isinstance(name, str | bytes) else "<file object>"
+
+
+def validate_set(
+    paths: PathName | Iterable[PathName], *, executor: Executor | None = None, **options: Any
+) -> SetReport:
+    """Check the parts of one simulation, one after another, and then compare them.
+
+    Args:
+        paths: The parts, or folders that hold them.
+        executor: Where to run the work, as for `validate`.
+        options: Any other arguments of `validate`.
+
+    Returns:
+        The report on the set, with those on its parts in `files`. It is `ok` only if they all are.
+    """
+    request = make_options(**options)
+    given = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
+    files, _ = find_files([os.fsdecode(each) for each in given], Exclusions())
+    if not files:
+        raise UsageError("no files to check")
+    claims, results = Claims(list(files)), {}
+
+    def claim(number: int, parts: list[str]) -> int:
+        claims.grant(number, claims.among(parts))
+        return request.jobs
+
+    for number, name in enumerate(files):
+        if number not in claims.covered:
+            results[number] = check_file(name, name, request, executor, partial(claim, number), NoteTaker)
+    # A part that could not be opened may have been covered since.
+    checked = {name: Checked.of(results[number]) for number, name in enumerate(files) if number not in claims.covered}
+    return set_report(without_ancillaries(files, checked), request)
+
+
+def fix(file: Input, new: str | os.PathLike[str], **options: Any) -> Report:
+    """Write a mended copy of a file, and return the copy's report, whose `fixes` say what was changed.
+
+    A file that cannot be opened, or is of no known type, gets no copy, and the report is its own. Raises `UsageError`
+    if `new` exists, and `OSError` if it cannot be written.
+
+    Args:
+        file: A path, an open `h5py.File` or a binary file object. It is never changed.
+        new: Where to write the copy. It appears whole or not at all.
+        options: As for `validate`, except `immediate`. A rule that is left out is not mended.
+    """
+    executor = options.pop("executor", None)
+    request = make_options(**options)
+    if request.immediate:
+        raise UsageError("mending needs the whole check, so it cannot stop at the first error")
+    with staged(os.fsdecode(new)) as [destination]:
+        outcome = mend_file(file, name_of(file), destination, request, executor)
+    return outcome.report

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from .catalogue import SEVERITIES, UNFINISHED, Rule, Severity
-from .exceptions import UsageError
-from .faults import EXAMPLES
-from .phrases import did_you_mean
+from .findings.faults import EXAMPLES
+from .findings.phrases import did_you_mean
 
 ALL_EXAMPLES = sys.maxsize
 TypeName = str | os.PathLike[str]
@@ -17,8 +16,14 @@ TypeName = str | os.PathLike[str]
 _FIXED = UNFINISHED - {"check.blocked"}
 
 
+class UsageError(ValueError):
+    """The request is wrong, whatever the file holds: an unknown type or rule, or a bad setting."""
+
+
 @dataclass(frozen=True)
 class Options:
+    """What the user asked of a check."""
+
     types: tuple[str, ...] = ()
     default_type: str | None = None
     select: tuple[str, ...] = ()

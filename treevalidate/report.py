@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf
 
 from .catalogue import Severity
-from .plots import Plot
+from .findings.plots import Plot
 
 Status = Literal["valid", "invalid", "unchecked"]
 Scalar = str | int | float | bool | None
@@ -15,10 +15,14 @@ NOT_VALIDATED = "the file was not validated (--skips)"
 
 
 class _Model(BaseModel):
+    """The base of the report's parts."""
+
     model_config = ConfigDict(defer_build=True, json_schema_serialization_defaults_required=True)
 
 
 class BranchNode(_Model):
+    """One node in the picture of a faulty branch."""
+
     label: str
     level: int = Field(description="Order in time: a higher level is later.")
     missing: bool = False
@@ -27,6 +31,8 @@ class BranchNode(_Model):
 
 
 class BranchLink(_Model):
+    """One link in the picture of a faulty branch."""
+
     source: int = Field(description="A position in the branch's nodes.")
     target: int
     bad: bool = False

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .engine.examples import example_writers
-from .exceptions import UsageError
+from .engine.file_type import example_writers
+from .options import UsageError
 from .report import Finding, Report
 
 __all__ = ["Expected", "assert_findings", "sound_file"]

@@ -61,11 +61,11 @@ def _to_version_2(root: Layout) -> Fix | None:
         parent, _, name = field.rpartition("/")
         group = root.group(parent) if parent else root
         if group is not None and group.has(name) and not root.path_of(field).endswith(f"/{name}"):
-            if name in group.handle.names:
+            if name in group.members:
                 return None
             fix += Fix.rename(root.path_of(field), name)
     halos, flag = root.group("forestHalos"), "forestsAreSelfContained"
-    if halos is not None and halos.has(flag) and flag not in halos.handle.attributes:
+    if halos is not None and halos.has(flag) and flag not in halos.attributes:
         fix += Fix.rename(halos.path_of(flag), flag)
     return fix
 

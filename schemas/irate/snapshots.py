@@ -29,7 +29,7 @@ def snapshot_names(root: Layout) -> dict[int, str]:
 
 def standard_name(snapshot: Layout) -> str | None:
     """A snapshot's name with five digits, unless it has no such number or shares it with another."""
-    siblings = snapshot.parent.handle.names if snapshot.parent else ()
+    siblings = snapshot.parent.members if snapshot.parent else ()
     numbers = {name: int(match[1]) for name in siblings if (match := _NUMBERED_SNAPSHOT.fullmatch(name))}
     number = numbers.get(snapshot.name)
     if number is None or number > 99_999 or list(numbers.values()).count(number) > 1:

@@ -20,7 +20,7 @@ def read_universe(trees: Layout) -> Universe:
         return Universe()
     # SimulationProperties is free-form. A box size there is probably in the unit of the halos' positions.
     properties = root.group("properties")
-    attributes = properties.handle.attributes if properties else {}
+    attributes = properties.attributes if properties else {}
     boxes = [attributes[name] for name in attributes if name.lower().replace("_", "") == "boxsize"]
     box = float(boxes[0]) if boxes and type(boxes[0]) in (int, float) and boxes[0] > 0 else None
     unit = length_unit(root) if box else None

@@ -29,7 +29,7 @@ def check_numbering(check: Validator, numbers: list[int], datasets: list[Dataset
     from_one = bool(absent) and numbers == list(range(1, graphs + 1))
     hint = "The graphs are numbered from 1. Number them from 0." if from_one else "Was it left out, or renamed?"
     fix = None
-    if from_one and "0" not in check.layout.handle.names:
+    if from_one and "0" not in check.layout.members:
         renames = [Fix.rename(f"/{number}", str(number - 1)) for number in numbers]
         fix = Fix("the graphs are numbered from 0, not from 1", tuple(each.edits[0] for each in renames))
     for number in absent:

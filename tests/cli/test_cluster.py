@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.benchmarks import files
-from tests.engine.test_plugins import HEAVY, validator
+from tests.support.plugins import HEAVY, validator
 from treevalidate import UsageError, validate
 
 

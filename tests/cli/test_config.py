@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.changes import drop, poke
-from tests.schemas.test_galacticus import HOST
+from tests.support.changes import drop, poke
+from tests.support.galacticus import HOST
 from treevalidate.reporters import FORMATS
 
 IGNORING = '# für uns\nignore = ["tree.host-missing"]\n'

@@ -14,10 +14,10 @@ import h5py
 import psutil
 import pytest
 
-from tests.changes import poke, put
-from tests.engine.test_plugins import validator
-from tests.hdf5.test_bad_files import enormous
-from tests.schemas.test_galacticus import HOST
+from tests.support.bad_storage import enormous
+from tests.support.changes import poke, put
+from tests.support.galacticus import HOST
+from tests.support.plugins import validator
 from treevalidate.report import Reports
 from treevalidate.testing import Expected, assert_findings
 

@@ -13,10 +13,10 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.changes import poke
-from tests.engine.test_plugins import validator
-from treevalidate import allowance
-from treevalidate.processes import usable_cores
+from tests.support.changes import poke
+from tests.support.plugins import validator
+from treevalidate.system import resources
+from treevalidate.system.processes import usable_cores
 
 COMMAND = shlex.join([sys.executable, "-m", "treevalidate"])
 HALOS = 64
@@ -155,8 +155,8 @@ def machine(monkeypatch, tmp_path):
         for name, text in {"own": own_groups, **dict(files)}.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(text)
-        monkeypatch.setattr(allowance, "_OWN_CGROUPS", tmp_path / "own")
-        monkeypatch.setattr(allowance, "_CGROUP_ROOT", tmp_path)
+        monkeypatch.setattr(resources, "_OWN_CGROUPS", tmp_path / "own")
+        monkeypatch.setattr(resources, "_CGROUP_ROOT", tmp_path)
         monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
         for name in ("SLURM_CPUS_PER_TASK", "SLURM_MEM_PER_NODE"):
             monkeypatch.setenv(name, variables.get(name, ""))
@@ -190,10 +190,10 @@ def test_usable_cores(machine, setting, cores):
 
 def test_no_more_workers_than_fit_the_memory(machine):
     machine(files={"memory.max": str(500 << 20)})
-    assert allowance.affordable_workers(64) == 4
+    assert resources.affordable_workers(64) == 4
 
 
 def test_no_more_workers_than_windows_allows(machine, monkeypatch):
     machine()
-    monkeypatch.setattr(allowance.sys, "platform", "win32")
-    assert allowance.affordable_workers(64) == 61
+    monkeypatch.setattr(resources.sys, "platform", "win32")
+    assert resources.affordable_workers(64) == 61

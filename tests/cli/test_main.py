@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import treevalidate
-from tests.changes import drop, poke, put
-from tests.engine.test_plugins import validator
-from tests.hdf5.test_ordinary import external_groups
-from tests.schemas.test_galacticus import HOST, MASS
-from treevalidate.engine.examples import example_writers
+from tests.support.changes import drop, poke, put
+from tests.support.galacticus import HOST, MASS
+from tests.support.plugins import validator
+from tests.support.storage import external_groups
+from treevalidate.engine.file_type import example_writers
 
 BAD_HOST = poke(HOST, 2, 5)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import pytest
 
-from treevalidate.paths import HDF5_NAME, Exclusions, expand
+from treevalidate.inputs import HDF5_NAME, Exclusions, find_files
 from treevalidate.reporters import FORMATS
 
 FILES = ["run/a.h5", "run/power.h5", "run/old/b.h5", "run/old/deep/c.h5"]
@@ -38,7 +38,7 @@ def test_patterns(pattern, left_out):
     os.makedirs("run/old/deep")
     for name in FILES:
         Path(name).touch()
-    files, excluded = expand(["run"], Exclusions([pattern.format(here=os.getcwd())]))
+    files, excluded = find_files(["run"], Exclusions([pattern.format(here=os.getcwd())]))
     assert [Path(name).stem for name in excluded] == left_out
     assert sorted([*files, *excluded]) == sorted(FILES)
 
@@ -77,6 +77,6 @@ def test_a_folder_and_the_hook_take_numbered_parts():
     names = [*taken, "forest.0", "forest.hdf5.bak", "forest.hdf5.0.md5"]
     for name in names:
         Path("home", name).touch()
-    assert list(expand(["home"], Exclusions())[0]) == [f"home/{name}" for name in taken]
+    assert list(find_files(["home"], Exclusions())[0]) == [f"home/{name}" for name in taken]
     hook = (Path(__file__).parents[2] / ".pre-commit-hooks.yaml").read_text()
     assert re.search(r"files: '\(\?i\)(.*)'", hook)[1] == HDF5_NAME.pattern

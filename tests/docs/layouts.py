@@ -8,9 +8,9 @@ from tests.docs.models import description, variants
 from treevalidate import Records
 from treevalidate.engine.discovery import find_type
 from treevalidate.engine.file_type import load_type
+from treevalidate.findings.phrases import listed
 from treevalidate.layout.fields import fields_of
 from treevalidate.layout.vocabulary import show_shape
-from treevalidate.phrases import listed
 
 _TYPES = {int: "integer", float: "number", str: "text"}
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}

@@ -16,16 +16,17 @@ from treevalidate import Group
 MODULES = ["treevalidate", "treevalidate.testing", "treevalidate.checks", "treevalidate.trees", "treevalidate.irate"]
 # Members that the package uses itself, and does not promise to keep. Any other without an underscore is public.
 INTERNAL = {
-    "Dataset": {"attributes", "id", "measure_again", "read"},
+    "Dataset": {"attributes", "id", "measure_again", "opened_to_read", "read"},
     "Epoch": {"differ", "is_later", "unusable"},
     "Expected": {"fits"},
+    "Fix": {"kept_in"},
     "Floats": {"shape_of"},
-    "Layout": {"below", "inspection"},
+    "Layout": {"below", "inspection", "renames"},
     "Limit": {"broken_by", "may_be_broken"},
     "RootValidator": {"validate"},
     "Tree": {"snapshot"},
     "TreeValidator": {"rule_ids"},
-    "Validator": {"rule_ids"},
+    "Validator": {"as_job", "rule_ids"},
 }
 # Users are handed these, or subclass them, and never call them.
 _NOT_CALLED = {"Column", "Dataset", "Layout", "Nodes", "Stack", "ValidationFailed"}

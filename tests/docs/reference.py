@@ -9,11 +9,11 @@ from tests.docs.public import entries
 
 # The names of `treevalidate` itself are sorted by the module that defines them. The rest are on the page "checking".
 _HOMES = {
-    "models": ("layout.vocabulary", "bounds"),
-    "validators": ("engine.validator", "engine.column", "layout.view", "hdf5.dataset", "catalogue", "faults"),
-    "plots": ("plots",),
-    "nodes": ("checks.tree.node_validator", "checks.tree.nodes"),
-    "formats": ("checks.tree", "hdf5"),
+    "models": ("layout.vocabulary", "findings.limits"),
+    "validators": ("engine.validator", "engine.column", "layout.view", "hdf5.dataset", "catalogue", "findings.faults"),
+    "plots": ("findings.plots",),
+    "nodes": ("tree_checker.node_validator", "tree_checker.nodes"),
+    "formats": ("tree_checker", "parts"),
 }
 # What a page opens with, in this order. The other names follow by the alphabet.
 _FIRST = "validate Report Finding Group Floats Integers Ids Validator Rule NodeValidator Nodes TreeValidator Tree Plot"

@@ -10,7 +10,7 @@ from tests.docs.public import entries, function_entry
 from tests.docs.rules import depends_on_format, formats, rules_of_format, shipped_rules
 from treevalidate import validate
 from treevalidate.catalogue import CATALOGUE, explanation_of
-from treevalidate.engine.examples import example_writers
+from treevalidate.engine.file_type import example_writers
 from treevalidate.layout.fields import fields_of
 
 FORMATS = pytest.mark.parametrize("file_type", formats(), ids=lambda each: each.name)

@@ -4,36 +4,12 @@ import sys
 import h5py
 import pytest
 
-from tests.changes import drop, group, poke, put, unfilled
-from tests.schemas.test_galacticus import HOST, MASS, VERSION_1, H
+from tests.support.changes import drop, group, poke, put, unfilled
+from tests.support.galacticus import HOST, MASS, VERSION_1, H
+from tests.support.plugins import HEAVY, validator
 from treevalidate import UsageError, validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
-
-
-def validator(body="self.invalid('no')", groupname="forestHalos", before=""):
-    return (
-        f"import sys, treevalidate\n{before}\nclass Check(treevalidate.Validator):\n"
-        f"    groupname = {groupname!r}\n    def validate(self, grp):\n        {body}\n"
-    )
-
-
-HEAVY = """
-    from treevalidate import Rule, Validator
-
-    HEAVY = Rule("survey.heavy", "warning", "A halo is too heavy", "Our survey has no clusters.")
-
-    class Heavy(Validator):
-        groupname = "forestHalos"
-        rules = [HEAVY]
-
-        def validate(self, grp):
-            self.map(self.check, self.blocks("nodeMass"), reads=["nodeMass"])
-
-        def check(self, rows):
-            mass = self.read("nodeMass", rows)
-            self.flag_rows(HEAVY, mass, mass.values > 80, "{count} {halo is|halos are} too heavy")
-"""
 
 
 @pytest.mark.parametrize("folder", [".config/treevalidate", ".irate", "xdg/treevalidate", "chosen"])

@@ -15,10 +15,11 @@ import h5py
 import pytest
 
 from tests.benchmarks import files
-from tests.changes import poke
-from tests.engine.test_plugins import HEAVY, validator
-from tests.hdf5.test_ordinary import FORMS
-from treevalidate import UsageError, stamps, validate
+from tests.support.changes import poke
+from tests.support.plugins import HEAVY, validator
+from tests.support.storage import FORMS
+from treevalidate import UsageError, validate
+from treevalidate.system import file_changes
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
 
@@ -75,10 +76,10 @@ def test_a_very_large_forest_is_shared_among_threads(tmp_path, monkeypatch, can_
         start(thread)
 
     monkeypatch.setattr(threading.Thread, "start", try_to_start)
-    monkeypatch.setattr("treevalidate.trees.batches.BATCH", 300)
-    monkeypatch.setattr("treevalidate.trees.batches.WORTH_THREADS", 1000)
-    monkeypatch.setattr("treevalidate.checks.tree.rows.WORTH_THREADS", 1000)
-    monkeypatch.setattr("treevalidate.checks.tree.rows.usable_cores", lambda: 3)
+    monkeypatch.setattr("treevalidate.kernels.arrays.BATCH", 300)
+    monkeypatch.setattr("treevalidate.kernels.arrays.WORTH_THREADS", 1000)
+    monkeypatch.setattr("treevalidate.tree_checker.row_checker.WORTH_THREADS", 1000)
+    monkeypatch.setattr("treevalidate.tree_checker.row_checker.usable_cores", lambda: 3)
     assert validate(path, jobs=1) == alone
     assert not started
     assert validate(path, jobs=3) == alone
@@ -160,12 +161,12 @@ def test_a_worker_that_lacks_a_plugin(make, plugin):
     ids=["absent", "stale copy", "true copy"],
 )
 def test_a_worker_on_another_machine_needs_the_same_files(make, monkeypatch, name, view, usable):
-    def seen(path, stamp_of=stamps.stamp_of):
+    def seen(path, stamp_of=file_changes.stamp_of):
         elsewhere = threading.current_thread() is not threading.main_thread()
         return view(stamp_of(path)) if elsewhere and path.endswith(name) else stamp_of(path)
 
     path = make("galacticus", FORMS["virtual"])
-    monkeypatch.setattr(stamps, "stamp_of", seen)
+    monkeypatch.setattr(file_changes, "stamp_of", seen)
     refusal = nullcontext() if usable else pytest.raises(UsageError, match=f"cannot see .*{name}")
     with ThreadPoolExecutor(1) as executor, refusal:
         assert validate(path, executor=executor).ok

@@ -4,8 +4,8 @@ import pickle
 
 import pytest
 
-from tests.changes import both, drop, poke, remake, without_last_row
-from tests.schemas.test_galacticus import COUNT, DESCENDANT, HOST, ID, MASS, A, H
+from tests.support.changes import both, drop, poke, remake, without_last_row
+from tests.support.galacticus import COUNT, DESCENDANT, HOST, ID, MASS, A, H
 from treevalidate import Report, UsageError, ValidationFailed, validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings

@@ -9,23 +9,11 @@ import hdf5plugin
 import numpy as np
 import pytest
 
-from tests.changes import both, cases, datasets, drop, poke, put, unfilled
+from tests.support.bad_storage import IDS, MASS, enormous, virtual
+from tests.support.changes import both, cases, drop, poke, put, unfilled
 from treevalidate import validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
-
-MASS, IDS = "/forestHalos/nodeMass", "/forestHalos/nodeIndex"
-
-
-def virtual(path, source_file, source, rows=24):
-    def change(file):
-        layout = h5py.VirtualLayout((rows,), "f8")
-        layout[:24] = h5py.VirtualSource(source_file, source, (24,))
-        if path in file:
-            del file[path]
-        file.create_virtual_dataset(path, layout)
-
-    return change
 
 
 def nested(depth):
@@ -44,15 +32,6 @@ def doubling(file):
         above["a"] = above["b"] = below
         below = above
     file["maze"] = below
-
-
-def enormous(**storage):
-    def change(file):
-        for name in datasets(file["forestHalos"]):
-            path = f"/forestHalos/{name}"
-            unfilled(path, shape=(10**12, *file[path].shape[1:]), chunks=True, **storage)(file)
-
-    return change
 
 
 @cases(

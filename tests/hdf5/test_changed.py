@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import h5py
 import pytest
 
-from tests.changes import poke, put
-from tests.engine.test_plugins import validator
-from tests.hdf5.test_ordinary import FORMS
+from tests.support.changes import poke, put
+from tests.support.plugins import validator
+from tests.support.storage import FORMS
 from treevalidate import validate
 from treevalidate.testing import Expected, assert_findings
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from treevalidate import Dataset
-from treevalidate.faults import FaultError
+from treevalidate.findings.faults import FaultError
 from treevalidate.hdf5.files import file_scope
 from treevalidate.hdf5.group import GroupHandle
 

@@ -12,9 +12,9 @@ from h5py import h5d, h5p, h5s, h5t
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.changes import both, cases, unfilled
-from tests.engine.test_plugins import validator
-from tests.hdf5.test_bad_files import IDS, MASS, virtual
+from tests.support.bad_storage import IDS, MASS, virtual
+from tests.support.changes import both, cases, unfilled
+from tests.support.plugins import validator
 from treevalidate import validate
 from treevalidate.hdf5.dataset import Dataset
 from treevalidate.hdf5.files import file_scope

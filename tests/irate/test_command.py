@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.changes import drop, put
-from tests.irate.content import content, listing
+from tests.support.changes import drop, put
+from tests.support.irate_content import content, listing
 from treevalidate import irate
 from treevalidate.irate.command import main
 

@@ -6,8 +6,8 @@ import importlib.util
 import h5py
 import pytest
 
-from tests.changes import drop, group, put
-from tests.schemas.test_irate import DARK, C, unit
+from tests.support.changes import drop, group, put
+from tests.support.irate import DARK, C, unit
 from treevalidate import irate, validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings

@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.changes import drop, put
-from tests.irate.content import listing
+from tests.support.changes import drop, put
+from tests.support.irate_content import listing
 from treevalidate import irate, validate
 from treevalidate.hdf5.inherited import unit_name_of
 

@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.changes import put
-from tests.irate.content import EXTRAS, content, listing, references
+from tests.support.changes import put
+from tests.support.irate_content import EXTRAS, content, listing, references
 from treevalidate import irate
-from treevalidate.hdf5 import copying, values
+from treevalidate.hdf5 import copying, stored_values
 from treevalidate.irate.command import main
 
 CENTER = "/Snapshot00001/HaloCatalog/Center"
@@ -111,7 +111,7 @@ def raw(file):
 @pytest.mark.parametrize("function", [irate.gather_files, irate.scatter_files])
 @pytest.mark.parametrize("change", [virtual, raw])
 def test_values_in_other_files_are_copied_in(make, change, function, monkeypatch):
-    monkeypatch.setattr(values, "_BLOCK_BYTES", 100)
+    monkeypatch.setattr(stored_values, "_BLOCK_BYTES", 100)
     function(make("irate", change, name="run/sim.h5"), "one.h5")
     shutil.rmtree("run")
     with h5py.File("one.h5") as file:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.irate.content import listing
-from treevalidate.hdf5.writing import written_beside
+from tests.support.irate_content import listing
+from treevalidate.system.safe_writing import written_beside
 
 
 def write(target, overwrite, meanwhile=lambda: None):

@@ -13,8 +13,8 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.changes import both, poke
-from tests.mending.faulting import H, edit, marker
+from tests.support.changes import both, poke
+from tests.support.link_faults import H, edit, marker
 from treevalidate import UsageError, fix
 
 MENDABLE = edit(f"{H}/descendantIndex", marker(0))

@@ -9,11 +9,11 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.changes import both, move, put
-from tests.irate.content import EXTRAS, listing
-from tests.mending.faulting import CATALOGS, H, edit, in_each, marker, split_forest, write_sound
-from tests.mending.support import RECORD, differences, mend
-from tests.mending.test_round_trip import planted
+from tests.support.changes import both, move, put
+from tests.support.irate_content import EXTRAS, listing
+from tests.support.link_faults import CATALOGS, H, edit, in_each, marker, split_forest, write_sound
+from tests.support.mending import RECORD, differences, mend
+from tests.support.planting import planted
 from treevalidate import fix, validate
 
 OLD_NAME = move(f"{H}/descendantIndex", f"{H}/descendentIndex")

@@ -1,15 +1,15 @@
 """Any combination of mendable faults mends back to the sound file. Beside them, an unmendable one is left as it is."""
 
 import random
-import shutil
 
 import h5py
 import numpy as np
 import pytest
 
-from tests.changes import poke
-from tests.mending.faulting import FORMATS, write_sound
-from tests.mending.support import differences, mend, wrongly_promised
+from tests.support.changes import poke
+from tests.support.link_faults import FORMATS, write_sound
+from tests.support.mending import differences, mend, wrongly_promised
+from tests.support.planting import planted
 from treevalidate import validate
 
 SEEDS = range(4)
@@ -19,13 +19,6 @@ SINGLE = [
     for at, faults in enumerate(each.faults)
     for choice in range(len(faults))
 ]
-
-
-def planted(source, name, changes):
-    with h5py.File(shutil.copy(source, name), "r+") as file:
-        for change in changes:
-            change(file)
-    return name
 
 
 def some_faults(kind, seed):

@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.changes import put
-from tests.physics.faults import CAUSES, Columns, assert_one, changed, physics
+from tests.support.changes import put
+from tests.support.physics_faults import CAUSES, Columns, assert_one, changed, physics
 from treevalidate import validate
 
 REAL = [

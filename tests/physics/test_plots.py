@@ -7,9 +7,9 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.physics.faults import times
+from tests.support.physics_faults import times
 from treevalidate import Axis, Cells, Curve, Plot, validate
-from treevalidate.plots import merge_plots
+from treevalidate.findings.plots import merge_plots
 from treevalidate.reporters import html
 
 X, LOG = Axis("x"), Axis("y", log=True)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.benchmarks.physics import AGE, H, galacticus
-from tests.changes import both, cases, drop, poke, put, remake
-from tests.physics.faults import CAUSES, Columns, assert_one, changed, physics, shuffled, times
+from tests.support.changes import both, cases, drop, poke, put, remake
+from tests.support.physics_faults import CAUSES, Columns, assert_one, changed, physics, shuffled, times
 from treevalidate import validate
 from treevalidate.engine.check import check_file
 from treevalidate.options import Options
@@ -315,7 +315,7 @@ def test_the_same_for_any_blocks_and_jobs(coherent, change, expected):
     path = coherent(change)
 
     def check(block_rows, executor=None):
-        return check_file(path, "", Options(types=("physics",), block_rows=block_rows, jobs=2), executor)[0]
+        return check_file(path, "", Options(types=("physics",), block_rows=block_rows, jobs=2), executor).report
 
     whole = check(1 << 16)
     assert whole.plots

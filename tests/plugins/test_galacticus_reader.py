@@ -1,7 +1,7 @@
 import numpy as np
 
-from tests.changes import as_type, both, cases, drop, move, poke, put, remake
-from tests.schemas.test_galacticus import CROSSING, DESCENDANT, HOST, ID, MASS, TIME_UNIT, H
+from tests.support.changes import as_type, both, cases, drop, move, poke, put, remake
+from tests.support.galacticus import CROSSING, DESCENDANT, HOST, ID, MASS, TIME_UNIT, H
 from treevalidate import validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings

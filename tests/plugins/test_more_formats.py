@@ -4,8 +4,8 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.changes import as_type, both, cases, drop, group, move, poke, put, remake, without_last_row
-from tests.properties.support import check
+from tests.support.blocks import check
+from tests.support.changes import as_type, both, cases, drop, group, move, poke, put, remake, without_last_row
 from treevalidate import validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings, sound_file

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.changes import both, drop, move, poke, put, remake
+from tests.support.changes import both, drop, move, poke, put, remake
 from treevalidate import validate
 from treevalidate.testing import assert_findings
 

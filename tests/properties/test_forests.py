@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.properties.support import as_reported, check, tree_findings
+from tests.support.blocks import as_reported, check, tree_findings
 
 
 @st.composite
@@ -71,7 +71,7 @@ def write(drawn, contained, **storage):
 @settings(max_examples=200)
 @given(forests(), st.booleans(), st.integers(1, 40), st.sampled_from([0, 1000]))
 def test_counts_and_rows_agree_at_any_block_size(drawn, contained, block_rows, rows_for_sharing):
-    with patch("treevalidate.checks.tree.whole_file._ROWS_FOR_SHARING", rows_for_sharing):
+    with patch("treevalidate.tree_checker.rules.id_search._ROWS_FOR_SHARING", rows_for_sharing):
         assert tree_findings(check(write(drawn, contained), block_rows)) == slow_check(drawn, contained)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.changes import put
-from tests.properties.support import as_reported, check, tree_findings
+from tests.support.blocks import as_reported, check, tree_findings
+from tests.support.changes import put
 from treevalidate.testing import sound_file
 
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.changes import both, drop, group, put
-from tests.plugins.test_py_galaxies import write as write_py_galaxies
-from tests.schemas import test_galacticus, test_irate
+from tests.support import galacticus, irate
+from tests.support.changes import both, drop, group, put
+from tests.support.py_galaxies import write as write_py_galaxies
 from treevalidate.engine.check import check_file
 from treevalidate.options import Options
 from treevalidate.reporters import FORMATS
@@ -18,8 +18,8 @@ from treevalidate.testing import sound_file
 
 # Everything optional is put in, so that it can be changed too.
 ADDITIONS = {
-    "galacticus": both(test_galacticus.PARTICLES, test_galacticus.references(), test_galacticus.redshifts),
-    "irate": both(test_irate.HALO_PARTICLES, test_irate.GALAXIES, put("/MergerTrees@HaloCatalogName", "HaloCatalog")),
+    "galacticus": both(galacticus.PARTICLES, galacticus.references(), galacticus.redshifts),
+    "irate": both(irate.HALO_PARTICLES, irate.GALAXIES, put("/MergerTrees@HaloCatalogName", "HaloCatalog")),
     "mega": put("/0/graph_halo_ids", range(6)),
     **dict.fromkeys(("py-galaxies", "gadget4", "sublink", "consistent-trees", "lhalotree"), both()),
 }
@@ -95,6 +95,6 @@ def test_nothing_crashes(kind, random):
         structure=True,
         block_rows=random.choice([2, 1000]),
     )
-    report, _ = check_file(path, "x.h5", options)
+    report = check_file(path, "x.h5", options).report
     assert not [each.message for each in report.findings if each.rule == "check.crashed"]
     assert all(importlib.import_module(f"treevalidate.reporters.{each}").render([report]) for each in FORMATS)

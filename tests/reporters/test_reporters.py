@@ -8,14 +8,14 @@ import jsonschema
 import pytest
 from junitparser import JUnitXml
 
-from tests.changes import both, drop, poke, put
-from tests.engine.test_plugins import validator
-from tests.schemas.test_galacticus import DESCENDANT, HOST, MASS
+from tests.support.changes import both, drop, poke, put
+from tests.support.galacticus import DESCENDANT, HOST, MASS
+from tests.support.plugins import validator
 from treevalidate import __version__
 from treevalidate.report import Branch, BranchLink, BranchNode, Finding, Report, Skipped
 from treevalidate.reporters import FORMATS, html, junit
+from treevalidate.reporters.branch_picture import draw_branch
 from treevalidate.reporters.json import schema
-from treevalidate.reporters.svg import draw_branch
 
 HOSTILE = "::error::[bold red]<img src=x>&\x1b[2J\x9b\n::warning::##[error]%0A\udce9"
 

@@ -5,9 +5,9 @@ import re
 import pytest
 
 import treevalidate
-from tests.changes import both, drop, poke
-from tests.schemas.test_galacticus import HOST, MASS
-from treevalidate.phrases import fill
+from tests.support.changes import both, drop, poke
+from tests.support.galacticus import HOST, MASS
+from treevalidate.findings.phrases import fill
 from treevalidate.report import Finding, Report
 from treevalidate.reporters import text
 from treevalidate.reporters.wording import show

@@ -3,34 +3,34 @@
 import h5py
 import numpy as np
 
-from tests.changes import as_type, both, cases, drop, group, move, poke, put, remake, without_last_row
+from tests.support.changes import as_type, both, cases, drop, group, move, poke, put, remake, without_last_row
+from tests.support.irate import (
+    DARK,
+    GALAXIES,
+    HALO,
+    HALO_PARTICLES,
+    LINK,
+    LINK_SNAPSHOT,
+    S1,
+    S3,
+    C,
+    G,
+    P,
+    T,
+    by_row_number,
+    unit,
+)
 from treevalidate import validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
 
-S1, S3, T = "/Snapshot00001", "/Snapshot00003", "/MergerTrees"
-C, DARK, G = f"{S1}/HaloCatalog", f"{S3}/ParticleData/Dark", f"{S3}/GalaxyCatalog_x"
-P = f"{C}/HaloParticleData"
-HALO, LINK, LINK_SNAPSHOT = f"{T}/HaloID", f"{T}/DescendentID", f"{T}/DescendentSnapshot"
 PARAMETERS = ("HubbleParam", "OmegaMatter", "OmegaLambda", "OmegaBaryon", "PowerSpectrumIndex", "sigma_8")
 ZERO_COSMOLOGY = both(*(put(f"/Cosmology@{name}", 0) for name in PARAMETERS))
-HALO_PARTICLES = both(put(f"{P}/HaloParticleIDs", [1, 2, 3, 3, 4, 5]), put(f"{P}/ParticlePerHalo", [3, 2, 0, 1]))
-GALAXIES = both(put(f"{G}/HaloID", [31, 23, -1]), put(f"{G}/HaloSnapshot", [3, 2, -1]))
 NO_EPOCHS = drop(*(f"/Snapshot0000{n}@{name}" for n in (1, 2) for name in ("ScaleFactor", "Redshift")))
 
 
 def link(row, halo):
     return both(poke(LINK, row, halo), poke(LINK_SNAPSHOT, row, halo // 10))
-
-
-def unit(path, name, factor, spelling="unitcgs"):
-    return both(put(f"{path}@unitname", name), put(f"{path}@{spelling}", [factor, 0, 0]))
-
-
-def by_row_number(file):
-    drop(*(f"/Snapshot0000{number}/HaloCatalog/Index" for number in (1, 2, 3)))(file)
-    for path in (HALO, LINK):
-        remake(path, lambda ids: np.where(ids < 0, -1, ids % 10 - 1))(file)
 
 
 def numbered_backwards(file):

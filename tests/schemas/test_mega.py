@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.changes import as_type, both, cases, datasets, drop, group, move, poke, put, remake, without_last_row
+from tests.support.changes import as_type, both, cases, datasets, drop, group, move, poke, put, remake, without_last_row
 from treevalidate import validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.benchmarks import files
-from tests.changes import as_type, drop, poke, remake
-from tests.sets.support import KINDS, change_file, write_part, write_set
+from tests.support.changes import as_type, drop, poke, remake
+from tests.support.sets import KINDS, change_file, write_part, write_set
 from treevalidate import validate_set
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings

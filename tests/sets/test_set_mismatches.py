@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.changes import as_type, both, drop, move, poke, put, remake
-from tests.sets.support import change_file, write_part, write_set
+from tests.support.changes import as_type, both, drop, move, poke, put, remake
+from tests.support.sets import change_file, write_part, write_set
 from treevalidate import validate, validate_set
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings

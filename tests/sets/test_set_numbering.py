@@ -5,8 +5,8 @@ import os
 import h5py
 import pytest
 
-from tests.changes import put
-from tests.sets.support import write_part, write_set
+from tests.support.changes import put
+from tests.support.sets import write_part, write_set
 from treevalidate import validate_set
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings

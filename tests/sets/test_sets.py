@@ -11,14 +11,14 @@ import pytest
 from junitparser import JUnitXml
 
 from tests.benchmarks import files
-from tests.changes import poke, put
 from tests.docs.examples import run_page
 from tests.docs.generate import DOCS
-from tests.sets.support import KINDS, change_file, cut, truncate, write_part, write_set
+from tests.support.changes import poke, put
+from tests.support.sets import KINDS, change_file, cut, truncate, write_part, write_set
 from treevalidate import UsageError, ValidationFailed, validate, validate_set
-from treevalidate.engine.check import check_among_others
+from treevalidate.engine.check import check_file
 from treevalidate.options import Options
-from treevalidate.sets.observer import NoteTaker
+from treevalidate.sets.note_taker import NoteTaker
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
 
@@ -121,7 +121,7 @@ def test_options():
 def test_notes_grow_with_forests_and_not_with_nodes_or_blocks(tmp_path):
     def forests(nodes, **options):
         files.sublink(tmp_path / "a.hdf5", nodes, 10)
-        return check_among_others("a.hdf5", "", Options(**options), None, None, NoteTaker).notes.parts[0].forests
+        return check_file("a.hdf5", "", Options(**options), None, None, NoteTaker).notes.parts[0].forests
 
     assert forests(1000).shape == forests(100_000).shape == (10,)
     assert (forests(1000, block_rows=7) == forests(1000)).all()

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from tests.benchmarks import files
-from tests.changes import as_type, drop, group, poke, put, remake, unfilled, without_last_row
-from tests.sets.support import change_file, cut, truncate
+from tests.support.changes import as_type, drop, group, poke, put, remake, unfilled, without_last_row
+from tests.support.sets import change_file, cut, truncate
 from treevalidate import validate, validate_set
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings, sound_file

@@ -10,10 +10,9 @@ from functools import partial
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..exceptions import UsageError
-from ..options import ALL_EXAMPLES
-from ..paths import HDF5_NAME
-from ..phrases import listed
+from ..findings.phrases import listed
+from ..inputs import HDF5_NAME
+from ..options import ALL_EXAMPLES, UsageError
 from ..reporters import FORMATS
 
 _EPILOG = """\
@@ -29,6 +28,8 @@ _HELP_WIDTH, _HELP_COLUMN = 80, 31
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argument parser with sections in its help, whose errors are UsageErrors."""
+
     def __init__(self, program: str) -> None:
         super().__init__(
             prog=program,

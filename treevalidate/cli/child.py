@@ -13,11 +13,10 @@ from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..engine.memory import memory_share
-from ..entries import Checked
-from ..exceptions import UsageError
-from ..options import Options
-from ..processes import become_child, log
-from ..stamps import stamp_of
+from ..inputs import Checked
+from ..options import Options, UsageError
+from ..system.file_changes import stamp_of
+from ..system.processes import become_child, log
 from .failures import in_one_line
 
 if TYPE_CHECKING:
@@ -46,6 +45,8 @@ class Claim(NamedTuple):
 
 
 class State(Enum):
+    """What a child process is doing."""
+
     STARTED = auto()
     AWAITING_WORKERS = auto()
     NEEDS_ALL_THE_MEMORY = auto()
@@ -104,8 +105,8 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
         os.environ.pop("HDF5_USE_FILE_LOCKING", None)
     gc.disable()
     with _silenced():
-        from ..engine.check import AlreadyClaimed, check_among_others
-        from ..engine.request import check_request
+        from ..engine.check import AlreadyClaimed, check_file
+        from ..engine.plan import check_request
     gc.freeze()
     gc.enable()
     executor, workers = None, 0
@@ -129,7 +130,7 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
         try:
             with memory_share(order.memory_shares) as share:
                 if order.destination is None:
-                    outcome = check_among_others(order.path, order.path, request, executor, claim, observer)
+                    outcome = check_file(order.path, order.path, request, executor, claim, observer)
                 else:
                     outcome = _mend(order.path, order.destination, request, executor)
         except AlreadyClaimed:
@@ -144,7 +145,7 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
 
 
 def _note_taker() -> "Observer":
-    from ..sets.observer import NoteTaker
+    from ..sets.note_taker import NoteTaker
 
     return NoteTaker
 

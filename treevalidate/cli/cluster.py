@@ -5,8 +5,8 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 from .. import __version__
-from ..exceptions import UsageError
-from ..phrases import listed
+from ..findings.phrases import listed
+from ..options import UsageError
 
 _CONNECT_SECONDS = 10
 # A worker may have to import h5py from a slow disk before it answers.

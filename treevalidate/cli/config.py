@@ -9,9 +9,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
 from ..catalogue import SEVERITIES, Severity
-from ..exceptions import UsageError
-from ..options import is_plugin_path, split_names
-from ..phrases import did_you_mean
+from ..findings.phrases import did_you_mean
+from ..options import UsageError, is_plugin_path, split_names
 from .config_file import read_text
 
 _EXPECTED = {
@@ -35,6 +34,8 @@ _SLIPS = {
 
 
 class Config(BaseModel):
+    """The contents of a config file."""
+
     model_config = ConfigDict(extra="forbid", strict=True)
 
     type: str | list[str] = []

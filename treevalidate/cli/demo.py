@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import chdir, contextmanager
 from pathlib import Path
 
-from ..engine.examples import example_writers
-from ..exceptions import UsageError
+from ..engine.file_type import example_writers
+from ..options import UsageError
 from ..report import Status
 
 

@@ -5,7 +5,7 @@ import os
 import sys
 from contextlib import suppress
 
-from ..allowance import has_own_memory_limit, open_file_limit, own_memory_limit
+from ..system.resources import has_own_memory_limit, open_file_limit, own_memory_limit
 
 
 class ToolFailure(Exception):

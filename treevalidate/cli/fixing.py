@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NoReturn
 
-from ..exceptions import UsageError
 from ..mending.staging import Destination, staged
+from ..options import UsageError
 
 
 @contextmanager

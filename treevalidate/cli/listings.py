@@ -9,11 +9,10 @@ from contextlib import redirect_stdout
 from ..catalogue import UNFINISHED, Rule, explanation_of
 from ..engine.discovery import Origin, find_type, folder_types, installed_types
 from ..engine.file_type import load_module, load_type
-from ..engine.plan import rules_of
-from ..engine.request import load_working
-from ..exceptions import UsageError
-from ..faults import FaultError
-from ..phrases import did_you_mean, fill
+from ..engine.plan import load_working, rules_of
+from ..findings.faults import FaultError
+from ..findings.phrases import did_you_mean, fill
+from ..options import UsageError
 from ..reporters.wording import printable
 from .output import fitted
 

@@ -9,11 +9,9 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..entries import without_ancillaries
-from ..exceptions import UsageError
-from ..options import Options, is_plugin_path, split_types
-from ..paths import Exclusions, expand
-from ..phrases import counted, encodable, first_few
+from ..findings.phrases import counted, encodable, first_few
+from ..inputs import Exclusions, find_files, without_ancillaries
+from ..options import Options, UsageError, is_plugin_path, split_types
 from . import output
 from .arguments import parse
 from .progress_bar import ProgressBar
@@ -45,7 +43,7 @@ def _run(arguments: argparse.Namespace, default_type: str | None) -> int:
     settings = read_settings(arguments, default_type)
     if not arguments.paths:
         raise UsageError("no files to check. Try --demo or --help.")
-    files, excluded = expand(arguments.paths, settings.exclusions)
+    files, excluded = find_files(arguments.paths, settings.exclusions)
     caveats = _excluded_caveats(excluded, settings.exclusions)
     if not files:
         reason = caveats[0] if caveats else f"no .h5, .hdf5, .hdf or .he5 file in {', '.join(arguments.paths)}"
@@ -108,7 +106,7 @@ def _check(files: dict[str, bool], options: Options, arguments: argparse.Namespa
         parts = {copies[name] if os.path.exists(copies[name]) else name: files[name] for name in shown}
         reports.append(_check(parts, options, argparse.Namespace(**vars(arguments) | {"fix": None}))[-1])
     elif arguments.set:
-        from ..sets.entry import set_report
+        from ..sets.set_report import set_report
 
         reports.append(set_report(shown, options))
     return reports

@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, TextIO
 
-from ..exceptions import UsageError
+from ..options import UsageError
 
 if TYPE_CHECKING:
     from ..report import Report
@@ -52,7 +52,7 @@ def _is_hdf5(path: str) -> bool:
 def preload(arguments: argparse.Namespace) -> None:
     """Import the reporter, and what compares a set, while the checkers work."""
     if arguments.set:
-        importlib.import_module("treevalidate.sets.entry")
+        importlib.import_module("treevalidate.sets.set_report")
     importlib.import_module(f"treevalidate.reporters.{arguments.output_format}")
     if arguments.output_format == "json":
         from ..report import Reports

@@ -4,7 +4,7 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
-from ..phrases import counted
+from ..findings.phrases import counted
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -13,6 +13,8 @@ _DELAY_SECONDS = 1.0
 
 
 class ProgressBar:
+    """Shows on a terminal how far a run has come."""
+
     def __init__(self, wanted: bool, doing: str = "Checking") -> None:
         self._doing = doing
         self._wanted = wanted and sys.stderr is not None and sys.stderr.isatty()

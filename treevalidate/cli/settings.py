@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..faults import EXAMPLES
+from ..findings.faults import EXAMPLES
+from ..inputs import Exclusions
 from ..options import Options, split_names, split_types
-from ..paths import Exclusions
 from .config_file import find_config
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The command line and the config file, put together."""
+
     options: Options
     exclusions: Exclusions
     config: Path | None = None

@@ -9,16 +9,15 @@ from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any
 
-from ..allowance import affordable_workers, has_own_memory_limit
-from ..entries import Checked, Claims
-from ..exceptions import UsageError
-from ..faults import Fault
-from ..options import Options
-from ..phrases import encodable
-from ..processes import usable_cores, why_it_died
-from ..stamps import Stamp, changed
-from .checker import Checker
+from ..findings.faults import Fault
+from ..findings.phrases import encodable
+from ..inputs import Checked, Claims
+from ..options import Options, UsageError
+from ..system.file_changes import Stamp, changed
+from ..system.processes import usable_cores, why_it_died
+from ..system.resources import affordable_workers, has_own_memory_limit
 from .child import Claim, Failed, Order, State
+from .child_process import ChildProcess
 from .failures import ToolFailure, in_one_line
 from .progress_bar import ProgressBar
 
@@ -29,12 +28,16 @@ _FILES_PER_CHECKER, _BYTES_PER_CHECKER = 8, 16 << 20
 
 @dataclass(frozen=True)
 class Resources:
+    """The processes and the time that a run may use."""
+
     jobs: int | None = None
     timeout: float = 300
     scheduler: str | None = None
 
 
 class Supervisor:
+    """Hands files to child processes, and survives their crashes and hangs."""
+
     def __init__(self, names: Sequence[str], options: Options, resources: Resources, as_set: bool = False) -> None:
         self._names, self._options, self._resources, self._as_set = names, options, resources, as_set
         self._sizes = [_size(name) for name in names]
@@ -45,7 +48,7 @@ class Supervisor:
         self._waiting = deque(range(len(names)))
         # The files that need more than a checker's share of the memory. They come last, one at a time.
         self._too_large: list[int] = []
-        self._checkers: list[Checker] = []
+        self._checkers: list[ChildProcess] = []
         # None for a part of a whole that is checked under the name of another.
         self._results: dict[int, Checked | None] = {}
         self._claims = Claims(names)
@@ -78,10 +81,10 @@ class Supervisor:
     def _is_starting(self) -> bool:
         return len(self._results) < len(self._names) and not any(each.started for each in self._checkers)
 
-    def _busy(self) -> list[Checker]:
+    def _busy(self) -> list[ChildProcess]:
         return [each for each in self._checkers if each.file is not None]
 
-    def _idle(self) -> list[Checker]:
+    def _idle(self) -> list[ChildProcess]:
         return [each for each in self._checkers if each.file is None]
 
     def _hand_out(self) -> None:
@@ -125,11 +128,11 @@ class Supervisor:
             with suppress(OSError):
                 checker.connection.send(jobs)
 
-    def _start_checker(self) -> Checker | None:
+    def _start_checker(self) -> ChildProcess | None:
         if len(self._checkers) >= self._most:
             return None
         try:
-            self._checkers.append(Checker(self._options, self._resources.scheduler))
+            self._checkers.append(ChildProcess(self._options, self._resources.scheduler))
         except (OSError, MemoryError) as error:
             self._make_do(in_one_line(error))
             return None
@@ -165,7 +168,7 @@ class Supervisor:
                 self._stalled(checker)
         self._answer_claims()
 
-    def _receive(self, checker: Checker, message: Any) -> None:
+    def _receive(self, checker: ChildProcess, message: Any) -> None:
         assert checker.file is not None
         checker.silence = 0
         checker.awaits_workers = message is State.AWAITING_WORKERS
@@ -193,7 +196,7 @@ class Supervisor:
         elif isinstance(message, float):
             checker.done = min(message, 0.99)
 
-    def _lost(self, checker: Checker, fault: Fault, reason: str) -> None:
+    def _lost(self, checker: ChildProcess, fault: Fault, reason: str) -> None:
         assert checker.file is not None
         if checker.started and not checker.files_checked:
             self._give_up(checker, fault)
@@ -207,7 +210,7 @@ class Supervisor:
         for each in self._idle():
             self._dismiss(each)
 
-    def _stalled(self, checker: Checker) -> None:
+    def _stalled(self, checker: ChildProcess) -> None:
         seconds, cluster = f"{self._resources.timeout:g} s", self._resources.scheduler
         message = f"the check made no progress for {seconds}"
         hint = "The disk may have stalled, a plugin be stuck, or HDF5 be looping over damage. --timeout sets the wait."
@@ -220,12 +223,12 @@ class Supervisor:
         else:
             self._lost(checker, fault, "it did not finish loading its libraries")
 
-    def _dismiss(self, checker: Checker) -> None:
+    def _dismiss(self, checker: ChildProcess) -> None:
         checker.kill()
         checker.file = None
         self._checkers.remove(checker)
 
-    def _give_up(self, checker: Checker, fault: Fault) -> None:
+    def _give_up(self, checker: ChildProcess, fault: Fault) -> None:
         from ..report import Finding, Report
 
         assert checker.file is not None

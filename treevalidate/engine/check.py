@@ -5,30 +5,28 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
-from ..edits import Remedy
-from ..exceptions import UsageError
-from ..faults import Fault, FaultError
+from ..findings.faults import Fault, FaultError
+from ..findings.fixes import PlannedFix
 from ..hdf5.files import Input, Source, file_scope, open_files
 from ..hdf5.filters import load_extra_filters
 from ..hdf5.group import GroupHandle
-from ..options import Options
+from ..options import Options, UsageError
 from ..report import Report
 from . import outline
-from .crash import crash_in
+from .dispatch import note_unused
 from .file_type import FileType
-from .idle import note_unused
 from .plan import Plan, make_plan
-from .run import Run, Stop, running
+from .run import Run, Stop, crash_in, running
 from .scheduler import JobScheduler, Workers, prime
 from .validator import Validator
 from .verdict import make_report
 from .walker import root_layout, walk_file
 
 if TYPE_CHECKING:
-    from ..hdf5.whole import Whole
+    from ..parts.joining import Whole
 
 # Given the paths of all the parts of a whole, it says how many jobs their check may use. None leaves it to another.
-Claim = Callable[[list[str]], int | None]
+ClaimParts = Callable[[list[str]], int | None]
 
 
 class Observer(Protocol):
@@ -39,12 +37,14 @@ class Observer(Protocol):
 
 
 class Outcome(NamedTuple):
+    """The report of one file, with what sets and mending need from its check."""
+
     report: Report
     # The real paths of the files that it links to.
     linked: set[str]
     notes: Any
     # What mending would do. They have their edits only if the options name a scratch folder.
-    remedies: list[Remedy]
+    planned: list[PlannedFix]
 
 
 class AlreadyClaimed(BaseException):
@@ -56,23 +56,11 @@ def check_file(
     name: str,
     options: Options,
     executor: Executor | None = None,
-    extra: Sequence[FileType] = (),
-) -> tuple[Report, set[str]]:
-    """The report, and the real paths of the files that this one links to."""
-    outcome = check_among_others(given, name, options, executor, extra=extra)
-    return outcome.report, outcome.linked
-
-
-def check_among_others(
-    given: Input,
-    name: str,
-    options: Options,
-    executor: Executor | None,
-    claim: Claim | None = None,
+    claim: ClaimParts | None = None,
     observer: Observer | None = None,
     extra: Sequence[FileType] = (),
 ) -> Outcome:
-    """Raises AlreadyClaimed if `claim` refuses."""
+    """Check one file. Raises AlreadyClaimed if `claim` refuses."""
     prime(executor)
     check = _Check(options, executor, extra, claim, observer)
     stopped = False
@@ -94,26 +82,33 @@ def check_among_others(
         check.run.collector.add(change)
     report = make_report(check.run, check.plan, name, stopped, **check.shown)
     if check.whole is not None:
-        from .wholes import name_parts
+        from ..parts.joining import name_parts
 
         name_parts(report, check.whole)
-    return Outcome(report, files.linked, check.notes, check.run.collector.remedies()[0])
+    return Outcome(report, files.linked, check.notes, check.run.collector.planned_fixes()[0])
+
+
+def run_without_plan(options: Options) -> Run:
+    """A run with the built-in rules, and with no format or plugin."""
+    plan = Plan()
+    return Run(options, plan.rules, JobScheduler(plan))
 
 
 class _Check:
+    """The state of one file's check, from its opening to its verdict."""
+
     def __init__(
         self,
         options: Options,
         executor: Executor | None,
         extra: Sequence[FileType],
-        claim: Claim | None = None,
+        claim: ClaimParts | None = None,
         observer: Observer | None = None,
     ) -> None:
         self._options, self._executor, self._extra = options, executor, extra
         self._claim, self._observer = claim, observer
         # Until the file is open and its type is known, the plan is empty.
-        self.plan = Plan()
-        self.run = Run(options, self.plan.rules, JobScheduler(self.plan))
+        self.plan, self.run = Plan(), run_without_plan(options)
         # What --print-cosmology and --print-structure add to the report.
         self.shown: dict[str, Any] = {}
         self.whole: Whole | None = None
@@ -127,8 +122,7 @@ class _Check:
         self._outline(source)
         if self._options.skip_validation:
             if self._options.find_links:
-                nothing = Plan()
-                walk_file(Run(Options(), nothing.rules, JobScheduler(nothing)), nothing, root)
+                walk_file(run_without_plan(Options()), Plan(), root)
             return
         self._open_whole(root)
         for fault in faults + (self.whole.faults if self.whole else []):
@@ -146,8 +140,8 @@ class _Check:
         format = self.plan.format
         if format is None or format.root_model is None or format.parts is None or not format.parts.joined:
             return
-        from ..hdf5.whole import open_whole
-        from .wholes import standard_of
+        from ..parts.joining import open_whole
+        from ..parts.reading import standard_of
 
         standard = standard_of(format.root_model, format.parts)
         self.whole = open_whole(root, format.parts, standard, not self._options.quick, self._announce)
@@ -155,7 +149,7 @@ class _Check:
             return
         self.run.collector.is_mendable = False
         self.run.collector.tried.update(("set.missing-part", "set.mismatch"))
-        if any(not each._on_root for plugin in self.plan.plugins for each in plugin.validators):
+        if any(not each.runs_on_root for plugin in self.plan.plugins for each in plugin.validators):
             self.run.collector.caveats.add("a plugin that reads through h5py, and not self.read, sees only one part")
         if self.whole.loss is not None:
             self.run.skip(self.plan.rules_below(format.root_model), self.whole.loss)

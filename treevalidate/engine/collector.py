@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..edits import Edit, Fix, Remedy
-from ..faults import Cause, Fault, Obstacle
+from ..findings.faults import Cause, Fault, Obstacle
+from ..findings.fixes import Edit, Fix, PlannedFix
+from ..findings.phrases import natural_order, without_numbers
+from ..findings.plots import Plot
 from ..hdf5.dataset import Dataset
-from ..phrases import natural_order, without_numbers
-from ..plots import Plot
 
 # A rule, a path and a message.
-Key = tuple[str, str, str]
+FindingKey = tuple[str, str, str]
 
 
 @dataclass
@@ -56,13 +56,13 @@ class Tally:
 
 
 @dataclass
-class Offer:
+class WholeFileFix:
     """A fix that was worked out from the whole file, after its findings were collected."""
 
-    remedy: Remedy
+    planned_fix: PlannedFix
     # The findings for whose sake it is made, and those of them that are gone afterwards.
-    answers: set[Key]
-    mends: set[Key]
+    answers: set[FindingKey]
+    mends: set[FindingKey]
 
 
 def place_of(example: dict[str, Any]) -> tuple[Any, int]:
@@ -70,11 +70,13 @@ def place_of(example: dict[str, Any]) -> tuple[Any, int]:
 
 
 class Collector:
+    """All that one check has found, skipped and measured so far."""
+
     def __init__(self, merge_like_groups: bool, most_examples: int, scratch: str | None = None) -> None:
         """`scratch` is a folder for the values that fixes will write, if the file is being mended."""
         self._merge_like_groups, self._most_examples, self._scratch = merge_like_groups, most_examples, scratch
-        self.tallies: dict[Key, Tally] = {}
-        self.offers: list[Offer] = []
+        self.tallies: dict[FindingKey, Tally] = {}
+        self.offers: list[WholeFileFix] = []
         # False for a whole that is cut across several files.
         self.is_mendable = True
         self.skips: dict[tuple[str, str, str | None], Obstacle] = {}
@@ -103,14 +105,16 @@ class Collector:
         fault = replace(fault, examples=fault.examples or [{**fault.details, "path": fault.path}])
         tally = Tally(fault, objects={fault.path}) if fault.rows is None else Tally(fault, fault.rows)
         if fault.fix is not None:
-            tally.edits = list(fault.fix._kept(self._scratch).edits)
+            tally.edits = list(fault.fix.kept_in(self._scratch).edits)
             fault.fix = replace(fault.fix, edits=())
         self._absorb(tally)
 
-    def offer(self, remedy: Remedy, answers: set[Key], mends: set[Key]) -> None:
-        self.offers.append(Offer(remedy._replace(fix=remedy.fix._kept(self._scratch)), answers, mends))
+    def offer(self, planned_fix: PlannedFix, answers: set[FindingKey], mends: set[FindingKey]) -> None:
+        self.offers.append(
+            WholeFileFix(planned_fix._replace(fix=planned_fix.fix.kept_in(self._scratch)), answers, mends)
+        )
 
-    def remedies(self) -> tuple[list[Remedy], set[Key]]:
+    def planned_fixes(self) -> tuple[list[PlannedFix], set[FindingKey]]:
         """What mending would do, and the findings that it would mend."""
         if not self.is_mendable:
             return [], set()
@@ -119,13 +123,13 @@ class Collector:
             fault = tally.first
             if fault.fix is not None:
                 fix: Fix = replace(fault.fix, edits=tuple(dict.fromkeys(tally.edits)))
-                offers.append(Offer(Remedy(fault.rule, fault.path, tally.count, fix), {key}, {key}))
+                offers.append(WholeFileFix(PlannedFix(fault.rule, fault.path, tally.count, fix), {key}, {key}))
         while True:
             mended = {key for each in offers for key in each.mends}
             staying = {rule for rule, _, _ in self.tallies.keys() - mended}
-            sure = [each for each in offers if staying.isdisjoint(each.remedy.fix.unless)]
+            sure = [each for each in offers if staying.isdisjoint(each.planned_fix.fix.unless)]
             if len(sure) == len(offers):
-                return [each.remedy for each in offers], mended
+                return [each.planned_fix for each in offers], mended
             offers = sure
 
     def has_earlier(self, fault: Fault, place: dict[str, Any], how_many: int) -> bool:
@@ -145,6 +149,25 @@ class Collector:
 
     def gather(self, key: Any, value: Any) -> None:
         self.gathered[key] = self.gathered[key] + value if key in self.gathered else value
+
+    def has(self, rule: str) -> bool:
+        return any(tally.first.rule == rule for tally in self.tallies.values())
+
+    def findings_on(self, path: str) -> dict[FindingKey, Tally]:
+        """The findings at a dataset, or at its namesakes in like groups."""
+        pattern = without_numbers(path)
+        return {key: tally for key, tally in self.tallies.items() if without_numbers(tally.first.path) == pattern}
+
+    def rules_broken_at(self, path: str) -> set[str]:
+        return {tally.first.rule for tally in self.findings_on(path).values()}
+
+    def replace_hint(self, rule: str, hint: str) -> None:
+        for tally in self.tallies.values():
+            if tally.first.rule == rule:
+                tally.first = replace(tally.first, hint=hint, causes=[])
+
+    def withdraw(self, rule: str) -> None:
+        self.tallies = {key: tally for key, tally in self.tallies.items() if tally.first.rule != rule}
 
     def drop_explained(self, stands: Callable[[str], bool]) -> None:
         """Leave out what follows from another finding's cause, if that finding's rule `stands` in the verdict."""
@@ -182,7 +205,7 @@ class Collector:
         self.plots += other.plots
         self.suggested |= other.suggested
 
-    def key_of(self, fault: Fault) -> Key:
+    def key_of(self, fault: Fault) -> FindingKey:
         place = without_numbers(fault.path) if self._merge_like_groups else fault.path
         return fault.rule, place, fault.message + fault.tag
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..edits import Fix, Write
+from ..findings.fixes import Fix, Write
 from ..hdf5.dataset import Dataset
 
 
@@ -23,21 +23,21 @@ class Column:
 
     def __init__(self, values: NDArray[Any], datasets: Sequence[Dataset], start: int = 0) -> None:
         # In the type that the file has, until `values` is first asked for. Most links need never be widened.
-        self._stored = values
+        self.stored = values
         self.datasets, self.start = datasets, start
 
     def __len__(self) -> int:
-        return len(self._stored)
+        return len(self.stored)
 
     @property
     def values(self) -> NDArray[Any]:
-        if self._stored.dtype.kind in "iu" and self._stored.itemsize < 8:
-            self._stored = self._stored.astype(np.int64)
-        return self._stored
+        if self.stored.dtype.kind in "iu" and self.stored.itemsize < 8:
+            self.stored = self.stored.astype(np.int64)
+        return self.stored
 
     @values.setter
     def values(self, values: NDArray[Any]) -> None:
-        self._stored = values
+        self.stored = values
 
     @property
     def name(self) -> str:
@@ -74,7 +74,7 @@ class Column:
         Args:
             position: Its place in `values`.
         """
-        return {self.name: reportable(self._stored[position], self.datasets[0].holds_ids)}
+        return {self.name: reportable(self.stored[position], self.datasets[0].holds_ids)}
 
     def corrected(self, bad: NDArray[np.bool_], right: NDArray[Any], message: str) -> Fix:
         """The fix that gives some rows other values.

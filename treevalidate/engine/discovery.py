@@ -12,9 +12,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..exceptions import UsageError
-from ..options import is_plugin_path
-from ..phrases import did_you_mean
+from ..findings.phrases import did_you_mean
+from ..options import UsageError, is_plugin_path
 
 ENTRY_POINT_GROUP = "treevalidate.types"
 

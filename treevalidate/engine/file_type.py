@@ -10,14 +10,14 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from ..catalogue import Rule
-from ..faults import FaultError
+from ..findings.faults import FaultError
+from ..findings.phrases import did_you_mean
 from ..hdf5.names import join
-from ..hdf5.parts import Parts
 from ..layout.fields import fields_of
 from ..layout.vocabulary import Group
-from ..phrases import did_you_mean
-from .crash import crash
-from .discovery import Origin
+from ..parts.declaration import Parts
+from .discovery import Origin, installed_types
+from .run import crash
 from .validator import Validator
 
 Result = TypeVar("Result")
@@ -25,6 +25,8 @@ Result = TypeVar("Result")
 
 @dataclass
 class FileType:
+    """What one format or plugin declares."""
+
     name: str
     validators: list[type[Validator]]
     rules: list[Rule] = field(default_factory=list)
@@ -49,6 +51,10 @@ class FileType:
     def own_rule(self) -> Rule:
         """The rule of `Validator.invalid`."""
         return Rule(f"plugin.{self.name.replace(',', '_')}", "error", f"A check of the type {self.name} failed")
+
+
+class NeedsValidator:
+    """The base of `Tree`, by which the engine knows one without importing the tree checker."""
 
 
 def load_module(origin: Origin) -> ModuleType:
@@ -100,7 +106,7 @@ def _read(origin: Origin) -> FileType:
     loaded = FileType(
         name=origin.name,
         # Rules on nodes sign up at the root, before the tree is checked there.
-        validators=sorted(in_use, key=lambda each: not each._on_root),
+        validators=sorted(in_use, key=lambda each: not each.runs_on_root),
         rules=[each for each in names.values() if isinstance(each, Rule)],
         models=[each for each in classes if issubclass(each, Group)],
         root_model=names.get("root_model"),
@@ -111,9 +117,8 @@ def _read(origin: Origin) -> FileType:
         parts=next((each for each in names.values() if isinstance(each, Parts)), None),
         plugin_file=None if origin.package else origin.location,
     )
-    # By name, since the tree checker is built on the engine.
-    trees = [each for each in names.values() if type(each).__module__ == "treevalidate.checks.tree.description"]
-    if any(type(each).__name__ == "Tree" for each in trees) and not any(hasattr(each, "tree") for each in validators):
+    declares_tree = any(isinstance(each, NeedsValidator) for each in names.values())
+    if declares_tree and not any(hasattr(each, "tree") for each in validators):
         raise ImportError(f"{origin} declares a Tree that nothing checks: make it the `tree` of a TreeValidator")
     tightens = any(set(model.__bases__) - {Group, *loaded.models} for model in loaded.models)
     if not (loaded.validators or tightens or loaded.root_model):
@@ -151,3 +156,10 @@ def _is_own(cls: type, module: ModuleType) -> bool:
     """Whether a class belongs to a type, and is not one of ours that it imported to build on."""
     home = f"{cls.__module__}."
     return home.startswith(f"{module.__name__}.") or not home.startswith(("treevalidate.", "pydantic."))
+
+
+def example_writers() -> dict[str, Callable[[Any, bool], None]]:
+    """For each of our own types that has one, the `write(path, broken)` of its module `example`."""
+    ours = [origin for origin in installed_types() if origin.is_ours]
+    modules = {origin.name: submodule(origin.load(), "example") for origin in ours}
+    return {name: module.write for name, module in modules.items() if module is not None}

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from ..allowance import PROCESS_BYTES, own_memory_limit, shared_memory_limit
-from ..faults import Fault, FaultError
+from ..findings.faults import Fault, FaultError
+from ..system.resources import PROCESS_BYTES, own_memory_limit, shared_memory_limit
 
 # Below 128 MiB, asking the system costs more than the work.
 _SURELY_FITS = 128 << 20

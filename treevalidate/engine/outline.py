@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
-from ..faults import FaultError
+from ..findings.faults import FaultError
+from ..findings.phrases import encodable, fill, natural_order, without_numbers
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import to_bytes
 from ..layout.view import Layout
 from ..layout.vocabulary import show_shape
-from ..phrases import encodable, fill, natural_order, without_numbers
 from ..report import Member, Value
 from .column import reportable
 from .file_type import FileType

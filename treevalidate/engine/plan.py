@@ -1,19 +1,21 @@
-"""Choose the types for a file, and say which validators each group gets."""
+"""Check a request's types and rules, choose the types for a file, and say which validators each group gets."""
 
+import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from ..catalogue import CATALOGUE, Rule
-from ..exceptions import UsageError
-from ..faults import Fault, FaultError
+from ..findings.faults import Fault, FaultError
+from ..findings.phrases import natural_order
 from ..hdf5.group import GroupHandle
 from ..hdf5.names import join
 from ..layout.fields import fields_of
 from ..layout.view import Layout
 from ..layout.vocabulary import Group
-from ..options import Options
-from ..phrases import natural_order
-from .discovery import Origin, every_type, find_type, installed_types
+from ..options import Options, UsageError
+from .discovery import Origin, every_type, find_type, folder_types, installed_types
 from .file_type import FileType, load_type, recognises, resemblance
 from .validator import Validator
 
@@ -22,6 +24,8 @@ Match = tuple[FileType, type[Validator]]
 
 @dataclass
 class Plan:
+    """The format, the plugins and the rules that one file is checked with."""
+
     format: FileType | None = None
     plugins: list[FileType] = field(default_factory=list)
     rules: dict[str, Rule] = field(default_factory=lambda: dict(CATALOGUE))
@@ -55,7 +59,7 @@ class Plan:
         have_had_turn = set()
         for file_type in self.types:
             for validator in file_type.validators:
-                if validator._on_root:
+                if validator.runs_on_root:
                     if layout.parent is None:
                         matches.append((file_type, validator))
                 elif validator.model is not None and self.format is not None:
@@ -175,3 +179,48 @@ def _detect(root: GroupHandle, faults: list[Fault]) -> Origin:
     message = "no type recognises this file; its root holds {root}"
     hint = "Name a type with -t to see what it lacks. --list-types shows the types."
     raise FaultError(Fault("file.unknown-type", "/", message, hint, {"root": shown or "nothing"}))
+
+
+def check_request(options: Options) -> None:
+    """Raise UsageError for an unknown type or rule. Types are loaded only if a rule might be theirs."""
+    named = [find_type(name) for name in options.types]
+    if not options.unknown_rules(CATALOGUE):
+        options.check_rules(CATALOGUE)
+        return
+    in_use = load_working(named)
+    unknown = options.unknown_rules(rules_of(in_use))
+    others = []
+    if unknown:
+        candidates = installed_types() + [each for each in folder_types() if _mentions(each, unknown)]
+        others = load_working(each for each in candidates if each not in named)
+    options.check_rules(rules_of(in_use + others))
+    # A format may yet be recognised, but a plugin runs only when it is named.
+    selected = [name for name in unknown if name in options.select and name != "plugin"]
+    for other in others:
+        if other.root_model is None:
+            _refuse_rules_of(other, selected)
+
+
+def _refuse_rules_of(plugin: FileType, selected: list[str]) -> None:
+    for rule in (*plugin.rules, plugin.own_rule):
+        for name in (rule.id, rule.family):
+            if name in selected:
+                raise UsageError(f"'{name}' is checked by {plugin.name}, which is not in use. Add -t {plugin.name}.")
+
+
+def load_working(origins: Iterable[Origin]) -> list[FileType]:
+    types = []
+    for origin in origins:
+        with suppress(FaultError):
+            types.append(load_type(origin))
+    return types
+
+
+def _mentions(plugin: Origin, rules: list[str]) -> bool:
+    """Whether a plugin file may declare one of these rules or families, judged without running it."""
+    with suppress(OSError):
+        text = Path(plugin.location).read_text(errors="replace")
+        return any(
+            name == f"plugin.{plugin.name}" or re.search(f"[\"']{re.escape(name)}[.\"']", text) for name in rules
+        )
+    return False

@@ -1,18 +1,21 @@
-"""The state of one check, in the calling process or in a worker."""
+"""The state of one check, in the calling process or in a worker, and the finding for code that crashes in it."""
 
+import inspect
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 from ..catalogue import UNFINISHED, Rule
-from ..exceptions import UsageError
-from ..faults import Fault, FaultError, Obstacle
+from ..findings.faults import Fault, FaultError, Obstacle
+from ..hdf5.damage import HDF5_ERRORS, damaged, lacks_descriptors
 from ..layout.view import Layout
-from ..options import Options
+from ..options import Options, UsageError
+from ..system.resources import is_short_of_memory
 from .collector import Collector
-from .crash import crash_in
 
 
 class Stop(BaseException):
@@ -51,6 +54,8 @@ class Scheduler(Protocol):
 
 
 class Run:
+    """What the validators of one check share: its options, its rules and its collector."""
+
     def __init__(self, options: Options, rules: Mapping[str, Rule], scheduler: Scheduler) -> None:
         self.options, self.rules, self.scheduler = options, rules, scheduler
         self.collector = Collector(options.merge_like_groups, options.examples, options.scratch)
@@ -150,3 +155,35 @@ def running(run: Run) -> Iterator[Run]:
         yield run
     finally:
         _current.reset(token)
+
+
+def crash(error: BaseException, path: str, who: str, file: str | None, ours: bool) -> Fault:
+    """Blame the last line of `file` on the way to an exception."""
+    frames = [(each.filename, each.lineno) for each in traceback.extract_tb(error.__traceback__)]
+    if isinstance(error, Exception) and (lacks_descriptors(error) or is_short_of_memory()):
+        return damaged(path, error).fault
+    # Our own code asks h5py only for what is there, so an error inside h5py is the file's.
+    if ours and isinstance(error, HDF5_ERRORS) and "h5py" in Path(frames[-1][0]).parts:
+        return damaged(path, error).fault
+    if isinstance(error, SyntaxError) and error.filename:
+        frames.append((error.filename, error.lineno))
+    if file is not None:
+        frames = [frame for frame in frames if frame[0] == file] or [(file, None)]
+    where, line = frames[-1]
+    what = f"{type(error).__name__}: {error}"
+    if isinstance(error, SystemExit):
+        what = f"sys.exit({error.code!r})"
+    details = {"source": f"{where}:{line}" if line else where, "error": what}
+    hint = "This is a fault in that code, and says nothing about the file."
+    return Fault("check.crashed", path, f"{who} failed at {{source}}: {{error}}", hint, details)
+
+
+def crash_in(culprit: type | None, error: BaseException, path: str) -> Fault:
+    """The same for a validator class. None stands for the engine."""
+    if culprit is None:
+        return crash(error, path, "the check", None, ours=True)
+    try:
+        file = inspect.getfile(culprit)
+    except (TypeError, OSError):
+        file = None
+    return crash(error, path, culprit.__name__, file, ours=culprit.__module__.startswith("treevalidate."))

@@ -8,18 +8,19 @@ from dataclasses import dataclass
 from multiprocessing import current_process
 from typing import Any
 
-from .. import __version__, progress
-from ..allowance import affordable_workers
-from ..faults import Fault, FaultError
+from .. import __version__
+from ..findings.faults import Fault, FaultError
 from ..hdf5.files import Source, file_scope, first_change, open_files
 from ..layout.view import Layout
-from ..processes import is_importing_main, log, start_pool, stop_pool, why_it_died
+from ..system import progress
+from ..system.processes import is_importing_main, log, start_pool, stop_pool, why_it_died
+from ..system.resources import affordable_workers
 from .collector import Collector
 from .discovery import load_plugin_file
-from .group_blocks import jobs_for_groups
 from .memory import current_share, memory_share
 from .plan import Plan
 from .run import LONG_JOB, Job, Run, Stop, WorkersUnusable, running
+from .walker import jobs_for_groups
 
 # Costs are in bytes read, or as many bytes as could be read in the same time. A pool starts in that of 48 MiB.
 _WORTH_A_POOL = 48 << 20
@@ -55,6 +56,8 @@ class _Parcel:
 
 @dataclass(frozen=True)
 class _Outcome:
+    """What a worker sends back for one task."""
+
     collector: Collector
     results: list[Any]
     linked: set[str]

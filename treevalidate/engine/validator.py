@@ -10,23 +10,23 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..bounds import Limit
 from ..catalogue import Rule
-from ..edits import Fix
-from ..faults import Cause, Fault, Obstacle
+from ..findings.faults import Cause, Fault, Obstacle
+from ..findings.fixes import Fix
+from ..findings.limits import Limit
+from ..findings.plots import Plot
 from ..hdf5.dataset import Dataset
 from ..hdf5.inherited import unit_name_of
 from ..hdf5.names import join
-from ..layout.spelling import near_miss
+from ..layout.absences import near_miss
 from ..layout.view import Layout
 from ..layout.vocabulary import Group
-from ..plots import Plot
 from .column import Column
 from .memory import require_memory
 from .run import Job, Skip, current_run
-from .values import Describe, check_limits, claim_bounds, flag_rows
+from .value_checks import Describe, check_limits, claim_limits, flag_rows
 
-Block = TypeVar("Block")
+Argument = TypeVar("Argument")
 Result = TypeVar("Result")
 
 # A task that spans this many chunks unpacks few of them twice.
@@ -53,9 +53,9 @@ class Validator(ABC):
     skipsubgroups: Sequence[str] | bool = ()
 
     layout: Layout
-    _own_rule: str
+    own_rule_id: str
     # Whether it runs once, on the root, whatever its `groupname` and `model`.
-    _on_root: ClassVar[bool] = False
+    runs_on_root: ClassVar[bool] = False
 
     def __init__(self, parentvalidator: Any = None, printmsg: Any = None, immediatefail: Any = None) -> None:
         """The arguments are iratevalidate's, so that its plugins can pass them on."""
@@ -84,7 +84,7 @@ class Validator(ABC):
         Args:
             msg: What is wrong.
         """
-        fault = Fault(self._own_rule, self.layout.path, "{message}", details={"message": str(msg)}, tag=str(msg))
+        fault = Fault(self.own_rule_id, self.layout.path, "{message}", details={"message": str(msg)}, tag=str(msg))
         current_run().add(fault)
 
     def flag(self, rule: Rule | str, path: str, message: str, hint: str | None = None, **details: Any) -> None:
@@ -231,7 +231,7 @@ class Validator(ABC):
         dataset = self._dataset(dataset)
         if rows is None:
             self.reserve(2 * dataset.nbytes, dataset.path)
-            rows, limits = range(dataset.rows), (*claim_bounds(dataset), *limits)
+            rows, limits = range(dataset.rows), (*claim_limits(dataset), *limits)
         if dataset.promised and set(dataset.promised) <= set(limits):
             run.collector.rows_kept[dataset.path] += len(rows)
         column = Column(dataset.read(rows.start, rows.stop), [dataset], rows.start)
@@ -260,7 +260,7 @@ class Validator(ABC):
         return current_run().options.jobs
 
     def map(
-        self, function: Callable[[Block], Result], blocks: Sequence[Block], reads: Sequence[Dataset | str] = ()
+        self, function: Callable[[Argument], Result], blocks: Sequence[Argument], reads: Sequence[Dataset | str] = ()
     ) -> list[Result]:
         """Call a method on each block, perhaps in other processes, and return the results in order.
 
@@ -276,7 +276,7 @@ class Validator(ABC):
         rows = max((each.rows for each in datasets), default=0) or 1
         row_cost = sum(each.nbytes for each in datasets) / rows or 16
         sizes = [len(each) if isinstance(each, Sized) else rows // len(blocks) for each in blocks]
-        jobs = [self._job(function, each, int(size * row_cost)) for each, size in zip(blocks, sizes, strict=True)]
+        jobs = [self.as_job(function, each, int(size * row_cost)) for each, size in zip(blocks, sizes, strict=True)]
         chunk_rows = max((each.chunk_rows for each in datasets), default=1)
         return run.scheduler.run_jobs(run, jobs, int(_CHUNKS_PER_TASK * (chunk_rows - 1) * row_cost))
 
@@ -291,10 +291,10 @@ class Validator(ABC):
         """
         found = [self._dataset(each) for each in datasets]
         blocks = self.blocks(found[0])
-        bounds = [claim_bounds(each) for each in found]
-        return self.map(partial(_call_with_columns, self, function, found, bounds), blocks, reads=found)
+        limits = [claim_limits(each) for each in found]
+        return self.map(partial(_call_with_columns, self, function, found, limits), blocks, reads=found)
 
-    def defer(self, function: Callable[[Block], object], argument: Block, cost: int) -> None:
+    def defer(self, function: Callable[[Argument], object], argument: Argument, cost: int) -> None:
         """Like `map` for one long call that returns nothing. It runs later, beside other work.
 
         Args:
@@ -304,7 +304,7 @@ class Validator(ABC):
         """
         run = current_run()
         run.require_data()
-        run.deferred.append(self._job(function, argument, cost))
+        run.deferred.append(self.as_job(function, argument, cost))
 
     def map_groups(
         self, function: Callable[[Iterator[Layout]], Result], names: Sequence[str], within: Layout | None = None
@@ -319,7 +319,7 @@ class Validator(ABC):
             within: The group that holds them, if not this one.
         """
         run = current_run()
-        return run.scheduler.walk_groups(run, within or self.layout, names, self._job(function, None, 0))
+        return run.scheduler.walk_groups(run, within or self.layout, names, self.as_job(function, None, 0))
 
     def reserve(self, nbytes: int, path: str) -> None:
         """End this check with `file.limit` if that much memory is not to be had.
@@ -341,8 +341,8 @@ class Validator(ABC):
         """
         return current_run().invalidates(rule_id(rule))
 
-    def _job(self, function: Callable[[Any], Any], argument: Any, cost: int) -> Job:
-        return Job(function, argument, self.layout.path, self.rule_ids() or (self._own_rule,), type(self), cost)
+    def as_job(self, function: Callable[[Any], Any], argument: Any, cost: int) -> Job:
+        return Job(function, argument, self.layout.path, self.rule_ids() or (self.own_rule_id,), type(self), cost)
 
     def _dataset(self, dataset: Dataset | str) -> Dataset:
         if isinstance(dataset, Dataset):
@@ -364,10 +364,10 @@ def _call_with_columns(
     check: Validator,
     function: Callable[..., Result],
     datasets: list[Dataset],
-    bounds: list[tuple[Limit, ...]],
+    limits: list[tuple[Limit, ...]],
     rows: range,
 ) -> Result:
-    return function(*(check.read(dataset, rows, own) for dataset, own in zip(datasets, bounds, strict=True)))
+    return function(*(check.read(dataset, rows, own) for dataset, own in zip(datasets, limits, strict=True)))
 
 
 def _say_nothing(*message: object) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..catalogue import CATALOGUE, SEVERITIES, UNFINISHED, Severity
-from ..faults import Fault
+from ..findings.faults import Fault
+from ..findings.phrases import counted, encodable, fill, listed, natural_order
+from ..findings.plots import merge_plots
 from ..options import Options
-from ..phrases import counted, encodable, fill, listed, natural_order
-from ..plots import merge_plots
 from ..report import NOT_VALIDATED, Finding, Report, Skipped, Status
 from .collector import Tally
 from .column import reportable
@@ -21,7 +21,7 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
     blocked = _stopped_by_errors(run)
     collected.drop_explained(run.invalidates)
     _add_blocked(run)
-    _, fixable = collected.remedies()
+    _, fixable = collected.planned_fixes()
     findings = sorted((_finding(run, tally, key in fixable) for key, tally in collected.tallies.items()), key=_order)
     grades = {each.rule: each.severity for each in findings}
     status = _status(grades, options.strict)

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 from h5py import h5a, h5d, h5l, h5o, h5p, h5r, h5s, h5t, h5z
 
+from ..system.safe_writing import require_room
 from .dataset import Dataset
 from .files import open_files
 from .group import GroupHandle
@@ -18,8 +19,7 @@ from .handle import Handle
 from .names import join, to_bytes
 from .sources import mappings
 from .storage import inspect_storage
-from .survey import Identity, Survey
-from .values import (
+from .stored_values import (
     attribute_names,
     holds_references,
     read_attribute,
@@ -28,7 +28,7 @@ from .values import (
     write_attribute,
     write_block,
 )
-from .writing import require_room
+from .survey import Identity, Survey
 
 # Copying an object to a full disk crashes HDF5 1.14, where 2.0 raises an error.
 _CRASHES_ON_FULL_DISK = h5py.version.hdf5_version_tuple < (2,)

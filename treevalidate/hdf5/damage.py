@@ -7,8 +7,8 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
-from ..allowance import has_own_memory_limit, is_short_of_memory, open_file_limit
-from ..faults import Fault, FaultError
+from ..findings.faults import Fault, FaultError
+from ..system.resources import has_own_memory_limit, is_short_of_memory, open_file_limit
 
 # h5py picks one of these by the library's error code, so damage can raise any of them.
 HDF5_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
@@ -23,6 +23,8 @@ _NO_LOCKS = (
 
 
 class _HasPath(Protocol):
+    """Anything that a fault can be blamed on."""
+
     path: str
 
 

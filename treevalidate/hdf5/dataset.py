@@ -9,18 +9,17 @@ import numpy as np
 from h5py import h5d, h5p, h5r, h5s, h5t, ref_dtype, regionref_dtype
 from numpy.typing import NDArray
 
-from .. import progress
-from ..faults import FaultError
+from ..findings.faults import FaultError
+from ..system import progress
 from .damage import HDF5_ERRORS, damaged, guarded, lacks_descriptors, machine_fault
 from .files import Source, open_files
 from .filters import blames_a_filter, bytes_to_unpack, load_extra_filters, require_filters
-from .handle import Handle
-from .lock import library_lock
+from .handle import Handle, library_lock
 from .source_files import SourceFile, first_unopenable, unopenable
 from .types import classify, memory_type
 
 if TYPE_CHECKING:
-    from ..bounds import Limit
+    from ..findings.limits import Limit
 
 
 class Region(NamedTuple):
@@ -51,6 +50,7 @@ class Dataset(Handle):
     """In a model, the type of a dataset. In a validator, one dataset, whose values `Validator.read` gives.
 
     Attributes:
+        holds_ids: Whether reports show its values as ids. It is true if the model declares `Ids`, and may be set.
         path: Its path in the file.
         name: The last part of that path.
         shape: Its shape.
@@ -171,7 +171,7 @@ class Dataset(Handle):
         needed = [each for each in self.source_files if each.rows.start < stop and start < each.rows.stop]
         home, failure = open_files().get(self.source), None
         with library_lock:
-            self._reading = self._opened_to_read()
+            self._reading = self.opened_to_read()
             try:
                 self._read_or_explain(values, start)
             except FaultError as error:
@@ -217,7 +217,7 @@ class Dataset(Handle):
     def _read_into(self, values: NDArray[Any], start: int) -> None:
         if not values.size:
             return
-        opened = self._opened_to_read()
+        opened = self.opened_to_read()
         in_memory = in_file = h5s.ALL
         if len(values) != self.rows:
             in_memory, in_file = h5s.create_simple(values.shape), opened.get_space()
@@ -225,7 +225,7 @@ class Dataset(Handle):
         opened.read(in_memory, in_file, values, memory_type(self.dtype))
 
     @guarded
-    def _opened_to_read(self) -> Any:
+    def opened_to_read(self) -> Any:
         if self._reading is not None:
             return self._reading
         if self.source_folder is None and not self.source_files:
@@ -236,12 +236,12 @@ class Dataset(Handle):
         if self.source_folder is not None:
             access.set_efile_prefix(self.source_folder)
             access.set_virtual_prefix(self.source_folder)
-        return h5d.open(open_files().get(self.source).id, self._address, access)
+        return h5d.open(open_files().get(self.source).id, self.address, access)
 
     def measure_again(self) -> None:
         """An unlimited virtual dataset is as long as those of its sources that HDF5 can open at that moment."""
         with library_lock:
-            opened = self._opened_to_read()
+            opened = self.opened_to_read()
             self.shape = opened.shape
             refused = first_unopenable(self.source_files, open_files().get(self.source))
             del opened

@@ -9,9 +9,9 @@ from typing import IO, TypeAlias, cast
 
 import h5py
 
-from ..allowance import open_file_limit
-from ..faults import Fault, FaultError
-from ..stamps import Stamp, change_since, changed, stamp_of
+from ..findings.faults import Fault, FaultError
+from ..system.file_changes import Stamp, change_since, changed, stamp_of
+from ..system.resources import open_file_limit
 from .damage import HDF5_ERRORS, MACHINE
 from .opening import BAD_NAME, cannot_open, open_by_name, open_stream
 
@@ -97,6 +97,8 @@ def first_change(sources: Iterable[Source]) -> tuple[str, str] | None:
 
 
 class Files:
+    """The files that one check has open."""
+
     def __init__(self) -> None:
         # The file that was asked for, if it has a name, and the real paths of those that it links to.
         self.main: Source | None = None
@@ -107,7 +109,7 @@ class Files:
         self.writable: set[str | None] = set()
         # Whether other processes see the same content under the same names.
         self.shareable = True
-        self._main: dict[Source, h5py.File] = {}
+        self.main_files: dict[Source, h5py.File] = {}
         self._owned: list[h5py.File] = []
         self._others: dict[Source, h5py.File] = {}
 
@@ -126,7 +128,7 @@ class Files:
             self.shareable = name is not None and file.mode == "r"
         if file.mode != "r":
             self.writable.add(source.real_name)
-        self._main[source] = file
+        self.main_files[source] = file
         return source
 
     def _watch_main(self, name: str | None) -> Source:
@@ -149,8 +151,8 @@ class Files:
         return changed(how, linked=None if name == self.main.name else name)
 
     def get(self, source: Source) -> h5py.File:
-        if source in self._main:
-            return self._main[source]
+        if source in self.main_files:
+            return self.main_files[source]
         if source not in self._others:
             assert source.name is not None
             if len(self._others) >= min(_MOST_OPEN, open_file_limit() * _SHARE_OF_THE_LIMIT):
@@ -201,7 +203,7 @@ def file_scope(beside: Files | None = None) -> Iterator[Files]:
     files = Files()
     if beside is not None:
         files.linked, files.watched, files.writable = beside.linked, beside.watched, beside.writable
-        files._main = beside._main
+        files.main_files = beside.main_files
     token = _current.set(files)
     try:
         yield files

@@ -7,7 +7,7 @@ from typing import Any
 
 from h5py import h5z
 
-from ..faults import Fault, FaultError
+from ..findings.faults import Fault, FaultError
 from .damage import HDF5_ERRORS
 
 _INSTALL = "Install the filters extra: pip install hdf5plugin. For other filters, set HDF5_PLUGIN_PATH."

@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 from h5py import h5d, h5g, h5l, h5o
 
-from ..faults import Fault, FaultError
+from ..findings.faults import Fault, FaultError
 from .damage import HDF5_ERRORS, MACHINE, damaged, guarded
 from .dataset import Dataset
 from .files import Source, in_linked_file, open_files
@@ -29,6 +29,8 @@ class _DeadEnd(Exception):
 
 
 class GroupHandle(Handle):
+    """A group of the file, whose members are opened when they are first wanted."""
+
     object_kind = "group"
 
     def __init__(
@@ -43,7 +45,7 @@ class GroupHandle(Handle):
         self.parent = parent
         self.depth: int = 0 if parent is None else parent.depth + 1
         self._links: dict[str, int] | None = None
-        self._members: dict[str, Handle] = {}
+        self.opened_members: dict[str, Handle] = {}
 
     @property
     def names(self) -> dict[str, int]:
@@ -54,9 +56,9 @@ class GroupHandle(Handle):
 
     def member(self, name: str) -> Handle:
         """A GroupHandle, a Dataset, or for a named datatype a bare Handle. Raises FaultError for a broken link."""
-        if name not in self._members:
-            self._members[name] = self._open(name)
-        return self._members[name]
+        if name not in self.opened_members:
+            self.opened_members[name] = self._open(name)
+        return self.opened_members[name]
 
     def datasets(self) -> list[Dataset]:
         """Every dataset here that can be opened."""
@@ -70,7 +72,7 @@ class GroupHandle(Handle):
         return [member for member in members if isinstance(member, Dataset)]
 
     def forget(self, name: str) -> None:
-        self._members.pop(name, None)
+        self.opened_members.pop(name, None)
 
     @guarded
     def link_target(self, name: str) -> str | None:
@@ -88,13 +90,13 @@ class GroupHandle(Handle):
     def follow(self, target: bytes, path: str) -> Handle | None:
         """The object at a path from this group, or None if there is none."""
         try:
-            return self._wrap(*_resolve(self.source, self._address, self.id, target, path, count(1)), path)
+            return self._wrap(*_resolve(self.source, self.address, self.id, target, path, count(1)), path)
         except _DeadEnd:
             return None
 
     def release(self) -> None:
         self._id = None
-        for member in self._members.values():
+        for member in self.opened_members.values():
             if not isinstance(member, GroupHandle):
                 member.release()
 
@@ -114,8 +116,8 @@ class GroupHandle(Handle):
         path, link = join(self.path, name), to_bytes(name)
         try:
             if self._links is not None and self._links.get(name) == h5l.TYPE_HARD:
-                return self._wrap(self.source, _below(self._address, link), self._open_hard_link(link), path)
-            return self._wrap(*_resolve(self.source, self._address, self.id, link, path, count(1)), path)
+                return self._wrap(self.source, _below(self.address, link), self._open_hard_link(link), path)
+            return self._wrap(*_resolve(self.source, self.address, self.id, link, path, count(1)), path)
         except _DeadEnd as end:
             details = {"target": self.link_target(name) or name}
             message = "the link to {target} " + end.reason
@@ -144,7 +146,7 @@ class GroupHandle(Handle):
         return member
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_links": None, "_members": {}}
+        return {**super().__getstate__(), "_links": None, "opened_members": {}}
 
 
 def _below(address: bytes, name: bytes) -> bytes:

@@ -1,12 +1,26 @@
-"""What groups and datasets share: a place in a file, and attributes."""
+"""What groups and datasets share: a place in a file, attributes, and h5py's lock."""
 
+import os
 from typing import Any
 
 from h5py import h5g, h5o
+from h5py._objects import phil
 
 from .attributes import Attributes
 from .damage import guarded
 from .files import Source, open_files
+
+library_lock: Any = phil
+
+
+def _release() -> None:
+    library_lock.__exit__(None, None, None)
+
+
+# A process that is forked while another thread holds the lock waits for it for ever. Recent versions of h5py
+# prevent that in the same way, and the lock may be taken twice.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=library_lock.__enter__, after_in_parent=_release, after_in_child=_release)
 
 
 class Handle:
@@ -18,7 +32,7 @@ class Handle:
     def __init__(self, source: Source, address: bytes, path: str, opened: Any = None) -> None:
         self.source = source
         # Its path inside its own file, by hard links alone.
-        self._address = address
+        self.address = address
         self._id = opened
         self._attributes: Attributes | None = None
         self._identity: tuple[object, ...] | None = None
@@ -53,7 +67,7 @@ class Handle:
 
     @guarded
     def _reopen(self) -> Any:
-        return h5o.open(open_files().get(self.source).id, self._address)
+        return h5o.open(open_files().get(self.source).id, self.address)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_id": None, "_attributes": None}

@@ -6,7 +6,7 @@ from typing import Any
 
 import h5py
 
-from ..faults import FaultError
+from ..findings.faults import FaultError
 from .attributes import plain
 from .dataset import Dataset
 from .group import GroupHandle

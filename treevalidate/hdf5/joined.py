@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..faults import Fault, FaultError, Obstacle
+from ..findings.faults import Fault, FaultError, Obstacle
 from .dataset import Dataset
 from .files import Source, in_linked_file
 from .group import GroupHandle
@@ -70,7 +70,7 @@ class JoinedGroup(GroupHandle):
     """A group of one part, in which some members stand for those of all the parts."""
 
     def __init__(self, like: GroupHandle, joints: dict[str, Joint | None], parent: GroupHandle | None) -> None:
-        super().__init__(like.source, like._address, like.path, parent=parent)
+        super().__init__(like.source, like.address, like.path, parent=parent)
         self.stays_open = False
         # None hides a dataset that only some parts have.
         self._joints = joints
@@ -93,9 +93,11 @@ class JoinedGroup(GroupHandle):
 
 
 class JoinedDataset(Dataset):
+    """A dataset whose rows lie in several files, one after another."""
+
     def __init__(self, path: str, joint: Joint) -> None:
         first = _open_piece(joint.pieces.pieces[0], path)
-        super().__init__(first.source, first._address, path, first.id)
+        super().__init__(first.source, first.address, path, first.id)
         self.stays_open = False
         self.release()
         self.pieces, self.dtype, self.chunk_rows, self.absence = joint

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import h5py
 
-from ..faults import Fault, FaultError
+from ..findings.faults import Fault, FaultError
 from .damage import BEING_WRITTEN, HDF5_ERRORS, damaged, error_number, machine_fault
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

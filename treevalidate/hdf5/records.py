@@ -17,8 +17,10 @@ _MOST_HELD = 96 << 20
 
 
 class RecordGroup(GroupHandle):
+    """A compound dataset, seen as a group with a dataset for each field."""
+
     def __init__(self, records: Dataset, parent: GroupHandle) -> None:
-        super().__init__(records.source, records._address, records.path, parent=parent)
+        super().__init__(records.source, records.address, records.path, parent=parent)
         self.stays_open = records.stays_open
         self._records = records
         self._stored: np.dtype[Any] = self._stored_type()
@@ -71,8 +73,10 @@ class RecordGroup(GroupHandle):
 
 
 class RecordField(Dataset):
+    """One field of a compound dataset, seen as a dataset."""
+
     def __init__(self, group: RecordGroup, records: Dataset, field: str, stored: np.dtype[Any]) -> None:
-        super().__init__(records.source, records._address, join(records.path, field), records.id)
+        super().__init__(records.source, records.address, join(records.path, field), records.id)
         self._group, self._field = group, field
         self.stays_open, self.chunk_rows = False, records.chunk_rows
         self.release()

@@ -8,13 +8,13 @@ from h5py import h5s
 from numpy.typing import NDArray
 
 # Runs of rows, each a start and a stop, in order and apart: [[0, 2], [5, 6]] is rows 0, 1 and 5.
-Runs: TypeAlias = NDArray[np.int64]
+RowRuns: TypeAlias = NDArray[np.int64]
 
 # Past this many, the scattered rows of a strided mapping are given as the one run that holds them.
 _MOST_SCATTERED_ROWS = 1 << 22
 
 
-class Axis(NamedTuple):
+class SelectedAxis(NamedTuple):
     """`blocks` blocks of `block` positions, `stride` apart. Axis(1, 4, 2, 2) is positions 1, 2, 5 and 6."""
 
     start: int
@@ -23,7 +23,7 @@ class Axis(NamedTuple):
     block: int
 
     @classmethod
-    def between(cls, start: int, stop: int) -> "Axis":
+    def between(cls, start: int, stop: int) -> "SelectedAxis":
         length = max(0, stop - start)
         return cls(start, max(1, length), 1, length)
 
@@ -47,7 +47,9 @@ class Axis(NamedTuple):
 
 
 class Selection(NamedTuple):
-    axes: tuple[Axis, ...]
+    """The elements that a virtual dataset takes from a source, or gives to it."""
+
+    axes: tuple[SelectedAxis, ...]
     # The number of values. An unlimited selection stops where its dataset does.
     size: int
     # The axis along which it grows with its dataset, if any.
@@ -59,20 +61,22 @@ class Selection(NamedTuple):
     def of(cls, space: Any, shape: tuple[int, ...]) -> "Selection":
         kind = space.get_select_type()
         if kind == h5s.SEL_ALL:
-            return cls(tuple(Axis.between(0, length) for length in shape or (1,)), math.prod(shape))
+            return cls(tuple(SelectedAxis.between(0, length) for length in shape or (1,)), math.prod(shape))
         if kind == h5s.SEL_NONE:
-            return cls((Axis.between(0, 0),), 0)
+            return cls((SelectedAxis.between(0, 0),), 0)
         if kind != h5s.SEL_HYPERSLABS or not space.is_regular_hyperslab():
-            box = tuple(Axis.between(low, high + 1) for low, high in zip(*space.get_select_bounds(), strict=True))
+            box = tuple(
+                SelectedAxis.between(low, high + 1) for low, high in zip(*space.get_select_bounds(), strict=True)
+            )
             return cls(box, space.get_select_npoints(), regular=False)
         axes, sizes, unlimited = [], [], None
         for number, (start, stride, blocks, block) in enumerate(zip(*space.get_regular_hyperslab(), strict=True)):
             if block == h5s.UNLIMITED:
-                axis, unlimited = Axis.between(start, shape[number]), number
+                axis, unlimited = SelectedAxis.between(start, shape[number]), number
             elif blocks == h5s.UNLIMITED:
-                axis, unlimited = Axis(start, stride, len(range(start, shape[number], stride)), block), number
+                axis, unlimited = SelectedAxis(start, stride, len(range(start, shape[number], stride)), block), number
             else:
-                axis = Axis(start, max(stride, block), blocks, block)
+                axis = SelectedAxis(start, max(stride, block), blocks, block)
             axes.append(axis)
             sizes.append(int(axis.count_before(shape[number])) if unlimited == number else axis.size)
         return cls(tuple(axes), math.prod(sizes), unlimited)
@@ -87,7 +91,7 @@ class Selection(NamedTuple):
         axes = list(self.axes)
         along = axes[self.unlimited]
         start = along.start + number * along.stride
-        axes[self.unlimited] = Axis.between(start, start + along.block)
+        axes[self.unlimited] = SelectedAxis.between(start, start + along.block)
         return Selection(tuple(axes), math.prod(axis.size for axis in axes))
 
     def fits(self, shape: tuple[int, ...]) -> bool:
@@ -95,7 +99,7 @@ class Selection(NamedTuple):
         return all(ends.get(number, 0) <= length for number, length in enumerate(shape))
 
 
-def as_runs(starts: Any, stops: Any) -> Runs:
+def as_runs(starts: Any, stops: Any) -> RowRuns:
     """Sort runs, drop the empty ones, and join those that touch or overlap."""
     runs = np.column_stack([starts, stops]).astype(np.int64)
     runs = runs[runs[:, 0] < runs[:, 1]]
@@ -108,7 +112,7 @@ def as_runs(starts: Any, stops: Any) -> Runs:
     return np.column_stack([runs[np.r_[True, gap_follows], 0], reached[np.r_[gap_follows, True]]])
 
 
-def carry_over(runs: Runs, taken: Selection, filled: Selection) -> Runs:
+def carry_over(runs: RowRuns, taken: Selection, filled: Selection) -> RowRuns:
     """The rows of a virtual dataset that get their values from these rows of a source."""
     target = filled.axes[0]
     # A mapping pairs the values in order, whatever the shapes: 6 rows of 1 value may fill 2 rows of 3.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import h5py
 from h5py import h5f
 
-from ..faults import Fault, FaultError
+from ..findings.faults import Fault, FaultError
 from .damage import HDF5_ERRORS, MACHINE, machine_fault
 from .files import in_linked_file
 

@@ -6,8 +6,8 @@ from collections.abc import Generator
 from itertools import count
 from typing import Any, NamedTuple
 
-from .. import progress
-from ..faults import Fault, FaultError
+from ..findings.faults import Fault, FaultError
+from ..system import progress
 from .dataset import Dataset
 from .files import Source, file_scope, open_files
 from .group import GroupHandle, linked_file

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from h5py import h5d, h5s, version
 
-from ..faults import EXAMPLES, Fault, FaultError
+from ..findings.faults import EXAMPLES, Fault, FaultError
 from .damage import HDF5_ERRORS, damaged
 from .dataset import Dataset
-from .selections import Axis, Runs, Selection, as_runs, carry_over
+from .selections import RowRuns, SelectedAxis, Selection, as_runs, carry_over
 from .sources import Mapping, find_external_storage, mappings, measure_unlimited, missing
 from .types import classify
 
@@ -45,7 +45,7 @@ class Absence:
     nbytes: int = 0
     # The rows that were left by accident. A writer may also choose to leave rows, by setting a fill value or by
     # leaving part of a virtual dataset unmapped.
-    unwritten: Runs = field(default_factory=lambda: as_runs([], []))
+    unwritten: RowRuns = field(default_factory=lambda: as_runs([], []))
 
     @property
     def deliberate(self) -> bool:
@@ -108,7 +108,7 @@ def _is_plainly_whole(dataset: Dataset, sources_only: bool) -> bool:
         return False
 
 
-def _absence(dataset: Dataset, settings: Any, unwritten: Runs) -> Absence:
+def _absence(dataset: Dataset, settings: Any, unwritten: RowRuns) -> Absence:
     nbytes = int(np.diff(unwritten).sum()) * (dataset.nbytes // dataset.rows)
     return Absence(nbytes) if _has_chosen_fill(dataset, settings) else Absence(nbytes, unwritten)
 
@@ -152,7 +152,7 @@ def _inspect_chunks(dataset: Dataset, settings: Any, taken: Selection | None) ->
     return _absence(dataset, settings, gaps)
 
 
-def _touches(axis: Axis, starts: Any, width: int) -> Any:
+def _touches(axis: SelectedAxis, starts: Any, width: int) -> Any:
     """Whether each chunk that starts there holds a selected position."""
     return axis.count_before(starts + width) > axis.count_before(starts)
 

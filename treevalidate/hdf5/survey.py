@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 from h5py import h5a, h5d, h5i, h5l, h5r, h5s, h5t
 
-from ..faults import FaultError
+from ..findings.faults import FaultError
 from .damage import HDF5_ERRORS, MACHINE
 from .dataset import Dataset
 from .files import open_files
@@ -17,7 +17,7 @@ from .handle import Handle
 from .names import join
 from .sources import mappings
 from .storage import inspect_storage
-from .values import attribute_names, holds_references, read_attribute, read_blocks, with_references
+from .stored_values import attribute_names, holds_references, read_attribute, read_blocks, with_references
 
 Identity: TypeAlias = tuple[object, ...]
 
@@ -96,12 +96,12 @@ class Survey:
         digest = hashlib.sha256()
         for name in sorted(attribute_names(handle.id)):
             attribute = h5a.open(handle.id, name)
-            digest.update(repr((name, form_of(attribute))).encode())
+            digest.update(repr((name, comparable_form(attribute))).encode())
             digest.update(self._as_bytes(handle, read_attribute(attribute), holds_references(attribute)))
         if isinstance(handle, Dataset):
             inspect_storage(handle)
             _require_readable_sources(handle)
-            digest.update(repr(form_of(handle.id)).encode())
+            digest.update(repr(comparable_form(handle.id)).encode())
             has_references = holds_references(handle.id)
             for _, values in read_blocks(handle):
                 digest.update(self._as_bytes(handle, values, has_references))
@@ -147,7 +147,7 @@ def _source_files(dataset: Dataset) -> set[str | None]:
     return names - {dataset.source.name}
 
 
-def form_of(stored: Any) -> tuple[object, ...]:
+def comparable_form(stored: Any) -> tuple[object, ...]:
     """The shape and type of an attribute or dataset."""
     file_type: h5t.TypeID = stored.get_type()
     return stored.shape, file_type.get_class(), file_type.get_size()

@@ -7,12 +7,12 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from ..findings.phrases import counted
 from ..hdf5.damage import HDF5_ERRORS
-from ..hdf5.writing import keeping_interrupts
-from ..phrases import counted
 from ..reporters.wording import printable
+from ..system.safe_writing import keeping_interrupts
+from .deletion_guard import DeletionGuard
 from .gathering import gather, linked_files, surveyed
-from .leftovers import Leftovers
 from .validate import validate_file
 
 _INVALID, _FAILED, _INTERRUPTED = 1, 2, 130
@@ -74,7 +74,7 @@ def _gather(name: str, output: str | None, delete: bool) -> None:
         reasons_to_keep = {}
         if delete:
             with keeping_interrupts():
-                leftovers = Leftovers(survey)
+                leftovers = DeletionGuard(survey)
                 reasons_to_keep = {each: leftovers.reason_to_keep(each) for each in linked}
         gather(survey, output)
     if delete and not os.path.samefile(name, result):

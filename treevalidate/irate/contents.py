@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ..findings.phrases import natural_order
 from ..hdf5.filters import load_extra_filters
-from ..phrases import natural_order
 from .arguments import FileOrName, opened
 from .validate import require_valid
 
@@ -20,6 +20,8 @@ Found = tuple[str, h5py.Group]
 
 
 class IrateParticleNums(NamedTuple):
+    """The number of particles of each kind."""
+
     ndark: int
     nstar: int
     ngas: int

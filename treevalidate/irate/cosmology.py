@@ -7,8 +7,8 @@ from typing import Any
 import h5py
 
 from ..hdf5.attributes import plain
-from ..hdf5.writing import require_room, written_beside
 from ..schemas.irate.groups import FORMAT_VERSION
+from ..system.safe_writing import require_room, written_beside
 from .arguments import FileOrName, file_name, opened
 
 NO_COSMOLOGY = "Non-Cosmological"

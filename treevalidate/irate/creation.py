@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..api import validate
-from ..hdf5.writing import written_beside
+from ..system.safe_writing import written_beside
 from .arguments import FileName, file_name
 from .cosmology import NO_COSMOLOGY, PARAMETERS, set_parameters
 from .validate import IRATEFormatError

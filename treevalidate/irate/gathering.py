@@ -7,16 +7,16 @@ from pathlib import Path
 
 import h5py
 
-from ..faults import FaultError
+from ..findings.faults import FaultError
+from ..findings.phrases import fill
 from ..hdf5.copying import Copier, file_like
 from ..hdf5.files import file_scope, open_files
 from ..hdf5.filters import load_extra_filters
 from ..hdf5.group import GroupHandle
 from ..hdf5.survey import Survey
-from ..hdf5.writing import keeping_interrupts, written_beside
-from ..phrases import fill
+from ..system.safe_writing import keeping_interrupts, written_beside
 from .arguments import FileOrName, file_name, opened
-from .parts import Scatterer
+from .scattering import Scatterer
 
 
 def gather_files(infile: FileOrName, outfile: FileOrName | None = None) -> tuple[str, list[str]]:

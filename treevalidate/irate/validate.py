@@ -9,11 +9,10 @@ from ..engine.check import check_file
 from ..engine.discovery import find_type, folder_types, installed_types, legacy_folder
 from ..engine.file_type import FileType, load_type
 from ..engine.validator import Validator
-from ..exceptions import UsageError
-from ..faults import FaultError
+from ..findings.faults import FaultError
+from ..findings.phrases import fill
 from ..hdf5.files import Input
-from ..options import Options
-from ..phrases import fill
+from ..options import Options, UsageError
 from ..report import Report
 from ..reporters import text
 from ..schemas.irate.groups import RootValidator
@@ -174,8 +173,7 @@ def find_validator(groupname: str) -> type[Validator] | bool:
 def _check(file: Input, immediate: bool) -> Report:
     types = (_FORMAT,) if _use_defaults else ()
     options = Options(types=types, immediate=immediate, merge_like_groups=False)
-    report, _ = check_file(file, name_of(file), options, extra=list(_active))
-    return report
+    return check_file(file, name_of(file), options, extra=list(_active)).report
 
 
 def _defaults() -> list[type[Validator]]:

@@ -1,22 +1,25 @@
-"""What to say of the fields that a group lacks. A name that is nearly right is pointed to."""
+"""What to say of the fields that a group lacks, and which names were probably meant to be other names."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
-from ..edits import Fix
-from ..faults import Fault
+from ..findings.faults import Fault
+from ..findings.fixes import Fix
+from ..findings.phrases import listed
 from ..hdf5.group import GroupHandle
 from ..hdf5.names import join
 from ..hdf5.records import RecordGroup
-from ..phrases import listed
 from .fields import FieldSpec
-from .spelling import near_miss
 from .vocabulary import Group
 
 _MOST_NAMED = 4
+_LONGEST = 64
 
 
 class Absences:
+    """Explains the members that a group lacks, from the unknown ones that it has."""
+
     def __init__(
         self,
         group: GroupHandle,
@@ -118,3 +121,34 @@ def _some(names: Iterable[str]) -> str:
     if len(every) > _MOST_NAMED:
         every[_MOST_NAMED - 1 :] = [f"{len(every) - _MOST_NAMED + 1} more"]
     return listed(every) if every else "others of their kind"
+
+
+def near_miss(wanted: str, names: Iterable[str]) -> str | None:
+    """The first name that differs from the wanted one by case, or by a letter or two."""
+    return next((name for name in names if len(name) < _LONGEST and _is_near(wanted, name)), None)
+
+
+def nearly_matches(pattern: str, name: str) -> str | None:
+    """The word that a pattern begins with, if a name begins with nearly that: MergerTrees, for MergerTree_a."""
+    wanted, found = re.match("[A-Za-z]+", pattern), re.match("[A-Za-z]+", name)
+    return wanted[0] if wanted and found and near_miss(wanted[0], [found[0]]) else None
+
+
+@lru_cache(maxsize=4096)
+def _is_near(wanted: str, name: str) -> bool:
+    # Short names are near too many honest words: "time" and "type", "ID" and "PID".
+    edits = min(2, len(wanted) // 4)
+    return _within(wanted.lower(), name.lower(), edits)
+
+
+def _within(one: str, other: str, edits: int) -> bool:
+    if one == other:
+        return True
+    if not edits or abs(len(one) - len(other)) > edits:
+        return False
+    while one[:1] == other[:1]:
+        one, other = one[1:], other[1:]
+    choices = [(one[1:], other[1:]), (one[1:], other), (one, other[1:])]
+    if one[:2] == other[1::-1]:
+        choices.append((one[2:], other[2:]))
+    return any(_within(*choice, edits - 1) for choice in choices)

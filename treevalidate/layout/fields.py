@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from ..bounds import Limit
+from ..findings.limits import Limit
 from ..hdf5.dataset import Dataset
 from .vocabulary import ArraySpec, Descriptive, Group, Matching, Recommended, Spelt
 
@@ -17,6 +17,8 @@ Mark = TypeVar("Mark")
 
 @dataclass(frozen=True, eq=False)
 class FieldSpec:
+    """One field of a model, as the layout check needs it."""
+
     name: str
     # The standard name in a file: the alias, if the field has one.
     stored_as: str
@@ -75,3 +77,7 @@ def _unwrap(annotation: Any, marks: tuple[Any, ...]) -> tuple[Any, tuple[Any, ..
 
 def _first(marks: tuple[Any, ...], kind: type[Mark]) -> Mark | None:
     return next((mark for mark in marks if isinstance(mark, kind)), None)
+
+
+def spellings_of(field: FieldSpec) -> list[str]:
+    return [field.stored_as, *(each.name for each in field.spellings)]

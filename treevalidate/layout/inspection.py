@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from ..edits import Fix
-from ..faults import Fault, FaultError, Obstacle
+from ..findings.faults import Fault, FaultError, Obstacle
+from ..findings.fixes import Fix
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
@@ -159,7 +159,7 @@ class Inspection:
         if member.kind != "records" or len(member.shape) != 1:
             raise FaultError(Fault("layout.dtype", member.path, f"{member.name} must be a list of records"))
         self._budget.require_values(member)
-        group = self.handle._members[member.name] = RecordGroup(member, self.handle)
+        group = self.handle.opened_members[member.name] = RecordGroup(member, self.handle)
         return group
 
     def _report_absent(self, model: type[Group], fields: dict[str, FieldSpec]) -> None:

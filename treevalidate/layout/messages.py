@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic_core import ErrorDetails
 
-from ..faults import Fault
+from ..findings.faults import Fault
 from ..hdf5.dataset import Dataset
 from ..hdf5.handle import Handle
 from .fields import FieldSpec

@@ -6,8 +6,8 @@ This runs outside the model, where one field's failure cannot hide another's.
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from ..edits import Fix
-from ..faults import Cause, Fault
+from ..findings.faults import Cause, Fault
+from ..findings.fixes import Fix
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.records import RecordField

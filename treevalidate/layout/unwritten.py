@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..faults import Fault, FaultError
+from ..findings.faults import Fault, FaultError
 from ..hdf5.dataset import Dataset
 from ..hdf5.joined import JoinedDataset
 from ..hdf5.storage import inspect_storage

@@ -1,15 +1,15 @@
 """A group as its model sees it: what validators get as `self.layout`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..faults import FaultError, Obstacle
+from ..findings.faults import FaultError, Obstacle
+from ..findings.phrases import did_you_mean, natural_order
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.inherited import inherited
 from ..hdf5.names import join
-from ..phrases import did_you_mean, natural_order
 from .fields import FieldSpec
 from .inspection import Inspection
 from .unwritten import FillBudget
@@ -80,6 +80,16 @@ class Layout:
         if self._model is None:
             self._model = self.declared.choose(self.handle.names.keys(), self.handle.attributes)
         return self._model
+
+    @property
+    def members(self) -> Collection[str]:
+        """The names of all its members, whether or not the model declares them."""
+        return self.handle.names.keys()
+
+    @property
+    def attributes(self) -> Mapping[str, Any]:
+        """All its attributes as they are stored, whether or not the model declares them."""
+        return self.handle.attributes
 
     @property
     def sizes(self) -> Mapping[str, int]:
@@ -214,17 +224,17 @@ class Layout:
     @property
     def inspection(self) -> Inspection:
         if self._inspection is None:
-            inspection = Inspection(self.handle, self.model, self._renames(), self.settings.budget)
+            inspection = Inspection(self.handle, self.model, self.renames(), self.settings.budget)
             for tighter, base in self.settings.tighter:
                 if issubclass(self.model, base):
                     inspection.apply(tighter)
             self._inspection = inspection
         return self._inspection
 
-    def _renames(self) -> Mapping[str, str]:
+    def renames(self) -> Mapping[str, str]:
         if self.declared is Group:
             return {}
-        return self.model.renames or (self.parent._renames() if self.parent else {})
+        return self.model.renames or (self.parent.renames() if self.parent else {})
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker inspects groups again, but has to be told which of them a plugin switched off.

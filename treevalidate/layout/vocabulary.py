@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
 from pydantic_core import PydanticCustomError, core_schema
 
-from ..bounds import Limit
+from ..findings.limits import Limit
 from ..hdf5.dataset import Dataset
 
 Dimension = str | int | EllipsisType
@@ -62,6 +62,8 @@ Flag = Annotated[int, Field(ge=0, le=1), BeforeValidator(_bool_to_int)]
 
 @dataclass(frozen=True)
 class _Mark:
+    """A label on a field's annotation."""
+
     name: str
 
 

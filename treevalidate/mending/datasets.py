@@ -11,12 +11,12 @@ import h5py
 import numpy as np
 from h5py import h5a, h5d, h5p, h5s, h5t
 
-from .. import progress
 from ..hdf5.copying import LOSSLESS_FILTERS, copy_attribute, is_stored_elsewhere
 from ..hdf5.names import to_bytes
-from ..hdf5.values import attribute_names, in_memory, read_attribute, spaces_of, write_attribute, write_block
-from ..hdf5.writing import require_room
-from ..trees.arrays import Array
+from ..hdf5.stored_values import attribute_names, in_memory, read_attribute, spaces_of, write_attribute, write_block
+from ..kernels.arrays import Array
+from ..system import progress
+from ..system.safe_writing import require_room
 from .inventory import Inventory
 from .relinking import Move, put_in_place_of, redirect_references, reordered, transposed, unmoved
 

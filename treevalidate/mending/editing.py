@@ -10,12 +10,12 @@ import h5py
 import numpy as np
 from h5py import h5a, h5o
 
-from .. import progress
-from ..edits import Assign, CountFromZero, Edit, Fix, Remedy, Rename, Take, ToIntegers, Transpose, Write
+from ..findings.fixes import Assign, CountFromZero, Edit, Fix, PlannedFix, Rename, Take, ToIntegers, Transpose, Write
+from ..findings.phrases import encodable, without_numbers
 from ..hdf5.names import to_bytes, to_text
-from ..hdf5.writing import require_room
-from ..phrases import encodable, without_numbers
 from ..report import Change
+from ..system import progress
+from ..system.safe_writing import require_room
 from .datasets import DatasetEditor, holds, wider
 from .inventory import address_of
 from .relinking import rename_members
@@ -23,13 +23,13 @@ from .relinking import rename_members
 RECORD = "treevalidate_fixes"
 
 
-def carry_out(remedies: Sequence[Remedy], draft: Path, scratch: str) -> list[Change]:
+def carry_out(planned: Sequence[PlannedFix], draft: Path, scratch: str) -> list[Change]:
     # Without a cache of chunks, a full disk is an error at the write that meets it.
     with h5py.File(draft, "r+", locking=False, rdcc_nbytes=0) as file:
         require_room(file)
         editor = DatasetEditor(file, scratch)
-        remedies = [*remedies, *_square_tables(editor, remedies)]
-        edits = list(dict.fromkeys(edit for remedy in remedies for edit in remedy.fix.edits))
+        planned = [*planned, *_square_tables(editor, planned)]
+        edits = list(dict.fromkeys(edit for planned_fix in planned for edit in planned_fix.fix.edits))
         done: set[object] = set()
         # Paths are those of the file as it was checked, so names change last.
         for number, edit in enumerate(each for each in edits if not isinstance(each, Rename)):
@@ -37,7 +37,7 @@ def carry_out(remedies: Sequence[Remedy], draft: Path, scratch: str) -> list[Cha
             if not _is_repeat(editor, edit, done):
                 _edit(editor, edit)
         _rename(editor, [each for each in edits if isinstance(each, Rename)])
-        changes = _changes(remedies)
+        changes = _changes(planned)
         _record(file, changes)
     return changes
 
@@ -118,15 +118,15 @@ def _once_for_each_link(file: h5py.File, members: dict[str, str]) -> dict[str, s
     return {path: members[path] for path in first_paths.values()}
 
 
-def _square_tables(editor: DatasetEditor, remedies: Sequence[Remedy]) -> Iterator[Remedy]:
+def _square_tables(editor: DatasetEditor, planned: Sequence[PlannedFix]) -> Iterator[PlannedFix]:
     """Three halos in three dimensions fit either way round. They go with their namesakes, if those all agree."""
-    for remedy in remedies:
-        paths = {edit.path for edit in remedy.fix.edits if isinstance(edit, Transpose)}
+    for planned_fix in planned:
+        paths = {edit.path for edit in planned_fix.fix.edits if isinstance(edit, Transpose)}
         if len(paths) < 2:
             continue
-        pattern = without_numbers(remedy.path)
+        pattern = without_numbers(planned_fix.path)
         every = (to_text(names[0]) for names in editor.inventory.names.values())
-        transposed = {edit.path for each in remedies for edit in each.fix.edits if isinstance(edit, Transpose)}
+        transposed = {edit.path for each in planned for edit in each.fix.edits if isinstance(edit, Transpose)}
         others = {
             path: editor.file[to_bytes(path)]
             for path in every
@@ -136,13 +136,13 @@ def _square_tables(editor: DatasetEditor, remedies: Sequence[Remedy]) -> Iterato
         if shapes and all(len(shape) == 2 and shape[0] == shape[1] for shape in shapes.values()):
             message = "transposed, though it is square, since its namesake in every other group was"
             fix = Fix(message, tuple(map(Transpose, shapes)))
-            yield Remedy(remedy.rule, min(shapes), len(shapes), fix)
+            yield PlannedFix(planned_fix.rule, min(shapes), len(shapes), fix)
 
 
-def _changes(remedies: Sequence[Remedy]) -> list[Change]:
+def _changes(planned: Sequence[PlannedFix]) -> list[Change]:
     totals: dict[tuple[str, str, str], int] = defaultdict(int)
-    for remedy in remedies:
-        totals[remedy.rule, encodable(remedy.path), encodable(remedy.fix.message)] += remedy.total
+    for planned_fix in planned:
+        totals[planned_fix.rule, encodable(planned_fix.path), encodable(planned_fix.fix.message)] += planned_fix.total
     return [Change(rule=rule, path=path, count=count, message=text) for (rule, path, text), count in totals.items()]
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import h5py
 from h5py import h5a, h5d, h5g, h5l, h5o
 
-from .. import progress
 from ..hdf5.copying import is_stored_elsewhere
-from ..hdf5.values import attribute_names, holds_references
+from ..hdf5.stored_values import attribute_names, holds_references
+from ..system import progress
 
 
 def reaches_outside(file: h5py.File) -> bool:
@@ -32,6 +32,8 @@ def address_of(opened: Any) -> object:
 
 
 class Inventory:
+    """The links and references of a copy, by the object that they lead to."""
+
     def __init__(self, file: h5py.File) -> None:
         self._file = file
         self.has_external_links = False

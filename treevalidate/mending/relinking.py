@@ -11,8 +11,8 @@ from h5py import h5a, h5o, h5r, h5s
 from ..hdf5.copying import link_settings
 from ..hdf5.damage import HDF5_ERRORS
 from ..hdf5.names import to_bytes, to_text
-from ..hdf5.values import in_memory, read_attribute, with_references, write_attribute
-from ..trees.arrays import Array
+from ..hdf5.stored_values import in_memory, read_attribute, with_references, write_attribute
+from ..kernels.arrays import Array
 from .inventory import Inventory, address_of
 
 # From the first and last corner of a box of values, the boxes in which those values will be.

@@ -8,20 +8,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
-from ..edits import Remedy
-from ..engine.check import Outcome, check_among_others
-from ..exceptions import UsageError
-from ..faults import FaultError
+from ..engine.check import Outcome, check_file
+from ..findings.faults import FaultError
+from ..findings.fixes import PlannedFix
+from ..findings.phrases import encodable, fill, first_few
 from ..hdf5.damage import HDF5_ERRORS, MACHINE, error_number
 from ..hdf5.files import Input
 from ..hdf5.filters import load_extra_filters
-from ..hdf5.writing import flush_file, keeping_interrupts
-from ..options import Options
-from ..phrases import encodable, fill, first_few
+from ..options import Options, UsageError
 from ..report import Change, Finding, Report
-from ..stamps import change_since, stamp_of
-from .copying import make_draft
+from ..system.file_changes import change_since, stamp_of
+from ..system.safe_writing import flush_file, keeping_interrupts
 from .datasets import CannotMend
+from .draft import make_draft
 from .editing import carry_out
 from .staging import Destination
 
@@ -38,7 +37,7 @@ def mend_file(
     """
     with tempfile.TemporaryDirectory(dir=destination.scratch) as scratch, keeping_interrupts():
         options, stamp = replace(options, scratch=scratch), stamp_of(name)
-        first = check_among_others(original, name, options, executor, _refuse_whole)
+        first = check_file(original, name, options, executor, _refuse_whole)
         if first.report.type is None and not (options.types and first.report.passed):
             return first
         draft = Path(scratch, "draft")
@@ -47,7 +46,7 @@ def mend_file(
             make_draft(original, draft)
             if not hasattr(original, "mode") and (how := change_since(stamp, name)):
                 raise CannotMend(f"{name} was {how} meanwhile")
-            report = _mend(draft, destination.name, first.remedies, options, executor)
+            report = _mend(draft, destination.name, first.planned, options, executor)
             flush_file(draft)
             os.makedirs(os.path.dirname(destination.staged), exist_ok=True)
             draft.replace(destination.staged)
@@ -55,26 +54,26 @@ def mend_file(
             raise
         except (FaultError, *HDF5_ERRORS) as error:
             if _is_the_files_fault(error):
-                return first._replace(report=_without_copy(first.report, error), remedies=[])
+                return first._replace(report=_without_copy(first.report, error), planned=[])
             raise _cannot_write(destination.name, error) from error
-    return first._replace(report=report, remedies=[])
+    return first._replace(report=report, planned=[])
 
 
-def _mend(draft: Path, name: str, remedies: list[Remedy], options: Options, executor: Executor | None) -> Report:
+def _mend(draft: Path, name: str, planned: list[PlannedFix], options: Options, executor: Executor | None) -> Report:
     assert options.scratch is not None
     fixes: list[Change] = []
     for _ in range(_MOST_ROUNDS):
         # A fix that waits is made alone, since it may move the rows that another names.
-        due = [each for each in remedies if not each.fix.waits] or remedies[:1]
+        due = [each for each in planned if not each.fix.waits] or planned[:1]
         if due:
             fixes += carry_out(due, draft, options.scratch)
         for used in Path(options.scratch).glob("*.npy"):
             used.unlink()
-        report, _, _, remedies = check_among_others(draft, name, options, executor)
-        if not remedies:
+        report, _, _, planned = check_file(draft, name, options, executor)
+        if not planned:
             report.fixes = fixes
             return report
-    raise CannotMend(f"the fix for {remedies[0].rule} at {remedies[0].path} does not mend it")
+    raise CannotMend(f"the fix for {planned[0].rule} at {planned[0].path} does not mend it")
 
 
 def _refuse_whole(parts: list[str]) -> NoReturn:

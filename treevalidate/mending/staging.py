@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from ..exceptions import UsageError
-from ..hdf5.writing import draft_beside, flush_folder, rename_unless_taken
+from ..options import UsageError
+from ..system.safe_writing import draft_beside, flush_folder, rename_unless_taken
 
 
 class Taken(UsageError, FileExistsError):
@@ -19,6 +19,8 @@ class Taken(UsageError, FileExistsError):
 
 
 class Destination(NamedTuple):
+    """Where a mended copy is built, and the name that it will take."""
+
     # The copy's name in the end, where it waits until then, and a folder for whatever else its making needs.
     name: str
     staged: str

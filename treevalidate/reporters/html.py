@@ -8,12 +8,12 @@ from importlib.resources import files
 
 from .. import __version__
 from ..catalogue import SEVERITIES, Severity
-from ..phrases import counted
-from ..plots import Plot
+from ..findings.phrases import counted
+from ..findings.plots import Plot
 from ..report import Branch, Finding, Report, SetReport
 from . import wording
+from .branch_picture import draw_branch
 from .charts import draw_plot, has_data
-from .svg import draw_branch
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 # With more valid files than this, their rows of the opening table are folded away.

@@ -15,6 +15,8 @@ _GAP = re.compile(r"(?<=[^\s│])  +")
 
 
 class Line(NamedTuple):
+    """One line of a report, with the indent that it takes if it is wrapped."""
+
     text: Text
     # What begins each further line, if this one is too long for the terminal.
     hang: str = "  "

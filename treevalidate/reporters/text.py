@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from rich.console import Console
 
-from ..phrases import counted, first_few
+from ..findings.phrases import counted, first_few
 from ..report import NOT_VALIDATED, Finding, Report
 from . import wording
-from .shared import Occurrence, shared_findings
+from .common_findings import Occurrence, shared_findings
 from .terminal import BLANK, Line, line, write
 from .text_file import STYLES, View, file_lines, finding_body, finding_title
 from .wording import printable

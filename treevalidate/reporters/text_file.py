@@ -7,7 +7,7 @@ from itertools import groupby
 
 from rich.text import Text
 
-from ..phrases import counted, listed
+from ..findings.phrases import counted, listed
 from ..report import NOT_VALIDATED, Finding, Report, Value
 from . import wording
 from .terminal import BLANK, Line, line

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from ..catalogue import UNFINISHED
-from ..phrases import counted, show_float
+from ..findings.phrases import counted, show_float
 from ..report import Finding, Report, SetReport, Value
 
 # Control characters, line separators, and what would reorder text or break XML.

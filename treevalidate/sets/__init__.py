@@ -1,5 +1,4 @@
-"""Compare the parts of one simulation. Each part is read once, by its own check, which takes notes on the way.
+"""Compare the parts of one simulation, for `--set`. Each part is read once, by its own check.
 
-Take notes:  notes, facts, fingerprints, observer     (where the part is checked)
-Compare:     numbering, mismatches, forests, entry    (once all the notes are in)
+`note_taker` runs in that check. Once all the notes are in, `set_report` has them compared.
 """

@@ -8,17 +8,16 @@ from typing import get_args
 
 import numpy as np
 
-from ..checks.tree import EachGroup, Tree
-from ..engine.wholes import spellings_of
-from ..faults import FaultError
+from ..findings.faults import FaultError
+from ..findings.phrases import natural_order, without_numbers
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import join
-from ..hdf5.parts import Parts
-from ..layout.fields import FieldSpec, fields_of
+from ..layout.fields import FieldSpec, fields_of, spellings_of
 from ..layout.view import Layout
 from ..layout.vocabulary import Flag, Group, Records
-from ..phrases import natural_order, without_numbers
+from ..parts.declaration import Parts
+from ..tree_checker.declaration import EachGroup, Tree
 from .notes import Fact
 
 PRESENT = "present"

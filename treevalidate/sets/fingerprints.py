@@ -7,10 +7,10 @@ import re
 
 import numpy as np
 
-from ..checks.tree import Nodes
-from ..checks.tree.block import Block, StackBlock
-from ..checks.tree.nodes import fields_of
-from ..trees.arrays import Array
+from ..kernels.arrays import Array
+from ..tree_checker.loading.block import Block, StackBlock
+from ..tree_checker.needs import columns_of
+from ..tree_checker.nodes import Nodes
 from .notes import FOREST
 
 _ODD, _HALF = np.uint64(0xA0761D6478BD642F), np.uint64(32)
@@ -19,7 +19,7 @@ _GROUP_NUMBER = re.compile(r"[0-9]{1,18}")
 
 def fingerprints(nodes: Nodes) -> Array:
     """One FOREST for each forest of a block that has nodes."""
-    block, tree = nodes._block, nodes._scene.tree
+    block, tree = nodes.loaded.block, nodes.loaded.tree
     filled = np.flatnonzero(block.sizes)
     starts = block.starts[filled]
     forests = np.zeros(len(filled), FOREST)
@@ -39,8 +39,8 @@ def fingerprints(nodes: Nodes) -> Array:
 
 
 def hashed_columns(nodes: Nodes) -> frozenset[str]:
-    tree, has = nodes._scene.tree, nodes._block.has
-    return frozenset(filter(has, (*fields_of(tree, "mass", has), *fields_of(tree, "position", has))))
+    tree, has = nodes.loaded.tree, nodes.loaded.block.has
+    return frozenset(filter(has, (*columns_of(tree, "mass", has), *columns_of(tree, "position", has))))
 
 
 def _forest_ids(block: Block) -> Array:
@@ -53,11 +53,11 @@ def _forest_ids(block: Block) -> Array:
 
 
 def _coordinates(nodes: Nodes) -> list[Array]:
-    tree = nodes._scene.tree
+    tree = nodes.loaded.tree
     if callable(tree.position):
         columns = [None if nodes.position is None else np.nan_to_num(nodes.position)]
     else:
-        columns = [nodes.values(name) for name in fields_of(tree, "position", nodes._block.has)]
+        columns = [nodes.values(name) for name in columns_of(tree, "position", nodes.loaded.block.has)]
     return [each for column in columns if column is not None for each in column.reshape(len(nodes), -1).T]
 
 

@@ -5,41 +5,27 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from ..faults import Fault
-from ..hdf5.parts import about_parts
-from ..trees.time import MISMATCH
+from ..findings.faults import Fault
+from ..kernels.time_order import MISMATCH
+from ..parts.comparing import about_parts
+from ..parts.voting import ANOTHER_RUN, DIFFERS, Split, split
 from .notes import Fact, PartNotes
 
 # Writers round constants differently, as in 1.989e30 and 1.98892e30, and may store them in single precision.
 _TOLERANCE = 1e-4
-_ANOTHER_RUN = "Is it from another run, or was it written with other settings?"
 _NO_MAJORITY = "As many parts say the one as the other, so either may be the wrong one."
 
 
 class Vote(NamedTuple):
+    """What one part says."""
+
     part: str
     fact: Fact
 
 
-class Split(NamedTuple):
-    usual: Vote
-    odd: list[Vote]
-    is_tie: bool
-
-
-def split(votes: Sequence[Vote], agree: Callable[[Any, Any], bool]) -> Split:
-    """Of camps that are equally large, the earliest counts as the usual one."""
-    camps: list[list[Vote]] = []
-    for vote in votes:
-        camp = next((each for each in camps if agree(each[0].fact.value, vote.fact.value)), None)
-        if camp is None:
-            camps.append([vote])
-        else:
-            camp.append(vote)
-    largest = max(camps, key=len)
-    usual = {id(each) for each in largest}
-    is_tie = sum(len(each) == len(largest) for each in camps) > 1
-    return Split(largest[0], [each for each in votes if id(each) not in usual], is_tie)
+def split_votes(votes: Sequence[Vote], agree: Callable[[Any, Any], bool]) -> Split[Vote]:
+    """`agree` compares two values."""
+    return split(votes, lambda one, other: agree(one.fact.value, other.fact.value))
 
 
 def same_value(one: Any, other: Any) -> bool:
@@ -51,7 +37,7 @@ def same_value(one: Any, other: Any) -> bool:
     return bool(one == other)
 
 
-def blame(found: Split, message: str = "in {part} this is {found}, but in {other} it is {expected}") -> Fault:
+def blame(found: Split[Vote], message: str = DIFFERS) -> Fault:
     other, expected = found.usual.part, _shown(found.usual.fact.value)
     odd = [
         {"part": part, "found": _shown(fact.value), "other": other, "expected": expected} for part, fact in found.odd
@@ -69,7 +55,7 @@ def differing_facts(parts: Sequence[tuple[str, PartNotes]]) -> Iterator[Fault]:
         # The usual case, which is far quicker to see than the camps.
         if values.count(values[0]) == len(values):
             continue
-        found = split(each, same_value)
+        found = split_votes(each, same_value)
         if found.odd:
             yield blame(found)
 
@@ -85,7 +71,7 @@ def differing_epochs(votes: Sequence[Vote]) -> Iterator[Fault]:
     first = None
     odd: dict[str, dict[str, Any]] = {}
     for number in sorted(by_snapshot):
-        found = split(by_snapshot[number], lambda one, other: math.isclose(one, other, rel_tol=MISMATCH))
+        found = split_votes(by_snapshot[number], lambda one, other: math.isclose(one, other, rel_tol=MISMATCH))
         for part, fact in found.odd:
             first = first or found
             redshifts = {"found": _redshift(fact.value), "expected": _redshift(found.usual.fact.value)}
@@ -95,8 +81,8 @@ def differing_epochs(votes: Sequence[Vote]) -> Iterator[Fault]:
         yield _fault(first, message, list(odd.values()))
 
 
-def _fault(found: Split, message: str, odd: list[dict[str, Any]]) -> Fault:
-    hint = f"{_ANOTHER_RUN} {_NO_MAJORITY}" if found.is_tie else _ANOTHER_RUN
+def _fault(found: Split[Vote], message: str, odd: list[dict[str, Any]]) -> Fault:
+    hint = f"{ANOTHER_RUN} {_NO_MAJORITY}" if found.is_tie else ANOTHER_RUN
     return about_parts("set.mismatch", found.odd[0].fact.path, message, hint, odd)
 
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..hdf5.parts import Parts
-from ..trees.arrays import Array
+from ..kernels.arrays import Array
+from ..parts.declaration import Parts
 
 FOREST = np.dtype(
     [
@@ -31,6 +31,8 @@ class Fact(NamedTuple):
 
 @dataclass
 class PartNotes:
+    """What the check of one part noted, for the comparison with the others."""
+
     # The name of a file that a container links to, from the container's folder. Otherwise it is empty.
     linked_name: str = ""
     # By a name that does not depend on the part's spelling. What has a finding of its own is left out.

@@ -7,10 +7,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise, product
 
-from ..faults import Fault
-from ..hdf5.part_contents import MOST_PARTS
-from ..hdf5.parts import PartName, about_parts, misplaced_parts, out_of_place
-from ..phrases import natural_order, without_numbers
+from ..findings.faults import Fault
+from ..findings.phrases import natural_order, without_numbers
+from ..parts.comparing import about_parts, misplaced_parts, out_of_place
+from ..parts.declaration import PartName
+from ..parts.reading import MOST_PARTS
 from .notes import PartNotes
 
 _DIGITS = re.compile(r"([0-9]+)")

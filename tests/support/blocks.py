@@ -1,0 +1,21 @@
+from treevalidate.catalogue import UNFINISHED
+from treevalidate.engine.check import check_file
+from treevalidate.options import Options
+
+
+def check(path, block_rows):
+    return check_file(path, str(path), Options(block_rows=block_rows, jobs=1 + block_rows % 2)).report
+
+
+def tree_findings(report):
+    """Each broken tree, index or catalog rule and its dataset, with the count and the first rows."""
+    assert not any(each.rule in UNFINISHED for each in report.findings), report.findings
+    return {
+        (each.rule, each.path.rpartition("/")[2]): (each.count, [example["row"] for example in each.examples])
+        for each in report.findings
+        if each.rule.startswith(("tree.", "index.", "catalog."))
+    }
+
+
+def as_reported(rows_by_fault):
+    return {fault: (len(rows), rows[:5]) for fault, rows in rows_by_fault.items() if rows}

@@ -1,0 +1,171 @@
+"""A fix is a description of changes. A check only collects such descriptions, and `mending` carries them out."""
+
+import errno
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+# Up to this size, values wait in memory for their turn.
+_MOST_HELD_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Rename:
+    """An edit that gives a member or an attribute another name."""
+
+    path: str
+    name: str
+
+
+@dataclass(frozen=True)
+class Transpose:
+    """An edit that swaps the axes of a dataset."""
+
+    path: str
+
+
+@dataclass(frozen=True)
+class ToIntegers:
+    """Store a dataset of whole numbers as 64-bit integers."""
+
+    path: str
+
+
+@dataclass(frozen=True)
+class CountFromZero:
+    """Take 1 from each value that is from 1 to `most`."""
+
+    path: str
+    most: int
+
+
+@dataclass(frozen=True, eq=False)
+class Assign:
+    """Give an attribute a value, or a dataset all its values, however many it had."""
+
+    path: str
+    values: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Write:
+    """Change some rows of a dataset."""
+
+    path: str
+    # The first of consecutive rows, or an array of rows in rising order.
+    rows: Any
+    # An array, the name of the .npy file that holds it, or why that could not be written.
+    values: Any
+
+    def put_aside(self, folder: str) -> "Write":
+        """The same edit with its values on disk, so that mending a column takes no more memory than checking it."""
+        if isinstance(self.values, str | OSError) or self.values.nbytes <= _MOST_HELD_BYTES:
+            return self
+        import numpy as np
+
+        name = os.path.join(folder, f"{os.urandom(12).hex()}.npy")
+        try:
+            np.save(name, self.values)
+        except OSError as error:
+            # This is no fault of the file that is being checked. It is raised when the edit is due.
+            return replace(self, values=OSError(error.errno or errno.ENOSPC, error.strerror))
+        return replace(self, values=name)
+
+
+@dataclass(frozen=True, eq=False)
+class Take:
+    """Make a dataset of these slices of its rows, one after another."""
+
+    path: str
+    starts: Any
+    counts: Any
+
+
+Edit = Rename | Transpose | ToIntegers | CountFromZero | Assign | Write | Take
+
+
+def kept_until_due(edits: Iterable[Edit], scratch: str | None) -> list[Edit]:
+    """With large values on disk. Without a scratch folder nothing is being mended, so the edits are let go."""
+    if scratch is None:
+        return []
+    return [edit.put_aside(scratch) if isinstance(edit, Write) else edit for edit in edits]
+
+
+@dataclass(frozen=True)
+class Fix:
+    """What `--fix` does about a finding. Give one only where the file determines the one right answer.
+
+    Make one with `rename`, `assign`, `transpose`, `reorder` or `Column.corrected`,
+    and join several with `+`. A path is the object's in the file
+    as it is checked, as `Layout.path_of` gives it: an attribute follows '@'.
+
+    Attributes:
+        message: What was done, for the report and for the record in the copy.
+        edits: The changes.
+        unless: Rules that cast doubt on it. It is withheld while the file breaks one in a way that cannot be mended.
+        waits: Whether it is made only when there is nothing else left to mend.
+    """
+
+    message: str
+    edits: tuple[Edit, ...] = ()
+    unless: tuple[str, ...] = ()
+    waits: bool = False
+
+    @classmethod
+    def rename(cls, path: str, name: str) -> "Fix":
+        """Give a group, dataset or attribute another name in the same group.
+
+        Args:
+            path: What to rename.
+            name: Its new name, which nothing else may have.
+        """
+        return cls(f"renamed to {name}", (Rename(path, name),))
+
+    @classmethod
+    def assign(cls, path: str, values: Any, message: str) -> "Fix":
+        """Set an attribute, or replace all the values of a dataset. Its type stays if it can hold them.
+
+        Args:
+            path: The attribute, which need not exist, or the dataset.
+            values: A number, or an array of any length.
+            message: What that does, such as "set to the number of halos".
+        """
+        return cls(message, (Assign(path, values),))
+
+    @classmethod
+    def transpose(cls, path: str) -> "Fix":
+        """Swap the two axes of a dataset.
+
+        Args:
+            path: The dataset.
+        """
+        return cls("transposed", (Transpose(path),))
+
+    @classmethod
+    def reorder(cls, path: str, rows: Any) -> "Fix":
+        """Put the rows of a dataset in another order.
+
+        Args:
+            path: The dataset.
+            rows: An array with the present number of each row, in the new order.
+        """
+        import numpy as np
+
+        return cls("reordered", (Take(path, rows, np.ones_like(rows)),))
+
+    def __add__(self, other: "Fix") -> "Fix":
+        """Both, under the first one's message."""
+        return Fix(self.message, self.edits + other.edits, self.unless + other.unless, self.waits or other.waits)
+
+    def kept_in(self, scratch: str | None) -> "Fix":
+        return replace(self, edits=tuple(kept_until_due(self.edits, scratch)))
+
+
+class PlannedFix(NamedTuple):
+    """A fix for the whole file, with the rule, path and count under which it is reported."""
+
+    rule: str
+    path: str
+    total: int
+    fix: Fix

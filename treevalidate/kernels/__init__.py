@@ -1,0 +1,1 @@
+"""Algorithms on plain numpy arrays, such as the hash join and the search for loops. They know no file or format."""

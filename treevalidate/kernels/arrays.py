@@ -1,0 +1,78 @@
+"""The kinds of array that tree logic passes around, and how long ones are worked through in batches."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..system import progress
+
+Array = NDArray[Any]
+Mask = NDArray[np.bool_]
+# Row numbers, in 32 or 64 bits. -1 stands for no row.
+Rows = NDArray[np.signedinteger[Any]]
+Int64Array = NDArray[np.int64]
+BATCH = 1 << 17
+# A shorter array is in the processor's cache, and threads would mostly wait for each other.
+WORTH_THREADS = 1 << 21
+
+Result = TypeVar("Result")
+
+_threads: ContextVar[int] = ContextVar("threads", default=1)
+
+
+def mask_of(rows: Array, length: int) -> Mask:
+    """mask_of([0, 2], 4) is [True, False, True, False]."""
+    mask = np.zeros(length, bool)
+    # numpy would convert 32-bit rows too, but three times as slowly.
+    mask[np.asarray(rows, np.intp)] = True
+    return mask
+
+
+def only_where(keep: Mask, rows: Rows) -> Rows:
+    """np.where(keep, rows, -1), several times faster: True - 1 has no bit set, and False - 1 has them all."""
+    return rows | (keep.view(np.int8) - np.int8(1))
+
+
+def row_type(length: int) -> type[np.int32 | np.int64]:
+    """The smaller type that can number so many rows."""
+    return np.int32 if length < 2**31 else np.int64
+
+
+def batches(length: int) -> Iterator[slice]:
+    for start in range(0, length, BATCH):
+        progress.tick()
+        yield slice(start, min(start + BATCH, length))
+
+
+def map_batches(function: Callable[[slice], Result], length: int) -> list[Result]:
+    """Call a function on each batch, perhaps in threads. A call may be repeated, and must not rely on another."""
+    if _threads.get() > 1 and length >= WORTH_THREADS:
+        # Where threads cannot start, this one does it all.
+        with suppress(RuntimeError):
+            return _map_in_threads(function, length)
+    return [function(batch) for batch in batches(length)]
+
+
+def _map_in_threads(function: Callable[[slice], Result], length: int) -> list[Result]:
+    """numpy lets other threads run while it looks rows up, which is most of the work."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    results = []
+    with ThreadPoolExecutor(_threads.get()) as pool:
+        for result in pool.map(function, batches(length)):
+            progress.tick()
+            results.append(result)
+    return results
+
+
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    token = _threads.set(count)
+    try:
+        yield
+    finally:
+        _threads.reset(token)

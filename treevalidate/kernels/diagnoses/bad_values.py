@@ -1,0 +1,140 @@
+"""Name the mistake behind faulty epochs, positions and masses, where the values bear it out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...findings.faults import Cause
+from ..arrays import Array, mask_of
+from ..time_order import MISMATCH, Epoch
+
+# Few runs go on past this expansion factor, and most trees reach back beyond this redshift.
+_LATEST = 1.1
+
+
+def why_time_runs_backwards(epochs: Sequence[Epoch], targets: Array, sources: Array | None = None) -> list[Cause]:
+    """For when all links, and not just a few, lead to an earlier row.
+
+    Args:
+        epochs: One or more ways to say when each row is.
+        targets: The row that each link leads to, or -1.
+        sources: The row that it starts from. By default, link i starts from row i.
+    """
+    links = np.flatnonzero(targets >= 0)
+    rows, named = links if sources is None else sources[links], targets[links]
+    backwards = [each for each in epochs if each.is_later(each.values[rows], each.values[named]).all()]
+    if not backwards:
+        return []
+    fact = "Every link there runs backwards"
+    causes = []
+    # Links to progenitors run backwards too, but two of them never name the same node.
+    has_mergers = sources is None and np.count_nonzero(mask_of(named, len(targets))) < len(links)
+    if len(backwards) == 1:
+        kind, values = backwards[0].kind, backwards[0].values
+        least, most = np.nanmin(values), np.nanmax(values)
+        if kind == "expansion factor":
+            text = f"{fact}, and the expansion factors look like redshifts. If they are, write 1/(1+z)."
+            causes.append(Cause("redshifts", text, least=3, proven=bool(most > _LATEST or least <= 0)))
+        if kind == "redshift" and least > 0 and most < _LATEST:
+            text = f"{fact}, and the redshifts look like expansion factors. If they are, write 1/a - 1."
+            causes.append(Cause("expansion factors", text, least=3, proven=bool(has_mergers or most == 1)))
+        if kind == "time":
+            text = f"{fact}. Are these lookback times? If so, write the age of the universe."
+            causes.append(Cause("lookback", text, least=3, proven=bool(has_mergers)))
+    text = f"{fact}, though the branches merge as they should. Is the table of epochs in reverse order?"
+    causes.append(Cause("reversed", text, least=3, proven=bool(has_mergers)))
+    text = f"{fact}. Are these links to progenitors, or are the epochs in reverse order?"
+    return [*causes, Cause("backwards", text, least=3)]
+
+
+def why_expansion_is_zero(bad: Array, values: Array) -> list[Cause]:
+    """A `diagnose` for a Limit on expansion factors: something else in their place.
+
+    Args:
+        bad: The values that break the limit.
+        values: All the values of their block.
+    """
+    if bad.any():
+        return []
+    text = "The values run from 0 to above 1. Are they snapshot numbers, or redshifts? For redshifts, write 1/(1+z)."
+    return [Cause("not a", text, proven=bool(values.max() > _LATEST))]
+
+
+def why_epochs_disagree(expansion: Array, redshift: Array) -> list[Cause]:
+    """For rows where a(1+z) is not 1: the two are swapped, or one is stored as both.
+
+    Args:
+        expansion: Those rows' expansion factors.
+        redshift: Their redshifts.
+    """
+    a, z = expansion.astype(float), redshift.astype(float)
+    with np.errstate(all="ignore"):
+        if (np.abs(z * (1 + a) - 1) <= MISMATCH).all():
+            text = "The two agree once swapped: redshift is stored as expansion factor, and the reverse."
+            return [Cause("swapped", text)]
+        if (np.abs(a - z) <= MISMATCH * a).all():
+            return [Cause("equal", "The two are equal. Is one of them stored as both? a = 1/(1+z).")]
+    return []
+
+
+def why_outside_box(box: float, bad: Array, positions: Array) -> list[Cause]:
+    """A `diagnose` for a Limit on positions: they are not wrapped, or are in kpc where Mpc is declared.
+
+    Args:
+        box: The side of the box.
+        bad: The coordinates that lie outside it.
+        positions: All the coordinates of their block.
+    """
+    least, most = float(bad.min()), float(bad.max())
+    causes = []
+    # A per cent beyond either edge allows for positions that were not wrapped.
+    if least > -10 * box and most < 1010 * box and 2 * bad.size > positions.size:
+        text = "They fit a box 1,000 times as large: are they in kpc, while the box is in Mpc?"
+        causes.append(Cause("kpc", text, least=3, proven=most > 50 * box))
+    if least > -0.02 * box and most < 1.02 * box:
+        causes.append(Cause("unwrapped", "They are only just outside. Wrap them into the box."))
+    return causes
+
+
+def why_uninitialised(bad: Array) -> list[Cause]:
+    if bad.dtype.kind != "f" or not (np.abs(bad) < np.finfo(bad.dtype).tiny).all():
+        return []
+    text = "They are subnormal numbers, the mark of uninitialised memory. Was an array allocated and not filled?"
+    return [Cause("uninitialised", text, proven=bool(bad.any()))]
+
+
+def why_overflowed(bad: Array, values: Array) -> list[Cause]:
+    """Infinities in a narrow float, where any finite values come near the largest that it holds."""
+    if values.dtype.kind != "f" or values.dtype.itemsize > 4 or not np.isposinf(bad).all():
+        return []
+    largest, finite = float(np.finfo(values.dtype).max), values[np.isfinite(values)]
+    text = (
+        f"All are +inf, in a {values.dtype.name}, which holds no more than {largest:.2g}. "
+        "Did they overflow? If so, use a wider type or a larger unit."
+    )
+    return [Cause("overflow", text, proven=not len(finite) or float(finite.max()) > largest / 100)]
+
+
+def bytes_are_swapped(values: Array) -> bool:
+    """Whether many floats are wildly large or small as stored, and none is once its bytes are reversed."""
+    if values.dtype.kind != "f" or values.dtype.itemsize not in (4, 8):
+        return False
+
+    def are_ordinary(numbers: Array, largest: float) -> Array:
+        sizes = np.abs(numbers.astype(float))
+        return np.asarray((sizes == 0) | ((sizes > 1e-12) & (sizes < largest)))
+
+    # The start of a block is evidence enough, and a few values could fit by chance.
+    sample = values.ravel()[:1000]
+    with np.errstate(all="ignore"):
+        fits = are_ordinary(sample, 1e25).mean() < 0.75 and are_ordinary(sample.byteswap(), 1e50).all()
+        return bool(fits and len(np.unique(sample)) >= 8)
+
+
+def why_all_one_number(bad: Array, hint: str | None) -> list[Cause]:
+    """The plain fact, where no cause is sure. A message already says what a 0 or a NaN is."""
+    value = bad.flat[0]
+    if not value or (bad != value).any():
+        return []
+    shown = "+inf" if value == np.inf else f"{value:g}" if bad.dtype.kind == "f" else str(value)
+    return [Cause(f"all {shown}", f"All are {shown}. {hint or 'Is that a marker for missing data?'}", least=2)]

@@ -1,0 +1,199 @@
+"""A set's entry in the report, built from the reports on its files and the notes on them."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import takewhile
+from typing import Literal, NamedTuple
+
+from ..engine.check import run_without_plan
+from ..engine.plan import Plan
+from ..engine.run import NOT_READ, Run
+from ..engine.verdict import make_report
+from ..findings.faults import Fault, Obstacle
+from ..findings.phrases import counted, first_few, without_numbers
+from ..findings.plots import merge_plots
+from ..inputs import Checked
+from ..options import Options
+from ..parts.declaration import Parts
+from ..report import Report, SetReport
+from . import mismatches
+from .mismatches import Vote
+from .notes import Fact, Notes, PartNotes
+from .numbering import missing_parts, renamed_parts
+from .repeated_forests import AllForests
+
+_FOREST_RULES = ("set.duplicate-forest", "set.shared-id")
+_RULES = ("set.missing-part", "set.mismatch", *_FOREST_RULES)
+
+
+class File(NamedTuple):
+    """One entry of a report's files."""
+
+    name: str
+    report: Report
+    # The real paths of the files that it links to.
+    linked: set[str]
+    notes: Notes | None
+
+
+def set_report(checked: Mapping[str, Checked], options: Options) -> SetReport:
+    files = [File(name, each.report, each.linked, each.notes) for name, each in checked.items()]
+    run = run_without_plan(replace(options, immediate=False, merge_like_groups=False))
+    members = _without_contained(files)
+    alike = members
+    if not options.skip_validation:
+        run.collector.tried.update(_RULES)
+        alike = _check_types(run, members)
+        declared = next((each.notes.declared for each in alike if each.notes is not None), Parts())
+        faults = _check_numbers(run, members, alike, declared)
+        faults += _compare_headers(alike)
+        faults += _compare_forests(run, alike, declared)
+        # A part that is lost, foreign or copied may well upset the order too.
+        for fault in faults or renamed_parts(_parts_of(alike), declared.rising):
+            run.add(fault)
+        _note_what_is_left_out(run, members, alike)
+    entry = make_report(run, Plan(), _name_of([each.name for each in files]), stopped=False)
+    reports = [each.report for each in files]
+    return _with_files(SetReport(**dict(entry), files=reports), [each.report for each in alike])
+
+
+def _with_files(entry: SetReport, alike: Sequence[Report]) -> SetReport:
+    """Add what the set has from its files. `alike` are those of its type, with each forest in only one of them."""
+    typed = next((each for each in alike if each.type is not None), None)
+    entry.type = typed.type if typed else None
+    entry.title = f"{_format_of(typed)} set" if typed else "set"
+    contents = Counter({"files": len(entry.files)})
+    for each in alike:
+        contents.update(each.contents)
+    entry.contents = dict(contents)
+    entry.plots = merge_plots(plot for each in alike for plot in each.plots)
+    # A whole checks its own parts.
+    broken = {finding.rule for each in entry.files for finding in each.findings}
+    entry.passed = [rule for rule in entry.passed if rule not in broken]
+    if entry.scope != "none":
+        _pass_on_status(entry, "unchecked")
+        _pass_on_status(entry, "invalid")
+    return entry
+
+
+def _pass_on_status(entry: SetReport, status: Literal["unchecked", "invalid"]) -> None:
+    """A set is no better than its worst file."""
+    names = [each.file for each in entry.files if each.status == status]
+    if not names:
+        return
+    verb = "is" if len(names) == 1 else "are"
+    entry.caveats.insert(0, f"{counted(len(names), 'file')} {verb} {status}: {first_few(names)}")
+    if entry.status != "invalid":
+        entry.status = status
+
+
+def _without_contained(files: Sequence[File]) -> list[File]:
+    """A container stands for the files that it links to, which are not a second copy of them."""
+    contained = {path for each in files if each.notes and each.notes.is_container for path in each.linked}
+    if not contained:
+        return list(files)
+    return [each for each in files if _is_container(each) or os.path.realpath(each.name) not in contained]
+
+
+def _is_container(file: File) -> bool:
+    return file.notes is not None and file.notes.is_container
+
+
+def _is_whole(file: File) -> bool:
+    return file.notes is not None and file.notes.is_whole
+
+
+def _format_of(report: Report) -> str:
+    return re.sub(r" in [0-9,]+ parts$", "", report.title or str(report.type))
+
+
+def _check_types(run: Run, files: Sequence[File]) -> list[File]:
+    """The files of the usual type. One that has no type at all has its own finding."""
+    votes = [Vote(each.name, Fact("/", each.report.type)) for each in files if each.report.type is not None]
+    if not votes:
+        return []
+    found = mismatches.split_votes(votes, mismatches.same_value)
+    if found.odd:
+        run.add(mismatches.blame(found, "{part} is of the type {found}, but {other} is of the type {expected}"))
+    return [each for each in files if each.report.type == found.usual.fact.value]
+
+
+def _check_numbers(run: Run, files: Sequence[File], alike: Sequence[File], declared: Parts) -> list[Fault]:
+    # A file that is unreadable or foreign holds a place in the series only if it is named like the others.
+    kinds = {without_numbers(os.path.basename(each.name)) for each in alike or files}
+    names = [
+        each.name
+        for each in files
+        if without_numbers(os.path.basename(each.name)) in kinds and not (_is_whole(each) or _is_container(each))
+    ]
+    if not names:
+        return []
+    counts = Counter(part.count for _, part in _parts_of([each for each in alike if not _is_whole(each)]) if part.count)
+    # Where the headers disagree, that is the finding, and only a majority is believed.
+    count = next((each for each, votes in counts.items() if 2 * votes > counts.total()), None)
+    faults = missing_parts(names, declared.first, count, declared.count or "/")
+    if faults is None:
+        run.skip(["set.missing-part"], Obstacle("the files' names are not a series, and no header counts them"))
+    return faults or []
+
+
+def _parts_of(files: Sequence[File]) -> list[tuple[str, PartNotes]]:
+    """The notes on each part, by its name. A container has several."""
+    parts = []
+    for file in files:
+        for part in file.notes.parts if file.notes else ():
+            linked = os.path.normpath(os.path.join(os.path.dirname(file.name), part.linked_name))
+            parts.append((linked if part.linked_name else file.name, part))
+    return parts
+
+
+def _compare_headers(files: Sequence[File]) -> list[Fault]:
+    epochs = []
+    for file in files:
+        # One wrong node must not speak for its snapshot.
+        has_errors = any(each.severity == "error" for each in file.report.findings)
+        for name, part in _parts_of([file]):
+            table = part.stated_epochs or (None if has_errors else part.node_epochs)
+            if table is not None:
+                epochs.append(Vote(name, table))
+    faults = list(mismatches.differing_facts(_parts_of(files)))
+    blamed = {each.path for each in faults}
+    return faults + [each for each in mismatches.differing_epochs(epochs) if each.path not in blamed]
+
+
+def _compare_forests(run: Run, files: Sequence[File], declared: Parts) -> list[Fault]:
+    if not declared.unique_forest_ids:
+        run.skip(["set.shared-id"], Obstacle("this format does not number its forests through the set"))
+    return list(AllForests(_parts_of(files), run.options.examples).faults(declared.unique_forest_ids))
+
+
+def _note_what_is_left_out(run: Run, files: Sequence[File], alike: Sequence[File]) -> None:
+    compared = {each.name for each in alike if each.notes is not None}
+    if left_out := [each.name for each in files if each.name not in compared]:
+        run.skip(("set.mismatch", *_FOREST_RULES), Obstacle(f"{first_few(left_out)} could not be compared"))
+    if run.options.quick:
+        run.skip(_FOREST_RULES, NOT_READ)
+        return
+    noted = [each for each in alike if each.notes is not None]
+    if partly := [each.name for each in noted if each.report.blocked or each.report.status == "unchecked"]:
+        run.skip(_FOREST_RULES, Obstacle(f"errors may hide some forests of {first_few(partly)}"))
+    if not any(len(part.forests) for each in noted if each.notes for part in each.notes.parts):
+        run.skip(_FOREST_RULES, Obstacle("no forests were found to compare"))
+
+
+def _name_of(names: Sequence[str]) -> str:
+    """A pattern that fits them all: trees.10.hdf5 and trees.11.hdf5 give trees.*.hdf5."""
+    if len(names) == 1:
+        return names[0]
+    # Words and numbers are kept whole.
+    words = [re.findall(r"[0-9]+|[A-Za-z]+|.", name, re.DOTALL) for name in names]
+    start = _common_start(words)
+    end = _common_start([each[len(start) :][::-1] for each in words])[::-1]
+    return f"{''.join(start)}*{''.join(end)}"
+
+
+def _common_start(lists: Sequence[list[str]]) -> list[str]:
+    return [items[0] for items in takewhile(lambda items: len(set(items)) == 1, zip(*lists, strict=False))]

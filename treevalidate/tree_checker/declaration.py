@@ -1,0 +1,263 @@
+"""The words in which a format says what its datasets mean. Names are those of its models' fields."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Final, Literal
+
+from ..engine.file_type import NeedsValidator
+from ..layout.view import Layout
+from .universe import Universe
+
+SELF: Final = "self"
+"""As a link's `none`: a node with no such link names itself."""
+
+Marker = int | Literal["self"] | None
+Role = Literal["descendant", "progenitor", "host", "relative"]
+
+
+@dataclass(frozen=True)
+class ByRow:
+    """A link that is a row number, counted from 0.
+
+    Attributes:
+        field: The column.
+        none: The value that means "no link"; or `SELF`; or None if every node has one.
+        within: Whether rows count from the start of the node's "forest" or of the "file".
+    """
+
+    field: str
+    none: Marker = -1
+    within: Literal["forest", "file"] = "forest"
+
+
+@dataclass(frozen=True)
+class ById:
+    """A link that is the id of another node.
+
+    Attributes:
+        field: The column.
+        none: The value that means "no link"; or `SELF`; or None if every node has one.
+        snapshot: The column with the other node's snapshot, where the Tree has an `id_snapshot`.
+        copy: The same link stored again as a row. The id is the link, and the copy must agree.
+    """
+
+    field: str
+    none: Marker = -1
+    snapshot: str | None = None
+    copy: ByRow | None = None
+
+
+@dataclass(frozen=True)
+class Lists:
+    """Slices that share out the rows of another array, in a format of `EachGroup`.
+
+    Attributes:
+        starts: The column with each slice's first row.
+        counts: The column with its length.
+        empty_starts: Starts that mean "no rows", whatever the count.
+        empty_counts: Counts that mean the same, beside 0.
+    """
+
+    starts: str
+    counts: str
+    empty_starts: tuple[int, ...] = ()
+    empty_counts: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class RowLists:
+    """Any number of links for each node.
+
+    Attributes:
+        field: The array of links, each a row of the node's group.
+        lists: Each node's slice of that array.
+    """
+
+    field: str
+    lists: Lists
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A node's progenitors as a linked list.
+
+    Attributes:
+        first: The link from a node to its first progenitor.
+        next: The link from a progenitor to the next one with the same descendant.
+    """
+
+    first: ById | ByRow
+    next: ById | ByRow
+
+
+@dataclass(frozen=True)
+class ExpansionFactor:
+    """An epoch.
+
+    Attributes:
+        field: The column with each node's expansion factor.
+    """
+
+    field: str
+
+
+@dataclass(frozen=True)
+class Redshift:
+    """An epoch.
+
+    Attributes:
+        field: The column with each node's redshift.
+    """
+
+    field: str
+
+
+@dataclass(frozen=True)
+class Age:
+    """An epoch.
+
+    Attributes:
+        field: The column with the age of the universe at each node.
+    """
+
+    field: str
+
+
+@dataclass(frozen=True)
+class SnapshotNumber:
+    """An epoch: each node's snapshot.
+
+    Attributes:
+        field: The column, or the `Lists` that give each snapshot its nodes.
+        table: The path of a dataset with one redshift for each snapshot, from 0. Or a function that takes the
+            validator's layout and returns each snapshot's expansion factor by its number; in place of one that
+            cannot be used, it gives the broken rule and its path. A function's epochs outrank the numbers.
+        redshifts: A column that repeats the redshift of each node's snapshot.
+    """
+
+    field: str | Lists
+    table: str | Callable[[Layout], Mapping[int, float | tuple[str, str]]] | None = None
+    redshifts: str | None = None
+
+
+@dataclass(frozen=True)
+class Slices:
+    """Forests as an index of first rows and lengths.
+
+    Attributes:
+        starts: The path of each forest's first row.
+        counts: The path of its number of nodes.
+        ids: The path of its id.
+        weights: The path of its weight: how many such forests a unit of volume holds.
+        closed: The path of a flag. Where it is 0, links may lead from one forest to another.
+    """
+
+    starts: str
+    counts: str
+    ids: str | None = None
+    weights: str | None = None
+    closed: str | None = None
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Forests that follow one another.
+
+    Attributes:
+        counts: The path of each forest's number of nodes.
+        ids: The path of its id.
+    """
+
+    counts: str
+    ids: str | None = None
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Forests with no index, whose rows are together.
+
+    Attributes:
+        field: The column with the id of each node's forest.
+    """
+
+    field: str
+
+
+@dataclass(frozen=True)
+class EachGroup:
+    """One forest in each of many subgroups.
+
+    Attributes:
+        field: The `Matching` field that matches them.
+    """
+
+    field: str
+
+
+Link = ById | ByRow | RowLists
+Time = ExpansionFactor | Redshift | Age | SnapshotNumber
+Quantity = str | tuple[str, ...] | Callable[..., Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Tree(NeedsValidator):
+    """What a format's datasets mean. A *column* is a field of the nodes' group; a *path* starts at the validator's.
+
+    Attributes:
+        nodes: The path of the group that holds the columns, or several paths, of which the first present counts.
+            By default it is the validator's own group.
+        forests: Which rows belong to each forest. By default all are one.
+        id: The column of ids. Without one, links are by row.
+        id_snapshot: The column of snapshot numbers, where an id is unique only within its snapshot.
+        unique_in: Whether ids must be unique in their "forest" or in the "file".
+        descendant: The link to a node's descendant.
+        host: The link to the node that contains it.
+        progenitors: The links back from a node to its progenitors.
+        next_in_group: The chain from a host through its subhalos.
+        other_links: Further links, by what they lead to: a "descendant", "progenitor", "host" or any "relative".
+        epochs: The ways in which the file says when a node is. Those present must agree.
+        mass: The column of masses. For this and the next three, a function may stand in, which takes the validator
+            and the `Nodes` and returns values in known units.
+        position: The column of positions, or three columns for x, y and z.
+        velocity: The same for velocities.
+        radius: The column of a characteristic radius, or several, of which the first present counts.
+        box: The attribute with the side of the box, in the unit of the positions. Like all the paths here it is
+            made of the names of fields, as in "Header/BoxSize".
+        universe: A function that takes the validator's layout and returns the file's `Universe`.
+        subhalos: A second table of nodes in each group, whose `host` is a row of this one.
+        host_lists: In that second table: the slice of it that each host owns.
+        catalog_id: A column of ids that links must not use, though writers often do.
+        node: What the format calls a node.
+        forest: What it calls a forest.
+        total: What the report's first line calls the nodes: by default the plural of `node`, or "" for no count.
+        hints: The format's own advice, by rule id.
+    """
+
+    nodes: str | tuple[str, ...] = ""
+    forests: Slices | Counts | Runs | EachGroup | None = None
+    id: str | None = None
+    id_snapshot: str | None = None
+    unique_in: Literal["forest", "file"] = "forest"
+    descendant: Link | None = None
+    host: ById | ByRow | None = None
+    progenitors: Chain | RowLists | None = None
+    next_in_group: ById | ByRow | None = None
+    other_links: Mapping[Role, Sequence[ById | ByRow]] = field(default_factory=dict)
+    epochs: Sequence[Time] = ()
+    mass: Quantity | None = None
+    position: Quantity | None = None
+    velocity: Quantity | None = None
+    radius: Quantity | None = None
+    box: str | None = None
+    universe: Callable[[Layout], Universe] | None = None
+    subhalos: "Tree | None" = None
+    host_lists: Lists | None = None
+    catalog_id: str | None = None
+    node: str = "node"
+    forest: str = "forest"
+    total: str | None = None
+    hints: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def snapshot(self) -> SnapshotNumber | None:
+        return next((each for each in self.epochs if isinstance(each, SnapshotNumber)), None)

@@ -1,0 +1,187 @@
+"""A block of whole forests: some rows of one group, or many small groups end to end."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...engine.column import Column
+from ...engine.validator import Validator
+from ...findings.limits import Limit
+from ...hdf5.dataset import Dataset
+from ...kernels.arrays import Array, Int64Array, Mask, Rows, row_type
+from ..declaration import Lists, Tree
+from ..needs import listed_by
+from .slices import check_slices, slice_of_rows
+from .stack import Stack
+
+
+@dataclass
+class Forests:
+    """Forests that have nodes, in the order of their rows."""
+
+    # The row after each one's last, counted through the file.
+    stops: Int64Array
+    ids: Array | None = None
+    weights: Array | None = None
+    # Those that are only what a lost part has left of some forests.
+    incomplete: Mask | None = None
+
+    def between(self, first: int, last: int) -> "Forests":
+        ids = None if self.ids is None else self.ids[first:last]
+        weights = None if self.weights is None else self.weights[first:last]
+        incomplete = None if self.incomplete is None else self.incomplete[first:last]
+        return Forests(self.stops[first:last], ids, weights, incomplete)
+
+    def name_of(self, row: int) -> str | None:
+        """The id of a row's forest."""
+        return None if self.ids is None else str(self.ids[np.searchsorted(self.stops, row, "right")])
+
+
+class Block(ABC):
+    """Rows and forests are numbered from the start of the block."""
+
+    def __init__(self, check: Validator, tree: Tree, forests: Forests, start: int, anchor: str) -> None:
+        self.check, self.tree, self.forests = check, tree, forests
+        # The block's first row in the file.
+        self.start = start
+        # Any column that has one row for each node.
+        self.anchor = anchor
+        self.stops = forests.stops - start
+        self.sizes = np.diff(self.stops, prepend=0)
+        self.starts = self.stops - self.sizes
+        # Whether a link can lead only to a node of its own forest.
+        self.closed = True
+
+    def __len__(self) -> int:
+        return int(self.stops[-1])
+
+    @cached_property
+    def forest(self) -> Rows:
+        """Each node's forest."""
+        return np.repeat(np.arange(len(self.sizes), dtype=np.int32), self.sizes)
+
+    @cached_property
+    def first_row(self) -> Rows:
+        """The row at which each node's forest begins."""
+        return np.repeat(self.starts.astype(row_type(len(self))), self.sizes)
+
+    @cached_property
+    def forest_size(self) -> Rows:
+        """The number of nodes in each node's forest."""
+        return np.repeat(self.sizes.astype(row_type(len(self))), self.sizes)
+
+    @property
+    def place_in_forest(self) -> Rows:
+        """Each node's row, counted from the start of its forest."""
+        places: Rows = np.arange(len(self), dtype=row_type(len(self)))
+        places -= self.first_row
+        return places
+
+    @abstractmethod
+    def has(self, name: str) -> bool:
+        """Whether a column is there and usable."""
+
+    @abstractmethod
+    def column(self, name: str) -> Column:
+        """The block's rows of a column. Its limits are checked when it is first read."""
+
+    def locate(self, name: str, row: int) -> tuple[str, int]:
+        """The path and row at which the file has a row of a column."""
+        return self.column(name).locate(row)
+
+    def forget(self, name: str) -> None:  # noqa: B027 (a stack holds its columns anyway)
+        """Say that a column will probably not be needed again."""
+
+    def distrusted(self, name: str) -> Mapping[str | None, Mask]:
+        """The rows of a column that the format's own checks have faulted, by rule."""
+        return {}
+
+    def skip(self, rules: Iterable[str], reason: str, cause: str | None = None) -> None:
+        self.check.skip(listed_by(self.check, rules), reason, cause)
+
+
+@dataclass
+class NodeColumns:
+    """The usable columns of one group of nodes, as they travel to the workers."""
+
+    datasets: dict[str, Dataset]
+    # The limits that the blocks have undertaken to check, so that nothing reads these columns again.
+    limits: dict[str, tuple[Limit, ...]]
+    anchor: str
+
+    @property
+    def rows(self) -> int:
+        return self.datasets[self.anchor].rows
+
+
+class RowBlock(Block):
+    """Some whole forests that are consecutive rows of one group."""
+
+    def __init__(self, check: Validator, tree: Tree, table: NodeColumns, start: int, forests: Forests) -> None:
+        super().__init__(check, tree, forests, start, table.anchor)
+        self._table, self._rows = table, range(start, start + len(self))
+        self._unchecked = dict(table.limits)
+        self._columns: dict[str, Column] = {}
+
+    def has(self, name: str) -> bool:
+        return name in self._table.datasets
+
+    def column(self, name: str) -> Column:
+        if name not in self._columns:
+            limits = self._unchecked.pop(name, ())
+            self._columns[name] = self.check.read(self._table.datasets[name], self._rows, limits)
+        return self._columns[name]
+
+    def locate(self, name: str, row: int) -> tuple[str, int]:
+        return self._table.datasets[name].path, self.start + row
+
+    def forget(self, name: str) -> None:
+        # Only in a very large forest is the memory worth a second read.
+        if len(self) > 8 * self.check.block_rows:
+            self._columns.pop(name, None)
+
+    def check_remaining_limits(self) -> None:
+        """Keep the undertaking for the columns that no rule happened to ask for."""
+        step = self.check.block_rows
+        self._columns.clear()
+        for start in range(0, len(self), step):
+            for name, limits in self._unchecked.items():
+                if limits:
+                    with self.check.attempt(limit.rule for limit in limits):
+                        self.check.read(self._table.datasets[name], self._rows[start : start + step], limits)
+
+
+class StackBlock(Block):
+    """Each group is one forest."""
+
+    def __init__(self, tree: Tree, stack: Stack, anchor: str) -> None:
+        super().__init__(stack.check, tree, Forests(np.cumsum(stack[anchor].sizes)), 0, anchor)
+        self.stack = stack
+
+    def has(self, name: str) -> bool:
+        return name in self.stack
+
+    def column(self, name: str) -> Column:
+        return self.stack[name]
+
+    def distrusted(self, name: str) -> Mapping[str | None, Mask]:
+        return self.stack.distrusted.get(name, {})
+
+    def owners(
+        self, lists: Lists, target: Column, noun: str, needed_for: Iterable[str], used: Mask | None = None
+    ) -> tuple[Int64Array, Mask]:
+        """Check that slices share out the rows of `target`.
+
+        Returns each row's slice, or -1 in a group whose slices are broken; and which groups are sound.
+        """
+        starts, counts = self.stack[lists.starts], self.stack[lists.counts]
+        if used is None:
+            used = np.ones(len(starts), bool)
+        for column, markers in ((starts, lists.empty_starts), (counts, lists.empty_counts)):
+            for marker in markers:
+                used = used & (column.values != marker)
+        sound = check_slices(self.check, starts, counts, target.datasets, noun, used=used, blocks=needed_for)
+        return slice_of_rows(starts, counts, target, used & sound.take(starts.owners)), sound

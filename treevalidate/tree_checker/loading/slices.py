@@ -1,0 +1,215 @@
+"""Check the starts, counts and ids of an index against the array that it cuts up."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...engine.column import Column
+from ...engine.run import current_run
+from ...engine.validator import Validator
+from ...engine.value_checks import Describe, claim_limits
+from ...findings.faults import Cause, Fault
+from ...findings.fixes import CountFromZero, Fix
+from ...hdf5.dataset import Dataset
+from ...kernels.arrays import Int64Array, Mask
+from ...kernels.diagnoses.bad_ids import why_ids_repeat
+from ...kernels.diagnoses.bad_slices import right_starts, why_starts_are_wrong
+from ...kernels.ids import IdIndex
+from ...kernels.ranges import coverage, exact_sum, expand, outside, signed
+
+_COVERAGE = (
+    ("index.gap", "no", "A reader would drop them. Were rows added, or slices cut, without updating the index?"),
+    ("index.overlap", "more than one", "Does a count run into the next slice, or is a start wrong?"),
+)
+
+
+def check_slices(
+    check: Validator,
+    starts: Column,
+    counts: Column,
+    targets: Sequence[Dataset],
+    noun: str,
+    *,
+    used: Mask | None = None,
+    partition: bool = True,
+    blocks: Iterable[str] = (),
+    describe: Describe | None = None,
+    diagnose: Callable[[], list[Cause]] | None = None,
+    on_fault: Callable[[str], object] | None = None,
+) -> Mask:
+    """Check the slices of each group of a column against its target, and say which groups are sound.
+
+    Args:
+        check: The running validator.
+        starts: Each slice's first row.
+        counts: Its length. Empty slices are left out.
+        targets: For each group of the column, the dataset that is cut up.
+        noun: What a slice is, such as "forest".
+        used: The slices to check, if not all.
+        partition: Whether they must cover each row exactly once.
+        blocks: The rules that a fault keeps from being checked.
+        describe: Gives more columns for the example at a slice.
+        diagnose: Gives further diagnoses. It is called only on a fault.
+        on_fault: Called with each rule that is broken.
+    """
+    lengths = np.array([each.rows for each in targets], np.int64)
+    start, count, owners = signed(starts.values), signed(counts.values), starts.owners
+    used = count != 0 if used is None else used & (count != 0)
+    blocks = tuple(blocks)
+    length = lengths.take(owners)
+    bad = used & outside(start, count, length)
+    sound = np.ones(len(targets), bool)
+    sound[owners[bad]] = False
+
+    def why(groups: Mask) -> list[Cause]:
+        suspects = np.flatnonzero(used & groups.take(owners))
+        found = why_starts_are_wrong(start, count, owners, lengths, suspects, starts.locate, partition)
+        return found + (diagnose() if diagnose else [])
+
+    def mend(groups: Mask, causes: list[Cause]) -> Fix | None:
+        if not causes:
+            return None
+        if not partition:
+            return _counted_from_one(check, starts, counts, targets)
+        right, message = right_starts(causes[0], start, count, used, owners, lengths)
+        return None if right is None else starts.corrected(groups.take(owners) & (right != start), right, message)
+
+    def block(rule: str, group: int, also: Iterable[str] = ()) -> None:
+        check.skip((*blocks, *also), f"the slices of {starts.datasets[group].path} are broken ({rule})", rule)
+        if on_fault is not None:
+            on_fault(rule)
+
+    if bad.any():
+        causes = why(~sound)
+        starts_are_wrong = bool(causes) or outside(start, 1, length)[bad].any()
+        blamed, other = (starts, counts) if starts_are_wrong else (counts, starts)
+
+        def describe_slice(at: int) -> dict[str, Any]:
+            shown = describe(at) if describe else {}
+            return shown | other.at(at) | {"length": int(length[at])}
+
+        message = "{count} {NOUN reaches|NOUNs reach} outside ".replace("NOUN", noun) + targets[0].name
+        hint = f"Check {starts.name} and {counts.name}: was the array cut without updating them?"
+        fix = mend(~sound, causes)
+        check.flag_rows("index.range", blamed, bad, message, hint, describe=describe_slice, causes=causes, fix=fix)
+        block("index.range", int(owners[bad.argmax()]), ["index.gap", "index.overlap"] if partition else [])
+    if not partition:
+        return sound
+
+    # All groups at once, end to end. One that is out of range counts as a single whole slice.
+    offsets, total = np.cumsum(lengths) - lengths, int(lengths.sum())
+    judged = used & sound.take(owners)
+    firsts, sizes = start[judged] + offsets.take(owners[judged]), count[judged]
+    if not sound.all():
+        firsts, sizes = np.concatenate([firsts, offsets[~sound]]), np.concatenate([sizes, lengths[~sound]])
+    for (rule, how_many, hint), spans in zip(_COVERAGE, coverage(firsts, sizes, total), strict=True):
+        if not spans.rows:
+            continue
+        faulty = np.zeros(len(targets), bool)
+        faulty[np.searchsorted(offsets, spans.starts, "right") - 1] = True
+        sound &= ~faulty
+        rows = spans.first_rows(current_run().options.examples)
+        groups = (np.searchsorted(offsets, rows, "right") - 1).tolist()
+        examples = [
+            {"path": targets[at].path, "row": row - int(offsets[at])} for row, at in zip(rows, groups, strict=True)
+        ]
+        path = starts.datasets[groups[0]].path
+        # Starts that are wrong throughout leave rows out and use others twice. That is one finding.
+        causes = [replace(each, explains=(("index.gap", path), ("index.overlap", path))) for each in why(faulty)]
+        message = f"{{count}} {{row|rows}} of {targets[0].name} {{is|are}} in {how_many} {noun}"
+        block(rule, groups[0])
+        fix = mend(faulty, causes)
+        current_run().add(Fault(rule, path, message, hint, rows=spans.rows, examples=examples, causes=causes, fix=fix))
+    return sound
+
+
+def _counted_from_one(check: Validator, starts: Column, counts: Column, targets: Sequence[Dataset]) -> Fix | None:
+    """For slices that may leave rows out: all of them together must reach from row 1 to just past the end."""
+    if len(targets) > 1:
+        return None
+    least, most = targets[0].rows + 1, 0
+    for rows in check.blocks(starts.datasets[0]):
+        start, count = (signed(check.read(each.datasets[0], rows).values) for each in (starts, counts))
+        used = (start != -1) & (count != 0)
+        if outside(start - 1, count, targets[0].rows)[used].any():
+            return None
+        least, most = start[used].min(initial=least), (start + count)[used].max(initial=most)
+    if (least, most) != (1, targets[0].rows + 1):
+        return None
+    return Fix("counted from 0, not from 1", (CountFromZero(starts.datasets[0].path, int(most)),))
+
+
+def slice_of_rows(starts: Column, counts: Column, target: Column, used: Mask) -> Int64Array:
+    """For each row of a column, the slice that holds it, or -1.
+
+    Args:
+        starts: Each slice's first row.
+        counts: Its length.
+        target: The column that is cut up.
+        used: The slices to count, which have passed `check_slices`.
+    """
+    firsts = signed(starts.values) + target.offsets.take(starts.owners)
+    slices, rows = expand(firsts, np.where(used, signed(counts.values), 0))
+    holders = np.full(len(target), -1)
+    holders[rows] = slices
+    return holders
+
+
+def check_sum(check: Validator, counts: Dataset, target: Dataset) -> str | None:
+    """Check that some counts share out the rows of another dataset.
+
+    Args:
+        check: The running validator.
+        counts: The counts.
+        target: The dataset.
+
+    Returns:
+        The rule that they break, if any.
+    """
+    total, negative = 0, False
+    blocks, limits = check.blocks(counts), claim_limits(counts)
+    for rows in blocks:
+        column = check.read(counts, rows, limits)
+        bad = column.values < 0
+        check.flag_rows("value.range", column, bad, f"{{count}} {{row|rows}} of {counts.name} {{is|are}} negative")
+        total += exact_sum(column.values)
+        negative |= bool(bad.any())
+    if negative and check.reports("value.range"):
+        return "value.range"
+    if total != target.rows:
+        message = f"{counts.name} adds up to {{total}}, but {target.name} has {{rows}} rows"
+        hint = "Were rows cut or added without updating the counts?"
+        check.flag("index.count", counts.path, message, hint, total=total, rows=target.rows)
+        return "index.count"
+    return "value.range" if negative else None
+
+
+def check_unique(
+    check: Validator, rule: str, ids: Column, noun: str, hint: str | None = None, *, causes: Sequence[Cause] = ()
+) -> bool:
+    """Report the rows after the first of each id. True if there are none.
+
+    Args:
+        check: The running validator.
+        rule: The rule to report them under.
+        ids: The ids.
+        noun: What a row is, such as "halo".
+        hint: What to do.
+        causes: Diagnoses, beside those of rounding and overflow.
+    """
+    index = IdIndex(ids.values)
+    if not len(index.repeats):
+        return True
+    bad = index.repeat_mask()
+    check.flag_rows(
+        rule,
+        ids,
+        bad,
+        "{count} {NOUN has|NOUNs have} the id of an earlier one".replace("NOUN", noun),
+        hint,
+        describe=lambda at: {"firstRow": ids.start + int(index.find(ids.values[at : at + 1])[0])},
+        causes=[*causes, *why_ids_repeat(ids.values[bad], ids.values)],
+    )
+    return False

@@ -1,0 +1,257 @@
+"""Choose the one theory that accounts for each faulty column of links."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from ...engine.collector import FindingKey, Tally, place_of
+from ...engine.run import current_run
+from ...engine.validator import Validator
+from ..declaration import SELF, ById, Tree
+from ..needs import MISSING, NEED_TARGETS, LinkColumn
+from .soundness import LEAST_LINKS, family_of, main_role_of, repeats_of
+from .theories import AS_DECLARED, Theory
+from .trials import Crossings, Pieces, TrialResult, add_up, find_crossings, try_piece, unreported
+
+CROSSING = "tree.crosses-forest"
+# Links that are stored twice break these if either is wrong.
+DISAGREEMENTS = ("tree.chain", "tree.inconsistent", "tree.asymmetric")
+_LINK_RULES = {CROSSING, *DISAGREEMENTS, *MISSING.values(), *(rule for each in NEED_TARGETS.values() for rule in each)}
+# The findings on each column, and the theory that holds for each column that has one.
+ColumnFindings = Mapping[LinkColumn, dict[FindingKey, Tally]]
+Chosen = dict[LinkColumn, "Choice"]
+
+
+@dataclass
+class Choice:
+    """A theory for a column, and what is left to be wrong under it."""
+
+    theory: Theory
+    outcome: TrialResult
+    crossings: Crossings | None
+
+    @property
+    def faults(self) -> int:
+        return self.outcome.missing + self.outcome.unsound
+
+    @property
+    def sound_links(self) -> int:
+        return self.outcome.linked - self.outcome.unsound
+
+    @property
+    def is_clean(self) -> bool:
+        return not self.faults
+
+    @property
+    def crosses(self) -> bool:
+        """Whether any link leads to another forest."""
+        return self.crossings is not None and len(self.crossings.rows) > 0
+
+
+def best_choices(column: LinkColumn, tried: Sequence[Choice], mains: Sequence[Choice]) -> list[Choice]:
+    """Those that account best for a column. There are several if they would give it different values."""
+    sensible = [each for each in tried if _is_borne_out(column, each, mains)]
+    clean = [each for each in sensible if each.is_clean]
+    mending_some = [each for each in sensible if each.theory != AS_DECLARED]
+    by_values: dict[int, Choice] = {}
+    for each in clean or mending_some or sensible:
+        by_values.setdefault(each.outcome.checksum, each)
+    return list(by_values.values())
+
+
+def counts_like(theory: Theory, mains: Iterable[Choice]) -> bool:
+    """Whether it reads links as rows, and some main column was written in the same way."""
+    if theory.rows_of is None or theory.partly:
+        return False
+    return any((each.theory.rows_of, each.theory.base) == (theory.rows_of, theory.base) for each in mains)
+
+
+def _is_borne_out(column: LinkColumn, choice: Choice, mains: Sequence[Choice]) -> bool:
+    theory, outcome = choice.theory, choice.outcome
+    if theory.marker is not None and not _is_marker_borne_out(column, choice):
+        return False
+    if not choice.is_clean:
+        # Only markers are mended beside other faults, and only if those are too few to have a common cause.
+        marker_may_be_a_row = theory.marker in (0, SELF) and not isinstance(column.link, ById)
+        return not theory.rereads and not marker_may_be_a_row and choice.faults <= 1 + choice.sound_links // 4
+    if theory.rows_of is not None:
+        if isinstance(column.link, ById) and column.role != "host" and not outcome.varied:
+            # A column of zeros would have every node merge into a root in the first row.
+            return not column.is_main and counts_like(theory, mains)
+        if outcome.judged < LEAST_LINKS:
+            # Nothing can judge these links, so they need a main column that was written in the same way.
+            return counts_like(theory, mains)
+    return outcome.changed > 0
+
+
+def _is_marker_borne_out(column: LinkColumn, choice: Choice) -> bool:
+    marker, outcome = choice.theory.marker, choice.outcome
+    if not outcome.marked:
+        return False
+    if marker == SELF and outcome.marked == outcome.marked_with_zero:
+        # Row 0 names itself if the marker is 0, too, and then other zeros may be markers as well.
+        return False
+    if marker == 0 and outcome.marked_forests < 2 and outcome.rightly_marked:
+        # It may be the id of a node that was lost.
+        return False
+    # A column that was never filled looks like markers, and has no sound link.
+    return not (marker in (0, SELF) and column.is_main and not choice.sound_links)
+
+
+def findings_on(is_column: Callable[[str], bool]) -> dict[FindingKey, Tally]:
+    """The findings on the links of a column, by a test of its path. The first in the file comes first."""
+    tallies = current_run().collector.tallies.items()
+    found = [(key, tally) for key, tally in tallies if key[0] in _LINK_RULES and is_column(tally.first.path)]
+    return dict(sorted(found, key=lambda each: (place_of(each[1].first.examples[0]), each[0])))
+
+
+@dataclass
+class Chooser:
+    """Chooses a theory for each faulty column."""
+
+    check: Validator
+    tree: Tree
+    found: ColumnFindings
+    pieces: Pieces
+
+    def run(self) -> Chosen:
+        """The main links go first, since the others are judged by them."""
+        mains = [each for each in self.found if each.is_main]
+        others = [each for each in self.found if not each.is_main]
+        as_declared = dict.fromkeys(mains, AS_DECLARED)
+        # Most faults fit no theory even in their own block, and then nothing more is read.
+        suggested = {each: self._suggested(each, as_declared) for each in self.found}
+        chosen = self._choose_for(self._worth_reading(mains, suggested), {})
+        if any(each.theory != AS_DECLARED for each in chosen.values()):
+            suggested |= {each: self._suggested(each, _theories(chosen)) for each in others}
+        others = [each for each in others if self._has_its_main(each, _theories(chosen))]
+        return chosen | self._choose_for(self._worth_reading(others, suggested), chosen)
+
+    @property
+    def _has_crossings(self) -> bool:
+        return any(rule == CROSSING for each in self.found.values() for rule, _, _ in each)
+
+    def _has_its_main(self, column: LinkColumn, mains: Mapping[LinkColumn, Theory]) -> bool:
+        return main_role_of(self.tree, column) in (None, *(each.role for each in mains))
+
+    def _suggested(self, column: LinkColumn, mains: Mapping[LinkColumn, Theory]) -> list[Theory]:
+        """The theories that would change something in the first faulty block, and that it does not refute."""
+        if not self._has_its_main(column, mains):
+            return []
+        own_findings = self.found[column]
+        findings = own_findings or next(each for each in self.found.values() if each)
+        piece = self.pieces.piece_of(next(iter(findings.values())).first.examples[0])
+        outcomes = try_piece(self.pieces.load, self.pieces.may_cross, mains, {column: None}, False, piece)
+        by_theory = outcomes.get(column.link.field, {})
+        usual = by_theory.get(AS_DECLARED)
+        if usual is not None and not (own_findings or usual.missing or usual.unsound):
+            return []
+        useful = [theory for theory in by_theory if _is_useful(theory, by_theory)]
+        if not useful or usual is None:
+            return useful
+        # The column may yet be right, or at least the best that can be had.
+        crosses = any(rule == CROSSING for rule, _, _ in own_findings)
+        names_only_nodes = not usual.missing and not usual.far
+        return [AS_DECLARED, *useful] if crosses or names_only_nodes else useful
+
+    def _worth_reading(
+        self, columns: Sequence[LinkColumn], suggested: Mapping[LinkColumn, list[Theory]]
+    ) -> dict[LinkColumn, list[Theory]]:
+        """The columns that have a theory, those that can confirm one, and all if forests may have to be merged."""
+        families = {family_of(self.tree, each) for each in suggested if suggested[each]} - {None}
+        return {
+            each: suggested[each]
+            for each in columns
+            if suggested[each] or family_of(self.tree, each) in families or self._has_crossings
+        }
+
+    def _choose_for(self, suggested: Mapping[LinkColumn, list[Theory]], mains: Chosen) -> Chosen:
+        of_the_whole = {
+            column: [each for each in theories if not each.partly] or [AS_DECLARED]
+            for column, theories in suggested.items()
+        }
+        chosen = self._try_on_file(of_the_whole, mains)
+        # That only some forests are wrong is the last resort, and it is weighed against all the other theories.
+        left = [column for column in suggested if column not in chosen or not chosen[column].is_clean]
+        of_a_part = {
+            column: [AS_DECLARED, *(each for each in suggested[column] if each != AS_DECLARED)]
+            for column in left
+            if any(each.partly for each in suggested[column])
+        }
+        in_part = self._try_on_file(of_a_part, mains)
+        return chosen | {column: each for column, each in in_part.items() if each.theory.partly}
+
+    def _try_on_file(self, theories: Mapping[LinkColumn, list[Theory]], mains: Chosen) -> Chosen:
+        if not theories:
+            return {}
+        pieces = self.pieces
+        trial = partial(try_piece, pieces.load, pieces.may_cross, _theories(mains), theories, True)
+        results = self.check.map(trial, pieces.pieces, reads=pieces.reads)
+        if len(results) < len(pieces.pieces):
+            return {}
+        totals = add_up(results)
+        choices = {column: self._choose(column, totals.get(column.link.field, {}), mains) for column in theories}
+        return {column: each for column, each in choices.items() if each is not None}
+
+    def _choose(self, column: LinkColumn, outcomes: dict[Theory, TrialResult], mains: Chosen) -> Choice | None:
+        tried = []
+        for theory, outcome in outcomes.items():
+            tried.append(self._with_far_links(column, theory, outcome, mains))
+            if theory == AS_DECLARED and tried[-1].is_clean:
+                return tried[-1]
+        best = best_choices(column, tried, list(mains.values()))
+        if len(best) > 1 or any(self._needs_confirming(column, each, tried) for each in best):
+            best = [each for each in best if self._is_confirmed(column, each, mains)]
+        return best[0] if len(best) == 1 else None
+
+    def _with_far_links(self, column: LinkColumn, theory: Theory, outcome: TrialResult, mains: Chosen) -> Choice:
+        """Look through the file for the nodes that were not in their link's forest."""
+        far = sum(len(each.rows) for each in outcome.far)
+        # If most links lead to another forest, the rows are not grouped by forest.
+        is_ungrouped = column.is_main and far > outcome.linked
+        # A chain or a copy leaves its forest only if the main link does.
+        repeated = main_role_of(self.tree, column)
+        must_stay = any(main.role == repeated and not choice.crosses for main, choice in mains.items())
+        if not far or is_ungrouped or must_stay or not (self._has_crossings or theory.rereads):
+            outcome.missing += far
+            return Choice(theory, outcome, None)
+        with unreported():
+            crossings = find_crossings(outcome.far, column, theory, self.pieces.loaded_blocks())
+        outcome.missing += crossings.missing
+        outcome.unsound += crossings.mistimed
+        outcome.changed += int(crossings.changed.sum())
+        return Choice(theory, outcome, crossings)
+
+    def _needs_confirming(self, column: LinkColumn, choice: Choice, tried: Sequence[Choice]) -> bool:
+        """In depth-first order, the row before a descendant is often later too. So time alone is weak evidence."""
+        if choice.theory.rows_of is None or not column.is_timed:
+            return False
+        unshifted = [each for each in tried if not each.theory.rereads]
+        is_nearly_right = any(each.faults < min(LEAST_LINKS, each.sound_links) for each in unshifted)
+        return is_nearly_right or bool(repeats_of(self.tree, column, self.found))
+
+    def _is_confirmed(self, column: LinkColumn, choice: Choice, mains: Chosen) -> bool:
+        """A main column needs its chains and copies to agree, and any other a main column that was written alike."""
+        if not column.is_main:
+            return counts_like(choice.theory, mains.values())
+        repeats = repeats_of(self.tree, column, self.found)
+        suggested = {each: self._suggested(each, {column: choice.theory}) for each in repeats}
+        chosen = self._choose_for(suggested, {column: choice})
+        return bool(repeats) and all(each in chosen and chosen[each].is_clean for each in repeats)
+
+
+def _theories(chosen: Chosen) -> dict[LinkColumn, Theory]:
+    return {column: each.theory for column, each in chosen.items()}
+
+
+def _is_useful(theory: Theory, outcomes: Mapping[Theory, TrialResult]) -> bool:
+    """Whether it does something in a block that no plainer theory does."""
+    outcome = outcomes[theory]
+    if theory.marker is not None and not outcome.marked:
+        return False
+    if not theory.rereads:
+        return outcome.changed > 0
+    if outcome.far:
+        return True
+    marker_alone = outcomes.get(Theory(theory.marker))
+    return outcome.changed > 0 and (marker_alone is None or marker_alone.checksum != outcome.checksum)

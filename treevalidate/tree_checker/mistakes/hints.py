@@ -1,0 +1,234 @@
+"""Look for the one mistake behind a column's faulty links. The evidence is the forests that have any."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...findings.faults import Cause
+from ...kernels.arrays import Array, Mask, Rows, mask_of
+from ...kernels.diagnoses.bad_ids import why_ids_changed
+from ...kernels.diagnoses.bad_links import NoLink, RowCounting, as_row_numbers, why_all_one_value, why_markers
+from ...kernels.diagnoses.bad_values import why_time_runs_backwards
+from ...kernels.ids import IdIndex
+from ...kernels.loops import links_on_loops, on_loops
+from ...kernels.ranges import signed
+from ..declaration import SELF, ById, ByRow, Role, RowLists
+from ..loading.block import StackBlock
+from ..loading.loaded_block import LoadedBlock
+from ..loading.resolve import Resolved
+from ..needs import MISSING, NEED_TARGETS
+
+# The findings, on any path, that follow when a whole column of links is wrong.
+_BUILT_ON_LINKS = tuple(
+    (rule, "") for rule in ("tree.asymmetric", "tree.chain", "tree.inconsistent", "tree.contribution")
+)
+
+
+class FaultyLinks:
+    """The links of the forests in which some are `wrong`."""
+
+    def __init__(self, loaded: LoadedBlock, links: Resolved, wrong: Mask) -> None:
+        self.loaded, self.links, self.wrong = loaded, links, wrong
+        self.block, self.link, self.role = loaded.block, links.declared.link, links.declared.role
+        self.values = links.column.values
+        # Set by `mistake`: whether it makes all the suspects wrong, even those that look right.
+        self.all_wrong = False
+
+    @cached_property
+    def mask(self) -> Mask:
+        forest = self.links.forest
+        return mask_of(forest[self.wrong], len(self.block.stops)).take(forest)
+
+    @property
+    def no_link(self) -> NoLink | None:
+        marker = None if isinstance(self.link, RowLists) else self.link.none
+        if marker is None:
+            return None
+        if marker == SELF:
+            return NoLink(None, "hosts itself" if self.role == "host" else "none")
+        return NoLink(int(marker), "none" if self.role == "relative" else f"no {self.role}")
+
+    def mistake(self) -> list[Cause]:
+        """What explains all the wrong links, if anything does."""
+        for diagnose in (self._swapped, self._marker, self._changed_type, self._row_numbers, self._catalog_ids):
+            causes = diagnose()
+            if causes:
+                return causes
+        return []
+
+    def facts_of_missing(self) -> list[Cause]:
+        """What the links that name no node have in common."""
+        return why_all_one_value(self.values[self.wrong], self.no_link) + self._one_epoch()
+
+    def facts_of_mistimed(self, dated: Rows) -> list[Cause]:
+        """The same for links that are out of order. `dated` are the targets of those that could be judged."""
+        links, epochs, causes = self.links, self.loaded.epochs, []
+        if self.role != "descendant":
+            return []
+        if np.array_equal(self.wrong, self.mask & (dated >= 0)):
+            targets = np.where(self.wrong, dated, -1)
+            causes += self._against_numbers(targets)
+            causes += map(self._explaining_epochs, why_time_runs_backwards(epochs.all, targets, links.sources))
+        if links.sources is None:
+            looping = on_loops(links.targets)
+        else:
+            looping = links_on_loops(links.sources, links.targets, len(self.block))
+        text = "{This link closes|Some of these links close} a loop, which a reader would follow for ever."
+        causes.append(Cause("loop", text, proven=bool(looping[self.wrong].any())))
+        return causes
+
+    def _explaining_epochs(self, cause: Cause) -> Cause:
+        """Redshifts that stand for expansion factors are also 0 at the roots, and above 10 at the leaves."""
+        if cause.name != "redshifts":
+            return cause
+        path = self.loaded.epochs.columns["expansion factor"].datasets[0].path
+        return replace(cause, explains=(("value.range", path), ("value.implausible", path)))
+
+    def _against_numbers(self, targets: Rows) -> list[Cause]:
+        epochs = self.loaded.epochs
+        numbers = epochs.of_kind("snapshot")
+        if epochs.table is None or numbers is None or len(epochs.all) > 1 or self.links.sources is not None:
+            return []
+        if not (numbers.take(targets) > numbers)[self.wrong].all():
+            return []
+        text = (
+            "Every link runs forwards by number and backwards by epoch. "
+            "Is redshift stored as the scale factor, or the reverse?"
+        )
+        # A redshift is 0 in the last snapshot, and may be above 10 in the first.
+        paths = [path for rule, path in epochs.table.spoilt.values() if rule == "value.range"]
+        explained = tuple((rule, path) for path in paths for rule in ("value.range", "value.implausible"))
+        return [Cause("against numbers", text, least=3, explains=explained)]
+
+    def _one_epoch(self) -> list[Cause]:
+        epochs, sources = self.loaded.epochs, self.links.sources
+        if not epochs.all:
+            return []
+        epoch = epochs.all[0]
+        values = epoch.values[self.wrong if sources is None else sources[self.wrong]]
+        if (values != values[0]).any():
+            return []
+        text = self.loaded.words(
+            f"All these <node>s are at {epoch.kind} {values[0]:.6g}. Were <node>s of one epoch lost?"
+        )
+        return [Cause(f"all at {values[0]}", text, least=5)]
+
+    def _marker(self) -> list[Cause]:
+        block, link = self.block, self.link
+        if isinstance(link, RowLists) or self.no_link is None:
+            return []
+        if isinstance(link, ById):
+            own = self.loaded.resolver.ids
+        else:
+            origin = block.starts.take(block.forest) if link.within == "forest" else -block.start
+            own = np.arange(len(block)) - origin
+        stored = self.links.column.datasets[0].dtype
+        return why_markers(self.values, own, self.wrong, stored, self.no_link, block.stops)
+
+    def _changed_type(self) -> list[Cause]:
+        if not isinstance(self.link, ById):
+            return []
+        causes = why_ids_changed(self.values[self.wrong], self.values, self.loaded.resolver.ids)
+        # Among dense ids, a rounded link may name a neighbour of the right node.
+        self.all_wrong = bool(causes)
+        return [replace(each, explains=_BUILT_ON_LINKS) for each in causes]
+
+    def _row_numbers(self) -> list[Cause]:
+        """Rows in place of ids, or rows that are counted in another way."""
+        link, links = self.link, self.links
+        into = self.loaded.at_other_end(self.role).block
+        if int(self.values[self.wrong.argmax()]) > into.start + len(into):
+            return []
+        named = self.mask & (self.values != -1 if links.sources is None else links.linked)
+        starts, stops = into.starts.take(links.forest), into.stops.take(links.forest)
+        causes = []
+        for reading in as_row_numbers(self.values, named, starts, stops, into.start):
+            cause = self._cause_of(reading)
+            if cause is not None and np.count_nonzero(reading.rows >= 0) > 2 and self._would_fit(reading):
+                causes.append(cause)
+        self.all_wrong = bool(causes)
+        explained = _BUILT_ON_LINKS if isinstance(link, ById) else self._other_findings()
+        return [replace(each, explains=explained) for each in causes]
+
+    def _cause_of(self, reading: RowCounting) -> Cause | None:
+        link = self.link
+        if isinstance(link, ById):
+            return reading.cause("Write that row's id.")
+        in_file = isinstance(link, ByRow) and link.within == "file"
+        if reading.in_file == in_file:
+            text = "Every link is in order if it is one too high: rows count from 0."
+            return Cause("from 1", text) if reading.base == 1 else None
+        if isinstance(self.block, StackBlock):
+            return None
+        place = "the file" if in_file else f"its own {self.loaded.tree.forest}"
+        return reading.cause(f"Count from 0, from the start of {place}.")
+
+    def _would_fit(self, reading: RowCounting) -> bool:
+        link, rows, epochs = self.link, reading.rows, self.loaded.epochs
+        if isinstance(link, ById) and link.snapshot:
+            named = self.block.column(link.snapshot).values
+            return bool((self.block.column(str(self.loaded.tree.id_snapshot)).values[rows] == named)[rows >= 0].all())
+        if isinstance(link, RowLists):
+            return bool((rows[self.mask & self.links.linked] >= 0).all()) and self._in_order(self.role, rows)
+        if link.none == SELF and self.role != "host":
+            rows = np.where(rows == np.arange(len(rows)), -1, rows)
+        return bool(epochs.all) and self.links.declared.is_timed and self._in_order(self.role, rows)
+
+    def _in_order(self, role: Role, rows: Rows) -> bool:
+        epochs, other = self.loaded.epochs, self.loaded.at_other_end(role).epochs
+        return bool(epochs.all) and not epochs.mistimed(role, self.links.sources, rows, other).any()
+
+    def _catalog_ids(self) -> list[Cause]:
+        """Whether each link is the catalog's id of some node that is late or early enough."""
+        name, block, sources = self.loaded.tree.catalog_id, self.block, self.links.sources
+        snapshots = self.loaded.epochs.of_kind("snapshot")
+        if name is None or not block.has(name) or snapshots is None or sources is None:
+            return []
+        catalog, named = block.column(name), self.mask & self.links.linked
+        # Such ids repeat from snapshot to snapshot. The index finds the first of each, so the best comes first.
+        order = np.argsort(signed(snapshots), kind="stable")
+        if self.role == "descendant":
+            order = order[::-1]
+        found = IdIndex(catalog.values[order], block.forest[order]).find(self.values, self.links.forest)
+        rows = np.where(named & (found >= 0), order.take(found), -1)
+        if (found[named] < 0).any() or np.count_nonzero(named) < 3 or not self._in_order(self.role, rows):
+            return []
+        # Taken for rows, they lead to some node or other by chance. In truth they name none.
+        self.links.missing |= named
+        self.all_wrong = True
+        text = self.loaded.words(
+            f"Every link there is a value of {catalog.name}. Write the <node>'s row in its <forest>."
+        )
+        return [Cause("catalog ids", text, least=3, explains=self._other_findings())]
+
+    def _other_findings(self) -> tuple[tuple[str, str], ...]:
+        """What else the same column may break by chance, once all its links are wrong."""
+        path = self.links.column.datasets[0].path
+        on_column = [(rule, path) for rule in NEED_TARGETS[self.role]]
+        return (*on_column, *_BUILT_ON_LINKS)
+
+    def _swapped(self) -> list[Cause]:
+        """Whether the descendants would be sound as hosts, and the hosts as descendants."""
+        descendants, hosts = self.loaded.main("descendant"), self.loaded.main("host")
+        if self.links is not descendants or hosts is None or self.loaded.hosts is not self.loaded:
+            return []
+        own, other = descendants.declared.link, hosts.declared.link
+        if isinstance(own, RowLists) or isinstance(other, RowLists) or type(own) is not type(other):
+            return []
+        if (self.mask & descendants.missing).any() or not self._in_order("host", self._own(descendants.targets)):
+            return []
+        are_roots = hosts.column.values == own.none if own.none != SELF else ~hosts.linked
+        is_sound = (hosts.targets >= 0) | are_roots
+        if not is_sound[self.mask].all() or not self._in_order("descendant", self._own(hosts.targets)):
+            return []
+        path = hosts.column.datasets[0].path
+        rules = (MISSING["host"], *NEED_TARGETS["host"], "tree.subhalo-flag")
+        text = f"{descendants.column.name} and {hosts.column.name} are swapped: each is sound as the other."
+        has_links = bool((self._own(hosts.targets) >= 0).any())
+        self.all_wrong = True
+        hosts.broken |= self.mask
+        return [Cause("swapped", text, least=3, proven=has_links, explains=tuple((rule, path) for rule in rules))]
+
+    def _own(self, targets: Rows) -> Array:
+        return np.where(self.mask, targets, -1)

@@ -1,0 +1,246 @@
+"""A resolved block, as a rule on nodes sees it."""
+
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ..engine.column import Column
+from ..kernels.arrays import Array, Mask, Rows, mask_of
+from .declaration import Role, Slices
+from .loading.loaded_block import LoadedBlock
+from .needs import columns_of
+from .universe import Universe
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _read_only(method: Method) -> Method:
+    """One rule that changed an array would mislead the next."""
+
+    @wraps(method)
+    def guarded(*arguments: Any, **named: Any) -> Any:
+        array = method(*arguments, **named)
+        if array is not None:
+            array = np.asarray(array).view()
+            array.flags.writeable = False
+        return array
+
+    return cast("Method", guarded)
+
+
+class Nodes:
+    """Some whole forests. Every array has one entry for each node, and is shared between rules, so it is read-only.
+
+    A link is a row of this block, or -1 where a node has none or its link is broken. What the file does not give,
+    or gives in an unknown unit, is None. Values that break a rule, such as NaN, are passed on as they are.
+
+    Attributes:
+        universe: The file's cosmology, box and units.
+    """
+
+    def __init__(self, loaded: LoadedBlock, universe: Universe) -> None:
+        self.loaded, self._block = loaded, loaded.block
+        self.universe = universe
+
+    def __len__(self) -> int:
+        return len(self._block)
+
+    @property
+    @_read_only
+    def forest(self) -> Rows:
+        """Each node's forest, numbered from 0 in this block. A forest's rows are together."""
+        return self._block.forest
+
+    @cached_property
+    @_read_only
+    def first_row(self) -> Rows:
+        """The row at which each node's forest begins."""
+        return np.repeat(self._block.starts, self._block.sizes)
+
+    @cached_property
+    @_read_only
+    def forest_id(self) -> Array | None:
+        """The id of each node's forest."""
+        ids = self._block.forests.ids
+        return None if ids is None else np.repeat(ids, self._block.sizes)
+
+    @cached_property
+    @_read_only
+    def descendant(self) -> Rows:
+        """The row of each node's descendant. Of several, it is the first that the file lists."""
+        return self._main("descendant")
+
+    @cached_property
+    @_read_only
+    def host(self) -> Rows:
+        """The row of each subhalo's host. It is -1 where the hosts are in another table."""
+        return self._main("host") if self.loaded.hosts is self.loaded else np.full(len(self), -1)
+
+    @cached_property
+    @_read_only
+    def is_subhalo(self) -> Mask:
+        """The nodes that have a host, even if the link to it is broken."""
+        if self.loaded.hosts is not self.loaded:
+            return np.ones(len(self), bool)
+        hosts = self.loaded.main("host")
+        return np.zeros(len(self), bool) if hosts is None else hosts.linked
+
+    @cached_property
+    @_read_only
+    def sound(self) -> Mask:
+        """The nodes whose id, epoch and own links break no rule."""
+        sound = self.loaded.epochs.dated()
+        sound[self.loaded.repeated] = False
+        for links in self.loaded.links.values():
+            sound &= ~links.doubtful_nodes()
+        return sound
+
+    @cached_property
+    @_read_only
+    def in_sound_forest(self) -> Mask:
+        """The nodes of the forests in which every node is `sound`."""
+        if self.sound.all():
+            return self.sound
+        return ~mask_of(self.forest[~self.sound], len(self._block.stops)).take(self.forest)
+
+    @property
+    @_read_only
+    def expansion_factor(self) -> Array | None:
+        """From whichever epoch the file gives, with NaN where that is unusable."""
+        return self.loaded.epochs.expansion_factor
+
+    @property
+    @_read_only
+    def snapshot(self) -> Array | None:
+        """The number of each node's snapshot."""
+        return self.loaded.epochs.of_kind("snapshot")
+
+    @cached_property
+    @_read_only
+    def time(self) -> Array | None:
+        """The age of the universe that the file states, in Gyr."""
+        stored = self.loaded.epochs.of_kind("time")
+        return None if stored is None else self.universe.convert("time", stored, self.expansion_factor)
+
+    @cached_property
+    @_read_only
+    def mass(self) -> Array | None:
+        """In solar masses/h."""
+        return self._quantity("mass")
+
+    @cached_property
+    @_read_only
+    def position(self) -> Array | None:
+        """In comoving Mpc/h, in rows of three."""
+        return self._quantity("position")
+
+    @cached_property
+    @_read_only
+    def radius(self) -> Array | None:
+        """A scale or half-mass radius, in comoving Mpc/h."""
+        return self._quantity("radius")
+
+    @cached_property
+    @_read_only
+    def velocity(self) -> Array | None:
+        """Peculiar, in km/s, in rows of three."""
+        velocity, universe = self._quantity("velocity"), self.universe
+        if velocity is None or not universe.hubble_flow:
+            return velocity
+        a, matter, vacuum = self.expansion_factor, universe.omega_matter, universe.omega_lambda
+        if a is None or matter is None or vacuum is None or self.position is None:
+            return None
+        with np.errstate(all="ignore"):
+            hubble = 100 * np.sqrt(matter / a**3 + (1 - matter - vacuum) / a**2 + vacuum)
+            return np.asarray(velocity - (hubble * a)[:, None] * self.position)
+
+    @cached_property
+    @_read_only
+    def weight(self) -> Array | None:
+        """The weight that the file gives each node's forest, per comoving (Mpc/h)³."""
+        weights, length = self._block.forests.weights, self._length_unit
+        if weights is None or not length:
+            return None
+        with np.errstate(all="ignore"):
+            return np.repeat(weights / np.float64(length) ** 3, self._block.sizes)
+
+    @property
+    def box(self) -> float | None:
+        """The side of the box, in comoving Mpc/h: one number."""
+        box, length = self.universe.box, self._length_unit
+        return None if box is None or length is None else box * length
+
+    def column(self, name: str) -> Column | None:
+        """A declared column as it is stored, or None if it is absent or unusable.
+
+        Args:
+            name: A field of the nodes' model; or "mass", "position", "velocity" or "radius" for the column
+                that the format keeps it in, which is the first where there are three.
+        """
+        names = columns_of(self.loaded.tree, name, self._block.has)
+        return self._block.column(names[0]) if names and self._block.has(names[0]) else None
+
+    @_read_only
+    def values(self, name: str) -> Array | None:
+        """The values of `column`.
+
+        Args:
+            name: As for `column`.
+        """
+        column = self.column(name)
+        return None if column is None else column.values
+
+    def path_of(self, name: str) -> str | None:
+        """Where the file keeps something, for a finding on all of it. None if it has no place of its own.
+
+        Args:
+            name: As for `column`; or "time", "weight" or "box".
+        """
+        tree = self.loaded.tree
+        if name in ("weight", "box"):
+            weights = tree.forests.weights if isinstance(tree.forests, Slices) else None
+            field = tree.box if name == "box" else weights
+            return None if field is None else self.loaded.check.layout.path_of(field)
+        column = self.loaded.epochs.columns.get("time") if name == "time" else self.column(name)
+        return None if column is None else column.datasets[0].path
+
+    @_read_only
+    def follow(self, name: str) -> Rows | None:
+        """The rows that any declared column of single links leads to, or None if it is absent or unusable.
+
+        Args:
+            name: The link's field.
+        """
+        links = self.loaded.links.get(name)
+        return None if links is None else links.sound_targets()
+
+    @cached_property
+    def _length_unit(self) -> float | None:
+        today = np.ones(1)
+        converted = self.universe.convert("position", today, today)
+        return None if converted is None else float(converted[0])
+
+    def _main(self, role: Role) -> Rows:
+        links = self.loaded.main(role)
+        if links is not None and links.sources is None:
+            return links.sound_targets()
+        rows = np.full(len(self), -1)
+        if links is not None and links.sources is not None:
+            # Backwards, so that each node's first link is written last.
+            sound = np.flatnonzero(~links.broken)[::-1]
+            rows[links.sources[sound]] = links.targets[sound]
+        return rows
+
+    def _quantity(self, quantity: str) -> Array | None:
+        block, declared = self._block, getattr(self.loaded.tree, quantity)
+        if callable(declared):
+            found: Array | None = declared(self.loaded.check, self)
+            return found
+        names = columns_of(self.loaded.tree, quantity, block.has)
+        if not names or not all(map(block.has, names)) or quantity not in self.universe.units:
+            return None
+        parts = [block.column(name).values for name in names]
+        stored = parts[0] if len(parts) == 1 else np.column_stack(parts)
+        return self.universe.convert(quantity, stored, self.expansion_factor)

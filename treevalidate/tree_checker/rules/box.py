@@ -1,0 +1,54 @@
+"""Whether the positions fit the box that the file states."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ...engine.validator import Validator
+from ...findings.limits import Limit
+from ...hdf5.dataset import Dataset
+from ...kernels.diagnoses.bad_values import why_outside_box
+from ...layout.view import Layout
+from ..declaration import Tree
+from ..needs import columns_of
+from ..universe import Universe
+
+# A few forests may well lie in one corner of the box.
+_LEAST_FORESTS = 20
+_FIRST_LOOK = 256
+
+
+def bound_by_box(check: Validator, tree: Tree, group: Layout, universe: Universe) -> list[Dataset]:
+    """Have a group's positions checked as they are read. Returns them, if they are usable and the tree has a box."""
+    names = columns_of(tree, "position", group.has)
+    if tree.box is None or not names or not check.need(*names, rules=["value.outside-box"], within=group):
+        return []
+    positions: list[Dataset] = [group.get(name) for name in names]
+    if not universe.periodic:
+        check.skip(["value.outside-box"], "the file does not say that its positions are periodic")
+    elif check.need(tree.box, rules=["value.outside-box"]) and (box := universe.box):
+        hint = "Are they in the unit of the box, and is its size right? If both are, wrap them into it."
+        text = f"outside the periodic box, 0 to {box:g}"
+        inside = Limit("value.outside-box", text, ge=0, le=box, hint=hint, diagnose=partial(why_outside_box, box))
+        for dataset in positions:
+            dataset.add_limits(inside)
+    return positions
+
+
+def check_box_is_filled(check: Validator, positions: Sequence[Dataset], box: float, path: str, forests: int) -> None:
+    """In a sound file the first few rows settle it, so this costs no second read."""
+    if forests < _LEAST_FORESTS:
+        return
+    farthest = 0.0
+    for dataset in positions:
+        for rows in [range(min(_FIRST_LOOK, dataset.rows)), *check.blocks(dataset)]:
+            values = check.read(dataset, rows).values
+            farthest = max(farthest, float(np.abs(values[np.isfinite(values)]).max(initial=0)))
+            # One part in a million allows for a position that was rounded up to the edge.
+            if 1000 * farthest > box * (1 + 1e-6):
+                return
+    if farthest:
+        message = "the box is {box} across, but no position is beyond {farthest}"
+        hint = "It is at least 1,000 times too large for them. Is the box in kpc, while the unit is Mpc?"
+        check.flag("value.implausible", path, message, hint, box=f"{box:g}", farthest=f"{farthest:.4g}")

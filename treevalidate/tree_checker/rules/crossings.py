@@ -1,0 +1,136 @@
+"""Sort the links that lead out of their forest into those that cross to another, and those that lead nowhere."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...engine.run import current_run
+from ...engine.validator import Validator
+from ...findings.faults import Cause
+from ...hdf5.dataset import Dataset
+from ...kernels.arrays import Array, Mask
+from ...kernels.ranges import signed
+from ..declaration import ById, Tree
+from ..loading.block import Forests, NodeColumns
+from ..loading.loaded_block import LoadedBlock
+from ..loading.resolve import Resolved
+from ..needs import NEED_TARGETS, LinkColumn, link_columns, node_fields
+from .id_search import IdColumns, IdSearch
+from .judge import Evidence, PossibleCrossings
+from .links import check_named_snapshots, crossing_message, report_missing
+
+# With fewer crossing links than this, "most of them" says nothing about the order of the rows.
+_LEAST_FOR_ORDER = 5
+
+
+class CrossingReport:
+    """`load` loads a block again, to show its rows."""
+
+    def __init__(
+        self,
+        check: Validator,
+        tree: Tree,
+        table: NodeColumns,
+        forests: Forests,
+        load: Callable[[range], LoadedBlock],
+    ) -> None:
+        self._check, self._tree, self._table, self._forests, self._load = check, tree, table, forests, load
+        self._declared = {column.link.field: column for column in link_columns(tree)}
+        # How many more crossing links of each column need their other forest looked up, to serve as examples.
+        self._examples_left = dict.fromkeys(self._declared, current_run().options.examples)
+        self._disorder: list[Cause] = []
+
+    def report(self, evidence: Evidence) -> None:
+        leaving = sorted(evidence.leaving, key=lambda each: each.rows.start)
+        by_id = [each for each in leaving if isinstance(self._declared[each.field].link, ById)]
+        found = self._whole_file().search([(self._key(each.field), each) for each in by_id]) if by_id else []
+        packed = dict(zip(map(id, by_id), found or (), strict=False))
+
+        def crossing(each: PossibleCrossings) -> Mask:
+            if id(each) in packed:
+                return np.unpackbits(packed[id(each)], count=len(each.rows)).view(bool)
+            if isinstance(self._declared[each.field].link, ById):
+                # Ids start again in each forest, so a namesake elsewhere is no link.
+                return np.zeros(len(each.rows), bool)
+            rows = signed(self._check.read(self._table.datasets[each.field], each.rows).values)
+            return each.mask & (rows >= 0) & (rows < self._table.rows)
+
+        main = self._tree.descendant
+        crossed = sum(np.count_nonzero(crossing(each)) for each in leaving if main and each.field == main.field)
+        if crossed >= _LEAST_FOR_ORDER and 2 * crossed > evidence.descendant_links:
+            self._disorder = [self._why_not_grouped()]
+        for each in leaving:
+            self._report_block(each, crossing(each), ids_restart=found is None)
+
+    def _report_block(self, leaving: PossibleCrossings, crossing: Mask, ids_restart: bool) -> None:
+        declared, loaded, mask = self._declared[leaving.field], self._load(leaving.rows), leaving.mask
+        links = Resolved(declared, loaded.block, np.broadcast_to(-1, len(mask)), mask, mask, mask)
+        report_missing(loaded, links, mask & ~crossing, leaving.causes, ids_restart)
+        if not crossing.any():
+            return
+        if loaded.block.closed:
+            reason = f"some links of {links.column.name} lead into another {self._tree.forest}"
+            loaded.block.skip(NEED_TARGETS[declared.role], reason, "tree.crosses-forest")
+            check_named_snapshots(loaded, links, crossing)
+        positions = np.flatnonzero(crossing)[: self._examples_left[leaving.field]]
+        self._examples_left[leaving.field] -= len(positions)
+        targets = self._targets(declared, leaving, positions)
+        names = {int(at): self._forests.name_of(row) for at, row in zip(positions, targets, strict=True)}
+
+        def other_forest(position: int) -> dict[str, Any]:
+            name = names.get(position)
+            return {f"{declared.role}{self._tree.forest.title()}": name} if name else {}
+
+        first = int(crossing.argmax())
+        own = self._forests.name_of(leaving.rows.start + first)
+        pair = f"{self._tree.forest.title()}s {own} and {names[first]}" if names.get(first) else "Two <forest>s"
+        joined = f"{pair} are linked. If the link is right, they are one <forest>: merge them. Or is the index off?"
+        # What the links share is a cause only if it also accounts for those that lead nowhere.
+        causes = [each for each in leaving.causes if not each.name.startswith("all ")]
+        causes += [*self._disorder, Cause("joined", loaded.words(joined))]
+        loaded.flag_links(
+            "tree.crosses-forest", links, crossing, crossing_message(declared.role), None, causes, other_forest
+        )
+
+    def _targets(self, declared: LinkColumn, leaving: PossibleCrossings, positions: Array) -> Array:
+        if not len(positions):
+            return positions
+        if isinstance(declared.link, ById):
+            return self._whole_file().rows_of(self._key(leaving.field), leaving.rows, positions)
+        return self._check.read(self._table.datasets[leaving.field], leaving.rows).values[positions]
+
+    def _why_not_grouped(self) -> Cause:
+        tree, datasets = self._tree, self._table.datasets
+        epochs = [time.field for time in tree.epochs]
+        names = [name for name in node_fields(tree) if name in datasets and name not in self._declared]
+        names.sort(key=lambda name: name not in epochs)
+        order = next((name for name in names if self._is_sorted(datasets[name])), None)
+        text = f"Most links cross, so the rows are not grouped by {tree.forest} as the index says."
+        if order in epochs:
+            text += f" They are in snapshot order: sorted by {datasets[order].name}."
+        elif order is not None:
+            text += f" They are sorted by {datasets[order].name}."
+        text += f" Write the {tree.node}s of each {tree.forest} together."
+        others = [datasets[name].path for name, each in self._declared.items() if name in datasets]
+        return Cause("not grouped", text, explains=tuple(("tree.crosses-forest", path) for path in others))
+
+    def _is_sorted(self, dataset: Dataset) -> bool:
+        rises = falls = False
+        for rows in self._check.blocks(dataset):
+            values = self._check.read(dataset, range(max(0, rows.start - 1), rows.stop)).values
+            rises |= bool((values[1:] > values[:-1]).any())
+            falls |= bool((values[1:] < values[:-1]).any())
+            if rises and falls:
+                break
+        return rises != falls
+
+    def _whole_file(self) -> IdSearch:
+        return IdSearch(self._check, id_columns_of(self._tree, self._table))
+
+    def _key(self, field: str) -> IdColumns:
+        return IdColumns(*(self._table.datasets[name] for name in self._declared[field].fields))
+
+
+def id_columns_of(tree: Tree, table: NodeColumns) -> IdColumns:
+    return IdColumns(*(table.datasets[name] for name in (tree.id, tree.id_snapshot) if name))

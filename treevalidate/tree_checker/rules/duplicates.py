@@ -1,0 +1,135 @@
+"""Ids that repeat. One repeated id is one finding, whatever links it leaves ambiguous or stranded."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...findings.faults import Cause
+from ...kernels.arrays import Array, Mask, mask_of
+from ...kernels.diagnoses.bad_ids import why_ids_repeat
+from ...kernels.ids import IdIndex
+from ..declaration import SELF, ById
+from ..loading.loaded_block import LoadedBlock
+from ..loading.resolve import Resolved
+from ..needs import MISSING
+
+
+@dataclass
+class Repeats:
+    """The rows of the file that share an id, in order, with the first row that has each one's."""
+
+    rows: Array
+    firsts: Array
+
+    def between(self, start: int, stop: int) -> "Repeats":
+        here = slice(*np.searchsorted(self.rows, [start, stop]))
+        return Repeats(self.rows[here], self.firsts[here])
+
+    @classmethod
+    def among(cls, ids: Array, scope: Array | None, index: IdIndex, rows: Array | int) -> "Repeats":
+        """`rows` are the ids' rows in the file, or the first if they are consecutive."""
+        firsts = index.find(ids, scope)
+        shared = np.flatnonzero(mask_of(firsts[index.repeats], len(ids)).take(firsts))
+        if isinstance(rows, int):
+            return cls(shared + rows, firsts[shared].astype(np.int64) + rows)
+        return cls(rows[shared], rows[firsts[shared]])
+
+
+def check_ids(loaded: LoadedBlock, in_file: Repeats | None) -> Repeats | None:
+    """`in_file` is given where ids must be unique in the whole file. Returns the block's repeats, if any."""
+    block, resolver, repeats = loaded.block, loaded.resolver, in_file
+    if repeats is None and resolver.has_repeats():
+        repeats = Repeats.among(resolver.ids, resolver.scope(loaded.tree.id_snapshot), resolver.index, block.start)
+    if repeats is None or not len(repeats.rows):
+        return None
+    is_later = repeats.rows != repeats.firsts
+    rows, firsts = repeats.rows[is_later] - block.start, repeats.firsts[is_later] - block.start
+    if not len(rows):
+        return repeats
+    column = block.column(str(loaded.tree.id))
+    what = "id and snapshot" if loaded.tree.id_snapshot else "id"
+    where = " of the same <forest>" if block.closed and loaded.tree.unique_in == "forest" else ""
+
+    def first_row(row: int) -> dict[str, int]:
+        first = int(firsts[np.searchsorted(rows, row)])
+        return {"firstRow": column.locate(first)[1] if first >= 0 else block.start + first}
+
+    loaded.flag_nodes(
+        "tree.duplicate-id",
+        column,
+        mask_of(rows, len(block)),
+        f"{{count}} {{<node> has|<node>s have}} the {what} of an earlier <node>{where}",
+        loaded.hint("tree.duplicate-id", "A link to such an id could mean either <node>. Was an id overwritten?"),
+        _why(loaded, rows, firsts),
+        first_row,
+    )
+    return repeats
+
+
+def _why(loaded: LoadedBlock, rows: Array, firsts: Array) -> list[Cause]:
+    ids, epochs = loaded.resolver.ids, loaded.epochs.all
+    causes = why_ids_repeat(ids[rows], ids)
+    if causes and causes[0].name == "clamped ids":
+        # Links that were not clamped name the ids that were lost.
+        by_id = [each for each in loaded.links.values() if isinstance(each.declared.link, ById)]
+        lost = tuple((MISSING[each.declared.role], each.column.datasets[0].path) for each in by_id)
+        causes = [replace(causes[0], explains=lost)]
+    if not epochs or firsts.min() < 0 or loaded.tree.id_snapshot:
+        return causes
+    # With the epoch, are the ids unique?
+    bits = epochs[0].values.astype(float).view(np.int64)
+    scope = bits + loaded.block.forest if loaded.block.closed else bits
+    if not len(IdIndex(ids, scope).repeats):
+        text = "No id repeats within one epoch. If ids start again in each snapshot, add the snapshot number to them."
+        causes.append(Cause("per snapshot", text, least=5))
+    elif (bits[rows] == bits[firsts]).all():
+        causes.append(Cause("same epoch", "Each is at the epoch of its namesake. Were rows written twice?", least=2))
+    return causes
+
+
+def excuse_links(loaded: LoadedBlock, repeats: Repeats) -> None:
+    """Leave out the links that name a repeated id, or the id that such a row seems to have lost."""
+    block = loaded.block
+    shared = mask_of(loaded.repeated, len(block))
+    by_id = [each for each in loaded.links.values() if isinstance(each.declared.link, ById)]
+    stranded = [np.zeros(len(block), bool) for _ in by_id]
+    if by_id and loaded.check.reports("tree.duplicate-id"):
+        stranded = _stranded(loaded, by_id, repeats, shared)
+    for links, is_stranded in zip(by_id, stranded, strict=True):
+        excused = is_stranded | ((links.targets >= 0) & shared.take(links.targets))
+        if excused.any():
+            rules = [rule for rule in links.declared.rules if rule not in (*MISSING.values(), "tree.unlinked")]
+            block.skip(rules, f"some links of {links.column.name} concern an id that repeats", "tree.duplicate-id")
+            links.targets[excused], links.missing[excused], links.broken[excused] = -1, False, True
+
+
+def _stranded(loaded: LoadedBlock, by_id: list[Resolved], repeats: Repeats, shared: Mask) -> list[Mask]:
+    """A row whose id was overwritten has lost one id. So k repeats in a forest explain k missing ids."""
+    block = loaded.block
+    forest, count = block.forest if block.closed else np.zeros(len(block), np.int32), len(block.stops)
+    later = repeats.rows[repeats.rows != repeats.firsts] - block.start
+    unexplained = np.maximum(np.bincount(forest[later], minlength=count), mask_of(forest[shared], count))
+    stranded = [np.zeros(len(block), bool) for _ in by_id]
+    for hosts in by_id:
+        if hosts.declared.is_main and isinstance(hosts.declared.link, ById) and hosts.declared.link.none == SELF:
+            # A node that hosted itself still names its old id.
+            rows = np.flatnonzero(shared & hosts.missing & (hosts.column.values > 0))
+            lost = IdIndex(hosts.column.values[rows], forest[rows])
+            stranded = [links.missing & (lost.find(links.column.values, forest) >= 0) for links in by_id]
+            unexplained -= np.bincount(forest[rows], minlength=count)
+
+    # The rest are excused only if they are few enough, and could have led to one of the shared rows.
+    rest = [links.missing & ~known & (links.column.values >= 0) for links, known in zip(by_id, stranded, strict=True)]
+    if loaded.epochs.all:
+        epoch = loaded.epochs.all[0]
+        rising = -epoch.values.astype(float) if epoch.kind == "redshift" else epoch.values.astype(float)
+        latest = np.full(count, -np.inf)
+        np.fmax.at(latest, forest[shared], rising[shared])
+        for links, candidates in zip(by_id, rest, strict=True):
+            if links.declared.role == "descendant":
+                candidates &= rising < latest.take(forest)
+    named = np.concatenate([links.column.values[each].view(np.int64) for links, each in zip(by_id, rest, strict=True)])
+    homes = np.concatenate([forest[each] for each in rest])
+    distinct = np.bincount(homes[~IdIndex(named, homes).repeat_mask()], minlength=count)
+    explained = (distinct <= unexplained).take(forest)
+    return [known | (each & explained) for known, each in zip(stranded, rest, strict=True)]

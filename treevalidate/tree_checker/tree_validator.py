@@ -1,0 +1,196 @@
+"""The validator that a format subclasses to have its declared tree checked."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from ..catalogue import Rule
+from ..engine.run import current_run
+from ..findings.faults import Obstacle
+from ..findings.fixes import Fix
+from ..findings.phrases import first_few
+from ..layout.view import Layout
+from .declaration import EachGroup, Tree
+from .loading.block import StackBlock
+from .loading.epochs import SnapshotTable, read_snapshot_table
+from .loading.loaded_block import LoadedBlock
+from .loading.stack import Links, Stack, stacks
+from .needs import find_usable, has_tree_findings, node_fields, tree_rules
+from .node_validator import NodeValidator, can_run, hand_over
+from .nodes import Nodes
+from .refusals import check_declaration, check_names
+from .row_checker import RowChecker
+from .rules.box import bound_by_box
+from .rules.census import report_pairs, report_unlinked
+from .rules.judge import Evidence, judge
+from .universe import Universe
+
+
+class TreeValidator(NodeValidator):
+    """Checks the `tree` that a subclass declares, in the groups of its `model`.
+
+    For the format's own rules on nodes, override `check_nodes` and `finish`, as in any `NodeValidator`.
+
+    Attributes:
+        tree: What the format's datasets mean.
+        title: The format's name, for the report's first line.
+        rules: The rules of the subclass's own code. The tree's are added to them.
+    """
+
+    tree: ClassVar[Tree]
+    title: ClassVar[str | None] = None
+
+    # With no model, it checks the root.
+    groupname: ClassVar[str | None] = "/"
+
+    runs_on_root = False
+    _index_obstacle: Obstacle | None = None
+    _snapshots: SnapshotTable | None = None
+
+    @classmethod
+    def rule_ids(cls) -> tuple[str, ...]:
+        check_declaration(cls.tree)
+        return tuple(dict.fromkeys((*tree_rules(cls.tree), *super().rule_ids(), "file.empty")))
+
+    def validate(self, grp: Any) -> None:
+        """Check the tree. A subclass that has more to check overrides this, and calls it.
+
+        Args:
+            grp: The group of the `model`.
+        """
+        tree, layout = self.tree, self.layout
+        check_names(tree, layout.declared if self.model is None else self.model)
+        self.summarise(self.title)
+        universe = tree.universe(layout) if tree.universe else Universe()
+        self._universe = replace(universe, box=layout.number(tree.box)) if tree.box else universe
+        self._node_validators: list[NodeValidator] = list(current_run().node_validators)
+        for node_validator in self._node_validators:
+            node_validator.has_met_a_tree = True
+        if type(self).check_nodes is not TreeValidator.check_nodes:
+            self._node_validators.insert(0, self)
+        if isinstance(tree.forests, EachGroup):
+            self._check_groups(layout.names(tree.forests.field))
+        else:
+            checker = RowChecker(self, tree, self._universe, self._node_validators)
+            evidence = checker.run()
+            self._index_obstacle = checker.index_obstacle
+            self._conclude(tree, evidence)
+        self.finish()
+
+    def check_nodes(self, nodes: Nodes) -> None:
+        """Override it for the format's own rules on each block.
+
+        Args:
+            nodes: The block.
+        """
+
+    def need_index(self, rules: Iterable[Rule | str]) -> bool:
+        """Whether the forests cover each node once, as `validate` found. If not, some rules are listed as skipped.
+
+        Args:
+            rules: Those that need the index.
+        """
+        if self._index_obstacle is not None:
+            self.skip(rules, *self._index_obstacle)
+        return self._index_obstacle is None
+
+    def merge_forests(self, merger: Any) -> Fix | None:
+        """How `--fix` merges linked forests. Override it if the format has more of an index than its `Tree` declares.
+
+        Args:
+            merger: The plan. `fix(summed=())` gives the usual fix or None, `into` the forest of the index that
+                each joins, and `new_rows(rows)` where nodes will be.
+
+        Returns:
+            The fix, or None to leave the forests as they are.
+        """
+        fix: Fix | None = merger.fix()
+        return fix
+
+    def check_group(self, group: Layout) -> None:
+        """With `EachGroup`, override it to check one group's layout. It runs in a quick check too.
+
+        Args:
+            group: The group.
+        """
+
+    def check_stack(self, stack: Stack) -> dict[str, Links]:
+        """With `EachGroup`, check the trees of many groups at once. Override it to add the format's own checks.
+
+        Args:
+            stack: The groups.
+
+        Returns:
+            The resolved links, by the name of their field.
+        """
+        hosts = self._judge_table(self.tree, stack, None)
+        loaded_blocks = [hosts]
+        subhalos = self.tree.subhalos
+        if subhalos and node_fields(subhalos)[0] in stack.layouts[0].inspection.fields:
+            loaded_blocks.append(self._judge_table(subhalos, stack, hosts))
+        return {name: each.as_links() for loaded in loaded_blocks if loaded for name, each in loaded.links.items()}
+
+    def _check_groups(self, names: list[str]) -> None:
+        run, tree = current_run(), self.tree
+        self.summarise(None, **{f"{tree.forest}s": len(names)})
+        if not names:
+            self._flag_no_groups()
+        if not run.options.quick:
+            with self.attempt():
+                self._snapshots = read_snapshot_table(self, tree)
+        self.map_groups(self._check_block_of_groups, names)
+        for table in filter(None, (tree, tree.subhalos)):
+            self._conclude(table, run.collector.gathered.pop(self._key_of(table), None))
+        if has_tree_findings():
+            from .mistakes.mendable import offer_for_groups
+
+            offer_for_groups(self, tree, names, self._snapshots)
+
+    def _flag_no_groups(self) -> None:
+        others = [name for name in self.layout.handle.names if name not in self.layout.inspection.claimed]
+        hint = None
+        if others:
+            hint = f"These members do not have the name of a {self.tree.forest}, so they were not checked: {{others}}."
+        shown = first_few(others) if others else ""
+        self.flag("file.empty", "", f"there are no {self.tree.forest}s", hint, others=shown)
+
+    def _check_block_of_groups(self, groups: Iterator[Layout]) -> None:
+        def checked() -> Iterator[Layout]:
+            for group in groups:
+                self.check_group(group)
+                bound_by_box(self, self.tree, group, self._universe)
+                yield group
+
+        for stack in stacks(self, checked()):
+            self.check_stack(stack)
+
+    def _judge_table(self, tree: Tree, stack: Stack, hosts: LoadedBlock | None) -> LoadedBlock | None:
+        group = stack.layouts[0]
+        usable = find_usable(self, tree, group)
+        anchor = next((name for name in node_fields(tree) if name in stack), None)
+        if anchor is None:
+            stack.need(node_fields(tree)[0], rules=tree_rules(self.tree))
+            return None
+        if tree.total != "":
+            self.summarise(None, **{tree.total or f"{tree.node}s": len(stack[anchor])})
+        if tree is not self.tree and hosts is None:
+            return None
+        loaded = LoadedBlock(StackBlock(tree, stack, anchor), usable, self._snapshots, hosts)
+        current_run().collector.gather(self._key_of(tree), judge(loaded, None))
+        node_validators = [each for each in self._node_validators if can_run(each, tree, group, usable, self._universe)]
+        if len(loaded.block):
+            hand_over(node_validators, Nodes(loaded, self._universe))
+        return loaded
+
+    def _key_of(self, tree: Tree) -> tuple[str, str]:
+        return self.layout.path, "hosts" if tree is self.tree else "subhalos"
+
+    def _conclude(self, tree: Tree, evidence: Evidence | None) -> None:
+        if evidence is None:
+            return
+        if 2 * evidence.mistimed_links > evidence.descendant_links:
+            self.skip(["tree.unlinked"], "most links run backwards, so the last epoch cannot be told")
+        elif evidence.links is not None:
+            report_unlinked(self, evidence.links, tree.node)
+        if evidence.pairs is not None:
+            report_pairs(self, evidence.pairs)

@@ -1,0 +1,97 @@
+"""What a file says of its cosmology, its box and its units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from ..kernels.arrays import Array
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A stored value × factor × h^h × a^a is in physical solar masses, Mpc, km/s or Gyr.
+
+    So comoving kpc/h is `Unit(1e-3, h=-1, a=1)`.
+
+    Attributes:
+        factor: The size of the unit, leaving h and a aside.
+        h: The power of h.
+        a: The power of the expansion factor.
+    """
+
+    factor: float
+    h: float = 0
+    a: float = 0
+
+
+# What every format's values are converted to: Msun/h, comoving Mpc/h, km/s and Gyr.
+KNOWN_UNITS = {
+    "mass": Unit(1, h=-1),
+    "position": Unit(1, h=-1, a=1),
+    "radius": Unit(1, h=-1, a=1),
+    "velocity": Unit(1),
+    "time": Unit(1),
+}
+
+
+@dataclass(frozen=True)
+class Universe:
+    """What a file does not say is None.
+
+    Attributes:
+        h: The Hubble constant in units of 100 km/s/Mpc.
+        omega_matter: The density of matter today, as a share of the critical density.
+        omega_lambda: The same for dark energy.
+        box: The comoving side of the box, in the unit of the positions. `Tree.box` fills it in.
+        periodic: Whether positions wrap around at the edges of the box.
+        hubble_flow: Whether the stored velocities include the Hubble flow.
+        units: The unit of "mass", "position", "radius", "velocity" and "time", where it is known.
+        box_is_guessed: Whether the format leaves open what the box's attribute is called, or its unit.
+        USUAL_H: The h that converts between units with and without h, in a file that states none: 0.7.
+    """
+
+    USUAL_H: ClassVar[float] = 0.7
+
+    h: float | None = None
+    omega_matter: float | None = None
+    omega_lambda: float | None = None
+    box: float | None = None
+    periodic: bool | None = None
+    hubble_flow: bool = False
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    box_is_guessed: bool = False
+
+    def __post_init__(self) -> None:
+        for quantity in self.units:
+            if quantity not in KNOWN_UNITS:
+                raise ValueError(f"units has the key {quantity!r}, which is none of {', '.join(KNOWN_UNITS)}")
+
+    def convert(
+        self, quantity: str, values: Array, expansion_factor: Array | None, unit: Unit | None = None
+    ) -> Array | None:
+        """Values in Msun/h, comoving Mpc/h, km/s or Gyr, or None if the unit or the epoch that it needs is unknown.
+
+        Args:
+            quantity: A key of `units`.
+            values: As stored, with one row for each node.
+            expansion_factor: Each node's, if known.
+            unit: Their unit, if it is not the one in `units`.
+        """
+        unit = unit or self.units.get(quantity)
+        if unit is None:
+            return None
+        known = KNOWN_UNITS[quantity]
+        # An absurd header may overflow. That has its own finding.
+        with np.errstate(all="ignore"):
+            scale = unit.factor * np.float64(self.h or self.USUAL_H) ** (unit.h - known.h)
+            converted: Array = values.astype(float, copy=False)
+            if scale != 1:
+                converted = converted * scale
+            if unit.a == known.a:
+                return converted
+            if expansion_factor is None:
+                return None
+            # Transposed, so that one factor for each node also fits rows of three.
+            return np.asarray((converted.T * expansion_factor ** (unit.a - known.a)).T)
