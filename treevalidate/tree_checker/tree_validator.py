@@ -11,11 +11,11 @@ from ..findings.fixes import Fix
 from ..findings.phrases import first_few
 from ..layout.view import Layout
 from .declaration import EachGroup, Tree
-from .loading.block import StackBlock
-from .loading.epochs import SnapshotTable, read_snapshot_table
+from .loading.epochs import read_snapshot_table
 from .loading.loaded_block import LoadedBlock
 from .loading.stack import Links, Stack, stacks
-from .needs import find_usable, has_tree_findings, node_fields, tree_rules
+from .loading.table import GroupTable
+from .needs import has_tree_findings, node_fields, tree_rules
 from .node_validator import NodeValidator, can_run, hand_over
 from .nodes import Nodes
 from .refusals import check_declaration, check_names
@@ -45,7 +45,6 @@ class TreeValidator(NodeValidator):
 
     runs_on_root = False
     _index_obstacle: Obstacle | None = None
-    _snapshots: SnapshotTable | None = None
 
     @classmethod
     def rule_ids(cls) -> tuple[str, ...]:
@@ -123,11 +122,12 @@ class TreeValidator(NodeValidator):
         Returns:
             The resolved links, by the name of their field.
         """
-        hosts = self._judge_table(self.tree, stack, None)
-        loaded_blocks = [hosts]
-        subhalos = self.tree.subhalos
-        if subhalos and node_fields(subhalos)[0] in stack.layouts[0].inspection.fields:
-            loaded_blocks.append(self._judge_table(subhalos, stack, hosts))
+        loaded_blocks: list[LoadedBlock | None] = []
+        for table in self._tables:
+            if table.hosts is None:
+                loaded_blocks.append(self._judge_table(table, stack, None))
+            elif node_fields(table.tree)[0] in stack.layouts[0].inspection.fields:
+                loaded_blocks.append(self._judge_table(table, stack, loaded_blocks[0]))
         return {name: each.as_links() for loaded in loaded_blocks if loaded for name, each in loaded.links.items()}
 
     def _check_groups(self, names: list[str]) -> None:
@@ -135,16 +135,21 @@ class TreeValidator(NodeValidator):
         self.summarise(None, **{f"{tree.forest}s": len(names)})
         if not names:
             self._flag_no_groups()
+        snapshots = None
         if not run.options.quick:
             with self.attempt():
-                self._snapshots = read_snapshot_table(self, tree)
+                snapshots = read_snapshot_table(self, tree)
+        self._tables = [GroupTable(self, tree, snapshots, names)]
+        if tree.subhalos:
+            self._tables.append(GroupTable(self, tree.subhalos, snapshots, names, hosts=self._tables[0]))
         self.map_groups(self._check_block_of_groups, names)
-        for table in filter(None, (tree, tree.subhalos)):
-            self._conclude(table, run.collector.gathered.pop(self._key_of(table), None))
+        for table in self._tables:
+            self._conclude(table.tree, run.collector.gathered.pop(self._key_of(table), None))
         if has_tree_findings():
             from .mistakes.mendable import offer_for_groups
 
-            offer_for_groups(self, tree, names, self._snapshots)
+            for table in self._tables:
+                offer_for_groups(table)
 
     def _flag_no_groups(self) -> None:
         others = [name for name in self.layout.handle.names if name not in self.layout.inspection.claimed]
@@ -164,26 +169,24 @@ class TreeValidator(NodeValidator):
         for stack in stacks(self, checked()):
             self.check_stack(stack)
 
-    def _judge_table(self, tree: Tree, stack: Stack, hosts: LoadedBlock | None) -> LoadedBlock | None:
-        group = stack.layouts[0]
-        usable = find_usable(self, tree, group)
-        anchor = next((name for name in node_fields(tree) if name in stack), None)
-        if anchor is None:
+    def _judge_table(self, table: GroupTable, stack: Stack, hosts: LoadedBlock | None) -> LoadedBlock | None:
+        tree, group, loaded = table.tree, stack.layouts[0], table.block(stack, hosts)
+        if loaded is None:
             stack.need(node_fields(tree)[0], rules=tree_rules(self.tree))
             return None
         if tree.total != "":
-            self.summarise(None, **{tree.total or f"{tree.node}s": len(stack[anchor])})
-        if tree is not self.tree and hosts is None:
+            self.summarise(None, **{tree.total or f"{tree.node}s": len(loaded.block)})
+        if table.hosts is not None and hosts is None:
             return None
-        loaded = LoadedBlock(StackBlock(tree, stack, anchor), usable, self._snapshots, hosts)
-        current_run().collector.gather(self._key_of(tree), judge(loaded, None))
+        current_run().collector.gather(self._key_of(table), judge(loaded, None))
+        usable = loaded.usable
         node_validators = [each for each in self._node_validators if can_run(each, tree, group, usable, self._universe)]
         if len(loaded.block):
             hand_over(node_validators, Nodes(loaded, self._universe))
         return loaded
 
-    def _key_of(self, tree: Tree) -> tuple[str, str]:
-        return self.layout.path, "hosts" if tree is self.tree else "subhalos"
+    def _key_of(self, table: GroupTable) -> tuple[str, str]:
+        return self.layout.path, "hosts" if table.hosts is None else "subhalos"
 
     def _conclude(self, tree: Tree, evidence: Evidence | None) -> None:
         if evidence is None:

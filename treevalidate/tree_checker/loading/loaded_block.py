@@ -41,7 +41,7 @@ class LoadedBlock:
 
     @property
     def hosts(self) -> "LoadedBlock":
-        """Where the hosts are. A loaded that referred to itself would keep its arrays until garbage is collected."""
+        """Where the hosts are. A block that referred to itself would keep its arrays until garbage is collected."""
         return self._hosts or self
 
     @cached_property

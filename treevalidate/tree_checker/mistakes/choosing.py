@@ -1,17 +1,17 @@
 """Choose the one theory that accounts for each faulty column of links."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from ...engine.collector import FindingKey, Tally, place_of
 from ...engine.run import current_run
-from ...engine.validator import Validator
 from ..declaration import SELF, ById, Tree
+from ..loading.table import NodeTable
 from ..needs import MISSING, NEED_TARGETS, LinkColumn
 from .soundness import LEAST_LINKS, family_of, main_role_of, repeats_of
 from .theories import AS_DECLARED, Theory
-from .trials import Crossings, Pieces, TrialResult, add_up, find_crossings, try_piece, unreported
+from .trials import Crossings, TrialResult, add_up, find_crossings, try_span, unreported
 
 CROSSING = "tree.crosses-forest"
 # Links that are stored twice break these if either is wrong.
@@ -98,10 +98,13 @@ def _is_marker_borne_out(column: LinkColumn, choice: Choice) -> bool:
     return not (marker in (0, SELF) and column.is_main and not choice.sound_links)
 
 
-def findings_on(is_column: Callable[[str], bool]) -> dict[FindingKey, Tally]:
-    """The findings on the links of a column, by a test of its path. The first in the file comes first."""
-    tallies = current_run().collector.tallies.items()
-    found = [(key, tally) for key, tally in tallies if key[0] in _LINK_RULES and is_column(tally.first.path)]
+def findings_on(table: NodeTable, column: LinkColumn) -> dict[FindingKey, Tally]:
+    """The findings on the links of a column. The first in the file comes first."""
+    found = [
+        (key, tally)
+        for key, tally in current_run().collector.tallies.items()
+        if key[0] in _LINK_RULES and table.is_column(column.link.field, tally.first.path)
+    ]
     return dict(sorted(found, key=lambda each: (place_of(each[1].first.examples[0]), each[0])))
 
 
@@ -109,10 +112,12 @@ def findings_on(is_column: Callable[[str], bool]) -> dict[FindingKey, Tally]:
 class Chooser:
     """Chooses a theory for each faulty column."""
 
-    check: Validator
-    tree: Tree
+    table: NodeTable
     found: ColumnFindings
-    pieces: Pieces
+
+    @property
+    def tree(self) -> Tree:
+        return self.table.tree
 
     def run(self) -> Chosen:
         """The main links go first, since the others are judged by them."""
@@ -140,8 +145,8 @@ class Chooser:
             return []
         own_findings = self.found[column]
         findings = own_findings or next(each for each in self.found.values() if each)
-        piece = self.pieces.piece_of(next(iter(findings.values())).first.examples[0])
-        outcomes = try_piece(self.pieces.load, self.pieces.may_cross, mains, {column: None}, False, piece)
+        span = self.table.span_of(next(iter(findings.values())).first.examples[0])
+        outcomes = try_span(self.table, mains, {column: None}, False, span)
         by_theory = outcomes.get(column.link.field, {})
         usual = by_theory.get(AS_DECLARED)
         if usual is not None and not (own_findings or usual.missing or usual.unsound):
@@ -184,10 +189,10 @@ class Chooser:
     def _try_on_file(self, theories: Mapping[LinkColumn, list[Theory]], mains: Chosen) -> Chosen:
         if not theories:
             return {}
-        pieces = self.pieces
-        trial = partial(try_piece, pieces.load, pieces.may_cross, _theories(mains), theories, True)
-        results = self.check.map(trial, pieces.pieces, reads=pieces.reads)
-        if len(results) < len(pieces.pieces):
+        spans = self.table.spans
+        trial = partial(try_span, self.table, _theories(mains), theories, True)
+        results = self.table.check.map(trial, spans, reads=self.table.reads)
+        if len(results) < len(spans):
             return {}
         totals = add_up(results)
         choices = {column: self._choose(column, totals.get(column.link.field, {}), mains) for column in theories}
@@ -216,7 +221,7 @@ class Chooser:
             outcome.missing += far
             return Choice(theory, outcome, None)
         with unreported():
-            crossings = find_crossings(outcome.far, column, theory, self.pieces.loaded_blocks())
+            crossings = find_crossings(outcome.far, column, theory, self.table.blocks())
         outcome.missing += crossings.missing
         outcome.unsound += crossings.mistimed
         outcome.changed += int(crossings.changed.sum())

@@ -1,9 +1,7 @@
 """Turn the theory that holds for a column into a fix, and say which findings it mends."""
 
-from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,30 +9,22 @@ import numpy as np
 from ...engine.collector import FindingKey
 from ...engine.run import current_run
 from ...engine.validator import Validator
-from ...findings.faults import FaultError
 from ...findings.fixes import Edit, Fix, PlannedFix, ToIntegers, Write, kept_until_due
 from ...hdf5.dataset import Dataset
-from ...hdf5.group import GroupHandle
 from ...hdf5.records import RecordField
 from ...hdf5.storage import inspect_storage
 from ...kernels.arrays import Array
 from ...kernels.ranges import signed
-from ...layout.fields import FieldSpec, fields_of
-from ...layout.unwritten import MOST_FILL_BYTES, FillBudget
-from ...layout.view import Layout, LayoutSettings
-from ..declaration import SELF, ById, ByRow, EachGroup, Lists, Tree
-from ..loading.block import Forests, NodeColumns, StackBlock
-from ..loading.epochs import SnapshotTable
-from ..loading.loaded_block import LoadedBlock
-from ..loading.stack import Stack, stacks
-from ..needs import MISSING, NEED_TARGETS, LinkColumn, find_usable, link_columns, may_leave_forest, node_fields
+from ...layout.view import Layout
+from ..declaration import SELF, ById, ByRow, Tree
+from ..loading.block import Forests
+from ..loading.table import GroupTable, RowTable
+from ..needs import MISSING, NEED_TARGETS, LinkColumn, link_columns, may_leave_forest
 from .choosing import CROSSING, DISAGREEMENTS, Choice, Chooser, Chosen, ColumnFindings, findings_on
 from .merging import Merger, leaders_of
 from .soundness import family_of, repeats_of
 from .theories import AS_DECLARED, StoredLinks, Theory
-from .trials import Pieces, unreported
-
-_GROUPS_PER_PIECE = 256
+from .trials import unreported
 
 
 @dataclass
@@ -44,55 +34,39 @@ class RowsMender:
     # The TreeValidator, which is built on this module.
     check: Any
     group: Layout
-    table: NodeColumns
-    columns: Sequence[LinkColumn]
-    # None unless links have to stay in their forest, and there are several.
-    forests: Forests | None
-    # Cuts some forests into spans, and loads a span.
-    plan: Callable[[Forests], Sequence[Any]]
-    loaded: Callable[[Any], LoadedBlock]
+    table: RowTable
 
-    def run(self, spans: Sequence[Any]) -> None:
-        tree = self.check.tree
-        offer_integers(self.check, tree, self.group)
-        paths = {each: self.group.path_of(each.link.field) for each in self.columns}
-        found = {column: findings_on(partial(str.__eq__, path)) for column, path in paths.items()}
+    def run(self) -> None:
+        table = self.table
+        offer_integers(self.check, table.tree, self.group)
+        paths = {each: self.group.path_of(each.link.field) for each in table.usable.links}
+        found = {column: findings_on(table, column) for column in paths}
         if not any(found.values()):
             return
-        pieces = self._pieces(spans)
-        chosen = Chooser(self.check, tree, found, pieces).run()
-        self._offer_merge(found, chosen, pieces)
-        offer_fixes(tree, found, chosen, paths)
+        chosen = Chooser(table, found).run()
+        self._offer_merge(found, chosen)
+        offer_fixes(table.tree, found, chosen, paths)
 
-    def _pieces(self, spans: Sequence[Any]) -> Pieces:
-        starts = [span.start for span in spans]
-        return Pieces(
-            spans,
-            partial(_as_list, self.loaded),
-            lambda example: spans[bisect_right(starts, example.get("row", 0)) - 1],
-            [self.table.datasets[name] for name in self.table.limits],
-            may_cross=self.forests is not None,
-        )
-
-    def _offer_merge(self, found: ColumnFindings, chosen: Chosen, pieces: Pieces) -> None:
+    def _offer_merge(self, found: ColumnFindings, chosen: Chosen) -> None:
         """The columns that a merge puts right by itself are taken out of `chosen`."""
         crossing = {key: tally for each in found.values() for key, tally in each.items() if key[0] == CROSSING}
-        if self.forests is None or not crossing or not self._show_linked_forests(self.forests, found, chosen):
+        forests = self.table.forests if self.table.may_cross else None
+        if forests is None or not crossing or not self._show_linked_forests(forests, found, chosen):
             return
         sources, targets = _crossing_rows(chosen, chosen)
         with unreported():
-            merger = Merger(self.check, self.check.tree, self.group, self.forests, sources, targets)
+            merger = Merger(self.check, self.check.tree, self.group, forests, sources, targets)
             fix: Fix | None = self.check.merge_forests(merger)
         if fix is None:
             return
-        by_row, mends = [each for each in self.columns if isinstance(each.link, ByRow)], set(crossing)
+        by_row, mends = [each for each in self.table.usable.links if isinstance(each.link, ByRow)], set(crossing)
         faulty = {key for each in by_row for key in found[each]} - mends
         if faulty and self._are_sound_once_merged(merger, by_row, found):
             mends |= faulty
             for each in by_row:
                 chosen.pop(each, None)
         elif self._can_be_renumbered(by_row, chosen):
-            fix = replace(fix, edits=(*self._renumbered(merger, by_row, pieces), *fix.edits))
+            fix = replace(fix, edits=(*self._renumbered(merger, by_row), *fix.edits))
         else:
             return
         path = min(tally.first.path for tally in crossing.values())
@@ -130,9 +104,7 @@ class RowsMender:
         """Where only the index was cut in two, rows still count from the start of the whole forest."""
         if merger.moves_rows:
             return False
-        with unreported():
-            pieces = self._pieces(self.plan(merger.merged_in_place()))
-        chosen = Chooser(self.check, self.check.tree, found, pieces).run()
+        chosen = Chooser(replace(self.table, forests=merger.merged_in_place()), found).run()
         return all(each in chosen and chosen[each].is_clean and chosen[each].theory == AS_DECLARED for each in by_row)
 
     def _can_be_renumbered(self, by_row: list[LinkColumn], chosen: Chosen) -> bool:
@@ -142,14 +114,14 @@ class RowsMender:
                 return False
         return all(each in chosen and chosen[each].is_clean for each in by_row)
 
-    def _renumbered(self, merger: Merger, by_row: list[LinkColumn], pieces: Pieces) -> list[Edit]:
+    def _renumbered(self, merger: Merger, by_row: list[LinkColumn]) -> list[Edit]:
         """Links that are rows have to follow their nodes."""
         scratch = current_run().options.scratch
         edits: list[Edit] = []
         if scratch is None or not by_row:
             return []
         with unreported():
-            for loaded in pieces.loaded_blocks():
+            for loaded in self.table.blocks():
                 for declared in by_row:
                     links = StoredLinks(loaded, declared)
                     rows = signed(links.values)
@@ -172,91 +144,13 @@ def _crossing_rows(columns: Iterable[LinkColumn], chosen: Chosen) -> tuple[Array
     return np.concatenate(sources), np.concatenate(targets)
 
 
-def _as_list(loaded: Callable[[Any], LoadedBlock], span: Any) -> list[LoadedBlock]:
-    return [loaded(span)]
-
-
-def offer_for_groups(check: Validator, tree: Tree, names: Sequence[str], snapshots: SnapshotTable | None) -> None:
-    assert isinstance(tree.forests, EachGroup)
-    field, known = fields_of(check.layout.model)[tree.forests.field], set(names)
-    depth = check.layout.path.rstrip("/").count("/") + 1
-    for table in filter(None, (tree, tree.subhalos)):
-        columns = link_columns(table)
-        found = {each: findings_on(partial(_is_column, field, each.link.field, known)) for each in columns}
-        if not any(found.values()):
-            continue
-        pieces = Pieces(
-            [names[start : start + _GROUPS_PER_PIECE] for start in range(0, len(names), _GROUPS_PER_PIECE)],
-            partial(_load, check, tree, table, snapshots),
-            lambda example: _from_group(names, example["path"].split("/")[depth]),
-        )
-        first = next(tally.first.path for each in found.values() for tally in each.values())
-        paths = {each: f"{first.rpartition('/')[0]}/{each.link.field}" for each in columns}
-        offer_fixes(table, found, Chooser(check, table, found, pieces).run(), paths)
-
-
-def _from_group(names: Sequence[str], first: str) -> Sequence[str]:
-    return names[names.index(first) :][:_GROUPS_PER_PIECE]
-
-
-def _is_column(groups: FieldSpec, name: str, known: set[str], path: str) -> bool:
-    assert groups.model is not None
-    *_, group, dataset = ["", *path.split("/")]
-    # A column that only some groups have is declared by a subclass of their model.
-    declared = fields_of(groups.model).get(name)
-    spellings = [name] if declared is None else [declared.stored_as, *(each.name for each in declared.spellings)]
-    return group in known and dataset in spellings
-
-
-def _load(
-    check: Validator, tree: Tree, table: Tree, snapshots: SnapshotTable | None, names: Sequence[str]
-) -> Iterator[LoadedBlock]:
-    for stack in stacks(check, _layouts(check.layout, tree, names)):
-        hosts = _scene(check, tree, stack, snapshots)
-        loaded = hosts if table is tree else _scene(check, table, stack, snapshots, hosts)
-        if loaded is not None and hosts is not None and len(loaded.block):
-            yield loaded
-
-
-def _layouts(parent: Layout, tree: Tree, names: Sequence[str]) -> Iterator[Layout]:
-    assert isinstance(tree.forests, EachGroup)
-    field = fields_of(parent.model)[tree.forests.field]
-    # The first reading has used up some of the budget.
-    settings = LayoutSettings(parent.settings.tighter, FillBudget(MOST_FILL_BYTES))
-    for name in names:
-        try:
-            handle = parent.handle.member(name)
-        except FaultError:
-            continue
-        parent.handle.forget(name)
-        if isinstance(handle, GroupHandle):
-            yield Layout.below(parent, handle, field, settings)
-            handle.release()
-
-
-def _scene(
-    check: Validator, tree: Tree, stack: Stack, snapshots: SnapshotTable | None, hosts: LoadedBlock | None = None
-) -> LoadedBlock | None:
-    anchor = next((name for name in node_fields(tree) if name in stack), None)
-    if anchor is None:
-        return None
-    loaded = LoadedBlock(StackBlock(tree, stack, anchor), find_usable(check, tree, stack.layouts[0]), snapshots, hosts)
-    for time in loaded.usable.epochs:
-        if isinstance(time.field, Lists):
-            _count_from_zero(loaded, time.field, anchor)
-    return loaded
-
-
-def _count_from_zero(loaded: LoadedBlock, lists: Lists, target: str) -> None:
-    """Snapshots whose slices count from 1 are mended in the same round, so the links can be judged by them."""
-    block = loaded.block
-    assert isinstance(block, StackBlock)
-    starts = block.column(lists.starts)
-    stored, (_, sound) = starts.values, block.owners(lists, block.column(target), "", ())
-    if not sound.all():
-        starts.values = stored - ((stored > 0) & ~sound.take(starts.owners))
-        if not block.owners(lists, block.column(target), "", ())[1].all():
-            starts.values = stored
+def offer_for_groups(table: GroupTable) -> None:
+    found = {each: findings_on(table, each) for each in link_columns(table.tree)}
+    if not any(found.values()):
+        return
+    first = next(tally.first.path for each in found.values() for tally in each.values())
+    paths = {each: f"{first.rpartition('/')[0]}/{each.link.field}" for each in found}
+    offer_fixes(table.tree, found, Chooser(table, found).run(), paths)
 
 
 def offer_fixes(tree: Tree, found: ColumnFindings, chosen: Chosen, paths: Mapping[LinkColumn, str]) -> None:

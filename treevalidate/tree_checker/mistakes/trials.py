@@ -1,7 +1,7 @@
 """Read a table of nodes again, and try theories on each block. The results add up over the file."""
 
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -12,14 +12,15 @@ from ...engine.collector import Collector
 from ...engine.run import current_run
 from ...findings.faults import FaultError
 from ...findings.fixes import Edit, kept_until_due
-from ...hdf5.dataset import Dataset
 from ...kernels.arrays import Array, Int64Array, Mask, mask_of
 from ...kernels.diagnoses.bad_ids import LARGEST_SIGNED, through
 from ...kernels.ids import IdIndex
 from ...kernels.ranges import signed
 from ...kernels.time_order import Epoch, apart, not_later
-from ..declaration import SELF, ById
+from ..declaration import SELF, ById, Lists
+from ..loading.block import StackBlock
 from ..loading.loaded_block import LoadedBlock
+from ..loading.table import NodeTable
 from ..needs import LinkColumn, may_leave_forest
 from .soundness import Heads, Reading, main_role_of, read
 from .theories import AS_DECLARED, StoredLinks, Theory
@@ -237,23 +238,6 @@ def _snapshot_edits(links: StoredLinks, theory: Theory, reading: Reading) -> tup
 Outcomes = dict[str, dict[Theory, TrialResult]]
 
 
-@dataclass
-class Pieces:
-    """A table of nodes, as it can be loaded again."""
-
-    pieces: Sequence[Any]
-    load: Callable[[Any], Iterable[LoadedBlock]]
-    # The piece that holds an example of a finding.
-    piece_of: Callable[[Mapping[str, Any]], Any]
-    # What the work is judged by, when it is shared out.
-    reads: Sequence[Dataset] = ()
-    may_cross: bool = False
-
-    def loaded_blocks(self) -> Iterator[LoadedBlock]:
-        for piece in self.pieces:
-            yield from self.load(piece)
-
-
 @contextmanager
 def unreported() -> Iterator[None]:
     """What a second reading finds has been reported by the first."""
@@ -265,19 +249,39 @@ def unreported() -> Iterator[None]:
         run.collector = kept
 
 
-def try_piece(
-    load: Callable[[Any], Iterable[LoadedBlock]],
-    may_cross: bool,
+def load_for_trial(table: NodeTable, span: Any) -> Iterator[LoadedBlock]:
+    for loaded in table.load(span):
+        for each in dict.fromkeys((loaded.hosts, loaded)):
+            for time in each.usable.epochs:
+                if isinstance(time.field, Lists):
+                    _count_from_zero(each, time.field, each.block.anchor)
+        yield loaded
+
+
+def _count_from_zero(loaded: LoadedBlock, lists: Lists, target: str) -> None:
+    """Snapshots whose slices count from 1 are mended in the same round, so the links can be judged by them."""
+    block = loaded.block
+    assert isinstance(block, StackBlock)
+    starts = block.column(lists.starts)
+    stored, (_, sound) = starts.values, block.owners(lists, block.column(target), "", ())
+    if not sound.all():
+        starts.values = stored - ((stored > 0) & ~sound.take(starts.owners))
+        if not block.owners(lists, block.column(target), "", ())[1].all():
+            starts.values = stored
+
+
+def try_span(
+    table: NodeTable,
     mains: Mapping[LinkColumn, Theory],
     theories: Mapping[LinkColumn, Sequence[Theory] | None],
     keeps_edits: bool,
-    piece: Any,
+    span: Any,
 ) -> Outcomes:
-    """The theories that a piece does not refute. A column that is given none gets those that its values suggest."""
+    """The theories that a span does not refute. A column that is given none gets those that its values suggest."""
     scratch, results = current_run().options.scratch if keeps_edits else None, []
     try:
         with unreported():
-            for loaded in load(piece):
+            for loaded in load_for_trial(table, span):
                 heads: dict[str | None, Heads] = {}
                 for column, given in theories.items():
                     role = main_role_of(loaded.tree, column)
@@ -289,7 +293,8 @@ def try_piece(
                         assert reading is not None
                         heads[role] = reading.as_heads()
                     links = StoredLinks(loaded, column)
-                    outcomes = _try_all(links, links.theories() if given is None else given, heads.get(role), may_cross)
+                    worth_trying = links.theories() if given is None else given
+                    outcomes = _try_all(links, worth_trying, heads.get(role), table.may_cross)
                     for outcome in outcomes.values():
                         outcome.edits = kept_until_due(outcome.edits, scratch)
                     results.append({column.link.field: outcomes})

@@ -1,20 +1,18 @@
 """Sort the links that lead out of their forest into those that cross to another, and those that lead nowhere."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...engine.run import current_run
-from ...engine.validator import Validator
 from ...findings.faults import Cause
 from ...hdf5.dataset import Dataset
 from ...kernels.arrays import Array, Mask
 from ...kernels.ranges import signed
 from ..declaration import ById, Tree
-from ..loading.block import Forests, NodeColumns
-from ..loading.loaded_block import LoadedBlock
+from ..loading.block import NodeColumns
 from ..loading.resolve import Resolved
+from ..loading.table import RowTable
 from ..needs import NEED_TARGETS, LinkColumn, link_columns, node_fields
 from .id_search import IdColumns, IdSearch
 from .judge import Evidence, PossibleCrossings
@@ -25,18 +23,13 @@ _LEAST_FOR_ORDER = 5
 
 
 class CrossingReport:
-    """`load` loads a block again, to show its rows."""
+    """Reports the links that the blocks could not resolve, once the whole file has been searched for their nodes."""
 
-    def __init__(
-        self,
-        check: Validator,
-        tree: Tree,
-        table: NodeColumns,
-        forests: Forests,
-        load: Callable[[range], LoadedBlock],
-    ) -> None:
-        self._check, self._tree, self._table, self._forests, self._load = check, tree, table, forests, load
-        self._declared = {column.link.field: column for column in link_columns(tree)}
+    def __init__(self, table: RowTable) -> None:
+        assert table.forests is not None
+        self._table, self._columns, self._forests = table, table.columns, table.forests
+        self._check, self._tree = table.check, table.tree
+        self._declared = {column.link.field: column for column in link_columns(table.tree)}
         # How many more crossing links of each column need their other forest looked up, to serve as examples.
         self._examples_left = dict.fromkeys(self._declared, current_run().options.examples)
         self._disorder: list[Cause] = []
@@ -53,8 +46,8 @@ class CrossingReport:
             if isinstance(self._declared[each.field].link, ById):
                 # Ids start again in each forest, so a namesake elsewhere is no link.
                 return np.zeros(len(each.rows), bool)
-            rows = signed(self._check.read(self._table.datasets[each.field], each.rows).values)
-            return each.mask & (rows >= 0) & (rows < self._table.rows)
+            rows = signed(self._check.read(self._columns.datasets[each.field], each.rows).values)
+            return each.mask & (rows >= 0) & (rows < self._columns.rows)
 
         main = self._tree.descendant
         crossed = sum(np.count_nonzero(crossing(each)) for each in leaving if main and each.field == main.field)
@@ -64,7 +57,8 @@ class CrossingReport:
             self._report_block(each, crossing(each), ids_restart=found is None)
 
     def _report_block(self, leaving: PossibleCrossings, crossing: Mask, ids_restart: bool) -> None:
-        declared, loaded, mask = self._declared[leaving.field], self._load(leaving.rows), leaving.mask
+        declared, mask = self._declared[leaving.field], leaving.mask
+        loaded = self._table.block(self._table.span_of({"row": leaving.rows.start}))
         links = Resolved(declared, loaded.block, np.broadcast_to(-1, len(mask)), mask, mask, mask)
         report_missing(loaded, links, mask & ~crossing, leaving.causes, ids_restart)
         if not crossing.any():
@@ -98,10 +92,10 @@ class CrossingReport:
             return positions
         if isinstance(declared.link, ById):
             return self._whole_file().rows_of(self._key(leaving.field), leaving.rows, positions)
-        return self._check.read(self._table.datasets[leaving.field], leaving.rows).values[positions]
+        return self._check.read(self._columns.datasets[leaving.field], leaving.rows).values[positions]
 
     def _why_not_grouped(self) -> Cause:
-        tree, datasets = self._tree, self._table.datasets
+        tree, datasets = self._tree, self._columns.datasets
         epochs = [time.field for time in tree.epochs]
         names = [name for name in node_fields(tree) if name in datasets and name not in self._declared]
         names.sort(key=lambda name: name not in epochs)
@@ -126,10 +120,10 @@ class CrossingReport:
         return rises != falls
 
     def _whole_file(self) -> IdSearch:
-        return IdSearch(self._check, id_columns_of(self._tree, self._table))
+        return IdSearch(self._check, id_columns_of(self._tree, self._columns))
 
     def _key(self, field: str) -> IdColumns:
-        return IdColumns(*(self._table.datasets[name] for name in self._declared[field].fields))
+        return IdColumns(*(self._columns.datasets[name] for name in self._declared[field].fields))
 
 
 def id_columns_of(tree: Tree, table: NodeColumns) -> IdColumns:
