@@ -65,6 +65,7 @@ class Finding(_Model):
     branch: Branch | None = None
     """For a fault in a tree, the `nodes` and `links` around the first example."""
     fixable: bool = Field(default=False, description="Whether --fix would mend it.")
+    left_because: str | None = Field(default=None, description="Why --fix leaves it, if it mends others of its kind.")
 
 
 class Change(_Model):

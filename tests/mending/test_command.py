@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.support.changes import both, poke
+from tests.support.changes import both, poke, put
 from tests.support.link_faults import H, edit, marker
 from treevalidate import UsageError, fix
 
@@ -36,6 +36,14 @@ def test_the_report_says_what_would_be_mended_and_what_was(make, cli):
     assert mended.out.startswith("new.hdf5")
     assert "the marker for 'no descendant' was 0, and is now -1" in mended.out
     assert "would mend" not in mended.out
+
+
+def test_the_report_says_why_a_count_is_left(make, cli):
+    path = make("gadget4", poke("TreeTable/Length", -1, 99), put("Header@Nhalos_ThisFile", 99))
+    [because] = filter(None, (each["left_because"] for each in cli(path, json=True).files[0]["findings"]))
+    assert "index.range" in because
+    assert f"--fix leaves this, because {because}." in cli(path).out
+    assert f"--fix leaves this, because {because}." in cli(path, "--output-format", "html").out
 
 
 def test_the_json_keys(make, cli):

@@ -85,7 +85,7 @@ def check_file(
         from ..parts.joining import name_parts
 
         name_parts(report, check.whole)
-    return Outcome(report, files.linked, check.notes, check.run.collector.planned_fixes()[0])
+    return Outcome(report, files.linked, check.notes, check.run.collector.prospect().planned)
 
 
 def run_without_plan(options: Options) -> Run:

@@ -9,7 +9,7 @@ from ..findings.phrases import counted, encodable, fill, listed, natural_order
 from ..findings.plots import merge_plots
 from ..options import Options
 from ..report import NOT_VALIDATED, Finding, Report, Skipped, Status
-from .collector import Tally
+from .collector import FindingKey, Prospect
 from .column import reportable
 from .plan import Plan
 from .run import NOT_READ, Run
@@ -21,8 +21,8 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
     blocked = _stopped_by_errors(run)
     collected.drop_explained(run.invalidates)
     _add_blocked(run)
-    _, fixable = collected.planned_fixes()
-    findings = sorted((_finding(run, tally, key in fixable) for key, tally in collected.tallies.items()), key=_order)
+    prospect = collected.prospect()
+    findings = sorted((_finding(run, key, prospect) for key in collected.tallies), key=_order)
     grades = {each.rule: each.severity for each in findings}
     status = _status(grades, options.strict)
     settings = _deciding_settings(run, plan, grades)
@@ -139,7 +139,8 @@ def _caveats(options: Options, stopped: bool) -> list[str]:
     return caveats
 
 
-def _finding(run: Run, tally: Tally, fixable: bool) -> Finding:
+def _finding(run: Run, key: FindingKey, prospect: Prospect) -> Finding:
+    tally, left_because = run.collector.tallies[key], prospect.left.get(key)
     fault, count = tally.first, tally.count
     message = fill(fault.message, count, fault.details)
     if len(tally.objects) > 1:
@@ -155,7 +156,8 @@ def _finding(run: Run, tally: Tally, fixable: bool) -> Finding:
             "count": count,
             "examples": [_example(each) for each in fault.examples[: run.options.examples]],
             "branch": fault.branch,
-            "fixable": fixable,
+            "fixable": key in prospect.mended,
+            "left_because": left_because and encodable(left_because),
         }
     )
 

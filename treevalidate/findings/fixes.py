@@ -105,12 +105,23 @@ class Fix:
         edits: The changes.
         unless: Rules that cast doubt on it. It is withheld while the file breaks one in a way that cannot be mended.
         waits: Whether it is made only when there is nothing else left to mend.
+        left_because: Why it is not made after all. See `leave`.
     """
 
     message: str
     edits: tuple[Edit, ...] = ()
     unless: tuple[str, ...] = ()
     waits: bool = False
+    left_because: str | None = None
+
+    @classmethod
+    def leave(cls, because: str) -> "Fix":
+        """Change nothing, and tell the user why a finding of a kind that is often mended is left this time.
+
+        Args:
+            because: The end of the sentence "--fix leaves this, because ...", with no full stop.
+        """
+        return cls("", left_because=because)
 
     @classmethod
     def rename(cls, path: str, name: str) -> "Fix":
@@ -156,7 +167,13 @@ class Fix:
 
     def __add__(self, other: "Fix") -> "Fix":
         """Both, under the first one's message."""
-        return Fix(self.message, self.edits + other.edits, self.unless + other.unless, self.waits or other.waits)
+        return replace(
+            self,
+            edits=self.edits + other.edits,
+            unless=self.unless + other.unless,
+            waits=self.waits or other.waits,
+            left_because=self.left_because or other.left_because,
+        )
 
     def kept_in(self, scratch: str | None) -> "Fix":
         return replace(self, edits=tuple(kept_until_due(self.edits, scratch)))

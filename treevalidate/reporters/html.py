@@ -176,6 +176,8 @@ def _finding(finding: Finding, plots: Mapping[str, Plot]) -> Iterator[str]:
         yield f'<p class="quiet">See the {"plots" if links[1:] else "plot"}: {" · ".join(links)}</p>'
     if finding.fixable:
         yield f'<p class="hint">{wording.FIXABLE}</p>'
+    if finding.left_because:
+        yield f'<p class="hint">{escape(wording.why_left(finding))}</p>'
     yield "</div>"
     if finding.branch is not None and finding.branch.nodes:
         yield f"<figure>{draw_branch(finding.branch)}<figcaption>{_caption(finding.branch)}</figcaption></figure>"

@@ -94,6 +94,8 @@ def finding_body(finding: Finding, view: View) -> Iterator[Line]:
         yield line("  ", (printable(finding.hint), "italic"))
     if finding.fixable:
         yield line("  ", (wording.FIXABLE, "green"))
+    if finding.left_because:
+        yield line("  ", wording.why_left(finding))
 
 
 def _table(table: list[list[str]], width: int | None) -> Iterator[Line]:

@@ -55,6 +55,11 @@ def mendable(report: Report) -> str:
     return f"--fix NEW would mend {count:,}" if count else ""
 
 
+def why_left(finding: Finding) -> str:
+    """Why --fix leaves a finding of a kind that it often mends, or nothing."""
+    return sentence(f"--fix leaves this, because {finding.left_because}") if finding.left_because else ""
+
+
 def fixes(report: Report) -> list[str]:
     """A line for each thing that --fix did."""
     return [printable(f"{each.rule}  {each.path}  {each.message} ({each.count:,})") for each in report.fixes]
