@@ -15,6 +15,7 @@ import pytest
 
 from tests.support.changes import both, poke, put
 from tests.support.link_faults import H, edit, marker
+from tests.support.signals import heed_signals
 from treevalidate import UsageError, fix
 
 MENDABLE = edit(f"{H}/descendantIndex", marker(0))
@@ -139,11 +140,13 @@ WAITING = """
 """
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("number", "code"), [(signal.SIGINT, 130), (signal.SIGHUP, 129), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+)
 def test_an_interruption_leaves_no_copy(make, plugin, number, code):
     plugin("waiting", WAITING)
     arguments = [*COMMAND, make("galacticus", MENDABLE), "-t", "waiting", "--fix", "new.hdf5"]
-    with subprocess.Popen(arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    with subprocess.Popen(arguments, preexec_fn=heed_signals) as process:
         while process.poll() is None and not os.path.exists("home/mended"):
             time.sleep(0.02)
         process.send_signal(number)

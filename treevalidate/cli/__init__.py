@@ -4,19 +4,22 @@ import gc
 import sys
 from contextlib import suppress
 
-from .failures import fill_closed_streams, flush_streams, in_one_line, memory_note
+from ..system.interrupts import end_tidily_on_signals
 
 _UNFINISHED, _INTERRUPTED = 2, 130
 _ALLOCATIONS_PER_COLLECTION = 50_000
 
 
 def treevalidate(program: str = "treevalidate", default_type: str | None = None) -> None:
+    # Each command does this first and imports the rest afterwards, so that even an early Ctrl-C is quiet.
+    end_tidily_on_signals()
+    from .failures import fill_closed_streams, flush_streams, in_one_line, memory_note
+
     code: int | str | None
     # Most of what a run allocates is modules, and looking through them for garbage is wasted time.
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     try:
         fill_closed_streams()
-        # Imported here, so that even an early Ctrl-C is quiet.
         from .main import main
 
         code = main(None, program, default_type)
@@ -36,6 +39,8 @@ def treevalidate(program: str = "treevalidate", default_type: str | None = None)
 
 
 def _fail(program: str, reason: str) -> int:
+    from .failures import flush_streams
+
     with suppress(OSError):
         print(f"{program}: error: {reason}", file=sys.stderr)
     flush_streams()
@@ -44,3 +49,10 @@ def _fail(program: str, reason: str) -> int:
 
 def iratevalidate() -> None:
     treevalidate("iratevalidate", default_type="irate")
+
+
+def irategather() -> None:
+    end_tidily_on_signals()
+    from ..irate import command
+
+    command.irategather()

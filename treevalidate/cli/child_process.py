@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 
 from ..options import Options
 from ..system.file_changes import Stamp, change_since
+from ..system.interrupts import uninterrupted
 from ..system.processes import context
 from .child import serve
 
@@ -32,7 +33,7 @@ class ChildProcess:
         # While it waits to hear whether it is to check a whole: the numbers of the files that are parts of it.
         self.claim: set[int] | None = None
         # Until the child ignores Ctrl-C, it would answer one with a traceback.
-        with theirs, _interrupts_held():
+        with theirs, uninterrupted(), _interrupts_held():
             self.process.start()
 
     def kill(self) -> None:
@@ -66,6 +67,11 @@ def _interrupts_held() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    if context().get_start_method() != "fork":
+        from multiprocessing import resource_tracker
+
+        # The first spawn would start it, and starting it lets Ctrl-C through again.
+        resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield

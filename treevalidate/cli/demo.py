@@ -1,7 +1,6 @@
 """--demo: a sound and a broken file of each format."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
 from pathlib import Path
@@ -9,16 +8,18 @@ from pathlib import Path
 from ..engine.file_type import example_writers
 from ..options import UsageError
 from ..report import Status
+from ..system.interrupts import scratch_folder, uninterrupted
 
 
 @contextmanager
 def demo_files(folder: str) -> Iterator[dict[str, Status]]:
     """Each file with the verdict that it was built for. Without a folder they are deleted afterwards."""
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         try:
             files = _write(scratch)
             if folder:
-                _copy(scratch, folder)
+                with uninterrupted():
+                    _copy(scratch, folder)
         except OSError as error:
             raise UsageError(f"cannot write the demo files to {folder or scratch}: {error.strerror or error}") from None
         if folder:

@@ -2,11 +2,8 @@
 
 import argparse
 import os
-import signal
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NoReturn
 
 from ..mending.staging import Destination, staged
 from ..options import UsageError
@@ -27,7 +24,7 @@ def destinations(files: Sequence[str], arguments: argparse.Namespace) -> Iterato
     names = [new] if inner_names is None else [new, *(os.path.join(new, each) for each in inner_names)]
     if arguments.output_file and os.path.realpath(arguments.output_file) in map(os.path.realpath, names):
         raise UsageError(f"{arguments.output_file} cannot be both the report and the copy")
-    with _ending_tidily(), staged(new, inner_names) as places:
+    with staged(new, inner_names) as places:
         yield places
 
 
@@ -36,19 +33,3 @@ def _inner_names(files: Sequence[str], paths: Sequence[str]) -> list[str]:
     folders = [each if os.path.isdir(each) else os.path.dirname(each) for each in paths]
     top = os.path.commonpath([os.path.abspath(each) for each in folders])
     return [os.path.relpath(each, top) for each in files]
-
-
-@contextmanager
-def _ending_tidily() -> Iterator[None]:
-    """A batch system ends a job with SIGTERM, which would leave the unfinished copies on the disk."""
-
-    def leave(number: int, _: object) -> NoReturn:
-        raise SystemExit(128 + number)
-
-    is_main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, leave) if is_main else None
-    try:
-        yield
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)

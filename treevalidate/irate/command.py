@@ -3,24 +3,20 @@
 import argparse
 import os
 import re
-import signal
 import sys
 from collections.abc import Sequence
 
 from ..findings.phrases import counted
 from ..hdf5.damage import HDF5_ERRORS
 from ..reporters.wording import printable
-from ..system.safe_writing import keeping_interrupts
 from .deletion_guard import DeletionGuard
 from .gathering import gather, linked_files, surveyed
 from .validate import validate_file
 
-_INVALID, _FAILED, _INTERRUPTED = 1, 2, 130
+_INVALID, _FAILED = 1, 2
 
 
 def irategather() -> None:
-    # A batch system ends a job with this signal. As an exception, it removes the unfinished file.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(main())
 
 
@@ -33,8 +29,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except HDF5_ERRORS as error:
         _complain(_in_short(error))
         return _FAILED
-    except KeyboardInterrupt:
-        return _INTERRUPTED
     return 0
 
 
@@ -73,14 +67,13 @@ def _gather(name: str, output: str | None, delete: bool) -> None:
         linked = linked_files(survey)
         reasons_to_keep = {}
         if delete:
-            with keeping_interrupts():
-                leftovers = DeletionGuard(survey)
-                reasons_to_keep = {each: leftovers.reason_to_keep(each) for each in linked}
+            leftovers = DeletionGuard(survey)
+            reasons_to_keep = {each: leftovers.reason_to_keep(each) for each in linked}
         gather(survey, output)
     if delete and not os.path.samefile(name, result):
         # The input goes first, so that an interruption never leaves it with broken links.
         reasons_to_keep = {name: None, **reasons_to_keep}
-    print(printable(f"gathered {name} and {counted(len(linked), 'linked file')} into {result}"))
+    print(printable(f"gathered {name} and {counted(len(linked), 'linked file')} into {result}"), flush=True)
     for source, reason in reasons_to_keep.items():
         if reason is None:
             os.remove(source)

@@ -1,13 +1,13 @@
 """Copies are made in a hidden folder beside their place, and are moved there only when all are finished."""
 
 import os
-import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from ..options import UsageError
+from ..system.interrupts import scratch_folder, uninterrupted
 from ..system.safe_writing import draft_beside, flush_folder, rename_unless_taken
 
 
@@ -39,21 +39,20 @@ def staged(new: str, inner_names: Sequence[str] | None = None) -> Iterator[list[
     hidden = draft_beside(final / "copies" if is_in_folder else final)
     copies = hidden / "copies"
     places = [copies] if inner_names is None else [copies / each for each in inner_names]
-    try:
+    with ExitStack() as on_exit:
         try:
-            hidden.mkdir()
+            on_exit.enter_context(scratch_folder(hidden))
         except OSError as error:
             raise UsageError(f"cannot write {new}: {error.strerror}") from None
         yield [Destination(name, str(place), str(hidden)) for name, place in zip(names, places, strict=True)]
         if inner_names is None or is_in_folder:
-            _move_each([(place, name) for place, name in zip(places, names, strict=True) if place.exists()])
+            with uninterrupted():
+                _move_each([(place, name) for place, name in zip(places, names, strict=True) if place.exists()])
         elif copies.exists():
             if os.path.lexists(final):
                 raise Taken(new)
             copies.rename(final)
         flush_folder(hidden.parent)
-    finally:
-        shutil.rmtree(hidden, ignore_errors=True)
 
 
 def _move_each(moves: list[tuple[Path, str]]) -> None:

@@ -135,7 +135,9 @@ def become_child(listener: progress.Listener | None) -> None:
         return
     if sys.platform == "linux":
         _ask_linux_to_end_with_parent()
-        if not parent.is_alive():
+        # It may have ended already. `is_alive` would miss that while a forked sibling keeps the parent's pipe open.
+        is_own_child = context().get_start_method() != "forkserver"
+        if not parent.is_alive() or (is_own_child and os.getppid() != parent.pid):
             os._exit(1)
     else:
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()

@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .interrupts import tidied_by, uninterrupted
+
 if TYPE_CHECKING:
     # The command line puts finished files in their place, and never loads HDF5.
     import h5py
@@ -36,7 +38,12 @@ def written_beside(target: str | os.PathLike[str], *, overwrite: bool) -> Iterat
     if final.exists() and not os.access(final, os.W_OK):
         raise _refusal(errno.EACCES, target)
     draft = draft_beside(final)
-    try:
+
+    def remove_draft() -> None:
+        with suppress(OSError):
+            draft.unlink()
+
+    with tidied_by(remove_draft):
         try:
             draft.touch(exist_ok=False)
         except OSError as error:
@@ -49,11 +56,9 @@ def written_beside(target: str | os.PathLike[str], *, overwrite: bool) -> Iterat
         if overwrite:
             os.replace(draft, final)
         else:
-            rename_unless_taken(draft, final)
+            with uninterrupted():
+                rename_unless_taken(draft, final)
         flush_folder(final.parent)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def draft_beside(final: Path) -> Path:
@@ -63,7 +68,7 @@ def draft_beside(final: Path) -> Path:
 
 @contextmanager
 def keeping_interrupts() -> Iterator[None]:
-    """Python drops a Ctrl-C that arrives while h5py frees an object. Raise it at the end of the block instead."""
+    """In a caller's program, Python drops a Ctrl-C that arrives while h5py frees an object. Raise it afterwards."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
