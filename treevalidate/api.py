@@ -21,6 +21,7 @@ from .options import ALL_EXAMPLES, Options, TypeName, UsageError, split_names, s
 from .report import Report, SetReport
 from .sets.note_taker import NoteTaker
 from .sets.set_report import set_report
+from .simulation import read_simulation
 from .system.processes import usable_cores
 
 Names = str | Iterable[str] | None
@@ -41,6 +42,7 @@ def validate(
     examples: int | Literal["all"] = EXAMPLES,
     jobs: int | None = 1,
     executor: Executor | None = None,
+    simulation: Mapping[str, Any] | None = None,
 ) -> Report:
     """Check one file. A bad file gives a report. Only a bad request, such as an unknown rule, raises `UsageError`.
 
@@ -57,8 +59,11 @@ def validate(
         examples: How many of each finding's rows to keep, or "all".
         jobs: How many worker processes to use. None means the usable cores.
         executor: Where to run the work instead, such as a Dask client's `get_executor()`.
+        simulation: What the simulation is, with the keys of a config file's `[simulation]`, such as {"h": 0.73}.
     """
-    options = make_options(type, select, ignore, severity, strict, quick, immediate, no_limits, examples, jobs)
+    options = make_options(
+        type, select, ignore, severity, strict, quick, immediate, no_limits, examples, jobs, simulation
+    )
     return check_file(file, name_of(file), options, executor).report
 
 
@@ -73,6 +78,7 @@ def make_options(
     no_limits: bool = False,
     examples: int | Literal["all"] = EXAMPLES,
     jobs: int | None = 1,
+    simulation: Mapping[str, Any] | None = None,
 ) -> Options:
     """The arguments of `validate`, checked."""
     jobs = usable_cores() if jobs is None else jobs
@@ -89,6 +95,7 @@ def make_options(
         size_limits=not no_limits,
         examples=_most_examples(examples),
         jobs=jobs,
+        simulation=read_simulation(simulation),
     )
     check_request(options)
     return options

@@ -21,6 +21,25 @@ class UsageError(ValueError):
 
 
 @dataclass(frozen=True)
+class Simulation:
+    """What the user says of the simulation. What they leave open is None."""
+
+    h: float | None = None
+    omega_matter: float | None = None
+    omega_lambda: float | None = None
+    # In comoving Mpc/h.
+    box: float | None = None
+    length_unit: str | None = None
+    # By snapshot number, from 0.
+    redshifts: tuple[float, ...] | None = None
+    parts: int | None = None
+    # Where it was said, for messages.
+    origin: str = "[simulation]"
+    # False in a comparison, where `length_unit` is for whichever side states none, and the other has its own.
+    has_one_length_unit: bool = True
+
+
+@dataclass(frozen=True)
 class Options:
     """What the user asked of a check."""
 
@@ -32,6 +51,7 @@ class Options:
     strict: bool = False
     # The config file that gave `types`, `select`, `ignore`, `severity` or `strict`, under that name.
     set_in: Mapping[str, str] = field(default_factory=dict)
+    simulation: Simulation | None = None
     quick: bool = False
     immediate: bool = False
     skip_validation: bool = False

@@ -70,7 +70,7 @@ def _rules_of_field(field):
 
 
 def depends_on_format(rule):
-    return rule.family not in ("file", "check", "set")
+    return rule.family not in ("file", "check", "set", "simulation", "compare")
 
 
 def matrix(_):

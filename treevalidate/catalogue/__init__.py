@@ -1,5 +1,6 @@
 """Every built-in rule, declared once. `--explain`, `--list-rules` and the docs read this."""
 
+from .comparisons import SIMULATION_RULES
 from .contents import CONTENT_RULES
 from .files import FILE_RULES, UNFINISHED_RULES
 from .rule import SEVERITIES, Rule, Severity, explanation_of
@@ -8,5 +9,6 @@ from .trees import TREE_RULES
 
 __all__ = ["CATALOGUE", "SEVERITIES", "UNFINISHED", "Rule", "Severity", "explanation_of"]
 
-CATALOGUE = {rule.id: rule for rule in UNFINISHED_RULES + FILE_RULES + CONTENT_RULES + TREE_RULES + SET_RULES}
+_RULES = UNFINISHED_RULES + FILE_RULES + SIMULATION_RULES + CONTENT_RULES + TREE_RULES + SET_RULES
+CATALOGUE = {rule.id: rule for rule in _RULES}
 UNFINISHED = frozenset(rule.id for rule in UNFINISHED_RULES)

@@ -10,13 +10,14 @@ from pydantic_core import ErrorDetails
 
 from ..catalogue import SEVERITIES, Severity
 from ..findings.phrases import did_you_mean
-from ..options import UsageError, is_plugin_path, split_names
-from .config_file import read_text
+from ..options import Simulation, UsageError, is_plugin_path, split_names
+from ..system.text_files import read_text
 
 _EXPECTED = {
     "strict": "true or false, without quotes",
     "severity": "a table of rule ids and severities",
     "exclude": "a pattern or a list of patterns",
+    "simulation": "a table",
     "tool.treevalidate": "a table",
 }
 _COMMAND_LINE_ONLY = {"quick", "immediate", "examples", "jobs", "timeout", "scheduler", "verbose", "quiet"}
@@ -44,6 +45,7 @@ class Config(BaseModel):
     exclude: str | list[str] = []
     strict: bool = False
     severity: dict[str, Severity] = {}
+    simulation: dict[str, Any] = {}
 
     @field_validator("severity", mode="before")
     @classmethod
@@ -71,6 +73,8 @@ def read_config(path: Path) -> Config:
         config = Config.model_validate(table)
     except ValidationError as failure:
         raise UsageError(f"{path}: {_explain(failure.errors()[0])}") from None
+    for key in config.simulation.keys() & Config.model_fields.keys():
+        raise UsageError(f"{path}: '{key}' is below the [simulation] heading. Move it above that heading.")
     # A config file may come with downloaded data, and is read without being asked for.
     for name in split_names(config.type):
         if is_plugin_path(name):
@@ -120,5 +124,7 @@ def _instead_of(key: str) -> str:
         return f" Give --{option} on the command line."
     if key == "treevalidate":
         return " Remove the heading [treevalidate]: the keys stand at the top of the file."
+    if key in Simulation.__dataclass_fields__:
+        return " Put it below the heading [simulation]."
     keys = list(Config.model_fields)
     return did_you_mean(key, keys) or f" The keys are {', '.join(keys)}."

@@ -1,15 +1,8 @@
-"""Find the config file, and read its text. Every run does this, so it imports nothing slow."""
+"""Find the config file. Every run does this, so it imports nothing slow."""
 
-import codecs
 from pathlib import Path
 
-# UTF-32 comes first, since its byte-order mark begins like UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+from ..system.text_files import read_text
 
 
 def find_config() -> Path | None:
@@ -28,24 +21,6 @@ def find_config() -> Path | None:
         except OSError:
             continue
     return None
-
-
-def read_text(path: Path, errors: str = "strict") -> str:
-    """The text of a file as any editor or shell saves it."""
-    raw = path.read_bytes()
-    return raw.decode(_encoding_of(raw), errors).replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding_of(raw: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte beside the first letter.
-    if raw[:1] == b"\0":
-        return "utf-16-be"
-    if raw[1:2] == b"\0":
-        return "utf-16-le"
-    return "utf-8-sig"
 
 
 def _has_our_table(project: Path) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..findings.faults import EXAMPLES
 from ..inputs import Exclusions
-from ..options import Options, split_names, split_types
+from ..options import Options, UsageError, split_names, split_types
 from .config_file import find_config
 
 
@@ -58,6 +58,13 @@ def _with_config(settings: Settings, path: Path, arguments: argparse.Namespace) 
     if arguments.strict is None:
         taken["strict"] = config.strict
     set_in = {name: str(path) for name, value in taken.items() if value}
+    if config.simulation:
+        from ..simulation import read_simulation
+
+        try:
+            taken["simulation"] = read_simulation(config.simulation, path)
+        except UsageError as error:
+            raise UsageError(f"{path}: {error}") from None
     exclusions = settings.exclusions
     if arguments.exclude is None:
         patterns = [config.exclude] if isinstance(config.exclude, str) else config.exclude

@@ -16,8 +16,9 @@ from .notes import PartNotes
 
 _DIGITS = re.compile(r"([0-9]+)")
 _LOST = "Its trees would be left out of every result. Did a job fail, or was a copy cut short?"
+_HEADERS = "the headers count"
 _LEFT_OVER = "Are some left over from an earlier run, or from another one?"
-_COUNTED = "of the {count:,} parts that the headers count, {{part}} is missing"
+_COUNTED = "of the {count:,} parts that {who}, {{part}} is missing"
 _NOT_GIVEN = "It is on the disk, but is not among the files that were checked. With --set, give every part."
 
 
@@ -91,19 +92,21 @@ def _has_even_stride(numbers: Sequence[int]) -> bool:
     return len(steps) > 1 and len(set(steps)) == 1 and steps[0] > 1
 
 
-def missing_parts(names: Sequence[str], first: int | None, count: int | None, count_path: str) -> list[Fault] | None:
+def missing_parts(
+    names: Sequence[str], first: int | None, count: int | None, count_path: str, who: str = _HEADERS
+) -> list[Fault] | None:
     """None if neither the names nor the headers can tell. `first` is the number of a format's first part."""
     all_series = _all_series(names)
     if count is not None and len(names) < count:
         absent = all_series[0].short_of(count) if len(all_series) == 1 else None
         if absent:
-            return [_missing(absent, count_path, _COUNTED.format(count=count))]
-        return [_miscounted("set.missing-part", count_path, _LOST, count, len(names))]
-    if count is not None and len(names) > count > 1:
-        return [_miscounted("set.mismatch", count_path, _LEFT_OVER, count, len(names))]
+            return [_missing(absent, count_path, _COUNTED.format(count=count, who=who))]
+        return [_miscounted("set.missing-part", count_path, _LOST, who, count, len(names))]
+    if count is not None and len(names) > count and (count > 1 or who != _HEADERS):
+        return [_miscounted("set.mismatch", count_path, _LEFT_OVER, who, count, len(names))]
     if len(names) == count:
         if first is not None and len(all_series) == 1 and (replaced := all_series[0].replaced(first)):
-            return [_missing(replaced, count_path, _COUNTED.format(count=count))]
+            return [_missing(replaced, count_path, _COUNTED.format(count=count, who=who))]
         # They are all there, even if they were numbered anew from 1.
         first = None
     gaps = [found for each in all_series if (found := each.gaps(first)) is not None]
@@ -140,8 +143,8 @@ def _stem(name: str) -> str:
     return re.sub(r"\.(h5|hdf5|hdf|he5)\b", "", name, flags=re.IGNORECASE)
 
 
-def _miscounted(rule: str, path: str, hint: str, expected: int, found: int) -> Fault:
-    message = "the headers count {expected} parts, but the set has {found}"
+def _miscounted(rule: str, path: str, hint: str, who: str, expected: int, found: int) -> Fault:
+    message = who + " {expected} parts, but the set has {found}"
     return Fault(rule, path, message, hint, {"expected": expected, "found": found})
 
 

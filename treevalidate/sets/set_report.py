@@ -129,15 +129,34 @@ def _check_numbers(run: Run, files: Sequence[File], alike: Sequence[File], decla
         for each in files
         if without_numbers(os.path.basename(each.name)) in kinds and not (_is_whole(each) or _is_container(each))
     ]
+    simulation = run.options.simulation
+    stated = simulation.parts if simulation else None
+    if simulation is not None and stated is not None:
+        run.collector.tried.add("simulation.mismatch")
+        counted_by_headers = {count for each in alike if (count := _stated_parts(each)) is not None}
+        if counted_by_headers and stated not in counted_by_headers:
+            message = "the headers count {found} parts, but {origin} says {expected}"
+            details = {"found": min(counted_by_headers), "expected": stated, "origin": simulation.origin}
+            run.add(Fault("simulation.mismatch", declared.count or "/", message, None, details))
     if not names:
         return []
     counts = Counter(part.count for _, part in _parts_of([each for each in alike if not _is_whole(each)]) if part.count)
     # Where the headers disagree, that is the finding, and only a majority is believed.
     count = next((each for each, votes in counts.items() if 2 * votes > counts.total()), None)
-    faults = missing_parts(names, declared.first, count, declared.count or "/")
+    if not counts and stated is not None and len(names) == len(files):
+        faults = missing_parts(names, declared.first, stated, "/", "[simulation] counts")
+    else:
+        faults = missing_parts(names, declared.first, count, declared.count or "/")
     if faults is None:
         run.skip(["set.missing-part"], Obstacle("the files' names are not a series, and no header counts them"))
     return faults or []
+
+
+def _stated_parts(file: File) -> int | None:
+    """How many parts a file says that its set has."""
+    if file.notes is None or not file.notes.parts:
+        return None
+    return len(file.notes.parts) if file.notes.is_container else file.notes.parts[0].count
 
 
 def _parts_of(files: Sequence[File]) -> list[tuple[str, PartNotes]]:

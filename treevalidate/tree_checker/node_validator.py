@@ -16,6 +16,7 @@ from ..kernels.arrays import Array, Mask
 from ..kernels.time_order import MISMATCH
 from ..layout.view import Layout
 from .declaration import Age, SnapshotNumber, Tree
+from .loading.epochs import listed_redshifts
 from .needs import QUANTITIES, Usable, columns_of
 from .nodes import Nodes
 from .universe import Universe
@@ -221,7 +222,7 @@ def _has_epoch(name: str, usable: Usable) -> bool:
     ages = [each for each in usable.epochs if isinstance(each, Age)]
     if name == "expansion_factor":
         is_direct = len(usable.epochs) > len(snapshots) + len(ages)
-        return is_direct or any(each.table or each.redshifts for each in snapshots)
+        return is_direct or any(each.table or each.redshifts or listed_redshifts() for each in snapshots)
     return bool(snapshots if name == "snapshot" else ages)
 
 

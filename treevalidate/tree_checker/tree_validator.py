@@ -65,6 +65,13 @@ class TreeValidator(NodeValidator):
         self._node_validators: list[NodeValidator] = list(current_run().node_validators)
         for node_validator in self._node_validators:
             node_validator.has_met_a_tree = True
+        if (simulation := current_run().options.simulation) is not None:
+            from .simulation import SimulationCheck
+
+            simulation_check = SimulationCheck(self, tree, simulation)
+            self._universe = simulation_check.complete(self._universe)
+            if simulation.redshifts:
+                self._node_validators.append(simulation_check)
         if type(self).check_nodes is not TreeValidator.check_nodes:
             self._node_validators.insert(0, self)
         if isinstance(tree.forests, EachGroup):

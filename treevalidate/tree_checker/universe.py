@@ -36,6 +36,14 @@ KNOWN_UNITS = {
 }
 
 
+COSMOLOGY = ("h", "omega_matter", "omega_lambda")
+
+
+def agrees(one: float, other: float) -> bool:
+    """Whether two numbers of a header are the same to 1 part in 1,000, or one is the other with three decimals."""
+    return abs(one - other) <= max(1e-3 * abs(other), 5.01e-4)
+
+
 @dataclass(frozen=True)
 class Universe:
     """What a file does not say is None.
@@ -67,6 +75,14 @@ class Universe:
         for quantity in self.units:
             if quantity not in KNOWN_UNITS:
                 raise ValueError(f"units has the key {quantity!r}, which is none of {', '.join(KNOWN_UNITS)}")
+
+    def known_length(self) -> float | None:
+        # The unit of the positions today, in comoving Mpc/h. None unless that is sure.
+        unit = self.units.get("position")
+        if unit is None or (not self.h and unit.h != -1):
+            return None
+        length = self.convert("position", np.ones(1), np.ones(1))
+        return float(length[0]) if length is not None and 0 < length[0] < np.inf else None
 
     def convert(
         self, quantity: str, values: Array, expansion_factor: Array | None, unit: Unit | None = None

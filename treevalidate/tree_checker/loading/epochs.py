@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.column import Column, reportable
+from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...kernels.arrays import Array, Int64Array, Mask, Rows
 from ...kernels.diagnoses.bad_values import why_epochs_disagree
@@ -63,7 +64,23 @@ class DatedSnapshots(Epoch):
         return np.where(undecided, these > those, this > that)
 
 
+def listed_redshifts() -> tuple[float, ...] | None:
+    """The snapshots' redshifts, if the user has said what they are."""
+    simulation = current_run().options.simulation
+    return None if simulation is None else simulation.redshifts
+
+
 def read_snapshot_table(check: Validator, tree: Tree) -> SnapshotTable | None:
+    """The file's own table, or else that of `[simulation]`."""
+    own, redshifts = _read_own_table(check, tree), listed_redshifts()
+    if redshifts is None or tree.snapshot is None:
+        return own
+    if own is not None and (own.path is not None or own.spoilt or not np.isnan(own.expansion).all()):
+        return own
+    return SnapshotTable(np.arange(len(redshifts)), 1 / (1 + np.array(redshifts)), {})
+
+
+def _read_own_table(check: Validator, tree: Tree) -> SnapshotTable | None:
     declared = tree.snapshot.table if tree.snapshot else None
     if declared is None:
         return None

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...findings.limits import Limit
 from ...hdf5.dataset import Dataset
@@ -22,12 +23,20 @@ _FIRST_LOOK = 256
 def bound_by_box(check: Validator, tree: Tree, group: Layout, universe: Universe) -> list[Dataset]:
     """Have a group's positions checked as they are read. Returns them, if they are usable and the tree has a box."""
     names = columns_of(tree, "position", group.has)
-    if tree.box is None or not names or not check.need(*names, rules=["value.outside-box"], within=group):
+    # A box may also come from [simulation].
+    has_box = current_run().options.simulation is not None and universe.periodic and universe.box
+    if (
+        (tree.box is None and not has_box)
+        or not names
+        or not check.need(*names, rules=["value.outside-box"], within=group)
+    ):
         return []
     positions: list[Dataset] = [group.get(name) for name in names]
     if not universe.periodic:
         check.skip(["value.outside-box"], "the file does not say that its positions are periodic")
-    elif check.need(tree.box, rules=["value.outside-box"]) and (box := universe.box):
+    elif (box := universe.box) is None and tree.box is not None:
+        check.need(tree.box, rules=["value.outside-box"])
+    elif box:
         hint = "Are they in the unit of the box, and is its size right? If both are, wrap them into it."
         text = f"outside the periodic box, 0 to {box:g}"
         inside = Limit("value.outside-box", text, ge=0, le=box, hint=hint, diagnose=partial(why_outside_box, box))
