@@ -13,6 +13,18 @@ SELF: Final = "self"
 
 Marker = int | Literal["self"] | None
 Role = Literal["descendant", "progenitor", "host", "relative"]
+Meaning = Literal[
+    "particle count",
+    "mass by type",
+    "partial count",
+    "partial mass",
+    "other mass",
+    "other radius",
+    "inner speed",
+    "spin vector",
+    "spin parameter",
+    "most-bound id",
+]
 
 
 @dataclass(frozen=True)
@@ -221,6 +233,11 @@ class Tree(NeedsValidator):
         position: The column of positions, or three columns for x, y and z.
         velocity: The same for velocities.
         radius: The column of a characteristic radius, or several, of which the first present counts.
+        other_columns: Further columns, by what they hold, which `-t physics` compares with the mass and each other:
+            a "particle count", whole or by type; the "mass by type"; a "partial count" and "partial mass" of some of
+            the particles; an "other mass" of the halo or its group, by another definition; an "other radius"; an
+            "inner speed", such as Vmax; a "spin vector"; a "spin parameter"; or the "most-bound id". They are in the
+            units of `mass`, `radius` and `velocity`. A field that is a bare `Dataset | None` is read only on demand.
         box: The attribute with the side of the box, in the unit of the positions. Like all the paths here it is
             made of the names of fields, as in "Header/BoxSize".
         universe: A function that takes the validator's layout and returns the file's `Universe`.
@@ -248,6 +265,7 @@ class Tree(NeedsValidator):
     position: Quantity | None = None
     velocity: Quantity | None = None
     radius: Quantity | None = None
+    other_columns: Mapping[Meaning, Sequence[str]] = field(default_factory=dict)
     box: str | None = None
     universe: Callable[[Layout], Universe] | None = None
     subhalos: "Tree | None" = None

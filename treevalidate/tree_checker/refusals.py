@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import get_args
 
 from ..findings.phrases import did_you_mean
 from ..layout.fields import fields_of
@@ -15,6 +16,7 @@ from .declaration import (
     ExpansionFactor,
     Link,
     Lists,
+    Meaning,
     Redshift,
     RowLists,
     Runs,
@@ -38,6 +40,9 @@ def check_declaration(tree: Tree) -> None:
         raise TypeError("a Tree with links ById needs id=, the column of ids")
     if any(isinstance(link, ById) and bool(link.snapshot) != bool(tree.id_snapshot) for link in links):
         raise TypeError("links ById name a snapshot= exactly if the Tree has an id_snapshot=")
+    for meaning, names in (pair for table in tables for pair in table.other_columns.items()):
+        if meaning not in get_args(Meaning) or isinstance(names, str):
+            raise TypeError(f"other_columns has a list of columns for each of: {', '.join(get_args(Meaning))}")
     has_lists = any(isinstance(link, RowLists) for link in links) or any(
         isinstance(time.field, Lists) for time in tree.epochs
     )
@@ -76,6 +81,8 @@ def _columns(tree: Tree) -> Iterator[str]:
         yield from column.fields
     for time in tree.epochs:
         yield from epoch_fields(time)
+    for names in tree.other_columns.values():
+        yield from names
     for declared in (getattr(tree, quantity) for quantity in QUANTITIES):
         if isinstance(declared, str):
             yield declared

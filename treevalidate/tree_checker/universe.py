@@ -57,6 +57,7 @@ class Universe:
         hubble_flow: Whether the stored velocities include the Hubble flow.
         units: The unit of "mass", "position", "radius", "velocity" and "time", where it is known.
         box_is_guessed: Whether the format leaves open what the box's attribute is called, or its unit.
+        particle_mass: The mass of one dark-matter particle, in the unit of the masses.
         USUAL_H: The h that converts between units with and without h, in a file that states none: 0.7.
     """
 
@@ -70,6 +71,7 @@ class Universe:
     hubble_flow: bool = False
     units: Mapping[str, Unit] = field(default_factory=dict)
     box_is_guessed: bool = False
+    particle_mass: float | None = None
 
     def __post_init__(self) -> None:
         for quantity in self.units:
