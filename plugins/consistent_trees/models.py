@@ -59,6 +59,7 @@ class Halos(Group):
     """One row for each halo."""
 
     extra_rows = ("halos", "layout.extra-shape")
+    known_extras = ("M200b", "M200c", "M500c", "M2500c")
 
     id: Annotated[Dataset, Ids("halos"), PLAUSIBLE_ID]
     """The halo's id."""

@@ -8,6 +8,8 @@ from pydantic import Field
 from treevalidate import Dataset, Flag, Floats, Group, Ids, Integers, Recommended
 from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_MASS, PLAUSIBLE_RADIUS
 
+from ..subfind import SUBFIND_COLUMNS
+
 Count = Annotated[int, Field(ge=0)]
 Positive = Annotated[float | None, Field(gt=0), Recommended]
 Link = Annotated[Dataset, Integers("halos")]
@@ -56,6 +58,17 @@ class Parameters(Group):
     UnitVelocity_in_cm_per_s: Positive = None
     """The unit of velocity."""
 
+    @classmethod
+    def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:
+        return ParametersWithoutCosmology if attributes.get("ComovingIntegrationOn") == 0 else cls
+
+
+class ParametersWithoutCosmology(Parameters):
+    """A run whose `ComovingIntegrationOn` is 0 need have no h."""
+
+    HubbleParam: Annotated[float | None, Field(ge=0)] = None
+    """It may be 0."""
+
 
 class Config(Group):
     """Compile-time options."""
@@ -85,6 +98,7 @@ class TreeHalos(MayBeEmpty):
     """One row for each subhalo. A link is a row, counted from the start of the tree, or -1."""
 
     extra_rows = ("halos", "layout.extra-shape")
+    known_extras = SUBFIND_COLUMNS
 
     SnapNum: Annotated[Dataset, Integers("halos", ge=0)]
     """The halo's snapshot, which is a row of `TreeTimes`."""

@@ -22,6 +22,7 @@ from treevalidate import (
 )
 from treevalidate.checks import check_cosmology, check_count, check_epochs_agree
 
+from ..subfind import check_first_rows
 from .models import Root
 
 root_model = Root
@@ -64,7 +65,8 @@ class Summaries(Validator):
     rules = ("layout.missing", "index.count", "tree.epoch-mismatch", "value.implausible", "file.empty")
 
     def validate(self, grp: Any) -> None:
-        check_cosmology(self, "parameters/HubbleParam", "parameters/Omega0", "parameters/OmegaBaryon")
+        if self.layout.get("parameters/ComovingIntegrationOn") != 0:
+            check_cosmology(self, "parameters/HubbleParam", "parameters/Omega0", "parameters/OmegaBaryon")
         if self._is_absent("halos") and self.layout.get("header/Nhalos_Total") == 0:
             self.flag("file.empty", "", "there are no halos")
         # The counts of several parts are checked as they are joined.
@@ -102,7 +104,7 @@ class Summaries(Validator):
 class Trees(TreeValidator):
     model = Root
     title = "Gadget-4"
-    rules = ("tree.inconsistent",)
+    rules = ("tree.inconsistent", "index.first-row")
     uses = ("TreeID", "TreeIndex")
     tree = Tree(
         nodes="halos",
@@ -131,6 +133,7 @@ class Trees(TreeValidator):
     )
 
     def check_nodes(self, nodes: Nodes) -> None:
+        check_first_rows(self, nodes)
         rows = np.arange(len(nodes))
         places = rows - nodes.first_row
         self.flag_repeat(nodes, "TreeIndex", places, "the halo's row in its tree", right=places)

@@ -17,6 +17,7 @@ from treevalidate import (
     Integers,
     Layout,
     Matching,
+    Nodes,
     Parts,
     Recommended,
     SnapshotNumber,
@@ -27,6 +28,8 @@ from treevalidate import (
     Universe,
 )
 from treevalidate.checks import NOT_ALL_ZERO, Links, Stack, check_count
+
+from ..subfind import SUBFIND_COLUMNS, check_first_rows
 
 Count = Annotated[int, Field(ge=0)]
 Link = Annotated[Dataset, Integers("halos")]
@@ -73,6 +76,7 @@ class Halos(Group):
     """One forest, with a row for each subhalo. A link is a row of this group, or -1."""
 
     extra_rows = ("halos", "layout.extra-shape")
+    known_extras = SUBFIND_COLUMNS
 
     SnapNum: Annotated[Dataset, Integers("halos", ge=0)]
     """The halo's snapshot, which is a row of `Redshifts`."""
@@ -125,7 +129,7 @@ def read_universe(root: Layout) -> Universe:
 class Trees(TreeValidator):
     model = Root
     title = "LHaloTree"
-    rules = ("index.count", "layout.missing")
+    rules = ("index.count", "index.first-row", "layout.missing")
     tree = Tree(
         forests=EachGroup("trees"),
         descendant=ByRow("Descendant"),
@@ -166,6 +170,9 @@ class Trees(TreeValidator):
         sizes = [(int(each.name.removeprefix("Tree")), each.sizes["halos"]) for each in stack.layouts if each.sizes]
         self.gather("sizes", [np.array(sizes, np.int64).reshape(-1, 2)])
         return super().check_stack(stack)
+
+    def check_nodes(self, nodes: Nodes) -> None:
+        check_first_rows(self, nodes)
 
     def finish(self) -> None:
         tables = self.totals().get("sizes")

@@ -4,7 +4,10 @@ from typing import Any
 
 # No branch has more halos than a simulation has snapshots.
 _LONGEST_BRANCH = 10_000
-_SIDEWAYS = ("NextProgenitorID", "LastProgenitorID", "FirstSubhaloInFOFGroupID", "NextSubhaloInFOFGroupID")
+# The writer gives each tree this many ids, from its TreeID on.
+_IDS_PER_TREE = 10**8
+_IN_GROUP = ("FirstSubhaloInFOFGroupID", "NextSubhaloInFOFGroupID")
+_SIDEWAYS = ("NextProgenitorID", "LastProgenitorID", *_IN_GROUP)
 
 
 def recognise(root: Any) -> bool:
@@ -41,7 +44,7 @@ def _is_one_branch_of_many(root: Any, ids: Any, snapshots: Any) -> bool:
 
 
 def _is_cut_from_a_larger_tree(root: Any, ids: Any) -> bool:
-    """Whether the rows are all the first halo's progenitors, and that halo links to later or earlier ones."""
+    """Whether the rows are all the first halo's progenitors, and some link to other halos of the same tree."""
 
     def of_first_halo(name: str) -> int:
         column = _integers(root, name)
@@ -54,7 +57,25 @@ def _is_cut_from_a_larger_tree(root: Any, ids: Any) -> bool:
         return True
     # A tree's ids begin at its TreeID.
     upwards = map(of_first_halo, ("DescendantID", "FirstSubhaloInFOFGroupID"))
-    return tree_id >= 0 and any(tree_id <= link < first_id for link in upwards)
+    if tree_id >= 0 and any(tree_id <= link < first_id for link in upwards):
+        return True
+    has_every_progenitor = len(ids) == last_id - first_id + 1
+    return tree_id >= 0 and has_every_progenitor and _shares_groups(root, range(first_id, last_id + 1), tree_id)
+
+
+def _shares_groups(root: Any, own_ids: range, tree_id: int) -> bool:
+    """Whether some links within groups lead out of the file, and all of those to ids of the same tree."""
+    leads_out = False
+    for name in _IN_GROUP:
+        column = _integers(root, name)
+        if column is None:
+            continue
+        links = column[:]
+        outside = links[(links != -1) & ((links < own_ids.start) | (links >= own_ids.stop))]
+        if ((outside < tree_id) | (outside >= tree_id + _IDS_PER_TREE)).any():
+            return False
+        leads_out |= len(outside) > 0
+    return leads_out
 
 
 def _integers(root: Any, name: str) -> Any:

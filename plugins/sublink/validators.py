@@ -31,6 +31,8 @@ from treevalidate import (
 from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_ID, PLAUSIBLE_RADIUS
 from treevalidate.trees import chain_ends
 
+from ..subfind import SUBFIND_COLUMNS
+
 Link = Annotated[Dataset, Ids("halos")]
 
 
@@ -38,6 +40,7 @@ class Halos(Group):
     """One row for each subhalo, depth first. A link is a SubhaloID, or -1."""
 
     extra_rows = ("halos", "layout.extra-shape")
+    known_extras = SUBFIND_COLUMNS
 
     SubhaloID: Annotated[Dataset, Ids("halos"), PLAUSIBLE_ID]
     """The halo's id. It rises by 1 from row to row of a tree."""

@@ -25,7 +25,7 @@ _USUAL = {
 
 class VersionValidator(Validator):
     model = Root
-    rules = ("layout.version", "layout.missing", "layout.variant")
+    rules = ("layout.version", "layout.missing", "layout.variant", "layout.misspelt")
 
     def validate(self, grp: Any) -> None:
         layout = self.layout
@@ -47,6 +47,27 @@ class VersionValidator(Validator):
             hint = f"For version 2, set formatVersion = 2 and rename {renames}."
             message = "the file has the names of version 1"
             self.flag("layout.variant", layout.path_of("forestHalos"), message, hint, fix=_to_version_2(layout))
+        if by_names == 2:
+            self._check_old_group("forestHalos")
+            self._check_old_group("forestIndex")
+
+    def _check_old_group(self, name: str) -> None:
+        """A writer that was half moved to version 2 puts some members in the group of version 1."""
+        if Version1.renames[name] not in self.layout.members:
+            return
+        new, old = self.layout.group(name), self.layout.subgroup(Version1.renames[name])
+        if new is None or old is None:
+            return
+        new_names = {old_name: new_name for new_name, old_name in Version1.renames.items()}
+        stranded = [
+            each
+            for each in (*old.attributes, *old.members)
+            if new_names.get(each, each) in new.model.model_fields and not new.has(new_names.get(each, each))
+        ]
+        if stranded:
+            message = f"{old.name} is a group of version 1, which readers ignore, but it holds what {name} lacks: "
+            hint = f"Move {{names}} to {name}, under the names of version 2."
+            self.flag("layout.misspelt", old.path, message + "{names}", hint, names=", ".join(stranded))
 
 
 def _to_version_2(root: Layout) -> Fix | None:

@@ -82,6 +82,15 @@ CONTENT_RULES = [
         advice="Rename it. If it is meant as an extra, give it a name that is less like the standard one.",
     ),
     Rule(
+        "layout.uneven",
+        "warning",
+        "A group lacks a column that most of its like groups have",
+        "Like groups are the numbered groups at the root, such as `Tree0` and `Tree1`. A group with no "
+        "rows needs no column.",
+        why="A reader takes the list of columns from the first group, and stops at one that lacks any of them.",
+        advice="See why the writer left it out, and write it. Or drop it from every group.",
+    ),
+    Rule(
         "layout.metadata",
         "warning",
         "A descriptive attribute has the wrong type",

@@ -144,6 +144,15 @@ FILE_RULES = [
         advice="Delete the link, or put its target back.",
     ),
     Rule(
+        "file.relative-link",
+        "warning",
+        "An external link works only from one working folder",
+        "A writer that is given an output folder may store it in its links, so that `out/forest.h5` links to "
+        "`out/forest_0.h5`. The file of that name beside the linking file is checked.",
+        why="HDF5 finds the target only if the reader is started in the folder that the writer ran in.",
+        advice="Make the link again with the file's name alone.",
+    ),
+    Rule(
         "file.link-cycle",
         "warning",
         "A group contains itself",

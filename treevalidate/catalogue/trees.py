@@ -52,6 +52,14 @@ TREE_RULES = [
         advice="Sort every dataset alike, and then make the links and the index again.",
     ),
     Rule(
+        "index.first-row",
+        "warning",
+        "A tree's first row is not a root",
+        "The writers of LHaloTree and Gadget-4 begin each tree with a halo that has no descendant.",
+        why="ytree takes that row for the root, so it shows only the halos that merge into it.",
+        advice="Put a halo of the tree's last snapshot first, in every column, and renumber the links to match.",
+    ),
+    Rule(
         "index.scattered",
         "warning",
         "Rows that should be together are not",

@@ -11,6 +11,7 @@ from ..findings.phrases import natural_order
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
+from ..hdf5.names import join
 from ..hdf5.storage import inspect_storage
 from ..layout.absences import nearly_matches
 from ..layout.fields import FieldSpec, fields_of
@@ -21,6 +22,7 @@ from ..layout.view import Layout, LayoutSettings
 from ..layout.vocabulary import Group
 from ..system import progress
 from .dispatch import run_validators
+from .like_groups import count_columns, report_uneven
 from .plan import Plan
 from .run import Job, Run, current_run
 from .value_checks import check_promises, defer_scan
@@ -49,6 +51,7 @@ def walk_file(run: Run, plan: Plan, root: GroupHandle) -> None:
         run.collector.tried.update(_LAYOUT_RULES)
     Walker(run, plan).walk(root_layout(run, plan, root))
     with run.guard("/"):
+        report_uneven(run)
         run.run_deferred()
         check_promises(run)
         run.run_deferred()
@@ -78,6 +81,8 @@ class Walker:
             with self._run.guard(layout.path):
                 if self._is_new(layout):
                     self._report_inspection(layout)
+                    _check_links_from_above(self._run, layout.handle)
+                    count_columns(self._run, layout)
                     run_validators(self._run, self._plan, layout)
                     stack.append(iter(subgroups(self._run, self._plan, layout)))
                     inspected = True
@@ -126,6 +131,13 @@ class Walker:
                 run.skip(rules, obstacle)
         for fault in inspection.faults:
             run.add(fault)
+
+
+def _check_links_from_above(run: Run, group: GroupHandle) -> None:
+    for name, (target, meant) in group.links_from_above().items():
+        message = "the link to {target} holds this file's own folder, so HDF5 follows it only from the folder above"
+        hint = "{meant} lies beside this file, and was checked. Make the link again with that name alone."
+        run.add(Fault("file.relative-link", join(group.path, name), message, hint, {"target": target, "meant": meant}))
 
 
 def _same_ancestor(layout: Layout) -> Layout | None:

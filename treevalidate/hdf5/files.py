@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, TypeAlias, cast
 
 import h5py
@@ -36,6 +37,15 @@ class Source:
         absolute = name if os.path.isabs(name) else os.path.join(os.getcwd(), name)
         stamp = stamp_of(name)
         return cls(absolute, None if stamp is None else os.path.realpath(name), stamp)
+
+    def beside(self, target: str) -> str | None:
+        """For the target out/b.h5 of a link in out/a.h5, b.h5: its writer named it from the folder above."""
+        *folders, name = Path(os.path.normpath(target)).parts or [""]
+        folders = [each for each in folders if each != ".."]
+        if self.name is None or not folders or os.path.isabs(target):
+            return None
+        own_folders = Path(os.path.normpath(self.name)).parent.parts
+        return name if list(own_folders[-len(folders) :]) == folders else None
 
     def locate(self, target: str, path: str, variable: str) -> "Source | None":
         """Find a file that this one names, as HDF5 would, but never in the working folder."""

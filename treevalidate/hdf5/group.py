@@ -83,6 +83,19 @@ class GroupHandle(Handle):
         target = opened.links.get_val(to_bytes(name))
         return to_text(target if isinstance(target, bytes) else b":".join(target))
 
+    @guarded
+    def links_from_above(self) -> dict[str, tuple[str, str]]:
+        """The external links that HDF5 follows only from a folder above: the file of each, and the one meant."""
+        found = {}
+        for name in [name for name, kind in self.names.items() if kind == h5l.TYPE_EXTERNAL]:
+            path, opened = join(self.path, name), self.id
+            target = to_text(opened.links.get_val(to_bytes(name))[0])
+            with suppress(FaultError):
+                meant = _meant_by(self.source, target, path)
+                if meant != target and self.source.locate(meant, path, "HDF5_EXT_PREFIX") is not None:
+                    found[name] = target, meant
+        return found
+
     def as_h5py(self) -> h5py.Group:
         return open_files().get(self.source) if self.parent is None else h5py.Group(self.id)
 
@@ -174,12 +187,21 @@ def _resolve(
             onward = opened.links.get_val(name)
         else:
             file_name, inner = opened.links.get_val(name)
-            found = linked_file(source, to_text(file_name), path, "HDF5_EXT_PREFIX")
+            target_file = _meant_by(source, to_text(file_name), path)
+            found = linked_file(source, target_file, path, "HDF5_EXT_PREFIX")
             if found is None:
                 raise _DeadEnd("leads to a file that is not there", _MOVE_TOGETHER)
             source, onward = found, b"/" + inner
         source, address, opened = _resolve(source, address, opened, onward, path, hops)
     return source, address, opened
+
+
+def _meant_by(source: Source, target: str, path: str) -> str:
+    """The file of an external link. It is the link's own text, unless that holds the linking file's folder too."""
+    beside = source.beside(target)
+    if beside is None or source.locate(target, path, "HDF5_EXT_PREFIX") is not None:
+        return target
+    return beside
 
 
 def linked_file(source: Source, name: str, path: str, variable: str) -> Source | None:

@@ -64,14 +64,14 @@ class Absences:
             yield Fault("layout.missing", self._path(together[0]), message, hint, details), together
         for field in absent:
             if field not in misplaced and field not in together:
-                yield from self._one_absent(field, field in required, one_of)
+                yield from self._one_absent(field, field in required, one_of, model.known_extras)
 
     def _one_absent(
-        self, field: FieldSpec, is_required: bool, one_of: Sequence[str]
+        self, field: FieldSpec, is_required: bool, one_of: Sequence[str], known_extras: Sequence[str]
     ) -> Iterator[tuple[Fault, list[FieldSpec]]]:
         path, wanted, unknown = self._path(field), self._spelt[field.name], self._unknown_names(field)
         unread = [each.name for each in field.spellings if not each.read and each.name in unknown]
-        near = unread[0] if unread else near_miss(wanted, unknown)
+        near = unread[0] if unread else near_miss(wanted, (name for name in unknown if name not in known_extras))
         hint, details = None, {}
         if near:
             hint, details = "Is {near} meant to be it? Names must match exactly.", {"near": near}

@@ -26,6 +26,7 @@ class Group(BaseModel):
         needs_all_of: Fields that are required together. However many are absent, that is one finding.
         dimension_sizes: The lengths that a named dimension may have.
         extra_rows: A dimension and a rule. Undeclared datasets break the rule unless they have that many rows.
+        known_extras: Names that are usual beside the fields. They are never taken for a field's name, misspelt.
         forbids: The kinds of undeclared member that are forbidden: "dataset" and "group".
         renames: What a dialect calls the fields, here and in every group below.
     """
@@ -38,6 +39,7 @@ class Group(BaseModel):
     needs_all_of: ClassVar[tuple[str, ...]] = ()
     dimension_sizes: ClassVar[Mapping[str, range]] = {}
     extra_rows: ClassVar[tuple[str, str] | None] = None
+    known_extras: ClassVar[tuple[str, ...]] = ()
     forbids: ClassVar[tuple[Literal["dataset", "group"], ...]] = ()
     renames: ClassVar[Mapping[str, str]] = {}
 

@@ -1,0 +1,118 @@
+"""Find the groups that lack a column which their like groups have, such as one tree among a file's trees."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+from ..findings.faults import Fault
+from ..findings.phrases import first_few, natural_order, without_numbers
+from ..hdf5.names import join
+from ..layout.fields import fields_of
+from ..layout.view import Layout
+from ..layout.vocabulary import Group
+from .run import Run
+
+_KEY = "columns of like groups"
+
+
+class _Columns(NamedTuple):
+    """What one group has. The groups of a sound file are nearly all equal in this."""
+
+    # What its like groups have in common: the pattern of their paths, and the name of their model.
+    family: tuple[str, str]
+    # The optional columns that the model declares, and that the group has rows for.
+    present: frozenset[str]
+    absent: frozenset[str]
+    # The members that the model does not declare, or None if the group has no rows.
+    extras: frozenset[str] | None
+
+
+@dataclass
+class _Census:
+    """How many groups have each set of columns, and the paths of the first few."""
+
+    counts: Counter[_Columns]
+    paths: dict[_Columns, list[str]]
+    most_paths: int
+
+    def __add__(self, other: "_Census") -> "_Census":
+        # In place, since a file may have as many different sets as it has groups.
+        self.counts.update(other.counts)
+        for columns, paths in other.paths.items():
+            self.paths[columns] = sorted(self.paths.get(columns, []) + paths, key=natural_order)[: self.most_paths]
+        return self
+
+
+def count_columns(run: Run, layout: Layout) -> None:
+    """Note which columns a group has, if it is one of any number of like groups, or lies in one."""
+    if layout.declared is Group or not _is_one_of_many(layout):
+        return
+    inspection, model = layout.inspection, layout.model
+    if any(each.rule == "layout.misspelt" for each in inspection.faults):
+        # That finding says what became of the column.
+        return
+    optional = [name for name, dimension in _optional_columns(model).items() if layout.sizes.get(dimension)]
+    present = frozenset(fields_of(model)[name].stored_as for name in optional if name in inspection.present)
+    absent = frozenset(fields_of(model)[name].stored_as for name in optional) - present
+    has_rows = layout.sizes.get(model.extra_rows[0]) if model.extra_rows else any(layout.sizes.values())
+    extras = frozenset(layout.handle.names.keys() - inspection.claimed.keys()) if has_rows else None
+    columns = _Columns((without_numbers(layout.path), model.__name__), present, absent, extras)
+    run.collector.gather(_KEY, _Census(Counter([columns]), {columns: [layout.path]}, run.options.examples))
+
+
+def _is_one_of_many(layout: Layout) -> bool:
+    """True of /Tree7 and /File7/Forests. Further down, as among a snapshot's catalogs, groups may well differ."""
+    while layout.parent is not None and layout.name in layout.parent.inspection.single:
+        layout = layout.parent
+    return layout.parent is not None and layout.parent.parent is None
+
+
+@cache
+def _optional_columns(model: type[Group]) -> dict[str, str]:
+    """The datasets whose absence has no finding of its own, each with the name of its first dimension."""
+    columns = {}
+    for name, field in fields_of(model).items():
+        shape = field.array.shapes[0] if field.array else ()
+        if shape and isinstance(shape[0], str) and not field.required and not field.recommended:
+            columns[name] = shape[0]
+    return {name: dimension for name, dimension in columns.items() if name not in model.needs_all_of}
+
+
+def report_uneven(run: Run) -> None:
+    """Once every group has been counted."""
+    census: _Census | None = run.collector.gathered.pop(_KEY, None)
+    if census is None:
+        return
+    run.collector.tried.add("layout.uneven")
+    families: dict[tuple[str, str], list[_Columns]] = {}
+    for columns in census.counts:
+        families.setdefault(columns.family, []).append(columns)
+    for family in families.values():
+        _report_family(run, census, family)
+
+
+def _report_family(run: Run, census: _Census, family: list[_Columns]) -> None:
+    groups = sum(census.counts[columns] for columns in family)
+    holders: Counter[str] = Counter()
+    lackers: Counter[str] = Counter()
+    extras: Counter[str] = Counter()
+    for columns in family:
+        holders.update(dict.fromkeys(columns.present, census.counts[columns]))
+        lackers.update(dict.fromkeys(columns.absent, census.counts[columns]))
+        extras.update(dict.fromkeys(columns.extras or (), census.counts[columns]))
+    usual_extras = {name for name, count in extras.items() if 2 * count > groups}
+    for columns in family:
+        lacking = {name for name in columns.absent if holders[name] > lackers[name]}
+        if columns.extras is not None:
+            lacking |= usual_extras - columns.extras
+        if lacking:
+            run.add(_uneven(sorted(lacking), census.paths[columns], census.counts[columns]))
+
+
+def _uneven(names: list[str], paths: list[str], count: int) -> Fault:
+    message = "{count} {group lacks|groups lack} {names}, which most of {its|their} like groups have"
+    hint = "A reader that takes its list of columns from the first group stops here. Did the writer fail part-way?"
+    examples = [{"path": join(path, names[0])} for path in paths]
+    details = {"names": first_few(names)}
+    return Fault("layout.uneven", examples[0]["path"], message, hint, details, count, examples, tag=" ".join(names))
