@@ -11,7 +11,7 @@ __version__ = "1.1.0"
 """The version of treevalidate."""
 
 if TYPE_CHECKING:
-    from .api import fix, validate, validate_set
+    from .api import fix, read, validate, validate_set
     from .catalogue import Rule
     from .engine.column import Column
     from .engine.validator import Validator
@@ -109,13 +109,14 @@ __all__ = [
     "Validator",
     "__version__",
     "fix",
+    "read",
     "validate",
     "validate_set",
 ]
 
 # The names above, by the module that defines them.
 _NAMES_BY_MODULE = {
-    "api": "fix validate validate_set",
+    "api": "fix read validate validate_set",
     "catalogue": "Rule",
     "engine.column": "Column",
     "engine.validator": "Validator",

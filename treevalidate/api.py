@@ -1,7 +1,7 @@
-"""The functions that check or mend a file from Python."""
+"""The functions that check, read or mend a file from Python."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from functools import partial
 from numbers import Integral
@@ -18,11 +18,12 @@ from .inputs import Checked, Claims, Exclusions, find_files, without_ancillaries
 from .mending.rounds import mend_file
 from .mending.staging import staged
 from .options import ALL_EXAMPLES, Options, TypeName, UsageError, split_names, split_types
-from .report import Report, SetReport
+from .report import Report, SetReport, ValidationFailed
 from .sets.note_taker import NoteTaker
 from .sets.set_report import set_report
 from .simulation import read_simulation
 from .system.processes import usable_cores
+from .tree_checker.nodes import Nodes
 
 Names = str | Iterable[str] | None
 PathName = str | bytes | os.PathLike[str]
@@ -151,6 +152,34 @@ def validate_set(
     # A part that could not be opened may have been covered since.
     checked = {name: Checked.of(results[number]) for number, name in enumerate(files) if number not in claims.covered}
     return set_report(without_ancillaries(files, checked), request)
+
+
+def read(file: Input, **options: Any) -> Iterator[Nodes]:
+    """Yield a file's `Nodes`, a block of whole forests at a time, as a rule on nodes gets them.
+
+    The file is open until the last block, and blocks that you keep stay usable after that. A file with faults is
+    read as it is: see `Nodes.sound`. Raises `ValidationFailed` if its forests cannot be told apart, or if some of
+    its nodes cannot be read.
+
+    Args:
+        file: A path, an open `h5py.File` or a binary file object.
+        options: As for `validate`, such as `type` and `simulation`, but not `quick`. No workers are used.
+    """
+    options.pop("executor", None)
+    name, request = name_of(file), make_options(**options)
+    if request.quick:
+        raise UsageError("read gives the data, so it cannot be quick")
+    return _read(file, name, request)
+
+
+def _read(file: Input, name: str, request: Options) -> Iterator[Nodes]:
+    from .tree_checker.reading import CannotRead, read_nodes
+
+    try:
+        yield from read_nodes(file, request)
+    except CannotRead as error:
+        report = check_file(file, name, request).report
+        raise ValidationFailed(report, f"cannot read the nodes of {report.file}: {error}") from None
 
 
 def fix(file: Input, new: str | os.PathLike[str], **options: Any) -> Report:

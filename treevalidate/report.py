@@ -149,21 +149,22 @@ class SetReport(Report):
 
 
 class ValidationFailed(Exception):
-    """A file is not valid. Raised by `Report.raise_for_status`.
+    """A file is not valid. Raised by `Report.raise_for_status`, and by `read` if it cannot give the nodes.
 
     Attributes:
         report: The file's report.
     """
 
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: Report, headline: str | None = None) -> None:
         super().__init__(report)
         self.report = report
+        self._headline = headline or f"{report.file} is {report.status}"
 
     def __str__(self) -> str:
         lines = [f"{found.rule} {found.path}: {found.message}" for found in self.report.findings]
         # A set may fail only for its files, which its caveats name.
         said = self.report.settings + (self.report.caveats if isinstance(self.report, SetReport) else [])
-        return "\n  ".join([f"{self.report.file} is {self.report.status}", *lines, *said])
+        return "\n  ".join([self._headline, *lines, *said])
 
 
 class Reports(_Model):

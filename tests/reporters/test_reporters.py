@@ -39,7 +39,8 @@ def test_json_keeps_its_contract(paths, cli):
         assert {"file", "type", "status", "scope", "findings", "skipped"} <= file.keys()
         for finding in file["findings"]:
             assert {"rule", "severity", "path", "message", "hint", "count", "examples"} <= finding.keys()
-    assert report["files"][0]["findings"][0]["examples"] == [{"path": MASS, "row": 0, "nodeMass": "NaN"}]
+    [example] = report["files"][0]["findings"][0]["examples"]
+    assert example == {"path": MASS, "row": 0, "forest": "101", "nodeMass": "NaN"}
 
 
 def test_junit_is_read_by_a_parser(paths, cli):

@@ -1,7 +1,8 @@
 """Check one file: open it, pick its type, walk its groups, and give the verdict."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
@@ -10,10 +11,12 @@ from ..findings.fixes import PlannedFix
 from ..hdf5.files import Input, Source, file_scope, open_files
 from ..hdf5.filters import load_extra_filters
 from ..hdf5.group import GroupHandle
+from ..layout.view import Layout
 from ..options import Options, UsageError
 from ..report import Report
 from . import outline
 from .dispatch import note_unused
+from .examples import add_forests
 from .file_type import FileType
 from .plan import Plan, make_plan
 from .run import Run, Stop, crash_in, running
@@ -88,6 +91,14 @@ def check_file(
     return Outcome(report, files.linked, check.notes, check.run.collector.prospect().planned)
 
 
+@contextmanager
+def opened(given: Input, options: Options) -> Iterator[tuple[Run, Plan, Layout]]:
+    """A file as a check has it before its walk, with all its parts. Raises FaultError for whatever is in the way."""
+    check = _Check(options, None, ())
+    with file_scope() as files, running(check.run):
+        yield check.run, *check.open(files.open_main(given))
+
+
 def run_without_plan(options: Options) -> Run:
     """A run with the built-in rules, and with no format or plugin."""
     plan = Plan()
@@ -134,6 +145,20 @@ class _Check:
         self._walk(top)
         if self._observer is not None and self.plan.format is not None:
             self.notes = self._observer.notes(self.run, self.plan.format, self.whole is not None)
+
+    def open(self, source: Source) -> tuple[Plan, Layout]:
+        root = GroupHandle(source)
+        faults: list[Fault] = []
+        self.plan = make_plan(self._options, root, faults)
+        self.run.rules = self.plan.rules
+        if faults:
+            raise FaultError(faults[0])
+        self._open_whole(root)
+        if self.whole is None:
+            return self.plan, root_layout(self.run, self.plan, root)
+        if self.whole.root is None or self.whole.loss is not None:
+            raise FaultError(self.whole.faults[0])
+        return self.plan, root_layout(self.run, self.plan, self.whole.root)
 
     def _open_whole(self, root: GroupHandle) -> None:
         """If the file is a part that cannot stand alone, find the others."""
@@ -187,4 +212,6 @@ class _Check:
             walk_file(self.run, self.plan, root)
         finally:
             workers.close()
+            for tally in self.run.collector.tallies.values():
+                add_forests(tally.first.examples, self.run.tables)
         note_unused(self.run, self.plan)

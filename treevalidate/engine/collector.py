@@ -47,6 +47,7 @@ class Tally:
         self.first = replace(
             early,
             examples=examples[:most_examples],
+            examples_are_plain=early.examples_are_plain and late.examples_are_plain,
             causes=shared,
             fix=early.fix if late.fix else None,
         )

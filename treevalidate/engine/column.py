@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from ..findings.fixes import Fix, Write
 from ..hdf5.dataset import Dataset
 
+# Of a row with more entries than this, a report shows only the first.
+MOST_ENTRIES = 16
+
 
 class Column:
     """Some rows of a dataset, or the same dataset in many groups, end to end.
@@ -68,6 +71,12 @@ class Column:
         owner = int(np.searchsorted(self.offsets, position, "right")) - 1
         return self.datasets[owner].path, self.start + position - int(self.offsets[owner])
 
+    def locate_all(self, positions: NDArray[Any]) -> tuple[list[str], NDArray[Any]]:
+        # As `locate`, for many positions.
+        owners = np.searchsorted(self.offsets, positions, "right") - 1
+        paths = np.array([each.path for each in self.datasets], object)
+        return paths[owners].tolist(), self.start + positions - self.offsets[owners]
+
     def at(self, position: int) -> dict[str, Any]:
         """One value under its dataset's name, as an example shows it.
 
@@ -98,7 +107,7 @@ class Column:
 def reportable(value: Any, is_id: bool = False) -> Any:
     """A value as strict JSON can hold it."""
     if isinstance(value, np.ndarray | list | tuple) and np.ndim(value):
-        return [reportable(each, is_id) for each in np.ravel(value)[:16]]
+        return [reportable(each, is_id) for each in np.ravel(value)[:MOST_ENTRIES]]
     if isinstance(value, float | np.floating):
         # Through text, so that the float32 0.1 does not become 0.10000000149.
         number = float(str(value))

@@ -1,7 +1,7 @@
 """Check a request's types and rules, choose the types for a file, and say which validators each group gets."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -74,14 +74,9 @@ class Plan:
     def rules_below(self, model: type[Group]) -> set[str]:
         """The rules that a group of this model, and the groups in it, would be checked for."""
         rules: set[str] = set()
-        models, seen = [model], set()
-        while models:
-            model = models.pop()
-            seen.add(model)
-            for declared in fields_of(model).values():
-                rules |= {"layout.dtype", "layout.shape", *(limit.rule for limit in declared.limits)}
-                if declared.model and declared.model not in seen:
-                    models.append(declared.model)
+        seen = _models_below(model)
+        for declared in (each for model in seen for each in fields_of(model).values()):
+            rules |= {"layout.dtype", "layout.shape", *(limit.rule for limit in declared.limits)}
         for file_type in self.types:
             for validator in file_type.validators:
                 if validator.model and any(issubclass(each, validator.model) for each in seen):
@@ -90,6 +85,40 @@ class Plan:
 
     def _applies_to(self, model: type[Group]) -> type[Group]:
         return dict(self.tighter).get(model, model) if self.plugins else model
+
+
+def _models_below(model: type[Group]) -> set[type[Group]]:
+    """A model, and those of the groups that it declares, at any depth."""
+    models, seen = [model], set()
+    while models:
+        model = models.pop()
+        seen.add(model)
+        models += [each.model for each in fields_of(model).values() if each.model and each.model not in seen]
+    return seen
+
+
+def trees_in(plan: Plan, layout: Layout) -> Iterator[tuple[type[Validator], Layout]]:
+    """Each validator of a tree with each group that it gets, without a walk through the groups that hold no tree."""
+    found = [each for _, each in plan.validators_for(layout) if hasattr(each, "tree")]
+    if found:
+        # A plugin's subclass comes before the format's validator, and has the same nodes.
+        by_tree = {getattr(each, "tree", None): each for each in found}
+        yield from ((each, layout) for each in by_tree.values())
+        return
+    wanted = [each.model for kind in plan.types for each in kind.validators if hasattr(each, "tree") and each.model]
+    for name, declared in fields_of(layout.model).items():
+        # `Group.choose` may pick a subclass of the declared model.
+        below = _models_below(declared.model) - {Group} if declared.model else set()
+        if not any(issubclass(each, model) or issubclass(model, each) for each in below for model in wanted):
+            continue
+        if declared.matching is None:
+            groups = [layout.group(name)]
+        else:
+            # A link that is broken raises FaultError here.
+            members = map(layout.handle.member, layout.names(name))
+            groups = [layout.subgroup(each.name) for each in members]
+        for group in filter(None, groups):
+            yield from trees_in(plan, group)
 
 
 def names_match(validator: type[Validator], layout: Layout) -> bool:

@@ -16,6 +16,7 @@ from ..layout.view import Layout
 from ..options import Options, UsageError
 from ..system.resources import is_short_of_memory
 from .collector import Collector
+from .examples import KnowsForests
 
 
 class Stop(BaseException):
@@ -65,6 +66,8 @@ class Run:
         self.at_end: list[Job] = []
         # The validators that have asked the tree checker for its blocks of nodes.
         self.node_validators: list[Any] = []
+        # The tables of nodes that have been found, which say at the end what forest each example is in.
+        self.tables: list[KnowsForests] = []
 
     def run_deferred(self) -> None:
         while self.deferred:

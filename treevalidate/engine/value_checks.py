@@ -14,9 +14,9 @@ from ..findings.limits import Limit
 from ..hdf5.dataset import Dataset
 from ..kernels.diagnoses.bad_values import bytes_are_swapped, why_all_one_number, why_overflowed, why_uninitialised
 from .column import Column
+from .examples import Describe as Describe
+from .examples import Shown, as_examples, described, values_at
 from .run import NOT_READ, Job, Run, current_run
-
-Describe = Callable[[int], dict[str, Any]]
 
 _VALUES_PER_BLOCK_ROW = 2
 _BLOCKS_PER_JOB = 16
@@ -43,23 +43,21 @@ def flag_rows(
     if not fault.rows or not run.wants(fault.rule):
         return
     most = run.options.examples
-    for position in _first_true(bad, most):
-        path, row = column.locate(position)
-        place = {"path": path, "row": row}
-        if not fault.examples:
-            fault.path = path
-            if branch is not None and not run.collector.has_earlier(fault, place, 1):
-                fault.branch = branch(position)
-        if run.collector.has_earlier(fault, place, most):
-            fault.examples.append(place)
-            break
-        example = dict(place)
-        if describe is not None:
-            example.update(describe(position))
-        example.update(column.at(position))
-        # Again, since a dataset may itself be called "row".
-        example.update(place)
-        fault.examples.append(example)
+    first = int(bad.argmax())
+    fault.path, row = column.locate(first)
+    place = {"path": fault.path, "row": row}
+    if branch is not None and not run.collector.has_earlier(fault, place, 1):
+        fault.branch = branch(first)
+    if run.collector.has_earlier(fault, place, most):
+        fault.examples = [place]
+    else:
+        positions = np.flatnonzero(bad) if fault.rows <= most else np.fromiter(_first_true(bad, most), int)
+        paths, rows = column.locate_all(positions)
+        places: dict[str, Any] = {"path": paths, "row": Shown(rows)}
+        # The places come again, since a dataset may itself be called "row".
+        columns = {**places, **described(describe, positions), **values_at(column, positions), **places}
+        fault.examples = as_examples(columns)
+        fault.examples_are_plain = all(path.isascii() for path in set(paths))
     run.add(fault)
 
 

@@ -10,7 +10,7 @@ from ..findings.plots import merge_plots
 from ..options import Options
 from ..report import NOT_VALIDATED, Finding, Report, Skipped, Status
 from .collector import FindingKey, Prospect
-from .column import reportable
+from .examples import plain
 from .plan import Plan
 from .run import NOT_READ, Run
 
@@ -146,7 +146,8 @@ def _finding(run: Run, key: FindingKey, prospect: Prospect) -> Finding:
     if len(tally.objects) > 1:
         message += f" (and in {counted(len(tally.objects) - 1, 'more place')})"
     hint = tally.cause.text if tally.cause else fault.hint
-    return Finding.model_validate(
+    examples = fault.examples[: run.options.examples]
+    finding = Finding.model_validate(
         {
             "rule": fault.rule,
             "severity": run.options.severity_of(run.rules[fault.rule]),
@@ -154,22 +155,21 @@ def _finding(run: Run, key: FindingKey, prospect: Prospect) -> Finding:
             "message": encodable(message),
             "hint": hint and encodable(fill(hint, count, fault.details)),
             "count": count,
-            "examples": [_example(each) for each in fault.examples[: run.options.examples]],
+            "examples": [] if fault.examples_are_plain else [_example(each) for each in examples],
             "branch": fault.branch,
             "fixable": key in prospect.mended,
             "left_because": left_because and encodable(left_because),
         }
     )
+    if fault.examples_are_plain:
+        # pydantic would make a copy of each, and there may be millions.
+        finding.examples = examples
+    return finding
 
 
 def _example(example: dict[str, Any]) -> dict[str, Any]:
     """With its path first, and only values that JSON can hold."""
-    shown = {"path": ""}
-    for key, value in example.items():
-        if not isinstance(value, str) and type(value) is not int:
-            value = reportable(value)
-        shown[encodable(key)] = encodable(value) if isinstance(value, str) else value
-    return shown
+    return {"path": ""} | {encodable(key): plain(value) for key, value in example.items()}
 
 
 def _order(finding: Finding) -> tuple[Any, ...]:

@@ -47,6 +47,8 @@ class Fault:
     tag: str = ""
     # A finding can be mended if every fault in it has one.
     fix: Fix | None = None
+    # Whether the examples are known to be fit for a report as they are, so that they need not be copied.
+    examples_are_plain: bool = False
 
 
 class Obstacle(NamedTuple):

@@ -118,11 +118,19 @@ def example_table(finding: Finding) -> list[list[str]]:
     keys = list(dict.fromkeys(key for each in examples for key in each))
     if all(each["path"] == finding.path for each in examples):
         keys.remove("path")
+    if "forest" in keys and _forest_says_nothing(keys, examples):
+        keys.remove("forest")
     if not has_rows(finding):
         # What all the objects have in common is in the message.
         keys = [key for key in keys if key == "path" or len({str(each.get(key)) for each in examples}) > 1]
     header = [printable(key) for key in keys]
     return [header] + [[show(each.get(key)) for key in keys] for each in examples]
+
+
+def _forest_says_nothing(keys: list[str], examples: Sequence[Mapping[str, Value]]) -> bool:
+    """Whether it is unknown, or only repeats the key before it, such as "tree"."""
+    before = keys[max(1, keys.index("forest")) - 1]
+    return all(each.get("forest") in (None, each.get(before)) for each in examples)
 
 
 def aligned(table: Sequence[Sequence[str]]) -> list[str]:

@@ -2,5 +2,5 @@
 
 `declaration` has the words of a `Tree`, and `needs` says which rules they bring. `loading/` turns the file into blocks
 of nodes with resolved links, `rules/` judges those, and `mistakes/` finds what a faulty file's writer did.
-`tree_validator` is the way in.
+`tree_validator` is the way in, and `reading` gives the same blocks to `treevalidate.read`.
 """

@@ -68,6 +68,13 @@ class Nodes:
 
     @cached_property
     @_read_only
+    def forest_label(self) -> Array | None:
+        """Each node's forest as an example's `forest` names it, but as a number: its id, or else its number."""
+        labels = self._block.forest_labels
+        return None if labels is None else np.repeat(labels, self._block.sizes)
+
+    @cached_property
+    @_read_only
     def descendant(self) -> Rows:
         """The row of each node's descendant. Of several, it is the first that the file lists."""
         return self._main("descendant")

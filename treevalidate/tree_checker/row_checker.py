@@ -19,7 +19,7 @@ from .declaration import ById, Counts, Runs, Slices, Tree
 from .loading.block import NodeColumns, RowBlock
 from .loading.epochs import read_snapshot_table
 from .loading.forests import read_forests
-from .loading.table import RowSpan, RowTable
+from .loading.table import NodeTable, RowSpan, RowTable
 from .needs import (
     QUANTITIES,
     Usable,
@@ -104,10 +104,7 @@ class RowChecker:
             return None
         self._count_nodes(columns.rows)
         self._check_box(group, forest_count)
-        usable = find_usable(check, tree, group)
-        self._able = [each for each in self._node_validators if can_run(each, tree, group, usable, self._universe)]
-        table = RowTable(check, tree, read_snapshot_table(check, tree), columns, usable)
-        self._read_forests(table)
+        table = self._open_table(group, columns)
         if not columns.rows and tree.total != "":
             check.flag("file.empty", group.path, f"there are no {tree.node}s")
 
@@ -120,6 +117,29 @@ class RowChecker:
             RowsMender(check, group, table).run()
         return evidence
 
+    def tables(self) -> list[NodeTable] | Obstacle:
+        """The table, unchecked, for a reader of all its quantities. Or why its forests cannot be told apart."""
+        group = self._find_group()
+        columns = None if group is None else self._find_columns(group)
+        if group is None or columns is None:
+            assert self.index_obstacle is not None
+            # A format may let a file with no nodes go without their group.
+            return self.index_obstacle if self.index_obstacle.cause else []
+        table = self._open_table(group, columns)
+        if any(callable(getattr(self._tree, name)) for name in QUANTITIES):
+            table.block_rows = self._check.block_rows * _LONG_BLOCK
+        return self.index_obstacle or [table]
+
+    def _open_table(self, group: Layout, columns: NodeColumns) -> RowTable:
+        check, tree = self._check, self._tree
+        usable = find_usable(check, tree, group)
+        self._able = [each for each in self._node_validators if can_run(each, tree, group, usable, self._universe)]
+        table = RowTable(check, tree, None, columns, usable, group=group.handle)
+        current_run().tables.append(table)
+        table.snapshots = read_snapshot_table(check, tree)
+        self._read_forests(table)
+        return table
+
     def _check_blocks(self, table: RowTable, group: Layout) -> Evidence | None:
         check, tree = self._check, self._tree
         wanted = {name for each in self._able for name in (*each.needs, *each.uses)}
@@ -127,8 +147,7 @@ class RowChecker:
             table.block_rows = check.block_rows * _LONG_BLOCK
         spans = table.spans
         tasks = [_Task(span) for span in spans]
-        if tree.unique_in == "file" and table.usable.has_ids and table.may_cross:
-            repeats = IdSearch(check, id_columns_of(tree, table.columns)).repeats()
+        if (repeats := repeats_in_file(table)) is not None:
             tasks = [_Task(span, repeats.between(span.start, span.start + len(span))) for span in spans]
         self._take_limits(table, group)
         if len(spans) > 1:
@@ -244,6 +263,13 @@ class RowChecker:
     def _skip_node_validators(self, obstacle: Obstacle) -> None:
         for node_validator in self._node_validators:
             node_validator.skip(node_validator.rules, *obstacle)
+
+
+def repeats_in_file(table: NodeTable) -> Repeats | None:
+    """The rows that share an id, where it takes more than one block to tell."""
+    if isinstance(table, RowTable) and table.tree.unique_in == "file" and table.usable.has_ids and table.may_cross:
+        return IdSearch(table.check, id_columns_of(table.tree, table.columns)).repeats()
+    return None
 
 
 def _threads_for(spans: Sequence[RowSpan], jobs: int) -> int:

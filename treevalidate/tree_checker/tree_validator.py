@@ -1,6 +1,6 @@
 """The validator that a format subclasses to have its declared tree checked."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -14,7 +14,7 @@ from .declaration import EachGroup, Tree
 from .loading.epochs import read_snapshot_table
 from .loading.loaded_block import LoadedBlock
 from .loading.stack import Links, Stack, stacks
-from .loading.table import GroupTable
+from .loading.table import GroupTable, NodeTable
 from .needs import has_tree_findings, node_fields, tree_rules
 from .node_validator import NodeValidator, can_run, hand_over
 from .nodes import Nodes
@@ -58,20 +58,9 @@ class TreeValidator(NodeValidator):
             grp: The group of the `model`.
         """
         tree, layout = self.tree, self.layout
-        check_names(tree, layout.declared if self.model is None else self.model)
         self.summarise(self.title)
-        universe = tree.universe(layout) if tree.universe else Universe()
-        self._universe = replace(universe, box=layout.number(tree.box)) if tree.box else universe
         self._node_validators: list[NodeValidator] = list(current_run().node_validators)
-        for node_validator in self._node_validators:
-            node_validator.has_met_a_tree = True
-        if (simulation := current_run().options.simulation) is not None:
-            from .simulation import SimulationCheck
-
-            simulation_check = SimulationCheck(self, tree, simulation)
-            self._universe = simulation_check.complete(self._universe)
-            if simulation.redshifts:
-                self._node_validators.append(simulation_check)
+        self._prepare()
         if type(self).check_nodes is not TreeValidator.check_nodes:
             self._node_validators.insert(0, self)
         if isinstance(tree.forests, EachGroup):
@@ -82,6 +71,35 @@ class TreeValidator(NodeValidator):
             self._index_obstacle = checker.index_obstacle
             self._conclude(tree, evidence)
         self.finish()
+
+    def _prepare(self) -> None:
+        """Check the declaration, and find out the file's universe."""
+        tree, layout = self.tree, self.layout
+        check_names(tree, layout.declared if self.model is None else self.model)
+        self._universe = self.stated_universe(layout)
+        for node_validator in self._node_validators:
+            node_validator.has_met_a_tree = True
+        if (simulation := current_run().options.simulation) is not None:
+            from .simulation import SimulationCheck
+
+            simulation_check = SimulationCheck(self, tree, simulation)
+            self._universe = simulation_check.complete(self._universe)
+            if simulation.redshifts:
+                self._node_validators.append(simulation_check)
+
+    @classmethod
+    def stated_universe(cls, layout: Layout) -> Universe:
+        tree = cls.tree
+        universe = tree.universe(layout) if tree.universe else Universe()
+        return replace(universe, box=layout.number(tree.box)) if tree.box else universe
+
+    def open_tables(self) -> tuple[Universe, Sequence[NodeTable] | Obstacle]:
+        # In place of `validate`, for `treevalidate.read`: the tables, or why their forests cannot be told apart.
+        tree, self._node_validators = self.tree, []
+        self._prepare()
+        if isinstance(tree.forests, EachGroup):
+            return self._universe, self._group_tables(self.layout.names(tree.forests.field))
+        return self._universe, RowChecker(self, tree, self._universe, []).tables()
 
     def check_nodes(self, nodes: Nodes) -> None:
         """Override it for the format's own rules on each block.
@@ -142,13 +160,7 @@ class TreeValidator(NodeValidator):
         self.summarise(None, **{f"{tree.forest}s": len(names)})
         if not names:
             self._flag_no_groups()
-        snapshots = None
-        if not run.options.quick:
-            with self.attempt():
-                snapshots = read_snapshot_table(self, tree)
-        self._tables = [GroupTable(self, tree, snapshots, names)]
-        if tree.subhalos:
-            self._tables.append(GroupTable(self, tree.subhalos, snapshots, names, hosts=self._tables[0]))
+        self._tables = self._group_tables(names)
         self.map_groups(self._check_block_of_groups, names)
         for table in self._tables:
             self._conclude(table.tree, run.collector.gathered.pop(self._key_of(table), None))
@@ -157,6 +169,18 @@ class TreeValidator(NodeValidator):
 
             for table in self._tables:
                 offer_for_groups(table)
+
+    def _group_tables(self, names: list[str]) -> list[GroupTable]:
+        run, tree = current_run(), self.tree
+        snapshots = None
+        if not run.options.quick:
+            with self.attempt():
+                snapshots = read_snapshot_table(self, tree)
+        hosts = GroupTable(self, tree, snapshots, names)
+        run.tables.append(hosts)
+        if tree.subhalos:
+            return [hosts, GroupTable(self, tree.subhalos, snapshots, names, hosts=hosts)]
+        return [hosts]
 
     def _flag_no_groups(self) -> None:
         others = [name for name in self.layout.handle.names if name not in self.layout.inspection.claimed]

@@ -1,9 +1,10 @@
 """A block of whole forests: some rows of one group, or many small groups end to end."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from ...engine.validator import Validator
 from ...findings.limits import Limit
 from ...hdf5.dataset import Dataset
 from ...kernels.arrays import Array, Int64Array, Mask, Rows, row_type
-from ..declaration import Lists, Tree
-from ..needs import listed_by
+from ...layout.view import Layout
+from ..declaration import EachGroup, Lists, Tree
+from ..needs import QUANTITIES, columns_of, listed_by, node_fields
 from .slices import check_slices, slice_of_rows
 from .stack import Stack
 
@@ -28,16 +30,46 @@ class Forests:
     weights: Array | None = None
     # Those that are only what a lost part has left of some forests.
     incomplete: Mask | None = None
+    # Where they have no ids: each one's place in the index, which may also list forests that have no nodes.
+    numbers: Array | None = None
 
     def between(self, first: int, last: int) -> "Forests":
         ids = None if self.ids is None else self.ids[first:last]
         weights = None if self.weights is None else self.weights[first:last]
         incomplete = None if self.incomplete is None else self.incomplete[first:last]
-        return Forests(self.stops[first:last], ids, weights, incomplete)
+        numbers = None if self.numbers is None else self.numbers[first:last]
+        return Forests(self.stops[first:last], ids, weights, incomplete, numbers)
+
+    @property
+    def labels(self) -> Array | None:
+        """What a report calls each: its id, or else its number."""
+        return self.numbers if self.ids is None else self.ids
 
     def name_of(self, row: int) -> str | None:
         """The id of a row's forest."""
         return None if self.ids is None else str(self.ids[np.searchsorted(self.stops, row, "right")])
+
+
+def forest_keys(tree: Tree, labels: Array, places: Rows) -> dict[str, list[str | None]]:
+    """For examples in the forests at some places: their labels under the format's own word, and under "forest"."""
+    # Each text is made once, and shared by the examples of its forest.
+    used, place_among_used = np.unique(places, return_inverse=True)
+    texts = np.array([str(each) for each in labels[used].tolist()], object)
+    return dict.fromkeys((tree.forest, "forest"), texts[place_among_used].tolist())
+
+
+def number_of_group(check: Validator, tree: Tree, name: str) -> int:
+    """A forest that is a group goes by the number in its name, or else by its place among the groups."""
+    numbers = re.findall("[0-9]+", name)
+    if len(numbers) == 1 and len(numbers[0]) <= 18:
+        return int(numbers[0])
+    assert isinstance(tree.forests, EachGroup)
+    return _places_of_groups(check.layout, tree.forests.field)[name]
+
+
+@lru_cache(maxsize=1)
+def _places_of_groups(parent: Layout, field: str) -> dict[str, int]:
+    return {name: place for place, name in enumerate(parent.names(field))}
 
 
 class Block(ABC):
@@ -88,6 +120,16 @@ class Block(ABC):
     def column(self, name: str) -> Column:
         """The block's rows of a column. Its limits are checked when it is first read."""
 
+    @property
+    def forest_labels(self) -> Array | None:
+        """What a report calls each forest: its id, or else its number."""
+        return self.forests.labels
+
+    def column_names(self) -> list[str]:
+        """The usable columns that a rule on nodes may ask for."""
+        quantities = [name for each in QUANTITIES for name in columns_of(self.tree, each, self.has)]
+        return list(filter(self.has, [*node_fields(self.tree), *quantities]))
+
     def locate(self, name: str, row: int) -> tuple[str, int]:
         """The path and row at which the file has a row of a column."""
         return self.column(name).locate(row)
@@ -129,6 +171,9 @@ class RowBlock(Block):
     def has(self, name: str) -> bool:
         return name in self._table.datasets
 
+    def column_names(self) -> list[str]:
+        return [name for name, dataset in self._table.datasets.items() if dataset.rows == self._table.rows]
+
     def column(self, name: str) -> Column:
         if name not in self._columns:
             limits = self._unchecked.pop(name, ())
@@ -160,6 +205,10 @@ class StackBlock(Block):
     def __init__(self, tree: Tree, stack: Stack, anchor: str) -> None:
         super().__init__(stack.check, tree, Forests(np.cumsum(stack[anchor].sizes)), 0, anchor)
         self.stack = stack
+
+    @property
+    def forest_labels(self) -> Array:
+        return np.array([number_of_group(self.check, self.tree, each.name) for each in self.stack.layouts])
 
     def has(self, name: str) -> bool:
         return name in self.stack

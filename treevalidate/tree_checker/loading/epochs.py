@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.column import Column, reportable
+from ...engine.column import Column
+from ...engine.examples import Shown, as_examples, showing, values_at
 from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...kernels.arrays import Array, Int64Array, Mask, Rows
@@ -262,11 +263,15 @@ class Epochs:
 
     def at(self, row: int, prefix: str = "") -> dict[str, Any]:
         """A row's epochs as an example shows them. With the prefix "host", redshift becomes hostRedshift."""
-        shown = {}
+        return as_examples(self.at_rows(np.array([row]), prefix))[0] if self.all or self.columns else {}
+
+    def at_rows(self, rows: Rows, prefix: str = "") -> dict[str, Shown]:
+        """The same for many rows, as columns."""
+        shown: dict[str, Shown] = {}
         for column in self.columns.values():
-            shown.update(column.at(row))
+            shown |= values_at(column, rows)
         if self.all and not shown:
-            shown = {self.all[0].kind: reportable(self.all[0].values[row])}
+            shown = {self.all[0].kind: Shown(self.all[0].values[rows])}
         if not prefix:
             return shown
         return {prefix + key[0].upper() + key[1:]: value for key, value in shown.items()}
@@ -292,7 +297,7 @@ def check_epochs_agree(check: Validator, expansion: Column, redshift: Column) ->
             bad,
             "in {count} {row|rows} the redshift contradicts the expansion factor",
             "a(1+z) must be 1. Was only one of them sorted or cut?",
-            describe=expansion.at,
+            describe=showing(expansion),
             causes=[replace(each, explains=side_effects) for each in causes],
         )
     return bad

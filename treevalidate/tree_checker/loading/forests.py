@@ -29,7 +29,7 @@ def read_forests(check: Validator, tree: Tree, table: NodeColumns) -> Forests | 
     if isinstance(declared, Runs):
         return _from_runs(check, tree, table, declared)
     if not isinstance(declared, Slices | Counts):
-        return Forests(np.array([table.rows]))
+        return Forests(np.array([table.rows]), numbers=np.zeros(1, int))
     ids = None
     if declared.ids and check.need(declared.ids, rules=["index.duplicate-id"]):
         ids = check.read(declared.ids)
@@ -48,6 +48,8 @@ def read_forests(check: Validator, tree: Tree, table: NodeColumns) -> Forests | 
     if ids is None and isinstance(declared, Counts):
         # Forests that follow one another are known by their position.
         forests.ids = order
+    elif ids is None:
+        forests.numbers = order
     if isinstance(declared, Slices) and declared.weights and check.layout.dataset(declared.weights):
         forests.weights = check.read(declared.weights).values[order]
     return forests

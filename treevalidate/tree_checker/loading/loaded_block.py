@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.column import Column
+from ...engine.examples import Columns, DescribeAll, Shown, described, values_at
 from ...engine.validator import Validator
 from ...findings.faults import Cause
 from ...findings.fixes import Fix
@@ -14,7 +15,7 @@ from ...kernels.arrays import Mask, Rows
 from ...kernels.branch import branch_around
 from ..declaration import ById, Role
 from ..needs import Usable
-from .block import Block
+from .block import Block, forest_keys
 from .epochs import Epochs, SnapshotTable
 from .resolve import Resolved, Resolver
 
@@ -65,14 +66,18 @@ class LoadedBlock:
         return self.tree.hints.get(rule) or self.words(general)
 
     def describe(self, row: int) -> dict[str, Any]:
-        """The columns that say which node a row is."""
-        block, tree, shown = self.block, self.tree, {}
-        forest = block.forests.name_of(block.start + row)
-        if forest is not None:
-            shown[tree.forest] = forest
+        """The keys of an example that say which node a row is."""
+        return DescribeAll(self.identify)(row)
+
+    def identify(self, rows: Rows) -> dict[str, Any]:
+        """The same for many rows, as columns."""
+        block, tree = self.block, self.tree
+        shown: dict[str, Any] = {}
+        if (labels := block.forest_labels) is not None:
+            shown |= forest_keys(tree, labels, np.searchsorted(block.stops, rows, "right"))
         for name in (tree.id, tree.id_snapshot):
             if name is not None and self.usable.has_ids:
-                shown.update(block.column(name).at(row))
+                shown |= values_at(block.column(name), rows)
         return shown
 
     def label(self, row: int) -> str:
@@ -100,7 +105,7 @@ class LoadedBlock:
             bad,
             self.words(message),
             hint,
-            describe=lambda row: self.describe(row) | (describe(row) if describe else {}),
+            describe=DescribeAll(lambda rows: {**self.identify(rows), **described(describe, rows)}),
             causes=causes,
             branch=lambda row: self.draw(row, None, bad),
             fix=fix,
@@ -121,14 +126,14 @@ class LoadedBlock:
             return
         role = links.declared.role
 
-        def describe_link(position: int) -> dict[str, Any]:
-            row = links.source_of(position)
-            shown = self.describe(row)
+        def describe_links(positions: Rows) -> Columns:
+            rows = positions if links.sources is None else links.sources[positions]
+            shown = self.identify(rows)
             if links.sources is not None:
-                shown[self.tree.node] = self.block.column(self.block.anchor).locate(row)[1]
+                shown[self.tree.node] = Shown(self.block.column(self.block.anchor).locate_all(rows)[1])
             for name in links.declared.fields if isinstance(links.declared.link, ById) else [links.declared.link.field]:
-                shown.update(self.block.column(name).at(position))
-            return shown | (describe(position) if describe else {})
+                shown |= values_at(self.block.column(name), positions)
+            return {**shown, **described(describe, positions)}
 
         def draw(position: int) -> dict[str, Any]:
             target = int(links.targets[position])
@@ -139,7 +144,8 @@ class LoadedBlock:
 
         who = "<node>" if links.sources is None else "link"
         message = self.words(message.replace("<who>", who))
-        self.check.flag_rows(rule, links.column, bad, message, hint, describe=describe_link, causes=causes, branch=draw)
+        shown = DescribeAll(describe_links)
+        self.check.flag_rows(rule, links.column, bad, message, hint, describe=shown, causes=causes, branch=draw)
 
     def _named(self, links: Resolved, position: int) -> str:
         link = links.declared.link

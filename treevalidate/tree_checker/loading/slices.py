@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.column import Column
+from ...engine.examples import DescribeAll, Shown
 from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...engine.value_checks import Describe, claim_limits
@@ -209,7 +210,7 @@ def check_unique(
         bad,
         "{count} {NOUN has|NOUNs have} the id of an earlier one".replace("NOUN", noun),
         hint,
-        describe=lambda at: {"firstRow": ids.start + int(index.find(ids.values[at : at + 1])[0])},
+        describe=DescribeAll(lambda rows: {"firstRow": Shown(ids.start + index.find(ids.values[rows]).astype(int))}),
         causes=[*causes, *why_ids_repeat(ids.values[bad], ids.values)],
     )
     return False

@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from ...engine.validator import Validator
-from ...findings.faults import FaultError
+from ...findings.faults import FaultError, Obstacle
 from ...hdf5.dataset import Dataset
 from ...hdf5.group import GroupHandle
+from ...hdf5.names import join
+from ...kernels.arrays import Rows
 from ...kernels.ranges import cut_into_blocks
 from ...layout.fields import FieldSpec, fields_of
 from ...layout.unwritten import MOST_FILL_BYTES, FillBudget
 from ...layout.view import Layout, LayoutSettings
 from ..declaration import EachGroup, Tree
-from ..needs import Usable, find_usable, node_fields
-from .block import Forests, NodeColumns, RowBlock, StackBlock
+from ..needs import MISSING, Usable, find_usable, listed_by, node_fields
+from .block import Forests, NodeColumns, RowBlock, StackBlock, forest_keys, number_of_group
 from .epochs import SnapshotTable
 from .loaded_block import LoadedBlock
 from .stack import Stack, stacks
@@ -52,6 +54,10 @@ class NodeTable(ABC):
     @abstractmethod
     def is_column(self, name: str, path: str) -> bool:
         """Whether a path is that of the column with this field's name."""
+
+    def forests_at(self, path: str, rows: Rows) -> Mapping[str, list[str | None]]:
+        """The `forest_keys` of some rows of a dataset, for the examples that lack them. Empty if they are no nodes."""
+        return {}
 
     @property
     def reads(self) -> Sequence[Dataset]:
@@ -95,6 +101,7 @@ class RowTable(NodeTable):
     closed: bool = True
     has_other_forests: bool = False
     block_rows: int = 0
+    group: GroupHandle | None = None
     _spans: list[RowSpan] | None = field(default=None, init=False)
 
     @property
@@ -127,6 +134,30 @@ class RowTable(NodeTable):
     def is_column(self, name: str, path: str) -> bool:
         return name in self.columns.datasets and self.columns.datasets[name].path == path
 
+    def forests_at(self, path: str, rows: Rows) -> Mapping[str, list[str | None]]:
+        if not self._has_a_row_for_each_node(path):
+            return {}
+        forests = self.forests
+        if forests is None or forests.labels is None or not len(forests.stops):
+            return {"forest": [None] * len(rows)}
+        places = np.searchsorted(forests.stops, rows, "right").clip(max=len(forests.stops) - 1)
+        keys = forest_keys(self.tree, forests.labels, places)
+        if forests.incomplete is not None:
+            known = np.array(keys["forest"], object)
+            known[forests.incomplete[places]] = None
+            return dict.fromkeys(keys, known.tolist())
+        return keys
+
+    def _has_a_row_for_each_node(self, path: str) -> bool:
+        """Also true of a column that cannot be used, or that only a plugin knows."""
+        if self.group is None or join(self.group.path, name := path.rpartition("/")[2]) != path:
+            return False
+        try:
+            dataset = self.group.member(name) if name in self.group.names else None
+        except FaultError:
+            return False
+        return isinstance(dataset, Dataset) and dataset.shape[:1] == (self.columns.rows,)
+
     def _cut(self) -> list[RowSpan]:
         forests, rows = self.forests, self.columns.rows
         if not rows:
@@ -148,7 +179,7 @@ class RowTable(NodeTable):
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker is handed its own span, and the index of a large file would be sent with every task.
-        return {**self.__dict__, "forests": None, "_spans": []}
+        return {**self.__dict__, "forests": None, "group": None, "_spans": []}
 
 
 @dataclass
@@ -191,6 +222,13 @@ class GroupTable(NodeTable):
         *_, group, dataset = ["", *path.split("/")]
         return dataset in spellings and group in self._known
 
+    def forests_at(self, path: str, rows: Rows) -> Mapping[str, list[str | None]]:
+        name, _, dataset = path.removeprefix(join(self.check.layout.path, "")).partition("/")
+        if not dataset or name not in self._known:
+            return {}
+        number = number_of_group(self.check, (self.hosts or self).tree, name)
+        return dict.fromkeys((self.tree.forest, "forest"), [str(number)] * len(rows))
+
     @cached_property
     def _known(self) -> set[str]:
         return set(self.names)
@@ -212,7 +250,8 @@ class GroupTable(NodeTable):
         for name in names:
             try:
                 handle = parent.handle.member(name)
-            except FaultError:
+            except FaultError as error:
+                self.check.skip(listed_by(self.check, [MISSING["descendant"]]), *Obstacle.of(error.fault))
                 continue
             parent.handle.forget(name)
             if isinstance(handle, GroupHandle):

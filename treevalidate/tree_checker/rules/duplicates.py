@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...engine.examples import DescribeAll, Shown
 from ...findings.faults import Cause
 from ...kernels.arrays import Array, Mask, mask_of
 from ...kernels.diagnoses.bad_ids import why_ids_repeat
@@ -50,9 +51,10 @@ def check_ids(loaded: LoadedBlock, in_file: Repeats | None) -> Repeats | None:
     what = "id and snapshot" if loaded.tree.id_snapshot else "id"
     where = " of the same <forest>" if block.closed and loaded.tree.unique_in == "forest" else ""
 
-    def first_row(row: int) -> dict[str, int]:
-        first = int(firsts[np.searchsorted(rows, row)])
-        return {"firstRow": column.locate(first)[1] if first >= 0 else block.start + first}
+    def first_rows(shown: Array) -> dict[str, Shown]:
+        own = firsts[np.searchsorted(rows, shown)]
+        # The first with an id may lie before this block.
+        return {"firstRow": Shown(np.where(own >= 0, column.locate_all(own.clip(min=0))[1], block.start + own))}
 
     loaded.flag_nodes(
         "tree.duplicate-id",
@@ -61,7 +63,7 @@ def check_ids(loaded: LoadedBlock, in_file: Repeats | None) -> Repeats | None:
         f"{{count}} {{<node> has|<node>s have}} the {what} of an earlier <node>{where}",
         loaded.hint("tree.duplicate-id", "A link to such an id could mean either <node>. Was an id overwritten?"),
         _why(loaded, rows, firsts),
-        first_row,
+        DescribeAll(first_rows),
     )
     return repeats
 
