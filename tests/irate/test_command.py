@@ -36,6 +36,57 @@ def test_a_file_with_more_in_it_is_not_deleted(make, leftover, capsys):
     assert os.path.exists("other.h5")
 
 
+LINKS = {
+    "to another file": (h5py.ExternalLink("snapshots.h5", "/"), False),
+    "to the main file": (h5py.ExternalLink("main.h5", "/rows"), False),
+    "soft": (h5py.SoftLink("/inner/rows"), False),
+    "dangling": (h5py.SoftLink("/nowhere"), False),
+    "a second name": ("/inner/rows", False),
+    "a second name of a group": ("/inner", False),
+    "one that the output has too": (h5py.SoftLink("/inner/rows"), True),
+}
+
+
+@pytest.mark.parametrize(("link", "is_in_main"), LINKS.values(), ids=list(LINKS))
+def test_a_file_with_a_further_link_is_not_deleted(link, is_in_main, capsys):
+    with h5py.File("part.h5", "w") as part, h5py.File("main.h5", "w") as file:
+        part["inner/rows"] = [1, 2]
+        part["other"] = part[link] if isinstance(link, str) else link
+        file["rows"] = h5py.ExternalLink("part.h5", "/inner/rows")
+        if is_in_main:
+            file["other"] = h5py.SoftLink("/rows")
+    assert main(["main.h5", "-d"]) == 0
+    assert os.path.exists("part.h5") != is_in_main
+    assert ("the link /other in it was not gathered" in capsys.readouterr().err) != is_in_main
+
+
+# Each source is the rows that it fills, and how many it has now. Then come the sources that must be kept.
+SOURCES = {
+    "side by side": ([(slice(0, 5), 5), (slice(5, 10), 5)], []),
+    "interleaved": ([(slice(0, 10, 2), 5), (slice(1, 10, 2), 5)], []),
+    "grown": ([(slice(0, 5), 8), (slice(5, 10), 5)], [0]),
+    "overlapping": ([(slice(0, 6), 6), (slice(4, 10), 6)], [0]),
+    "overlapping, the last rows first": ([(slice(4, 10), 6), (slice(0, 6), 6)], [0]),
+    "strided, and met in one row": ([(slice(0, 10, 2), 5), (slice(1, 10, 2), 5), (slice(3, 4), 1)], [1]),
+}
+
+
+@pytest.mark.parametrize(("sources", "kept"), SOURCES.values(), ids=list(SOURCES))
+def test_a_source_is_deleted_only_if_all_its_values_are_in_the_output(sources, kept):
+    layout, values = h5py.VirtualLayout((10,), int), {}
+    for number, (rows, length) in enumerate(sources):
+        values[number] = np.arange(length) + 100 * number
+        with h5py.File(f"{number}.h5", "w") as source:
+            source["rows"] = values[number]
+        layout[rows] = h5py.VirtualSource(f"{number}.h5", "rows", (len(range(10)[rows]),))
+    with h5py.File("main.h5", "w") as file:
+        file.create_virtual_dataset("rows", layout)
+    assert main(["main.h5", "-d"]) == 0
+    assert sorted(listing()) == [*(f"{number}.h5" for number in kept), "main.h5"]
+    with h5py.File("main.h5") as file:
+        assert [number for number in values if not np.isin(values[number], file["rows"]).all()] == kept
+
+
 def test_nothing_is_deleted_through_a_symbolic_link(make, capsys):
     archived = make("irate", name="archive/a.h5")
     os.symlink(archived, "other.h5")

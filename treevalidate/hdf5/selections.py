@@ -40,6 +40,10 @@ class SelectedAxis(NamedTuple):
         whole_blocks, rest = np.divmod(np.maximum(positions - self.start, 0), self.stride)
         return np.minimum(whole_blocks * self.block + np.minimum(rest, self.block), self.size)
 
+    def touches(self, starts: Any, width: int) -> Any:
+        """Whether each stretch of this width that starts there holds a selected position."""
+        return self.count_before(starts + width) > self.count_before(starts)
+
     def position(self, numbers: Any) -> Any:
         """Where the first, second... selected positions are, for the numbers 0, 1..."""
         whole_blocks, rest = np.divmod(numbers, self.block)

@@ -12,7 +12,7 @@ from h5py import h5d, h5s, version
 from ..findings.faults import EXAMPLES, Fault, FaultError
 from .damage import HDF5_ERRORS, damaged
 from .dataset import Dataset
-from .selections import RowRuns, SelectedAxis, Selection, as_runs, carry_over
+from .selections import RowRuns, Selection, as_runs, carry_over
 from .sources import Mapping, find_external_storage, mappings, measure_unlimited, missing
 from .types import classify
 
@@ -137,14 +137,14 @@ def _inspect_chunks(dataset: Dataset, settings: Any, taken: Selection | None) ->
     chunks_along = [(length + step - 1) // step for length, step in zip(dataset.shape, chunk, strict=True)]
     if dataset.id.get_num_chunks() >= math.prod(chunks_along):
         return None
-    corners = _stored_chunks(dataset)
+    corners = chunk_corners(dataset.id)
     per_band = math.prod(chunks_along[1:])
     if taken is not None and len(taken.axes) == len(chunk):
         per_band = 1
         for number, axis in enumerate(taken.axes[1:], 1):
-            corners = corners[_touches(axis, corners[:, number], chunk[number])]
+            corners = corners[axis.touches(corners[:, number], chunk[number])]
             starts = np.arange(axis.start - axis.start % chunk[number], axis.span.stop, chunk[number])
-            per_band *= int(_touches(axis, starts, chunk[number]).sum())
+            per_band *= int(axis.touches(starts, chunk[number]).sum())
     band_starts, stored = np.unique(corners[:, 0], return_counts=True)
     whole = band_starts[(stored == per_band) & (band_starts < dataset.rows)]
     # What is not written lies before the first whole band, between two, or after the last.
@@ -152,20 +152,14 @@ def _inspect_chunks(dataset: Dataset, settings: Any, taken: Selection | None) ->
     return _absence(dataset, settings, gaps)
 
 
-def _touches(axis: SelectedAxis, starts: Any, width: int) -> Any:
-    """Whether each chunk that starts there holds a selected position."""
-    return axis.count_before(starts + width) > axis.count_before(starts)
-
-
-def _stored_chunks(dataset: Dataset) -> Any:
-    """The first position of each, one row for each chunk."""
-    opened = dataset.id
+def chunk_corners(opened: Any) -> Any:
+    """The first position of each chunk that a dataset has stored, one row for each."""
     corners: list[tuple[int, ...]] = []
     if hasattr(opened, "chunk_iter"):
         opened.chunk_iter(lambda info: corners.append(info.chunk_offset))
     else:
         corners = [opened.get_chunk_info(each).chunk_offset for each in range(opened.get_num_chunks())]
-    return np.array(corners, np.int64).reshape(-1, len(dataset.shape))
+    return np.array(corners, np.int64).reshape(-1, len(opened.shape))
 
 
 def _inspect_virtual(dataset: Dataset, settings: Any, depth: int) -> Absence:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from ..findings.phrases import counted
 from ..hdf5.damage import HDF5_ERRORS
 from ..reporters.wording import printable
+from ..system.file_changes import change_since, stamp_of
 from .deletion_guard import DeletionGuard
 from .gathering import gather, linked_files, surveyed
 from .validate import validate_file
@@ -65,6 +66,7 @@ def _gather(name: str, output: str | None, delete: bool) -> None:
     result = name if output is None else output
     with surveyed(name) as survey:
         linked = linked_files(survey)
+        stamps = {each: stamp_of(each) for each in linked}
         reasons_to_keep = {}
         if delete:
             leftovers = DeletionGuard(survey)
@@ -75,6 +77,8 @@ def _gather(name: str, output: str | None, delete: bool) -> None:
         reasons_to_keep = {name: None, **reasons_to_keep}
     print(printable(f"gathered {name} and {counted(len(linked), 'linked file')} into {result}"), flush=True)
     for source, reason in reasons_to_keep.items():
+        if source in stamps and (how := change_since(stamps[source], source)):
+            reason = f"it was {how} meanwhile"
         if reason is None:
             os.remove(source)
         else:
