@@ -101,6 +101,8 @@ class Checked(NamedTuple):
     must_show: bool
     # For the comparison of a set.
     notes: Any = None
+    # With --fix: the real paths of the files that are in its copy whole.
+    absorbed: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, outcome: "Outcome") -> "Checked":

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.support.changes import both, poke, put
+from tests.support.changes import both, group, poke, put
 from tests.support.link_faults import H, edit, marker
 from tests.support.signals import heed_signals
 from treevalidate import UsageError, fix
@@ -230,3 +230,26 @@ def test_a_set_is_that_of_the_copies(make, cli):
     report = json.loads(cli(*paths, "--set", "--fix", "out", json=True).out)
     assert [len(each["fixes"]) for each in report["files"]] == [1, 1]
     assert [each["rule"] for each in report["sets"][0]["findings"]] == ["set.duplicate-forest"]
+
+
+def test_a_file_past_a_size_limit_gets_no_copy(make, cli):
+    outcome = cli(make("galacticus", group("/a" * 102)), "--fix", "new.hdf5", json=True)
+    assert (outcome.code, outcome.rules, files_here()) == (2, ["file.limit"], ["trees.hdf5"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "copies"),
+    [
+        (["in"], ["forest.h5"]),
+        (["in/forest.h5", "in/forest_0.h5", "--set"], ["forest.h5"]),
+        (["in/forest.h5", "in/forest_0.h5"], ["forest.h5", "forest_0.h5"]),
+    ],
+)
+def test_the_copy_of_a_container_stands_for_its_data_files(make, cli, arguments, copies):
+    make("consistent-trees", name="in/forest_0.h5")
+    with h5py.File("in/forest.h5", "w") as container:
+        container["File0"] = h5py.ExternalLink("forest_0.h5", "/")
+        container.attrs.update(Nfiles=1, TotNforests=3, TotNtrees=3, TotNhalos=24)
+    assert cli(*arguments, "--fix", "out").code == 0
+    assert sorted(os.listdir("out")) == copies
+    assert cli("out", "--set").code == (len(copies) > 1)

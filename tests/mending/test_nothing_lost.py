@@ -11,10 +11,11 @@ import pytest
 
 from tests.support.changes import both, move, put
 from tests.support.irate_content import EXTRAS, listing
-from tests.support.link_faults import CATALOGS, H, edit, in_each, marker, split_forest, write_sound
+from tests.support.link_faults import CATALOGS, TREES, H, edit, in_each, marker, split_forest, write_sound
 from tests.support.mending import RECORD, differences, mend
 from tests.support.planting import planted
 from treevalidate import fix, validate
+from treevalidate.mending import relinking
 
 OLD_NAME = move(f"{H}/descendantIndex", f"{H}/descendentIndex")
 ZERO_FOR_NONE = edit(f"{H}/descendantIndex", marker(0))
@@ -54,6 +55,39 @@ def test_links_and_references_follow_what_is_renamed_rebuilt_and_moved():
         assert np.array_equal(notes["masses"], right[f"{H}/nodeMass"])
         assert np.array_equal(position[notes.attrs["last"]], right[f"{H}/position"][5:8])
         assert np.array_equal(masses[notes.attrs["first"]], right[f"{H}/nodeMass"][[4, 8, 9]])
+
+
+@pytest.mark.parametrize("most_waiting", [1, 100])
+def test_dimension_scales_stay_attached(make, monkeypatch, most_waiting):
+    def attach(file):
+        axis = file.create_dataset("axis", data=[0, 1, 2])
+        for tree in TREES:
+            file[f"{tree}/SubhaloVel"].dims[0].attach_scale(axis)
+            file[f"{tree}/SubhaloPos"].dims[1].attach_scale(axis)
+
+    monkeypatch.setattr(relinking, "_MOST_WAITING", most_waiting)
+    assert mend(make("lhalotree", in_each(TREES, "SubhaloVel", np.transpose), attach))[1].ok
+    with h5py.File("new.hdf5") as file:
+        for name in (f"{tree}/Subhalo{vector}" for tree in TREES for vector in ("Pos", "Vel")):
+            assert [h5py.h5ds.is_attached(file[name].id, file["axis"].id, at) for at in (0, 1)] == [False, True]
+
+
+def test_a_large_attribute_stays(make):
+    path, table = make("galacticus"), np.arange(20_000.0)
+    with h5py.File(path, "r+", libver="latest") as file:
+        edit(f"{H}/position", np.transpose)(file)
+        file[f"{H}/position"].attrs["table"] = table
+    assert mend(path)[1].ok
+    with h5py.File("new.hdf5") as file:
+        assert np.array_equal(file[f"{H}/position"].attrs["table"], table)
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o444, 0o664])
+def test_the_permissions_stay(make, mode):
+    path = make("galacticus", ZERO_FOR_NONE)
+    path.chmod(mode)
+    assert fix(path, "new.hdf5").ok
+    assert os.stat("new.hdf5").st_mode & 0o777 == mode
 
 
 def linked(file):

@@ -20,7 +20,7 @@ from ..system.processes import become_child, log
 from .failures import in_one_line
 
 if TYPE_CHECKING:
-    from ..engine.check import Observer, Outcome
+    from ..engine.check import Observer
     from ..mending.staging import Destination
 
 _PULSE_SECONDS = 0.05
@@ -130,9 +130,9 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
         try:
             with memory_share(order.memory_shares) as share:
                 if order.destination is None:
-                    outcome = check_file(order.path, order.path, request, executor, claim, observer)
+                    checked = Checked.of(check_file(order.path, order.path, request, executor, claim, observer))
                 else:
-                    outcome = _mend(order.path, order.destination, request, executor)
+                    checked = _mend(order.path, order.destination, request, executor)
         except AlreadyClaimed:
             connection.send(State.LEFT_TO_ANOTHER)
             continue
@@ -141,7 +141,7 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
         if share.was_too_small:
             connection.send(State.NEEDS_ALL_THE_MEMORY)
         else:
-            connection.send(Checked.of(outcome))
+            connection.send(checked)
 
 
 def _note_taker() -> "Observer":
@@ -150,7 +150,7 @@ def _note_taker() -> "Observer":
     return NoteTaker
 
 
-def _mend(path: str, destination: "Destination", options: Options, executor: Any) -> "Outcome":
+def _mend(path: str, destination: "Destination", options: Options, executor: Any) -> Checked:
     from ..mending.rounds import mend_file
 
     try:

@@ -2,9 +2,11 @@
 
 import argparse
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from ..findings.phrases import encodable, first_few
+from ..inputs import Checked
 from ..mending.staging import Destination, staged
 from ..options import UsageError
 
@@ -26,6 +28,26 @@ def destinations(files: Sequence[str], arguments: argparse.Namespace) -> Iterato
         raise UsageError(f"{arguments.output_file} cannot be both the report and the copy")
     with staged(new, inner_names) as places:
         yield places
+
+
+def without_second_copies(
+    results: dict[str, Checked], places: Mapping[str, Destination], must_stay: Collection[str]
+) -> dict[str, Checked]:
+    """Drop the copy of a file that is in another's copy whole. The folder would have each of its forests twice."""
+    real = {name: os.path.realpath(name) for name in results}
+    absorbed = {path for each in results.values() for path in each.absorbed}
+    kept = dict(results)
+    for name, holder in results.items():
+        if real[name] in absorbed or not holder.absorbed:
+            continue
+        inside = [each for each in results if real[each] in holder.absorbed and each not in must_stay]
+        with_copies = [each for each in inside if os.path.exists(places[each].staged)]
+        for each in with_copies:
+            os.unlink(places[each].staged)
+            del kept[each]
+        if with_copies:
+            holder.report.caveats.append(encodable(f"it now holds {first_few(with_copies)}, so no other copy is made"))
+    return kept
 
 
 def _inner_names(files: Sequence[str], paths: Sequence[str]) -> list[str]:

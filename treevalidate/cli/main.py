@@ -91,11 +91,15 @@ def _check(files: dict[str, bool], options: Options, arguments: argparse.Namespa
     supervisor = Supervisor(list(files), options, resources, arguments.set and not arguments.fix)
     with ExitStack() as stack:
         if arguments.fix is not None:
-            from .fixing import destinations
+            from .fixing import destinations, without_second_copies
 
             supervisor.destinations = stack.enter_context(destinations(list(files), arguments))
         bar = stack.enter_context(ProgressBar(not arguments.quiet, "Mending" if arguments.fix else "Checking"))
         results = supervisor.run(bar, meanwhile=lambda: output.preload(arguments))
+        if arguments.fix is not None:
+            # A file that was named itself gets its copy, unless the copies are to be one set.
+            named = [] if arguments.set else [name for name in files if files[name]]
+            results = without_second_copies(results, dict(zip(files, supervisor.destinations, strict=True)), named)
     if target is not None:
         output.refuse_to_overwrite(target, (path for result in results.values() for path in result.linked))
     shown = without_ancillaries(files, results)

@@ -13,12 +13,13 @@ from h5py import h5a, h5d, h5p, h5s, h5t
 
 from ..hdf5.copying import LOSSLESS_FILTERS, copy_attribute, is_stored_elsewhere
 from ..hdf5.names import to_bytes
+from ..hdf5.storage import chunk_corners
 from ..hdf5.stored_values import attribute_names, in_memory, read_attribute, spaces_of, write_attribute, write_block
 from ..kernels.arrays import Array
 from ..system import progress
 from ..system.safe_writing import require_room
 from .inventory import Inventory
-from .relinking import Move, put_in_place_of, redirect_references, reordered, transposed, unmoved
+from .relinking import Relinker, reordered, transposed, unmoved
 
 _BLOCK_BYTES = 8 << 20
 # A longer column waits on disk while its rows are reordered.
@@ -52,6 +53,15 @@ class DatasetEditor:
     @cached_property
     def inventory(self) -> Inventory:
         return Inventory(self.file)
+
+    @cached_property
+    def _relinker(self) -> Relinker:
+        return Relinker(self.file, self.inventory)
+
+    def finish(self) -> None:
+        """Call this after the last edit, and before anything is renamed."""
+        if "_relinker" in vars(self):
+            self._relinker.settle()
 
     def find(self, path: str) -> tuple[h5py.Dataset, str | None]:
         parent, _, name = path.rpartition("/")
@@ -104,7 +114,7 @@ class DatasetEditor:
         for block in _blocks(dataset):
             # HDF5 converts the values as it writes them.
             new.write(*spaces_of(new, block), _read(old, block), in_memory(old)[1])
-        self._replace(old, new, unmoved)
+        self._relinker.replace(old, new, unmoved)
 
     def assign(self, path: str, values: Array) -> None:
         dataset, field = self.find(path)
@@ -112,7 +122,7 @@ class DatasetEditor:
             new = self._create_like(dataset.id, dataset.id.get_type().copy(), values.shape)
             # A region reference keeps those of its rows that still exist.
             first_rows = partial(reordered, np.array([0]), np.array([len(values)]))
-            self._replace(dataset.id, new, first_rows)
+            self._relinker.replace(dataset.id, new, first_rows)
         self.write(path, 0, values)
 
     def transpose(self, path: str) -> None:
@@ -127,7 +137,7 @@ class DatasetEditor:
             old.read(h5s.create_simple(shape), source, values, memory_type)
             target.select_hyperslab((column, row), shape[::-1])
             new.write(h5s.create_simple(shape[::-1]), target, np.ascontiguousarray(values.T), memory_type)
-        self._replace(old, new, transposed)
+        self._relinker.replace(old, new, transposed)
         if _may_be_lossy(dataset):
             new = self._reopened(h5py.Dataset(new))
             for row, column, (rows, columns) in _stored_tiles(dataset):
@@ -137,6 +147,7 @@ class DatasetEditor:
     def take(self, path: str, starts: Array, counts: Array) -> None:
         dataset, _ = self.find(path)
         old, length = dataset.id, int(counts.sum())
+        self._relinker.prepare(old)
         dtype, _ = in_memory(old)
         if dataset.nbytes > _MOST_HELD_BYTES and not dtype.hasobject:
             held = self._on_disk(dataset.shape, dtype)
@@ -159,10 +170,7 @@ class DatasetEditor:
         for block in _blocks(copy):
             progress.tick()
             write_block(new, block, values_of(block))
-        if new is old:
-            redirect_references(self.file, self.inventory, old, new, partial(reordered, starts, counts))
-        else:
-            self._replace(old, new, partial(reordered, starts, counts))
+        self._relinker.replace(old, new, partial(reordered, starts, counts))
         if _may_be_lossy(copy) and not dtype.hasobject:
             copy = self._reopened(copy)
             for block in _blocks(copy):
@@ -178,6 +186,7 @@ class DatasetEditor:
 
     def _create_like(self, old: Any, file_type: Any, shape: tuple[int, ...], swapped: bool = False) -> Any:
         """A dataset without a name or values, with the storage and the attributes of another."""
+        self._relinker.prepare(old)
         order = -1 if swapped else 1
         settings, limits = old.get_create_plist(), old.get_space().get_simple_extent_dims(maxdims=True)[::order]
         most = tuple(limit if limit == h5s.UNLIMITED else length for limit, length in zip(limits, shape, strict=True))
@@ -194,9 +203,6 @@ class DatasetEditor:
             is_by_axis = name in (b"DIMENSION_LIST", b"DIMENSION_LABELS")
             write_attribute(h5a.open(new, name), values[::order].copy() if is_by_axis else values)
         return new
-
-    def _replace(self, old: Any, new: Any, move: Move) -> None:
-        put_in_place_of(self.file, self.inventory, old, new, move)
 
     def _reopened(self, dataset: h5py.Dataset) -> h5py.Dataset:
         """With its chunks through the filters. While it is open, HDF5 answers from its cache."""
@@ -225,7 +231,7 @@ def _stored_tiles(dataset: h5py.Dataset) -> Iterator[tuple[int, int, tuple[int, 
         return
     rows, columns = chunk
     if dataset.chunks and dataset.id.get_num_chunks() < math.ceil(height / rows) * math.ceil(width / columns):
-        corners = [dataset.id.get_chunk_info(each).chunk_offset for each in range(dataset.id.get_num_chunks())]
+        corners = chunk_corners(dataset.id).tolist()
     else:
         values = _BLOCK_BYTES // dataset.id.get_type().get_size()
         rows *= max(1, min(math.ceil(height / rows), math.isqrt(values) // rows))

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from io import FileIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 from h5py import h5d, h5s
@@ -22,7 +22,17 @@ from .inventory import reaches_outside
 _BLOCK_BYTES = 4 << 20
 
 
-def make_draft(original: Input, draft: Path) -> None:
+class Original(NamedTuple):
+    """Where the content of a draft came from."""
+
+    # None unless it is a file on disk.
+    name: str | None
+    # The real paths of the other files that are in the draft whole, since a link led to their root.
+    absorbed: frozenset[str]
+
+
+def make_draft(original: Input, draft: Path) -> Original:
+    roots = set()
     with file_scope() as files:
         source = files.open_main(original)
         if source.name is not None and files.shareable and not reaches_outside(files.get(source)):
@@ -31,9 +41,21 @@ def make_draft(original: Input, draft: Path) -> None:
             survey = Survey(GroupHandle(source), as_it_is=True)
             with file_like(survey.root, draft) as file:
                 _FaithfulCopier(survey, file).run()
+            roots = {each.source.real_name for each in survey.objects.values() if each.address == b"/"}
     change = files.change()
     if change is not None:
         raise FaultError(change)
+    return Original(source.name, frozenset(filter(None, roots - {source.real_name})))
+
+
+def copy_permissions(name: str, draft: Path) -> None:
+    """Those who may read the original, and no others, may read the copy."""
+    status = os.stat(name)
+    # Only a member may give a file to a group, and some file systems have no permissions.
+    with suppress(OSError, AttributeError):
+        os.chown(draft, -1, status.st_gid)
+    with suppress(OSError):
+        os.chmod(draft, status.st_mode & 0o777)
 
 
 def _copy_bytes(name: str, draft: Path) -> None:

@@ -24,8 +24,9 @@ RECORD = "treevalidate_fixes"
 
 
 def carry_out(planned: Sequence[PlannedFix], draft: Path, scratch: str) -> list[Change]:
-    # Without a cache of chunks, a full disk is an error at the write that meets it.
-    with h5py.File(draft, "r+", locking=False, rdcc_nbytes=0) as file:
+    # Without a cache of chunks, a full disk is an error at the write that meets it. The format of HDF5 1.8 lets a
+    # rebuilt dataset have attributes above 64 KiB.
+    with h5py.File(draft, "r+", libver=("v108", "latest"), locking=False, rdcc_nbytes=0) as file:
         require_room(file)
         editor = DatasetEditor(file, scratch)
         planned = [*planned, *_square_tables(editor, planned)]
@@ -36,6 +37,7 @@ def carry_out(planned: Sequence[PlannedFix], draft: Path, scratch: str) -> list[
             progress.tick(number / len(edits))
             if not _is_repeat(editor, edit, done):
                 _edit(editor, edit)
+        editor.finish()
         _rename(editor, [each for each in edits if isinstance(each, Rename)])
         changes = _changes(planned)
         _record(file, changes)

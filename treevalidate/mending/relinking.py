@@ -2,7 +2,7 @@
 
 import posixpath
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -13,8 +13,11 @@ from ..hdf5.damage import HDF5_ERRORS
 from ..hdf5.names import to_bytes, to_text
 from ..hdf5.stored_values import in_memory, read_attribute, with_references, write_attribute
 from ..kernels.arrays import Array
+from ..system import progress
 from .inventory import Inventory, address_of
 
+# An old dataset takes memory, and room in the file, for as long as it waits.
+_MOST_WAITING, _MOST_WAITING_BYTES = 4096, 64 << 20
 # From the first and last corner of a box of values, the boxes in which those values will be.
 Move = Callable[[Array, Array], Iterator[tuple[Array, Array]]]
 
@@ -35,43 +38,94 @@ def reordered(starts: Array, counts: Array, first: Array, last: Array) -> Iterat
         yield np.array([lows[at] + shifts[at], *first[1:]]), np.array([highs[at] + shifts[at], *last[1:]])
 
 
-def put_in_place_of(file: h5py.File, inventory: Inventory, old: Any, new: Any, move: Move) -> None:
-    """Give a new dataset every name of an old one, and every reference to it."""
-    paths = inventory.names.pop(h5o.get_info(old).addr)
-    inventory.names[h5o.get_info(new).addr] = paths
-    redirect_references(file, inventory, old, new, move)
-    for path in paths:
-        file.id.unlink(path)
-        h5o.link(new, file.id, path, link_settings(path))
+class _Replacement(NamedTuple):
+    """A dataset that has been rebuilt or reordered, and whose references have yet to follow."""
+
+    path: bytes
+    move: Move
+    # An old dataset has lost its names. It is kept open, since references to it can be followed only while it exists.
+    old: Any
 
 
-def redirect_references(file: h5py.File, inventory: Inventory, old: Any, new: Any, move: Move) -> None:
-    address = address_of(old)
+class Relinker:
+    """Gives new datasets the place of old ones.
 
-    def redirected(reference: h5py.Reference) -> h5py.Reference:
+    References follow for many datasets at once, in `settle`, because that reads every reference of the file.
+    """
+
+    def __init__(self, file: h5py.File, inventory: Inventory) -> None:
+        self._file, self._inventory = file, inventory
+        # By the old dataset's address.
+        self._waiting: dict[object, _Replacement] = {}
+        self._waiting_paths: set[bytes] = set()
+        self._waiting_bytes = 0
+
+    def prepare(self, dataset: Any) -> None:
+        """Call this before reading a dataset in order to rebuild or reorder it."""
+        is_second_change = self._inventory.names_of(dataset)[0] in self._waiting_paths
+        if is_second_change or len(self._waiting) >= _MOST_WAITING or self._waiting_bytes >= _MOST_WAITING_BYTES:
+            self.settle()
+
+    def replace(self, old: Any, new: Any, move: Move) -> None:
+        """`new` is `old` itself if the values have moved within it."""
+        inventory = self._inventory
+        paths = inventory.names_of(old)
+        if inventory.holders:
+            self._waiting[address_of(old)] = _Replacement(paths[0], move, None if new is old else old)
+            self._waiting_paths.add(paths[0])
+            self._waiting_bytes += old.get_storage_size()
+        if new is old:
+            return
+        inventory.names[h5o.get_info(new).addr] = inventory.names.pop(h5o.get_info(old).addr)
+        for path in paths:
+            self._file.id.unlink(path)
+            h5o.link(new, self._file.id, path, link_settings(path))
+
+    def settle(self) -> None:
+        """Let the references follow."""
+        for path, name in self._inventory.holders if self._waiting else ():
+            progress.tick()
+            holder = h5o.open(self._file.id, path)
+            if name is not None:
+                attribute = h5a.open(holder, name)
+                values = read_attribute(attribute)
+                if name == b"REFERENCE_LIST":
+                    self._swap_axes_of_scale(values)
+                write_attribute(attribute, with_references(values, self._redirected))
+            elif holder.shape is not None:
+                dtype, memory_type = in_memory(holder)
+                values = np.zeros(holder.shape, dtype)
+                holder.read(h5s.ALL, h5s.ALL, values, memory_type)
+                holder.write(h5s.ALL, h5s.ALL, with_references(values, self._redirected), memory_type)
+        self._waiting, self._waiting_paths, self._waiting_bytes = {}, set(), 0
+
+    def _swap_axes_of_scale(self, attachments: Array) -> None:
+        """A dimension scale lists each dataset that it is attached to, with the number of the axis."""
+        if attachments.ndim != 1 or len(attachments.dtype.names or ()) != 2:
+            return
+        references, axes = (attachments[field] for field in attachments.dtype.names or ())
+        for at, reference in enumerate(references):
+            replacement = self._replacement_for(reference) if isinstance(reference, h5py.Reference) else None
+            if replacement is not None and replacement.move is transposed:
+                axes[at] = 1 - axes[at]
+
+    def _replacement_for(self, reference: h5py.Reference) -> _Replacement | None:
         try:
-            target = h5r.dereference(reference, file.id)
+            target = h5r.dereference(reference, self._file.id)
         except HDF5_ERRORS:
-            return reference
-        if target is None or address_of(target) != address:
-            return reference
-        if not isinstance(reference, h5py.RegionReference):
-            return h5r.create(new, b".", h5r.OBJECT)
-        region = _moved(h5r.get_region(reference, file.id), new.get_space(), move)
-        return h5r.create(new, b".", h5r.DATASET_REGION, region)
+            return None
+        return None if target is None else self._waiting.get(address_of(target))
 
-    for path, name in inventory.holders:
-        holder = h5o.open(file.id, path)
-        if address_of(holder) == address:
-            holder = new
-        if name is not None:
-            attribute = h5a.open(holder, name)
-            write_attribute(attribute, with_references(read_attribute(attribute), redirected))
-        elif holder.shape is not None:
-            dtype, memory_type = in_memory(holder)
-            values = np.zeros(holder.shape, dtype)
-            holder.read(h5s.ALL, h5s.ALL, values, memory_type)
-            holder.write(h5s.ALL, h5s.ALL, with_references(values, redirected), memory_type)
+    def _redirected(self, reference: h5py.Reference) -> h5py.Reference:
+        replacement = self._replacement_for(reference)
+        if replacement is None:
+            return reference
+        file = self._file.id
+        if not isinstance(reference, h5py.RegionReference):
+            return h5r.create(file, replacement.path, h5r.OBJECT)
+        space = h5o.open(file, replacement.path).get_space()
+        region = _moved(h5r.get_region(reference, file), space, replacement.move)
+        return h5r.create(file, replacement.path, h5r.DATASET_REGION, region)
 
 
 def _moved(region: Any, space: Any, move: Move) -> Any:

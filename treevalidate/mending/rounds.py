@@ -8,19 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
-from ..engine.check import Outcome, check_file
+from ..engine.check import check_file
 from ..findings.faults import FaultError
 from ..findings.fixes import PlannedFix
 from ..findings.phrases import encodable, fill, first_few
 from ..hdf5.damage import HDF5_ERRORS, MACHINE, error_number
 from ..hdf5.files import Input
 from ..hdf5.filters import load_extra_filters
+from ..inputs import Checked
 from ..options import Options, UsageError
 from ..report import Change, Finding, Report
 from ..system.file_changes import change_since, stamp_of
 from ..system.safe_writing import flush_file, keeping_interrupts
 from .datasets import CannotMend
-from .draft import make_draft
+from .draft import copy_permissions, make_draft
 from .editing import carry_out
 from .staging import Destination
 
@@ -30,33 +31,37 @@ _MOST_ROUNDS = 20
 
 def mend_file(
     original: Input, name: str, destination: Destination, options: Options, executor: Executor | None = None
-) -> Outcome:
+) -> Checked:
     """The copy's report, with the files that the original links to. Raises OSError if the copy cannot be written.
 
-    A file that cannot be opened, is too damaged to copy or is of no known type gets no copy, and the report is its own.
+    A file that cannot be opened, is too damaged to copy, is past a size limit or is of no known type gets no copy, and
+    the report is its own.
     """
     with tempfile.TemporaryDirectory(dir=destination.scratch) as scratch, keeping_interrupts():
         options, stamp = replace(options, scratch=scratch), stamp_of(name)
         first = check_file(original, name, options, executor, _refuse_whole)
-        if first.report.type is None and not (options.types and first.report.passed):
-            return first
+        is_unknown = first.report.type is None and not (options.types and first.report.passed)
+        if is_unknown or any(each.rule == "file.limit" for each in first.report.findings):
+            return Checked.of(first._replace(report=_past_mending(first.report)))
         draft = Path(scratch, "draft")
         try:
             load_extra_filters()
-            make_draft(original, draft)
+            source = make_draft(original, draft)
             if not hasattr(original, "mode") and (how := change_since(stamp, name)):
                 raise CannotMend(f"{name} was {how} meanwhile")
             report = _mend(draft, destination.name, first.planned, options, executor)
             flush_file(draft)
+            if source.name is not None:
+                copy_permissions(source.name, draft)
             os.makedirs(os.path.dirname(destination.staged), exist_ok=True)
             draft.replace(destination.staged)
         except UsageError:
             raise
         except (FaultError, *HDF5_ERRORS) as error:
             if _is_the_files_fault(error):
-                return first._replace(report=_without_copy(first.report, error), planned=[])
+                return Checked.of(first._replace(report=_without_copy(first.report, error)))
             raise _cannot_write(destination.name, error) from error
-    return first._replace(report=report, planned=[])
+    return Checked.of(first._replace(report=report))._replace(absorbed=source.absorbed)
 
 
 def _mend(draft: Path, name: str, planned: list[PlannedFix], options: Options, executor: Executor | None) -> Report:
@@ -86,6 +91,15 @@ def _is_the_files_fault(error: Exception) -> bool:
     if isinstance(error, FaultError):
         return error.fault.rule == "file.unreadable" and error.fault.tag != MACHINE
     return not isinstance(error, CannotMend) and error_number(error) in (None, errno.EINVAL, errno.EOVERFLOW)
+
+
+def _past_mending(report: Report) -> Report:
+    """The original's report, with nothing marked as mendable. A file of no known type has no such mark anyway."""
+    if report.type is not None:
+        report.caveats.append("no copy was written, since the file is past a size limit")
+    for finding in report.findings:
+        finding.fixable = False
+    return report
 
 
 def _without_copy(report: Report, error: Exception) -> Report:
