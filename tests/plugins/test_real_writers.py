@@ -150,3 +150,27 @@ def test_a_container_whose_link_holds_the_output_folder(make, target, expected):
 )
 def test_what_is_left_in_a_galacticus_group_of_version_1(make, change, expected):
     assert_findings(validate(make("galacticus", change)), *expected)
+
+
+def with_unused_snapshots(kind, unset):
+    """The snapshots 0 to 3 become 1, 2, 4 and 5, and the rows 0, 3 and 6 of each table hold `unset`."""
+
+    def spread(values):
+        return np.insert(values, [0, 2, 4], unset)
+
+    def renumber(numbers):
+        return np.array([1, 2, 4, 5], numbers.dtype)[numbers]
+
+    if kind == "lhalotree":
+        return both(remake("/Header/Redshifts", spread), *(remake(f"/Tree{n}/SnapNum", renumber) for n in range(3)))
+    tables = both(remake("/TreeTimes/Redshift", spread), remake("/TreeTimes/Time", spread))
+    return both(tables, remake("/TreeHalos/SnapNum", renumber), put("/Header@LastSnapShotNr", 6))
+
+
+@pytest.mark.parametrize("unset", [0, 4.6e30, -7, np.nan])
+@pytest.mark.parametrize(("kind", "table"), [("lhalotree", "/Header/Redshifts")])
+def test_a_table_of_epochs_is_judged_only_where_halos_are(make, kind, table, unset):
+    unused = with_unused_snapshots(kind, unset)
+    assert_findings(validate(make(kind, unused)))
+    assert_findings(validate(make(kind, unused, poke(table, 2, 9))), E("tree.epoch-mismatch", table, 1))
+    assert_findings(validate(make(kind, unused, poke(table, 2, np.nan))), E("value.not-finite", table, 1, [2]))

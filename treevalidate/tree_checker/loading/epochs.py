@@ -18,6 +18,7 @@ from ...kernels.time_order import Epoch, EpochKind, apart, contradictory, out_of
 from ..declaration import Age, ExpansionFactor, Lists, Redshift, Role, SnapshotNumber, Time, Tree
 from ..needs import NEED_EPOCHS, listed_by
 from .block import Block, StackBlock
+from .snapshot_tables import read_by_snapshot
 
 _KINDS: dict[type, EpochKind] = {
     ExpansionFactor: "expansion factor",
@@ -86,18 +87,18 @@ def _read_own_table(check: Validator, tree: Tree) -> SnapshotTable | None:
     if declared is None:
         return None
     if isinstance(declared, str):
-        return _from_dataset(check, declared)
+        return _from_dataset(check, tree, declared)
     stated = dict(sorted(declared(check.layout).items()))
     spoilt = {number: each for number, each in stated.items() if isinstance(each, tuple)}
     expansion = [np.nan if number in spoilt else each for number, each in stated.items()]
     return SnapshotTable(np.array(list(stated), np.int64), np.array(expansion, float), spoilt)
 
 
-def _from_dataset(check: Validator, path: str) -> SnapshotTable | None:
+def _from_dataset(check: Validator, tree: Tree, path: str) -> SnapshotTable | None:
     """The links are ordered by snapshot number, so a faulty table is one finding and spoils none of them."""
     if not check.need(path, rules=["index.range", "tree.epoch-mismatch"]):
         return None
-    column = check.read(path)
+    [column] = read_by_snapshot(check, tree, path)
     with np.errstate(all="ignore"):
         expansion = 1 / (1 + column.values.astype(float))
     usable = np.flatnonzero(np.isfinite(expansion) & (expansion > 0))
