@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any, Literal
@@ -44,6 +45,8 @@ def validate(
     jobs: int | None = 1,
     executor: Executor | None = None,
     simulation: Mapping[str, Any] | None = None,
+    baseline: str | os.PathLike[str] | None = None,
+    checksum: bool = False,
 ) -> Report:
     """Check one file. A bad file gives a report. Only a bad request, such as an unknown rule, raises `UsageError`.
 
@@ -61,9 +64,23 @@ def validate(
         jobs: How many worker processes to use. None means the usable cores.
         executor: Where to run the work instead, such as a Dask client's `get_executor()`.
         simulation: What the simulation is, with the keys of a config file's `[simulation]`, such as {"h": 0.73}.
+        baseline: The path of an earlier JSON report, whose findings are accepted unless they have grown.
+        checksum: Whether to give the file's `size` and `sha256`.
     """
     options = make_options(
-        type, select, ignore, severity, strict, quick, immediate, no_limits, examples, jobs, simulation
+        type,
+        select,
+        ignore,
+        severity,
+        strict,
+        quick,
+        immediate,
+        no_limits,
+        examples,
+        jobs,
+        simulation,
+        baseline,
+        checksum,
     )
     return check_file(file, name_of(file), options, executor).report
 
@@ -80,6 +97,8 @@ def make_options(
     examples: int | Literal["all"] = EXAMPLES,
     jobs: int | None = 1,
     simulation: Mapping[str, Any] | None = None,
+    baseline: str | os.PathLike[str] | None = None,
+    checksum: bool = False,
 ) -> Options:
     """The arguments of `validate`, checked."""
     jobs = usable_cores() if jobs is None else jobs
@@ -97,7 +116,12 @@ def make_options(
         examples=_most_examples(examples),
         jobs=jobs,
         simulation=read_simulation(simulation),
+        checksum=checksum,
     )
+    if baseline:
+        from .baseline import read_baseline
+
+        options = replace(options, baseline=read_baseline(baseline))
     check_request(options)
     return options
 

@@ -3,11 +3,12 @@
 import os
 import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from .catalogue import SEVERITIES, UNFINISHED, Rule, Severity
 from .findings.faults import EXAMPLES
+from .findings.known import Known, KnownFindings
 from .findings.phrases import did_you_mean
 
 ALL_EXAMPLES = sys.maxsize
@@ -52,6 +53,12 @@ class Options:
     # The config file that gave `types`, `select`, `ignore`, `severity` or `strict`, under that name.
     set_in: Mapping[str, str] = field(default_factory=dict)
     simulation: Simulation | None = None
+    baseline: KnownFindings | None = None
+    # In the check of one file, set or comparison: what the baseline has for it.
+    known: Known | None = None
+    # The rules whose findings a first check showed to be accepted. They do not fail the file.
+    excused: frozenset[str] = frozenset()
+    checksum: bool = False
     quick: bool = False
     immediate: bool = False
     skip_validation: bool = False
@@ -74,6 +81,14 @@ class Options:
         if self.skip_validation:
             return "none"
         return "quick" if self.quick else "full"
+
+    def for_file(self, name: str) -> "Options":
+        # The options travel with every task, so they keep only what they need of the baseline.
+        return self if self.baseline is None else replace(self, baseline=None, known=self.baseline.of_file(name))
+
+    def for_joint(self, kind: Literal["sets", "comparisons"], names: Iterable[str]) -> "Options":
+        """For the entry of the set, or the comparison, of some files."""
+        return self if self.baseline is None else replace(self, known=self.baseline.of_joint(kind, names))
 
     def severity_of(self, rule: Rule) -> Severity | None:
         """How a rule is reported, or None if it is switched off."""

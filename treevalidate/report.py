@@ -1,6 +1,9 @@
 """The finished report. These models are the JSON format, and all that a reporter sees."""
 
-from typing import Literal
+import importlib
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf
 
@@ -12,6 +15,8 @@ Scalar = str | int | float | bool | None
 Value = Scalar | list[Scalar]
 
 NOT_VALIDATED = "the file was not validated (--skips)"
+# The keys that each of a report's rows begins with.
+ROW_KEYS = ("file", "rule", "severity", "path")
 
 
 class _Model(BaseModel):
@@ -66,6 +71,7 @@ class Finding(_Model):
     """For a fault in a tree, the `nodes` and `links` around the first example."""
     fixable: bool = Field(default=False, description="Whether --fix would mend it.")
     left_because: str | None = Field(default=None, description="Why --fix leaves it, if it mends others of its kind.")
+    accepted: bool = Field(default=False, description="Whether the baseline has it, so that it does not fail the file.")
 
 
 class Change(_Model):
@@ -115,7 +121,13 @@ class Report(_Model):
     ignored: list[str] = Field(default=[], description="The rules that were ignored or not selected.")
     caveats: list[str] = Field(default=[], description="What the options or a plugin left out of the check.")
     blocked: list[str] = Field(default=[], description="The rules that an error kept from running in full.")
-    settings: list[str] = Field(default=[], description="How --strict or a config file changed the verdict.")
+    not_run: list[str] = Field(
+        default=[], description="Those, and the rules of -t or --select that could not run in full on this file."
+    )
+    settings: list[str] = Field(default=[], description="How --strict, a config file or a baseline set the verdict.")
+    gone: list[str] = Field(default=[], description="The baseline's findings that are gone, by rule and path.")
+    size: int | None = Field(default=None, description="The file's size in bytes. Filled by --checksum.")
+    sha256: str | None = Field(default=None, description="The file's SHA-256 in hexadecimal. Filled by --checksum.")
     title: str | None = Field(default=None, description="The format's name and version.")
     contents: dict[str, int] = Field(default={}, description="How many of each thing the file holds.")
     cosmology: dict[str, Value] | None = Field(default=None, description="Filled by --print-cosmology.")
@@ -137,6 +149,49 @@ class Report(_Model):
         if not self.ok:
             raise ValidationFailed(self)
 
+    def rows(self) -> list[dict[str, Value]]:
+        """One flat dict for each example, with its `file`, `rule`, `severity` and `path`, for `pandas.DataFrame`."""
+        return [
+            row
+            for entry in self.entries()
+            for finding in entry.findings
+            for row in entry.rows_of(finding, finding.examples)
+        ]
+
+    def rows_of(self, finding: Finding, examples: Sequence[dict[str, Value]]) -> list[dict[str, Value]]:
+        # An example's own path wins. A column of the file that is called "rule", say, does not.
+        own: dict[str, Value] = {"file": self.file, "rule": finding.rule, "severity": finding.severity}
+        first = own | {"path": finding.path}
+        return [{**first, **example, **own} for example in examples]
+
+    def entries(self) -> list["Report"]:
+        # What the command line would report.
+        return [self]
+
+    def __str__(self) -> str:
+        return str(_reporter("text").render(self.entries())).rstrip("\n")
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(_reporter("text").render_briefly(self.entries())).rstrip("\n"))
+
+    def _repr_html_(self) -> str:
+        return str(_reporter("html").render_for_notebook(self.entries()))
+
+
+def _reporter(name: str) -> ModuleType:
+    """The reporters are built on this module, and are imported only when one is used."""
+    return importlib.import_module(f"{__package__}.reporters.{name}")
+
+
+def is_empty(report: Report) -> bool:
+    """Whether a file has no halos. One whose parts are only in part empty has some."""
+    counts = report.contents.values()
+    places = {each.path for each in report.findings if each.rule == "file.empty"}
+    if "/" in places or (places and 0 in counts):
+        return True
+    # The rule may be switched off, and a quick check does not get that far.
+    return bool(counts) and not any(counts)
+
 
 class SetReport(Report):
     """The verdict on the parts of one simulation. Its findings are those between parts.
@@ -146,6 +201,9 @@ class SetReport(Report):
     """
 
     files: list[Report] = []
+
+    def entries(self) -> list[Report]:
+        return [*self.files, self]
 
 
 class ValidationFailed(Exception):
@@ -161,7 +219,7 @@ class ValidationFailed(Exception):
         self._headline = headline or f"{report.file} is {report.status}"
 
     def __str__(self) -> str:
-        lines = [f"{found.rule} {found.path}: {found.message}" for found in self.report.findings]
+        lines = [f"{found.rule} {found.path}: {found.message}" for found in self.report.findings if not found.accepted]
         # A set may fail only for its files, which its caveats name.
         said = self.report.settings + (self.report.caveats if isinstance(self.report, SetReport) else [])
         return "\n  ".join([self._headline, *lines, *said])
@@ -171,6 +229,7 @@ class Reports(_Model):
     """The JSON report of treevalidate."""
 
     version: Literal[1] = 1
+    tool: str | None = Field(default=None, description="The version of treevalidate that wrote it.")
     files: list[Report]
     sets: list[Report] = Field(default=[], description="With --set, one entry for all the files together.")
     caveats: list[str] = Field(default=[], description="What was left out of the whole run, such as excluded files.")

@@ -48,7 +48,7 @@ def test_a_shared_warning_is_told_once_and_the_failures_come_last():
     assert (out.count("another spelling"), out.count("Were hosts cut?")) == (1, 12)
     assert "  in 112 files: bad0.h5, bad1.h5, bad2.h5 and 109 more" in lines
     assert lines[-13:-1] == [f"invalid    bad{at}.h5  tree.host-missing" for at in range(12)]
-    assert lines[-1] == "112 files: 100 valid, 12 invalid"
+    assert lines[-1] == "112 files: 100 valid, 12 invalid; 112 warnings"
     assert text.render(reports, verbose=True).count("another spelling") == 112
 
 
@@ -77,7 +77,7 @@ def test_files_that_are_only_counted_keep_their_caveats():
 
 
 def test_quiet_keeps_the_totals():
-    assert text.render(valid(5), quiet=True) == "5 files: 5 valid\n"
+    assert text.render(valid(5), quiet=True) == "5 files: 5 valid; 5 warnings\n"
     out = text.render(invalid(bad_rows()) + valid(5), quiet=True)
     assert ("another spelling" in out, out.endswith("6 files: 5 valid, 1 invalid\n")) == (False, True)
 

@@ -20,6 +20,7 @@ from tests.support.galacticus import (
     T,
     X,
     Z,
+    emptied,
     ids_from,
     redshifts,
     refer,
@@ -29,12 +30,6 @@ from tests.support.galacticus import (
 from treevalidate import validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
-
-
-def emptied(file):
-    for dataset in [*file[H].values(), *file[X].values()]:
-        remake(dataset.name, lambda values: values[:0])(file)
-
 
 LAYOUT = {
     "no index": (drop(X), E("layout.missing", X, 1)),

@@ -59,3 +59,8 @@ def references(numbers=(101, 102, 103)):
 
 def refer(path, target, rows):
     return lambda file: put(path, file[target].regionref[rows], dtype=h5py.regionref_dtype)(file)
+
+
+def emptied(file):
+    for dataset in [*file[H].values(), *file[X].values()]:
+        remake(dataset.name, lambda values: values[:0])(file)

@@ -21,6 +21,14 @@ SET_RULES = [
         advice="See whether that part is left from another run, and write it again.",
     ),
     Rule(
+        "set.empty",
+        "error",
+        "No part of a set has any halo",
+        "One part may be empty, as a small subvolume is.",
+        why="A model that is run on the set would give nothing, with no error.",
+        advice="See whether the converter ran to its end.",
+    ),
+    Rule(
         "set.duplicate-forest",
         "error",
         "The same forest is in two parts",

@@ -22,7 +22,7 @@ examples:
   %(prog)s trees.hdf5 -o report.html
   %(prog)s trees.hdf5 --select tree.host-missing --examples all
   %(prog)s forests/ --strict --exclude 'power*'"""
-_FORMAT_OF_SUFFIX = {".html": "html", ".htm": "html", ".json": "json", ".xml": "junit"}
+_FORMAT_OF_SUFFIX = {".html": "html", ".htm": "html", ".json": "json", ".xml": "junit", ".csv": "csv"}
 # The help is laid out for 80 columns, so an option's text has at most 48 letters a line.
 _HELP_WIDTH, _HELP_COLUMN = 80, 31
 
@@ -94,6 +94,7 @@ def _make_parser(program: str) -> _Parser:
     add("--select", action="append", metavar="RULES", help="only these rules or families, comma-separated")
     add("--ignore", action="append", metavar="RULES", help="not these rules or families")
     add("--exclude", action="append", metavar="GLOB", help="not these files or folders; repeatable")
+    add("--baseline", metavar="FILE", help="accept the findings of an earlier JSON report")
     add("--strict", action=argparse.BooleanOptionalAction, help="warnings make a file invalid")
     add("--quick", **flag, help="layout and attributes only")
     add("-i", "--immediate", **flag, help="stop at the first error")
@@ -106,8 +107,9 @@ def _make_parser(program: str) -> _Parser:
     add("--examples", type=_examples, metavar="N", help="how many rows of a finding (5), or all")
     add("-c", "--print-cosmology", **flag, help="also the cosmology")
     add("-p", "--print-structure", **flag, help="also the groups, datasets and attributes")
+    add("--checksum", **flag, help="also each file's size and SHA-256")
     add("--output-format", choices=FORMATS, metavar="FORMAT", help=", ".join(FORMATS))
-    add("-o", "--output-file", metavar="FILE", help="also write a report: .html, .json, .xml or text")
+    add("-o", "--output-file", metavar="FILE", help="also a report: .html, .json, .xml, .csv or text")
 
     add = parser.section("how to run")
     add("-j", "--jobs", type=_count, metavar="N", help="worker processes (default: the usable cores)")

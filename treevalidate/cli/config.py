@@ -18,10 +18,11 @@ _EXPECTED = {
     "severity": "a table of rule ids and severities",
     "exclude": "a pattern or a list of patterns",
     "simulation": "a table",
+    "baseline": "the path of one JSON report, in quotes",
     "tool.treevalidate": "a table",
 }
 _COMMAND_LINE_ONLY = {"quick", "immediate", "examples", "jobs", "timeout", "scheduler", "verbose", "quiet"}
-_COMMAND_LINE_ONLY |= {"no-limits", "output-format", "output-file"}
+_COMMAND_LINE_ONLY |= {"no-limits", "output-format", "output-file", "checksum"}
 # What a line that is not TOML looks like, and what to do about it. The first that fits is told.
 _SLIPS = {
     "[\u00a0\u200b\u202f]": "The line holds a no-break or invisible space, as text from a web page may. Type it again.",
@@ -44,6 +45,7 @@ class Config(BaseModel):
     ignore: str | list[str] = []
     exclude: str | list[str] = []
     strict: bool = False
+    baseline: str = ""
     severity: dict[str, Severity] = {}
     simulation: dict[str, Any] = {}
 

@@ -48,8 +48,10 @@ def _run(arguments: argparse.Namespace, default_type: str | None) -> int:
     if not files:
         reason = caveats[0] if caveats else f"no .h5, .hdf5, .hdf or .he5 file in {', '.join(arguments.paths)}"
         raise UsageError(f"no files to check: {reason}")
+    output.refuse_to_replace_baseline(arguments.output_file, settings.options.baseline)
     began = time.monotonic()
     reports = _check_with(settings, files, arguments)
+    caveats += output.baseline_caveats(settings.options.baseline, reports)
     output.show_reports(reports, arguments, time.monotonic() - began, caveats)
     return _exit_code(reports)
 
@@ -127,6 +129,7 @@ def _demo(arguments: argparse.Namespace) -> int:
         raise UsageError("to try --fix, keep the files with --demo DIR, and then mend that folder")
     # The verdicts must be the ones that the files were built for, so no rule settings apply.
     options = Options(cosmology=arguments.print_cosmology, structure=arguments.print_structure)
+    options = replace(options, checksum=arguments.checksum)
     if arguments.examples is not None:
         options = replace(options, examples=arguments.examples)
     if arguments.output_file is not None:

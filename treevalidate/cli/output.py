@@ -7,8 +7,11 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, TextIO, cast
 
+from ..findings.faults import EXAMPLES
+from ..findings.known import KnownFindings
+from ..findings.phrases import counted, first_few
 from ..options import UsageError
 
 if TYPE_CHECKING:
@@ -29,6 +32,14 @@ def refuse_to_overwrite(target: str, inputs: Iterable[str]) -> None:
             raise UsageError(f"cannot write the report to {target}: no such folder")
     except OSError as error:
         raise UsageError(f"cannot write the report to {target}: {error.strerror}") from None
+
+
+def refuse_to_replace_baseline(target: str | None, baseline: KnownFindings | None) -> None:
+    if target is not None and baseline is not None and _is_same_file(target, baseline.path):
+        raise UsageError(
+            f"refusing to overwrite {target}: it is the baseline, which would then accept whatever is found today. "
+            "Write the report under another name, and rename it once you have read it."
+        )
 
 
 def _is_same_file(one: str, other: str) -> bool:
@@ -65,25 +76,45 @@ def show_reports(
 ) -> None:
     """`caveats` are about the whole run."""
 
-    def render(kind: str, on_terminal: bool) -> str:
+    def render(kind: str, shown: Sequence["Report"], on_terminal: bool) -> Iterable[str]:
         reporter = importlib.import_module(f"treevalidate.reporters.{kind}")
+        if kind == "csv":
+            return cast("Iterable[str]", reporter.pieces(shown))
         if kind != "text":
-            return str(reporter.render(reports, caveats))
-        shown = {"verbose": arguments.verbose, "quiet": arguments.quiet, "rows_wanted": arguments.examples is not None}
-        return str(reporter.render(reports, caveats, on_terminal=on_terminal, seconds=seconds, **shown))
+            return [reporter.render(shown, caveats)]
+        view = {"verbose": arguments.verbose, "quiet": arguments.quiet, "rows_wanted": arguments.examples is not None}
+        return [reporter.render(shown, caveats, on_terminal=on_terminal, seconds=seconds, **view)]
 
     on_terminal = sys.stdout is not None and sys.stdout.isatty()
-    target = arguments.output_file
+    kind, target = arguments.output_format, arguments.output_file
     if target is None:
-        emit(render(arguments.output_format, on_terminal))
+        for piece in render(kind, reports, on_terminal):
+            emit(piece)
         return
     try:
         with open(target, "w", encoding="utf-8") as stream:
-            stream.write(render(arguments.output_format, on_terminal=False))
+            stream.writelines(render(kind, reports, on_terminal=False))
     except OSError as error:
         raise UsageError(f"cannot write the report to {target}: {error.strerror}") from None
     finally:
-        emit(render("text", on_terminal))
+        if kind == "csv":
+            from ..reporters.wording import with_few_examples
+
+            # The rows are in the file, and there may be millions.
+            reports = with_few_examples(reports, EXAMPLES)
+        emit("".join(render("text", reports, on_terminal)))
+
+
+def baseline_caveats(baseline: KnownFindings | None, reports: Sequence["Report"]) -> list[str]:
+    """What became of the baseline's findings, in all. A lone file's own line says that, if it had any."""
+    if baseline is None:
+        return []
+    accepted = sum(finding.accepted for report in reports for finding in report.findings)
+    gone = sum(len(report.gone) for report in reports)
+    said = f"against the baseline {baseline.title}: {counted(accepted, 'finding')} accepted, {gone:,} gone"
+    if left_out := baseline.files_beside(report.file for report in reports):
+        return [f"{said}; {len(left_out):,} of its files had no check now: {first_few(left_out)}"]
+    return [] if len(reports) == 1 and (accepted or gone) else [said]
 
 
 def fitted(line: str, stream: TextIO | None, hang: int = 2) -> str:

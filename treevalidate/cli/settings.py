@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..findings.faults import EXAMPLES
+from ..findings.known import KnownFindings
 from ..inputs import Exclusions
 from ..options import Options, UsageError, split_names, split_types
 from .config_file import find_config
@@ -34,6 +35,8 @@ def read_settings(arguments: argparse.Namespace, default_type: str | None) -> Se
         structure=arguments.print_structure,
         size_limits=not arguments.no_limits,
         examples=arguments.examples or EXAMPLES,
+        baseline=_baseline(arguments.baseline),
+        checksum=arguments.checksum,
     )
     settings = Settings(options, Exclusions(arguments.exclude or ()))
     path = find_config() if arguments.config is None else Path(arguments.config)
@@ -58,6 +61,8 @@ def _with_config(settings: Settings, path: Path, arguments: argparse.Namespace) 
     if arguments.strict is None:
         taken["strict"] = config.strict
     set_in = {name: str(path) for name, value in taken.items() if value}
+    if arguments.baseline is None:
+        taken["baseline"] = _baseline(config.baseline, path)
     if config.simulation:
         from ..simulation import read_simulation
 
@@ -70,6 +75,15 @@ def _with_config(settings: Settings, path: Path, arguments: argparse.Namespace) 
         patterns = [config.exclude] if isinstance(config.exclude, str) else config.exclude
         exclusions = Exclusions(patterns, path)
     return Settings(replace(settings.options, set_in=set_in, **taken), exclusions, path)
+
+
+def _baseline(name: str | None, config: Path | None = None) -> KnownFindings | None:
+    """An empty name is none, so that the command line can set aside the config file's."""
+    if not name:
+        return None
+    from ..baseline import read_baseline
+
+    return read_baseline(name, config)
 
 
 def _with_default_named(options: Options) -> Options:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
 from ..findings.faults import Fault, FaultError
 from ..findings.fixes import PlannedFix
@@ -22,7 +22,7 @@ from .plan import Plan, make_plan
 from .run import Run, Stop, crash_in, running
 from .scheduler import JobScheduler, Workers, prime
 from .validator import Validator
-from .verdict import make_report
+from .verdict import accepted_obstacles, make_report
 from .walker import root_layout, walk_file
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ def check_file(
 ) -> Outcome:
     """Check one file. Raises AlreadyClaimed if `claim` refuses."""
     prime(executor)
+    options = options.for_file(name)
     check = _Check(options, executor, extra, claim, observer)
     stopped = False
     with file_scope() as files, running(check.run):
@@ -78,12 +79,21 @@ def check_file(
             # Whatever went wrong, a file that changed under the check explains it.
             if files.change() is None:
                 check.record(error)
+    if options.checksum and files.main is not None:
+        from ..system.checksums import checksum
+
+        check.shown["size"], check.shown["sha256"] = checksum(files.main.name or cast("IO[bytes]", given))
     change = files.change()
     if change is not None:
         # Nothing that was found holds, not even the file's type.
         check, stopped = _Check(options, executor, extra), False
         check.run.collector.add(change)
     report = make_report(check.run, check.plan, name, stopped, **check.shown)
+    if options.known and not options.excused and options.scratch is None:
+        excused = accepted_obstacles(check.run, report)
+        if excused:
+            # Some checks stand back for an error, and go on if it is ignored. So they must for one that is accepted.
+            return check_file(given, name, replace(options, excused=excused), executor, claim, observer, extra)
     if check.whole is not None:
         from ..parts.joining import name_parts
 
@@ -120,7 +130,7 @@ class _Check:
         self._claim, self._observer = claim, observer
         # Until the file is open and its type is known, the plan is empty.
         self.plan, self.run = Plan(), run_without_plan(options)
-        # What --print-cosmology and --print-structure add to the report.
+        # What --print-cosmology, --print-structure and --checksum add to the report.
         self.shown: dict[str, Any] = {}
         self.whole: Whole | None = None
         self.notes: Any = None

@@ -85,13 +85,19 @@ class Run:
         return self.options.severity_of(self.rules[rule]) is not None
 
     def invalidates(self, rule: str) -> bool:
+        return self.is_grave(rule) and rule not in self.options.excused
+
+    def is_grave(self, rule: str) -> bool:
+        """Whether a finding of this rule makes the file invalid, unless a baseline accepts it."""
         severity = self.options.severity_of(self.rules[rule])
         return rule not in UNFINISHED and (severity == "error" or (severity == "warning" and self.options.strict))
 
     def add(self, fault: Fault) -> None:
         if self.wants(fault.rule):
             self.collector.add(fault)
-            if self.options.immediate and self.invalidates(fault.rule):
+            # Whether a baseline accepts a finding is known only once all its rows are counted.
+            known = self.options.known
+            if self.options.immediate and self.invalidates(fault.rule) and not (known and known.has_rule(fault.rule)):
                 raise Stop
 
     def skip(self, rules: Iterable[str], obstacle: Obstacle) -> None:

@@ -4,39 +4,52 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..catalogue import CATALOGUE, SEVERITIES, UNFINISHED, Severity
-from ..findings.faults import Fault
+from ..findings.faults import Fault, Obstacle
 from ..findings.phrases import counted, encodable, fill, listed, natural_order
 from ..findings.plots import merge_plots
 from ..options import Options
 from ..report import NOT_VALIDATED, Finding, Report, Skipped, Status
+from .acceptance import Acceptance
 from .collector import FindingKey, Prospect
 from .examples import plain
 from .plan import Plan
 from .run import NOT_READ, Run
+
+# By the rule that was skipped, the reason, and the broken rule that was in its way.
+Obstacles = Mapping[tuple[str, str, str | None], Obstacle]
 
 
 def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -> Report:
     options, collected = run.options, run.collector
     # Before the next step, which also lists as skipped some rules that did run.
     blocked = _stopped_by_errors(run)
-    collected.drop_explained(run.invalidates)
-    _add_blocked(run)
+    obstacles = dict(collected.skips)
+    collected.drop_explained(run.is_grave)
     prospect = collected.prospect()
-    findings = sorted((_finding(run, key, prospect) for key in collected.tallies), key=_order)
-    grades = {each.rule: each.severity for each in findings}
+    by_key = {key: _finding(run, key, prospect) for key in collected.tallies}
+    acceptance = Acceptance(options.known, sorted(by_key.values(), key=_order))
+    _add_blocked(run, obstacles, acceptance.rules)
+    findings = sorted((by_key.get(key) or _finding(run, key, prospect) for key in collected.tallies), key=_order)
+    broken = {each.rule for each in findings}
+    grades = {each.rule: each.severity for each in findings if not each.accepted}
     status = _status(grades, options.strict)
     settings = _deciding_settings(run, plan, grades)
-    if options.skip_validation and status == "valid":
+    if (options.skip_validation or stopped) and status == "valid":
         status = "unchecked"
     ignored = sorted(rule for rule in run.rules if not run.wants(rule))
     skipped = {(rule, each.reason) for (rule, _, _), each in collected.skips.items() if run.wants(rule)}
     skipped |= {(rule, "not selected" if options.select else "ignored") for rule in ignored}
-    failed = set(grades) | {rule for rule, _ in skipped}
+    failed = broken | {rule for rule, _ in skipped}
     standalone = (each.name for each in plan.plugins if not each.includedefaults)
     type_name = plan.format.name if plan.format else next(standalone, None)
     passed = collected.tried - failed
     if status == "valid" and options.scope == "full":
-        collected.caveats.update(_mostly_skipped(run, plan, passed, set(grades)))
+        collected.caveats.update(_mostly_skipped(run, plan, passed, broken))
+    # A finding is not gone if it was not looked for.
+    is_cut_short = stopped or options.skip_validation or not broken.isdisjoint(UNFINISHED - {"check.blocked"})
+    not_looked_for = {rule for rule, _ in skipped}
+    gone = [] if is_cut_short else acceptance.gone(lambda rule: rule in run.rules and rule not in not_looked_for)
+    settings += acceptance.in_words(gone)
     return Report(
         file=encodable(file),
         type=type_name,
@@ -48,6 +61,8 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
         ignored=ignored,
         caveats=[encodable(each) for each in _caveats(options, stopped) + sorted(collected.caveats)],
         blocked=blocked,
+        not_run=sorted({*blocked, *_asked_in_vain(run, plan, obstacles, passed | broken)}),
+        gone=gone,
         settings=[encodable(each) for each in settings],
         title=collected.title or type_name,
         contents={} if stopped else dict(collected.contents),
@@ -65,6 +80,14 @@ def _mostly_skipped(run: Run, plan: Plan, passed: set[str], broken: set[str]) ->
         checked = len(wanted & passed)
         if wanted.isdisjoint(broken) and 0 < 2 * checked < len(wanted):
             yield f"{plugin.name} could check only {checked} of its {len(wanted)} rules (-v says why)"
+
+
+def _asked_in_vain(run: Run, plan: Plan, obstacles: Obstacles, checked: set[str]) -> set[str]:
+    """The rules that the user asked for, by their plugin or by their own id, and that could not run."""
+    skipped = {rule for rule, _, _ in obstacles}
+    of_plugins = {rule.id for plugin in plan.plugins for rule in (*plugin.rules, plugin.own_rule)}
+    asked = (of_plugins | set(run.options.select)) & skipped
+    return set(filter(run.wants, asked - checked))
 
 
 def _status(grades: Mapping[str, Severity], strict: bool) -> Status:
@@ -109,19 +132,26 @@ def _stopped_by_errors(run: Run) -> list[str]:
     )
 
 
-def _add_blocked(run: Run) -> None:
-    """An error that is switched off must not let the checks behind it pass in silence."""
+def _add_blocked(run: Run, obstacles: Obstacles, accepted: set[str]) -> None:
+    """An error that is switched off or accepted must not let the checks behind it pass in silence."""
     blocked: dict[str, tuple[str, set[str]]] = {}
-    for (rule, _, cause), obstacle in sorted(run.collector.skips.items(), key=lambda item: item[1].reason):
-        if cause is None or cause in UNFINISHED or run.invalidates(cause):
+    for (rule, _, cause), obstacle in sorted(obstacles.items(), key=lambda item: item[1].reason):
+        if cause is None or cause in UNFINISHED or (run.invalidates(cause) and cause not in accepted):
             continue
         if run.rules[cause].severity == "error" and rule != cause and run.wants(rule):
             blocked.setdefault(cause, (obstacle.reason, set()))[1].add(rule)
     for cause, (reason, rules) in blocked.items():
         message = f"{listed(sorted(rules))} could not be checked: {{reason}}"
-        hint = f"{cause} is switched off, but its fault is in the way. Mend it, or ignore check.blocked too."
+        state = "accepted by the baseline" if cause in accepted else "switched off"
+        hint = f"{cause} is {state}, but its fault is in the way. Mend it, or ignore check.blocked too."
         if run.wants("check.blocked"):
             run.collector.add(Fault("check.blocked", "/", message, hint, {"reason": reason}, tag=cause))
+
+
+def accepted_obstacles(run: Run, report: Report) -> frozenset[str]:
+    """The rules whose findings are all accepted, and which kept others from running."""
+    accepted = {each.rule for each in report.findings} - {each.rule for each in report.findings if not each.accepted}
+    return frozenset(cause for rule, _, cause in run.collector.skips if cause in accepted and rule in report.blocked)
 
 
 def _caveats(options: Options, stopped: bool) -> list[str]:

@@ -10,6 +10,10 @@ _DIGITS = re.compile(r"([0-9]+)")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 # From here up, a float's digits are too many to count by eye.
 _LARGE = 1e6
+_NUMBER = re.compile(r"[0-9][0-9,.]*(e[-+]?[0-9]+)?")
+_MORE_PLACES = re.compile(r" \(and in [0-9,]+ more places?\)$")
+# The words that change with a count, beside those that gain or lose an "s".
+_AGREEING = {"a", "an", "is", "are", "was", "were", "has", "have", "does", "do", "it", "its", "they", "them", "their"}
 
 
 # Every example of a finding is sorted by its path, and most have the same one.
@@ -22,6 +26,12 @@ def natural_order(name: str) -> tuple[tuple[int, str], ...]:
 def without_numbers(name: str) -> str:
     """What the names of like groups, such as snapshots, have in common."""
     return _DIGITS.sub("#", name)
+
+
+def gist(message: str) -> str:
+    """Both "1 node names a host" and "2,000 nodes name a host" give "# node name host"."""
+    words = _NUMBER.sub("#", _MORE_PLACES.sub("", message)).split()
+    return " ".join(word.removesuffix("s") for word in words if word not in _AGREEING)
 
 
 def encodable(text: str) -> str:

@@ -3,4 +3,4 @@
 The `caveats` are those of the whole run. Each report has its own too.
 """
 
-FORMATS = ("text", "json", "junit", "github", "html")
+FORMATS = ("text", "json", "junit", "github", "html", "csv")

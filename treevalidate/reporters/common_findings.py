@@ -1,19 +1,14 @@
 """Find the findings that many files have in common, so that each can be told once."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..catalogue import SEVERITIES
-from ..findings.phrases import without_numbers
+from ..findings.phrases import gist, without_numbers
 from ..report import Finding, Report
 
 _MANY = 3
-_NUMBER = re.compile(r"[0-9][0-9,.]*(e[-+]?[0-9]+)?")
-_MORE_PLACES = re.compile(r" \(and in [0-9,]+ more places?\)$")
-# The words that change with a count, beside those that gain or lose an "s".
-_AGREEING = {"a", "an", "is", "are", "was", "were", "has", "have", "does", "do", "it", "its", "they", "them", "their"}
 
 
 class Occurrence(NamedTuple):
@@ -34,11 +29,5 @@ def shared_findings(occurrences: Iterable[Occurrence]) -> list[list[Occurrence]]
 
 def _likeness(finding: Finding) -> tuple[str, ...]:
     """Equal for findings that differ only in their numbers. Another hint means another cause, so it counts."""
-    message = _MORE_PLACES.sub("", finding.message)
-    return finding.severity, finding.rule, without_numbers(finding.path), _gist(message), _gist(finding.hint or "")
-
-
-def _gist(text: str) -> str:
-    """Both "1 node names a host" and "2,000 nodes name a host" give "# node name host"."""
-    words = _NUMBER.sub("#", text).split()
-    return " ".join(word.removesuffix("s") for word in words if word not in _AGREEING)
+    words = gist(finding.message), gist(finding.hint or "")
+    return finding.severity, finding.rule, without_numbers(finding.path), str(finding.accepted), *words

@@ -12,7 +12,7 @@ def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
     lines = []
     for report in reports:
         for finding in report.findings:
-            level = "error" if fails(report, finding) else _LEVELS[finding.severity]
+            level = "error" if fails(report, finding) else _LEVELS["note" if finding.accepted else finding.severity]
             message = f"{printable(finding.rule)} {in_full(report, finding)}"
             lines.append(_annotation(level, _file_of(report, finding), finding.rule, message))
         # A failure carries the explanations itself.

@@ -1,5 +1,6 @@
 """One self-contained page, to send to whoever made the file."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
@@ -7,7 +8,7 @@ from html import escape
 from importlib.resources import files
 
 from .. import __version__
-from ..catalogue import SEVERITIES, Severity
+from ..catalogue import SEVERITIES
 from ..findings.phrases import counted
 from ..findings.plots import Plot
 from ..report import Branch, Finding, Report, SetReport
@@ -25,17 +26,48 @@ _MOST_FILES_WITH_PLOTS = 10
 
 
 def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
-    style = files(__package__).joinpath("page.css").read_text()
-    # A set sums up its files, so it comes before them.
-    reports = sorted(wording.failures_first(reports), key=lambda report: not isinstance(report, SetReport))
-    several = len(reports) > 1
     lines = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        f"<title>treevalidate report</title>\n<style>\n{style}</style>\n</head>\n<body>",
+        f"<title>treevalidate report</title>\n<style>\n{_style()}</style>\n</head>\n<body>",
+        *_body(reports, caveats, f" · {date.today().isoformat()}"),
+        "</body>\n</html>\n",
+    ]
+    return wording.disarm("\n".join(lines), "&#{};").encode("ascii", "xmlcharrefreplace").decode()
+
+
+def render_for_notebook(reports: Sequence[Report]) -> str:
+    """The page as one cell's output, whose style reaches nothing else in the notebook."""
+    body = _body(wording.with_few_examples(reports, _MOST_TABLE_ROWS), ())
+    # The other classes keep a $ in a name from being taken for the start of a formula.
+    opening = '<div class="treevalidate tex2jax_ignore mathjax_ignore">'
+    return "\n".join([opening, f"<style>\n{_confined(_style(), 'div.treevalidate')}</style>", *body, "</div>"])
+
+
+def _style() -> str:
+    return files(__package__).joinpath("page.css").read_text()
+
+
+def _confined(style: str, container: str) -> str:
+    """With the container ".x", "body {" gives ".x {", and "th, td {" gives ".x th, .x td {"."""
+
+    def confine(match: re.Match[str]) -> str:
+        selectors = [each.strip() for each in match[0].split(",")]
+        if selectors[0].startswith("@"):
+            return match[0]
+        return " " + ", ".join(container if each in (":root", "body") else f"{container} {each}" for each in selectors)
+
+    return re.sub(r"(?<![^{}])[^{}]+(?=\{)", confine, style)
+
+
+def _body(reports: Sequence[Report], caveats: Sequence[str], dated: str = "") -> list[str]:
+    # A set sums up its files, so it comes before them.
+    reports = sorted(wording.failures_first(reports), key=lambda report: not isinstance(report, SetReport))
+    several = len(reports) > 1
+    lines = [
         '<header id="top"><h1>treevalidate report</h1>',
-        f"<p>{wording.overview(reports)} · treevalidate {__version__} · {date.today().isoformat()}</p>",
+        f"<p>{escape(wording.overview(reports))} · treevalidate {__version__}{dated}</p>",
         *_caveats(caveats),
         *(f"<p>{escape(wording.sentence(each[0].upper() + each[1:]))}</p>" for each in wording.suggestions(reports)),
         "</header>",
@@ -52,8 +84,7 @@ def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
         if report.plots and number not in plotted:
             lines.append('<p class="quiet">To see the plots of this file, check it on its own.</p>')
         lines.append("</section>")
-    page = "\n".join([*lines, "</body>\n</html>\n"])
-    return wording.disarm(page, "&#{};").encode("ascii", "xmlcharrefreplace").decode()
+    return lines
 
 
 def _plotted(reports: Sequence[Report]) -> list[int]:
@@ -101,11 +132,15 @@ def _index_table(rows: Sequence[str]) -> list[str]:
 
 
 def _index_row(number: int, report: Report) -> str:
-    rules = dict.fromkeys(_rule(each.rule, each.severity) for each in report.findings)
+    rules = dict.fromkeys(_rule(each.rule, _grade(each)) for each in report.findings)
     return (
         f'<tr><td>{_badge(report.status)}</td><td><a href="#file-{number}">{_text(report.file)}</a></td>'
         f'<td class="format quiet">{_text(report.title or "")}</td><td>{" ".join(rules)}</td></tr>'
     )
+
+
+def _grade(finding: Finding) -> str:
+    return "accepted" if finding.accepted else finding.severity
 
 
 def _rule(rule: str, severity: str) -> str:
@@ -114,18 +149,18 @@ def _rule(rule: str, severity: str) -> str:
 
 def _rules_of_valid_files(reports: Sequence[Report]) -> str:
     """Such as ", 100 with layout.variant"."""
-    files_with: Counter[tuple[str, Severity]] = Counter()
+    files_with: Counter[tuple[str, str]] = Counter()
     for report in reports:
         if report.ok:
-            files_with.update({(each.rule, each.severity) for each in report.findings})
-    gravest_first = sorted(files_with, key=lambda pair: (SEVERITIES.index(pair[1]), pair[0]))
+            files_with.update({(each.rule, _grade(each)) for each in report.findings})
+    gravest_first = sorted(files_with, key=lambda pair: ((*SEVERITIES, "accepted").index(pair[1]), pair[0]))
     return "".join(f" · {files_with[pair]:,} with {_rule(*pair)}" for pair in gravest_first)
 
 
 def _file(report: Report, plots: Mapping[str, Plot]) -> Iterator[str]:
     """`plots` are by their id in the page."""
     yield f"<h2>{_badge(report.status)} {_text(report.file)}</h2>"
-    facts = filter(None, [*wording.contents(report), wording.tally(report)])
+    facts = filter(None, [*wording.contents(report), wording.tally(report), *wording.checksum(report)])
     yield f'<p class="quiet">{_text(" · ".join(facts))}</p>'
     yield from _caveats(wording.remarks(report))
     for finding in report.findings:
@@ -166,7 +201,8 @@ def _plots(report: Report, plots: Mapping[str, Plot]) -> Iterator[str]:
 
 def _finding(finding: Finding, plots: Mapping[str, Plot]) -> Iterator[str]:
     yield f'<article class="{finding.severity}"><div class="words">'
-    yield f"<h3>{_badge(finding.severity)} {_text(finding.rule)} <code>{_text(finding.path)}</code></h3>"
+    badges = f"{_badge(finding.severity)} {_badge('accepted')}" if finding.accepted else _badge(finding.severity)
+    yield f"<h3>{badges} {_text(finding.rule)} <code>{_text(finding.path)}</code></h3>"
     yield f"<p>{escape(wording.sentence(finding.message))}</p>"
     yield from _examples(finding)
     if finding.hint:
@@ -204,6 +240,8 @@ def _examples(finding: Finding) -> Iterator[str]:
 
 def _caption(branch: Branch) -> str:
     caption = "The branch around the first row, whose node has a ring. What is at fault is red."
+    if any(" @" in node.label for node in branch.nodes):
+        caption += " A label such as 1 @11 is the id 1 in snapshot 11."
     if any(node.missing for node in branch.nodes):
         caption += " A dashed node was not found."
     return caption

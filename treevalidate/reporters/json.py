@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 
+from .. import __version__
 from ..report import Report, Reports
 from .wording import disarm, files_and_sets
 
@@ -11,7 +12,7 @@ def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
     files, sets = files_and_sets(reports)
     # In ASCII, so that it is the same JSON in any locale.
     document = json.dumps(
-        Reports(files=files, sets=sets, caveats=list(caveats)).model_dump(), indent=2, allow_nan=False
+        Reports(tool=__version__, files=files, sets=sets, caveats=list(caveats)).model_dump(), indent=2, allow_nan=False
     )
     return disarm(document, "\\u{:04x}") + "\n"
 

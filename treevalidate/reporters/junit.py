@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ..catalogue import UNFINISHED
 from ..report import Report
-from .wording import disarm, fails, in_full, printable, remarks
+from .wording import checksum, disarm, fails, in_full, printable, remarks
 
 _COUNTS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
 
@@ -52,7 +52,7 @@ def _suite(report: Report) -> Element:
         SubElement(case(skipped.rule), "skipped", message=printable(skipped.reason))
     if not len(suite):
         SubElement(case("validation"), "skipped", message=printable("; ".join(report.caveats) or "no rule applies"))
-    _add_output(suite, remarks(report))
+    _add_output(suite, remarks(report) + checksum(report))
     return suite
 
 

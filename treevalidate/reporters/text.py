@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from rich.console import Console
 
+from ..findings.faults import EXAMPLES
 from ..findings.phrases import counted, first_few
 from ..report import NOT_VALIDATED, Finding, Report
 from . import wording
@@ -53,6 +54,11 @@ def render(
             lines.append(BLANK)
         lines += block
     return write(lines, terminal)
+
+
+def render_briefly(reports: Sequence[Report]) -> str:
+    """For IPython, which also stores it in a notebook, however many examples were asked for."""
+    return render(wording.with_few_examples(reports, EXAMPLES))
 
 
 def _is_silent(report: Report, view: View) -> bool:

@@ -39,13 +39,16 @@ class View:
     def findings(self, report: Report) -> list[Finding]:
         if self.quiet:
             return [each for each in report.findings if wording.fails(report, each)]
-        return [each for each in report.findings if self.verbose or each.severity != "note"]
+        if self.verbose:
+            return report.findings
+        # What is accepted would bury what is new.
+        return [each for each in report.findings if each.severity != "note" and (self.rows_wanted or not each.accepted)]
 
 
 def file_lines(report: Report, view: View, shared: Sequence[Finding] = (), took: str = "") -> list[Line]:
     """One line if there is nothing to show. The `shared` findings are told elsewhere."""
     name = (printable(report.file), "bold")
-    facts = " · ".join(wording.contents(report))
+    facts = " · ".join(wording.contents(report) + wording.checksum(report))
     own = [finding for finding in view.findings(report) if not any(finding is each for each in shared)]
     sections = list(_outline(report, view))
     if own and not sections and not view.verbose and _was_not_looked_at(report):
@@ -79,7 +82,8 @@ def _was_not_looked_at(report: Report) -> bool:
 
 def finding_title(finding: Finding) -> Line:
     severity = (finding.severity, STYLES[finding.severity])
-    return line(severity, "  ", (printable(finding.rule), "bold"), "  ", (printable(finding.path), "cyan"))
+    accepted = ("  accepted" if finding.accepted else "", "green")
+    return line(severity, "  ", (printable(finding.rule), "bold"), "  ", (printable(finding.path), "cyan"), accepted)
 
 
 def finding_body(finding: Finding, view: View) -> Iterator[Line]:

@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ..catalogue import UNFINISHED
-from ..findings.phrases import counted, show_float
-from ..report import Finding, Report, SetReport, Value
+from ..findings.phrases import counted, first_few, show_float
+from ..report import Finding, Report, SetReport, Value, is_empty
 
 # Control characters, line separators, and what would reorder text or break XML.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 _COMMAND = re.compile(r"^[^\S\n]*::|##\[", re.MULTILINE)
+ACCEPTED = "The baseline accepts this."
 FIXABLE = "--fix would mend this."
 _SINGULAR = {"galaxies": "galaxy"}
 
@@ -42,9 +43,14 @@ def contents(report: Report) -> list[str]:
 
 
 def tally(report: Report) -> str:
-    """Such as "1 error, 2 warnings"."""
-    counts = Counter(finding.severity for finding in report.findings)
-    return ", ".join(counted(count, severity) for severity, count in counts.items())
+    """Such as "1 error, 2 warnings". The findings that are accepted are told among the remarks."""
+    findings = [each for each in report.findings if not each.accepted]
+    said = []
+    if is_empty(report):
+        said.append("the file is empty")
+        findings = [each for each in findings if (each.rule, each.severity) != ("file.empty", "note")]
+    counts = Counter(finding.severity for finding in findings)
+    return ", ".join(said + [counted(count, severity) for severity, count in counts.items()])
 
 
 def mendable(report: Report) -> str:
@@ -89,7 +95,33 @@ def overview(reports: Sequence[Report]) -> str:
     files, sets = files_and_sets(reports)
     counts = Counter(report.status for report in files)
     parts = [f"{counts[status]:,} {status}" for status in ("valid", "invalid", "unchecked") if counts[status]]
-    return f"{counted(len(files), 'file')}: {', '.join(parts)}" + "".join(f"; the set is {one.status}" for one in sets)
+    said = [f"{counted(len(files), 'file')}: {', '.join(parts)}", *(f"the set is {one.status}" for one in sets)]
+    return "; ".join([*said, *_what_a_pass_hides(reports)])
+
+
+def _what_a_pass_hides(reports: Sequence[Report]) -> Iterator[str]:
+    if warnings := sum(each.severity == "warning" and not each.accepted for one in reports for each in one.findings):
+        yield counted(warnings, "warning")
+    if empty := [printable(each.file) for each in reports if is_empty(each)]:
+        yield f"{len(empty):,} empty" + (f" ({first_few(empty)})" if reports[1:] else "")
+    if not_run := {rule for each in reports for rule in each.not_run}:
+        where = f" in {counted(sum(bool(each.not_run) for each in reports), 'file')}" if reports[1:] else ""
+        yield f"{counted(len(not_run), 'rule')} could not run{where}"
+
+
+def with_few_examples(reports: Sequence[Report], most: int) -> list[Report]:
+    """Copies in which each finding has only its first examples."""
+
+    def shortened(report: Report) -> Report:
+        findings = [each.model_copy(update={"examples": each.examples[:most]}) for each in report.findings]
+        return report.model_copy(update={"findings": findings})
+
+    return [shortened(each) for each in reports]
+
+
+def checksum(report: Report) -> list[str]:
+    """What --checksum found, or nothing."""
+    return [] if report.sha256 is None else [f"{report.size:,} bytes, SHA-256 {report.sha256}"]
 
 
 def files_and_sets(reports: Sequence[Report]) -> tuple[list[Report], list[Report]]:
@@ -153,6 +185,8 @@ def in_full(report: Report, finding: Finding) -> str:
     lines = [f"{printable(finding.path)}: {sentence(finding.message)}", *aligned(example_table(finding))]
     if finding.hint:
         lines.append(printable(finding.hint))
+    if finding.accepted:
+        lines.append(ACCEPTED)
     if fails(report, finding):
         lines += [f"Note: {sentence(each)}" for each in explanations(report)]
     return "\n".join(lines)
@@ -160,10 +194,10 @@ def in_full(report: Report, finding: Finding) -> str:
 
 def fails(report: Report, finding: Finding) -> bool:
     """Whether a finding is one of those that kept a file from passing."""
-    if report.ok:
+    if report.ok or finding.accepted:
         return False
     # A file can be invalid for its warnings, while an error that only says "unchecked" stands beside them.
-    errors = [each for each in report.findings if each.severity == "error"]
+    errors = [each for each in report.findings if each.severity == "error" and not each.accepted]
     if report.status == "invalid":
         errors = [each for each in errors if each.rule not in UNFINISHED]
     return finding.severity == "error" or (finding.severity == "warning" and not errors)

@@ -18,7 +18,7 @@ from ..findings.plots import merge_plots
 from ..inputs import Checked
 from ..options import Options
 from ..parts.declaration import Parts
-from ..report import Report, SetReport
+from ..report import Report, SetReport, is_empty
 from . import mismatches
 from .mismatches import Vote
 from .notes import Fact, Notes, PartNotes
@@ -26,7 +26,7 @@ from .numbering import missing_parts, renamed_parts
 from .repeated_forests import AllForests
 
 _FOREST_RULES = ("set.duplicate-forest", "set.shared-id")
-_RULES = ("set.missing-part", "set.mismatch", *_FOREST_RULES)
+_RULES = ("set.missing-part", "set.mismatch", "set.empty", *_FOREST_RULES)
 
 
 class File(NamedTuple):
@@ -41,6 +41,7 @@ class File(NamedTuple):
 
 def set_report(checked: Mapping[str, Checked], options: Options) -> SetReport:
     files = [File(name, each.report, each.linked, each.notes) for name, each in checked.items()]
+    options = options.for_joint("sets", checked)
     run = run_without_plan(replace(options, immediate=False, merge_like_groups=False))
     members = _without_contained(files)
     alike = members
@@ -54,6 +55,7 @@ def set_report(checked: Mapping[str, Checked], options: Options) -> SetReport:
         # A part that is lost, foreign or copied may well upset the order too.
         for fault in faults or renamed_parts(_parts_of(alike), declared.rising):
             run.add(fault)
+        _check_not_empty(run, members)
         _note_what_is_left_out(run, members, alike)
     entry = make_report(run, Plan(), _name_of([each.name for each in files]), stopped=False)
     reports = [each.report for each in files]
@@ -187,6 +189,14 @@ def _compare_forests(run: Run, files: Sequence[File], declared: Parts) -> list[F
     if not declared.unique_forest_ids:
         run.skip(["set.shared-id"], Obstacle("this format does not number its forests through the set"))
     return list(AllForests(_parts_of(files), run.options.examples).faults(declared.unique_forest_ids))
+
+
+def _check_not_empty(run: Run, files: Sequence[File]) -> None:
+    """One part may be empty, but a whole simulation is not."""
+    if all(is_empty(each.report) for each in files):
+        run.add(Fault("set.empty", "/", "no part has any halo", "Did the converter stop before it wrote any?"))
+    elif not any(any(each.report.contents.values()) for each in files):
+        run.skip(["set.empty"], Obstacle("the halos of some parts could not be counted"))
 
 
 def _note_what_is_left_out(run: Run, files: Sequence[File], alike: Sequence[File]) -> None:
