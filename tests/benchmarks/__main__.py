@@ -30,6 +30,8 @@ PARTS = (
     "small",
     "many_files",
     "sets",
+    "many_forests",
+    "all_examples",
     "physics",
     "mending",
 )
@@ -126,6 +128,26 @@ class Benchmark:
         as_set, apart = compare([treevalidate(folder, "--set"), treevalidate(folder)], self.repeats)
         assert as_set.exit_code == apart.exit_code == 0
         row("Parts with --set", as_set, apart, "the same without")
+
+    def many_forests(self):
+        forests = int(3_000_000 * self.scale)
+        folder = self.build("lone-halos", sets.lone_halos, forests)
+        as_set, apart = compare([treevalidate(folder, "--set"), treevalidate(folder)], self.repeats)
+        assert as_set.exit_code == apart.exit_code == 0
+        row("Forests of one node, with --set", as_set, apart, "the same without")
+        print(f"    {as_set.peak_bytes / forests:.0f} bytes a forest, and {apart.peak_bytes / forests:.0f} without")
+
+    def all_examples(self):
+        nodes, table = self.nodes // 10, self.folder / "rows.csv"
+        path = self.build("tenth", files.galacticus, nodes, self.nodes // 3330)
+        damage = {"nodeMass": lambda masses: masses * np.nan, "hostIndex": lambda links: links ^ 1 << 40}
+        for name, change in damage.items():
+            with changed(path, f"forestHalos/{name}", change):
+                as_csv = treevalidate(path, "--examples", "all", "--output-format", "csv", "-o", table)
+                every, few = compare([as_csv, treevalidate(path)], self.repeats)
+            assert table.read_bytes().count(b"\n") == 1 + nodes
+            row(f"Every {name} faulty, all rows as CSV", every, few, "the same without")
+            print(f"    {every.peak_bytes / nodes:.0f} bytes a row")
 
     def physics(self):
         path = self.build("physics", physics.galacticus, self.nodes, self.nodes // 333)

@@ -26,3 +26,15 @@ def galacticus_parts(folder, parts=1000, nodes=10_000):
             for name in ("nodeIndex", "descendantIndex", "hostIndex"):
                 ids = halos[name][()]
                 halos[name][...] = np.where(ids < 0, ids, ids ^ number)
+
+
+def lone_halos(folder, forests, parts=3):
+    """Parts in which each forest is one node."""
+    folder.mkdir()
+    each = forests // parts
+    for number in range(parts):
+        path = folder / f"trees.{number}.hdf5"
+        files.galacticus(path, each, each)
+        with h5py.File(path, "r+") as file:
+            file["forestIndex/forestIndex"][...] += number * each
+            file["forestHalos/position"][...] = np.random.default_rng(number).uniform(0, 100, (each, 3))

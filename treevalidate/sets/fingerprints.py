@@ -25,16 +25,19 @@ def fingerprints(nodes: Nodes) -> Array:
     forests = np.zeros(len(filled), FOREST)
     forests["nodes"], forests["id"] = block.sizes[filled], _forest_ids(block)[filled]
     if tree.id is not None and (ids := nodes.values(tree.id)) is not None:
-        forests["node_ids"] = np.add.reduceat(_mixed(ids.view(np.uint64)), starts)
+        forests["node_ids"] = _mixed(np.add.reduceat(_mixed(ids.view(np.uint64)), starts)) >> _HALF
+    of_masses, of_positions = np.zeros((2, len(filled)), np.uint64)
     if (masses := nodes.values("mass")) is not None:
-        forests["masses"] = np.add.reduceat(_mixed(_bits(masses).astype(np.uint64)), starts)
+        of_masses = np.add.reduceat(_mixed(_bits(masses).astype(np.uint64)), starts)
     # One sum for each axis, which are then mixed into one hash.
     sums = [np.add.reduceat(_bits(each), starts, dtype=np.uint64) for each in _coordinates(nodes)]
     for each in sums:
-        forests["positions"] = _mixed(forests["positions"] + each)
+        of_positions = _mixed(of_positions + each)
     if len(sums) > 1:
         # Positions with x = y = z, such as all 0 or all -1, only stand in for real ones.
-        forests["positions"][(np.array(sums) == sums[0]).all(axis=0)] = 0
+        of_positions[(np.array(sums) == sums[0]).all(axis=0)] = 0
+    forests["has_masses"], forests["has_positions"] = of_masses != 0, of_positions != 0
+    forests["values"] = _mixed(_mixed(of_masses) + of_positions) + forests["nodes"]
     return forests
 
 

@@ -8,14 +8,17 @@ import numpy as np
 from ..kernels.arrays import Array
 from ..parts.declaration import Parts
 
+# There may be many millions, so each takes only 26 bytes.
 FOREST = np.dtype(
     [
         ("id", "i8"),
-        ("nodes", "i8"),
-        # Hashes of what its nodes have. Each is 0 where they have no such thing.
-        ("node_ids", "u8"),
-        ("masses", "u8"),
-        ("positions", "u8"),
+        ("nodes", "u4"),
+        # A hash of its nodes' ids, or 0 if they have none. It never decides alone, so it can be short.
+        ("node_ids", "u4"),
+        # A hash of their number, masses and positions.
+        ("values", "u8"),
+        ("has_masses", "?"),
+        ("has_positions", "?"),
     ]
 )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..findings.faults import Fault
-from ..kernels.arrays import Array, Mask
+from ..kernels.arrays import Array, Mask, row_type
 from .notes import FOREST, PartNotes
 
 # Masses are multiples of the particle's, so smaller forests may have the same ones by chance.
@@ -15,48 +15,43 @@ _LEAST_TOLD_BY_MASS = 20
 
 
 class AllForests:
-    """The forests of all the parts, end to end."""
+    """Those forests of all the parts that may have a match, end to end. In a sound set there are hardly any."""
 
-    def __init__(self, parts: Sequence[tuple[str, PartNotes]], most_examples: int) -> None:
-        self._parts, self._most_examples = parts, most_examples
-        self._forests = np.concatenate([np.empty(0, FOREST), *(notes.forests for _, notes in parts)])
-        self._part = np.repeat(np.arange(len(parts), dtype=np.int32), [len(notes.forests) for _, notes in parts])
-
-    def faults(self, ids_are_unique: bool) -> Iterator[Fault]:
+    def __init__(self, parts: Sequence[tuple[str, PartNotes]], ids_are_unique: bool, most_examples: int) -> None:
         """`ids_are_unique` says that the format numbers its forests through the set."""
-        # For each forest, the one in an earlier part that it is a copy of, or that only has its id. None is -1.
-        original, namesake = np.full((2, len(self._forests)), -1)
-        forests = self._forests
+        self._parts, self._ids_are_unique, self._most_examples = parts, ids_are_unique, most_examples
+        every = [notes.forests for _, notes in parts]
+        self._copied_parts = _copied_parts(every)
+        in_a_copy = {*self._copied_parts, *self._copied_parts.values()}
+        repeated_values = _repeated([own["values"] for own in every])
+        self._repeated_ids = _repeated([own["id"] for own in every] if ids_are_unique else [])
+        suspects = []
+        for part, own in enumerate(every):
+            is_suspect = _is_among(own["id"], self._repeated_ids)
+            is_suspect |= _is_among(own["values"], repeated_values) & (own["has_positions"] | _has_many_masses(own))
+            suspects.append(own if part in in_a_copy or is_suspect.all() else own[is_suspect])
+        self._forests = np.concatenate([np.empty(0, FOREST), *suspects])
+        self._part = np.repeat(np.arange(len(parts), dtype=np.int32), [len(own) for own in suspects])
         # Sorting by several fields is slow, so it is kept for the forests that pass this rough test.
-        alike = _is_repeated(forests["masses"] ^ forests["positions"] ^ forests["nodes"].view(np.uint64))
-        has_positions = forests["positions"] != 0
-        has_many_masses = (forests["masses"] != 0) & (forests["nodes"] >= _LEAST_TOLD_BY_MASS)
+        self._alike = _is_among(self._forests["values"], repeated_values)
 
-        self._match_copied_parts(original)
-        self._match_distinctive(original, alike & has_positions, ("nodes", "masses", "positions"))
-        self._match_distinctive(original, alike & has_many_masses, ("nodes", "masses", "positions", "node_ids"))
-        if ids_are_unique:
-            shares_id = _is_repeated(forests["id"])
-            self._match(original, alike & shares_id, ("id", "nodes", "masses", "positions", "node_ids"))
+    def faults(self) -> Iterator[Fault]:
+        forests, alike = self._forests, self._alike
+        # For each forest, the one in an earlier part that it is a copy of, or that only has its id. None is -1.
+        original, namesake = np.full((2, len(forests)), -1, row_type(len(forests)))
+        for copy, earlier in self._copied_parts.items():
+            original[self._part == copy] = np.flatnonzero(self._part == earlier)
+        self._match_distinctive(original, alike & forests["has_positions"], ("values",))
+        self._match_distinctive(original, alike & _has_many_masses(forests), ("values", "node_ids"))
+        if self._ids_are_unique:
+            shares_id = _is_among(forests["id"], self._repeated_ids)
+            self._match(original, alike & shares_id, ("id", "values", "node_ids"))
             self._match_unlike_parts(original, shares_id)
             self._match(namesake, shares_id & (original < 0), ("id",))
         if (original >= 0).any():
             yield self._copies(original)
         if (namesake >= 0).any():
             yield self._namesakes(namesake)
-
-    def _match_copied_parts(self, matches: Array) -> None:
-        """A part that equals another from end to end is a copy, even if no one forest of it could show that."""
-        start = 0
-        start_by_checksum: dict[bytes, int] = {}
-        for _, notes in self._parts:
-            own = notes.forests
-            has_many_masses = own["masses"].any() and own["nodes"].sum() >= _LEAST_TOLD_BY_MASS
-            if has_many_masses or own["positions"].any():
-                earlier = start_by_checksum.setdefault(hashlib.sha256(own.view(np.uint8).data).digest(), start)
-                if earlier != start:
-                    matches[start : start + len(own)] = earlier + np.arange(len(own))
-            start += len(own)
 
     def _match(self, matches: Array, among: Mask, fields: Sequence[str]) -> None:
         """Match forests that have no match yet with the first that is equal in these fields, if in another part."""
@@ -76,6 +71,8 @@ class AllForests:
     def _match_unlike_parts(self, matches: Array, among: Mask) -> None:
         """Between parts that have different columns, only the ids can be compared."""
         kinds = list({notes.hashed for _, notes in self._parts})
+        if len(kinds) < 2:
+            return
         kind_of_part = np.array([kinds.index(notes.hashed) for _, notes in self._parts], int)
         rows, firsts = self._equals(among & (self._forests["node_ids"] != 0), ("id", "nodes", "node_ids"))
         is_new = (kind_of_part[self._part[firsts]] != kind_of_part[self._part[rows]]) & (matches[rows] < 0)
@@ -99,7 +96,8 @@ class AllForests:
     def _copies(self, original: Array) -> Fault:
         row = int((original >= 0).argmax())
         originals = original[self._part == self._part[row]]
-        is_all_copied = (originals >= 0).all() and (self._part[originals] == self._part[original[row]]).all()
+        is_from_the_same_part = (originals >= 0) & (self._part[originals] == self._part[original[row]])
+        is_all_copied = np.count_nonzero(is_from_the_same_part) == len(self._parts[self._part[row]][1].forests)
         hint = "Do the parts' ranges overlap? Keep each {noun} in one part."
         if is_all_copied:
             hint = "Every {noun} of {part} is also in {other}. Was one file copied, or one job run twice?"
@@ -131,10 +129,33 @@ class AllForests:
         return str(number % 2**64 if self._parts[self._part[row]][1].has_unsigned_ids else number)
 
 
-def _is_repeated(values: Array) -> Mask:
-    """[5, 7, 5] gives [True, False, True]."""
-    ordered = np.sort(values)
-    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
-    if not len(repeated):
+def _has_many_masses(forests: Array) -> Mask:
+    return np.asarray(forests["has_masses"] & (forests["nodes"] >= _LEAST_TOLD_BY_MASS))
+
+
+def _copied_parts(every: Sequence[Array]) -> dict[int, int]:
+    """For each part that equals an earlier one from end to end, that one. No one forest of it may show that."""
+    copied: dict[int, int] = {}
+    first_by_checksum: dict[bytes, int] = {}
+    for part, own in enumerate(every):
+        has_many_masses = own["has_masses"].any() and own["nodes"].sum() >= _LEAST_TOLD_BY_MASS
+        if has_many_masses or own["has_positions"].any():
+            first = first_by_checksum.setdefault(hashlib.sha256(own.view(np.uint8).data).digest(), part)
+            if first != part:
+                copied[part] = first
+    return copied
+
+
+def _repeated(pieces: Sequence[Array]) -> Array:
+    """In order, the values that come more than once: [5, 7] and [5] give [5]."""
+    if not pieces:
+        return np.empty(0, np.int64)
+    ordered = np.concatenate(pieces)
+    ordered.sort()
+    return np.asarray(ordered[1:][ordered[1:] == ordered[:-1]])
+
+
+def _is_among(values: Array, ordered: Array) -> Mask:
+    if not len(ordered):
         return np.zeros(len(values), bool)
-    return np.asarray(repeated.take(np.searchsorted(repeated, values), mode="clip") == values)
+    return np.asarray(ordered.take(np.searchsorted(ordered, values), mode="clip") == values)

@@ -188,7 +188,7 @@ def _compare_headers(files: Sequence[File]) -> list[Fault]:
 def _compare_forests(run: Run, files: Sequence[File], declared: Parts) -> list[Fault]:
     if not declared.unique_forest_ids:
         run.skip(["set.shared-id"], Obstacle("this format does not number its forests through the set"))
-    return list(AllForests(_parts_of(files), run.options.examples).faults(declared.unique_forest_ids))
+    return list(AllForests(_parts_of(files), declared.unique_forest_ids, run.options.examples).faults())
 
 
 def _check_not_empty(run: Run, files: Sequence[File]) -> None:
