@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf
 
 from .catalogue import Severity
+from .findings.faults import in_batches
 from .findings.plots import Plot
 
 Status = Literal["valid", "invalid", "unchecked"]
@@ -72,6 +73,10 @@ class Finding(_Model):
     fixable: bool = Field(default=False, description="Whether --fix would mend it.")
     left_because: str | None = Field(default=None, description="Why --fix leaves it, if it mends others of its kind.")
     accepted: bool = Field(default=False, description="Whether the baseline has it, so that it does not fail the file.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return state | {"__dict__": state["__dict__"] | {"examples": in_batches(self.examples)}}
 
 
 class Change(_Model):

@@ -4,7 +4,9 @@ import csv
 import hashlib
 import io
 import json
+import pickle
 import re
+import socket
 from pathlib import Path
 
 import h5py
@@ -13,9 +15,11 @@ import pytest
 
 from tests.support.changes import both, drop, poke, put
 from tests.support.galacticus import emptied
-from treevalidate import Finding, Report, __version__, validate, validate_set
+from treevalidate import Axis, Curve, Finding, Plot, Report, __version__, validate, validate_set
+from treevalidate.findings.faults import Fault
 from treevalidate.reporters import csv as csv_reporter
 from treevalidate.reporters import text
+from treevalidate.reporters.charts import draw_plot
 
 MASS, POSITION = "/forestHalos/nodeMass", "/forestHalos/position"
 FAULTS = both(poke(MASS, slice(0, 9), np.nan), poke(POSITION, 9, [1, 2, -np.inf]))
@@ -123,3 +127,41 @@ def test_an_empty_file_says_so_and_an_empty_set_is_an_error(kind, change, make):
     assert "set.empty" in [each.rule for each in validate_set("set").findings]
     make(kind, name="set/a.1.hdf5")
     assert "set.empty" in validate_set("set").passed
+
+
+def test_very_many_examples_survive_the_way_between_processes():
+    examples = [{"path": "/a", "row": row} for row in range(12_001)]
+    finding = Finding(rule="a.b", severity="note", path="/a", message="", examples=examples)
+    fault = Fault("a.b", "/a", "", examples=examples)
+    assert pickle.loads(pickle.dumps((finding, fault))) == (finding, fault)
+
+
+@pytest.mark.parametrize("ends", [(1.1e10, 1.05e12), (1.9e10, 5.2e11), (1.001e13, 1.9e13), (1, 2)])
+def test_the_labels_of_an_axis_stand_apart_and_inside_the_picture(ends):
+    picture = draw_plot(Plot("masses", Axis("mass", log=True), Axis("halos"), [Curve(ends, [1, 2])]))
+    labels = re.findall(r'<text class="tick" x="(\d+)" y="\d+" text-anchor="middle">([^<]+)', picture)
+    edges = [int(middle) + side * 3.3 * len(label) for middle, label in labels for side in (-1, 1)]
+    assert len(labels) > 1
+    assert edges == sorted(edges)
+    assert edges[-1] < 284
+
+
+def test_a_picture_explains_its_labels(make):
+    page = validate(make("gadget4", poke("/TreeHalos/TreeDescendant", 11, 77)))._repr_html_()
+    assert "1 @11 is the id 1 in snapshot 11" in page
+
+
+@pytest.mark.parametrize("url", ["https://example.invalid/a.h5", "s3://bucket/a.h5", Path("https://example.invalid/a")])
+def test_a_url_is_told_what_to_do_and_nothing_is_fetched(url, monkeypatch):
+    monkeypatch.setattr(socket, "socket", pytest.fail)
+    monkeypatch.setattr(socket, "getaddrinfo", pytest.fail)
+    [finding] = validate(url).findings
+    assert (finding.rule, "a local file, or a file object in Python" in finding.hint) == ("file.not-found", True)
+
+
+def test_the_list_of_rules_breaks_no_word(cli, monkeypatch):
+    whole = cli("--list-rules").out
+    monkeypatch.setenv("COLUMNS", "80")
+    wrapped = cli("--list-rules").out
+    assert wrapped.split() == whole.split()
+    assert max(map(len, wrapped.splitlines())) < 80

@@ -79,7 +79,7 @@ def test_files_that_are_only_counted_keep_their_caveats():
 def test_quiet_keeps_the_totals():
     assert text.render(valid(5), quiet=True) == "5 files: 5 valid; 5 warnings\n"
     out = text.render(invalid(bad_rows()) + valid(5), quiet=True)
-    assert ("another spelling" in out, out.endswith("6 files: 5 valid, 1 invalid\n")) == (False, True)
+    assert ("another spelling" in out, out.endswith("6 files: 5 valid, 1 invalid; 6 warnings\n")) == (False, True)
 
 
 @pytest.mark.parametrize(

@@ -118,10 +118,11 @@ def baseline_caveats(baseline: KnownFindings | None, reports: Sequence["Report"]
 
 
 def fitted(line: str, stream: TextIO | None, hang: int = 2) -> str:
-    """A line broken between words to the width of a terminal. For a log it stays whole."""
-    if stream is None or not stream.isatty():
+    """A line broken between words to the width of a terminal. For a log it stays whole, unless COLUMNS is set."""
+    if stream is None or not (stream.isatty() or (stream is sys.stdout and "COLUMNS" in os.environ)):
         return line
-    width = shutil.get_terminal_size().columns
+    # Some terminals wrap a line that fills their last column.
+    width = max(1, shutil.get_terminal_size().columns - 1)
     return textwrap.fill(line, width, subsequent_indent=" " * hang, break_long_words=False, break_on_hyphens=False)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -83,7 +83,7 @@ def described(describe: Describe | None, positions: Rows) -> Columns:
 def as_examples(columns: Columns) -> list[Example]:
     keys = [encodable(key) for key in columns]
     lists = [each.as_list() if isinstance(each, Shown) else each for each in columns.values()]
-    examples = [dict(zip(keys, values, strict=True)) for values in zip(*lists, strict=True)]
+    examples = list(map(dict, map(zip, repeat(keys), zip(*lists, strict=True))))
     if any(_ABSENT in each for each in columns.values() if isinstance(each, list)):
         return [{key: value for key, value in each.items() if value is not _ABSENT} for each in examples]
     return examples
@@ -109,9 +109,10 @@ def add_forests(examples: list[Example], tables: Sequence[KnowsForests]) -> None
     for path, group in groupby(lacking, lambda at: examples[at]["path"]):
         places = list(group)
         rows = np.array([examples[at]["row"] for at in places])
-        found = next(filter(None, (table.forests_at(path, rows) for table in tables)), {})
-        for at, values in zip(places, zip(*found.values(), strict=True), strict=False):
-            example = {"path": path, "row": None}
-            example.update(zip(found, values, strict=True))
-            example.update(examples[at])
-            examples[at] = example
+        found = next(filter(None, (table.forests_at(path, rows) for table in tables)), None)
+        if found is None:
+            continue
+        # What the examples of each forest begin with.
+        heads = {label: {"path": path, "row": None} | dict.fromkeys(found, label) for label in set(found["forest"])}
+        for at, label in zip(places, found["forest"], strict=True):
+            examples[at] = heads[label] | examples[at]

@@ -1,11 +1,13 @@
 """A fault is a finding in the making: part of one, from one group or one block of rows."""
 
+import pickle
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .fixes import Fix
 
 EXAMPLES = 5
+_BATCH = 5000
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,29 @@ class Fault:
     fix: Fix | None = None
     # Whether the examples are known to be fit for a report as they are, so that they need not be copied.
     examples_are_plain: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "examples": in_batches(self.examples)}
+
+
+def in_batches(examples: list[dict[str, Any]]) -> Any:
+    """What to pickle in place of some examples. It is unpickled as the same list."""
+    return _Batches(examples) if len(examples) > _BATCH else examples
+
+
+@dataclass
+class _Batches:
+    """pickle keeps a table of all that it has written, which for millions of examples costs more than they do."""
+
+    examples: list[dict[str, Any]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        starts = range(0, len(self.examples), _BATCH)
+        return _unpickled, ([pickle.dumps(self.examples[start : start + _BATCH]) for start in starts],)
+
+
+def _unpickled(batches: list[bytes]) -> list[dict[str, Any]]:
+    return [example for batch in batches for example in pickle.loads(batch)]
 
 
 class Obstacle(NamedTuple):

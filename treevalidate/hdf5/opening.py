@@ -20,6 +20,8 @@ _CHUNK_CACHE = {"rdcc_nbytes": 1 << 20, "rdcc_nslots": 101}
 _COPY_AGAIN = "Copy or write it again, and check for a full disk or quota."
 # The errors for a name that leads to no file.
 BAD_NAME = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG)
+# pathlib leaves only one of the two slashes.
+_URL = re.compile(r"[a-z][a-z0-9+.:-]+://|(https?|ftp|s3|gs):/", re.IGNORECASE)
 _UNPACK = "Unpack it first."
 _LOOKALIKES = [
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the real file with: git lfs pull"),
@@ -48,6 +50,9 @@ def open_by_name(name: str) -> h5py.File:
             except HDF5_ERRORS as error:
                 raise _diagnose(error, stream) from None
     except (FileNotFoundError, NotADirectoryError, ValueError):
+        if _URL.match(name):
+            hint = "It must be a local file, or a file object in Python, such as fsspec opens."
+            raise _failure("file.not-found", "this is a URL, and treevalidate opens no connection", hint) from None
         raise _failure("file.not-found", "no such file") from None
     except OSError as error:
         raise cannot_open(error) from None

@@ -17,6 +17,8 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _WIDTH, _HEIGHT = 270, 200
 _LEFT, _TOP, _RIGHT, _BOTTOM = 76, 8, 14, 40
 _PANEL_GAP, _PANEL_TITLE = 12, 20
+# Of a tick's label, in a wide font.
+_LETTER_WIDTH = 7
 _COLOURS, _SHADES = 6, 6
 # A map's cells are joined until the filled ones hold this many on average, or there are only this many across.
 _WELL_FILLED, _LEAST_ACROSS = 4, 16
@@ -205,17 +207,38 @@ def _well_filled(panels: list[Cells], across: Scale) -> list[Cells]:
 def _frame(x: Scale, y: Scale, labels_x: bool, labels_y: bool) -> Iterator[str]:
     width, height = x.end, y.start
     is_small = width < _WIDTH
-    for at, text in x.ticks(3 if is_small else 6) if labels_x else ():
-        place = x.pixel(at)
+    if labels_x:
+        ticks = [(x.pixel(at), text) for at, text in x.ticks(3 if is_small else 6)]
         # Between two panels, the last tick would run into the next one's first.
-        if not is_small or place < width - _PANEL_GAP:
-            yield f'<path class="frame" d="M{place:.1f} {height:.0f}v4"/>'
+        ticks = [(place, text) for place, text in ticks if not is_small or place < width - _PANEL_GAP]
+        yield from (f'<path class="frame" d="M{place:.1f} {height:.0f}v4"/>' for place, _ in ticks)
+        for place, text in _labels_that_fit(ticks, width + (_PANEL_GAP / 2 if is_small else _RIGHT)):
             yield f'<text class="tick" x="{place:.0f}" y="{height + 16:.0f}" text-anchor="middle">{text}</text>'
     for at, text in y.ticks(3 if is_small else 6) if labels_y else ():
         place = y.pixel(at)
         yield f'<path class="frame" d="M0 {place:.1f}h-4"/>'
         yield f'<text class="tick" x="-6" y="{place + 4:.0f}" text-anchor="end">{text}</text>'
     yield f'<path class="frame" d="M0 0H{width:.0f}V{height:.0f}H0z"/>'
+
+
+def _labels_that_fit(ticks: Sequence[tuple[float, str]], edge: float) -> list[tuple[float, str]]:
+    """Every label, or every second or third, so that none touches the next. None reaches past the right edge."""
+    labels = [(min(place, edge - _half_width(text)), text) for place, text in ticks]
+    for step in range(1, len(labels)):
+        choices = [labels[first::step] for first in range(step)]
+        fitting = [each for each in choices if len(each) > 1 and all(map(_are_apart, each, each[1:]))]
+        if fitting:
+            # The shortest labels are the roundest numbers.
+            return min(fitting, key=lambda each: sum(len(text) for _, text in each) / len(each))
+    return labels[:1]
+
+
+def _are_apart(left: tuple[float, str], right: tuple[float, str]) -> bool:
+    return right[0] - left[0] >= _half_width(left[1]) + _LETTER_WIDTH + _half_width(right[1])
+
+
+def _half_width(text: str) -> float:
+    return len(text) * _LETTER_WIDTH / 2
 
 
 def _shades(cells: Cells, x: Scale, y: Scale, shading: _Shading) -> Iterator[str]:

@@ -43,12 +43,9 @@ def _lines(rows: Iterable[Sequence[Any]]) -> str:
 
 def _cells(values: list[Any]) -> list[Any]:
     """One column. A text that many of its rows have is looked at once."""
-    kinds = set(map(type, values))
-    if list in kinds:
+    if list in set(map(type, values)):
         values = [f"[{', '.join(map(str, each))}]" if isinstance(each, list) else each for each in values]
-    elif str not in kinds:
-        return values
-    texts = {each for each in values if type(each) is str and not each.isdigit()}
+    texts = [each for each in set(values) if type(each) is str and not each.isdigit()]
     changed = {text: safe for text in texts if (safe := _safe(text)) != text}
     return [changed.get(each, each) for each in values] if changed else values
 
