@@ -53,9 +53,7 @@ class MergerTreesValidator(TreeValidator):
         total="",
         hints={
             "tree.duplicate-id": "A halo appears once, in one tree.",
-            "tree.descendant-missing": (
-                "The id and the snapshot must both be those of a halo here. Were halos cut without mending links?"
-            ),
+            "tree.descendant-missing": ("The id and the snapshot must both be those of a halo here."),
             "tree.time-order": (
                 "Snapshots are compared by ScaleFactor or Redshift where those differ, and otherwise by number."
             ),

@@ -32,6 +32,22 @@ def mask_of(rows: Array, length: int) -> Mask:
     return mask
 
 
+def runs_of(mask: Mask, least: int = 1) -> tuple[Array, Array]:
+    """The starts and stops of the runs of True that are at least so long: [F, T, T, F, T] gives [1, 4] and [3, 5]."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    starts, stops = edges[::2], edges[1::2]
+    is_long = stops - starts >= least
+    return starts[is_long], stops[is_long]
+
+
+def in_runs(mask: Mask, least: int) -> Mask:
+    """The same as a mask: with `least` 2, [F, T, T, F, T] gives [F, T, T, F, F]."""
+    starts, stops = runs_of(mask, least)
+    steps = np.zeros(len(mask) + 1, np.int8)
+    steps[starts], steps[stops] = 1, -1
+    return np.asarray(np.cumsum(steps[:-1], dtype=np.int8) > 0)
+
+
 def only_where(keep: Mask, rows: Rows) -> Rows:
     """np.where(keep, rows, -1), several times faster: True - 1 has no bit set, and False - 1 has them all."""
     return rows | (keep.view(np.int8) - np.int8(1))

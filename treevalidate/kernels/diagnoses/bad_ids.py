@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..ids import IdIndex
 
 LARGEST_SIGNED = 2**63 - 1
-_KEEP_INTEGERS = "Keep ids as 64-bit integers all the way through the converter."
+KEEP_INTEGERS = "Keep ids as 64-bit integers all the way through the converter."
 # float32 comes first, since whatever it holds float64 holds too.
 EXACT_UP_TO: dict[Any, int] = {np.float32: 2**24, np.float64: 2**53}
 # HDF5 does not wrap a value that is too large for the type that it is written to: it stores the largest.
@@ -39,13 +39,13 @@ def _why_rounded(wrong: Array, links: Array, ids: Array) -> list[Cause]:
             is_alone = np.count_nonzero(rounded_ids == wrong[0]) == 1
             sparse = kind is np.float64 and is_alone and not (ids == wrong[0]).any()
             if (sparse or _survives(links, kind)) and _all_among(wrong, rounded_ids):
-                text = f"Every such link is an existing id rounded to {name}. {_KEEP_INTEGERS}"
+                text = f"Every such link is an existing id rounded to {name}. {KEEP_INTEGERS}"
                 # Links that name a round id of another forest have not been rounded.
                 # Nor has a link to a lost node with a round id, to which the ids beside it would all round too.
                 is_proven = (is_alone and not _all_among(wrong, ids)) or _uses_every_bit(links[links >= exact], kind)
                 return [Cause(f"{name} links", text, proven=is_proven)]
         if ids_are_floats and not wrong_are_floats and _all_among(through(wrong, kind), ids):
-            text = f"Every such link is right, but the id that it names was rounded to {name}. {_KEEP_INTEGERS}"
+            text = f"Every such link is right, but the id that it names was rounded to {name}. {KEEP_INTEGERS}"
             # Among a few dense ids, a link to a lost node may round to another by chance.
             return [Cause(f"{name} ids", text, proven=_uses_every_bit(ids, kind))]
     return []
@@ -58,14 +58,14 @@ def _why_overflowed(wrong: Array, links: Array, ids: Array) -> list[Cause]:
     if _fits_32_bits(wrong) and _fits_32_bits(links):
         wide = ids[(ids >= 2**31) | (ids < -(2**31))]
         if _all_among(wrong.astype(np.uint32), wide.astype(np.uint32)) and not _all_among(wrong, ids):
-            return [Cause("wrapped links", f"Every such link is an id wrapped by 32-bit overflow. {_KEEP_INTEGERS}")]
+            return [Cause("wrapped links", f"Every such link is an id wrapped by 32-bit overflow. {KEEP_INTEGERS}")]
     only_links_are_wide = wrong.min() >= 2**31 and _fits_32_bits(ids)
     if (
         only_links_are_wide
         and _all_among(wrong.astype(np.uint32), ids.astype(np.uint32))
         and not _all_among(wrong, ids)
     ):
-        text = f"Every such link is right, but the id that it names was wrapped by 32-bit overflow. {_KEEP_INTEGERS}"
+        text = f"Every such link is right, but the id that it names was wrapped by 32-bit overflow. {KEEP_INTEGERS}"
         return [Cause("wrapped ids", text, least=3)]
     return []
 
@@ -82,7 +82,7 @@ def why_ids_repeat(repeated: Array, ids: Array) -> list[Cause]:
         return [Cause("clamped ids", f"Every repeated id is {_clamped(value)}")]
     for kind, exact in EXACT_UP_TO.items():
         if int(repeated.min()) >= exact and _survives(ids, kind):
-            text = f"Every id is one that {kind.__name__} can hold: rounding merged neighbours. {_KEEP_INTEGERS}"
+            text = f"Every id is one that {kind.__name__} can hold: rounding merged neighbours. {KEEP_INTEGERS}"
             if _uses_every_bit(ids, kind):
                 return [Cause(f"{kind.__name__} ids", text, least=3)]
             if kind is np.float64:
@@ -95,13 +95,13 @@ def why_ids_are_negative(negative: Array, ids: Array) -> list[Cause]:
         return []
     # Markers are small, or all one value. Wrapped ids begin at the far end of the range.
     look_wrapped = np.median(negative) < -(2**20) and negative.min() != negative.max()
-    text = f"Are these large ids, wrapped by 32-bit overflow? {_KEEP_INTEGERS}"
+    text = f"Are these large ids, wrapped by 32-bit overflow? {KEEP_INTEGERS}"
     return [Cause("wrapped ids", text, proven=bool(look_wrapped))]
 
 
 def _clamped(value: int) -> str:
     bits = _CLAMPED_TO[value]
-    advice = "Renumber the nodes below 2^63." if bits == 64 else _KEEP_INTEGERS
+    advice = "Renumber the nodes below 2^63." if bits == 64 else KEEP_INTEGERS
     return f"{value}, the largest that its type holds: HDF5 stores that on {bits}-bit overflow. {advice}"
 
 

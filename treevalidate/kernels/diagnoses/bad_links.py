@@ -6,8 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...findings.faults import Cause
-from ..arrays import Array, Mask
+from ..arrays import Array, Mask, in_runs
 from .bad_ids import LARGEST_SIGNED
+
+NEVER_WRITTEN = "never written"
+_LEAST_RUN = 8
 
 
 class NoLink(NamedTuple):
@@ -69,8 +72,25 @@ def why_all_one_value(wrong: Array, no_link: NoLink | None) -> list[Cause]:
         return [Cause(name, f"Every such link is {value}. This column has no marker for 'none'.", least=2)]
     if value < 0:
         return [Cause(name, f"Every such link is {value}. If that stands for '{no_link.meaning}', {no_link.advice}.")]
-    text = f"Every such link is {value}. Was that one node lost, or does the value stand for '{no_link.meaning}'?"
-    return [Cause(name, text, least=2)]
+    if value == 0:
+        return [
+            Cause(name, f"Every such link is 0. If that stands for '{no_link.meaning}', {no_link.advice}.", least=2)
+        ]
+    return [Cause(name, f"Every such link is {value}.", least=2)]
+
+
+def why_never_written(links: Array, wrong: Mask) -> list[Cause]:
+    """Whether the wrong links all lie in long runs of 0, or of one negative number."""
+    value = int(links[wrong.argmax()])
+    if value > 0 or (links[wrong] != value).any() or not in_runs(links == value, _LEAST_RUN)[wrong].all():
+        return []
+    text = f"Every such link is {value}, in runs of rows that hold nothing else. Were these links never written?"
+    return [Cause(NEVER_WRITTEN, text, least=5)]
+
+
+def is_plain_fact(cause: Cause) -> bool:
+    """Whether it only says what the faulty links share, and names no mistake."""
+    return cause.name.startswith("all ") or cause.name == "loop"
 
 
 class RowCounting(NamedTuple):

@@ -1,7 +1,7 @@
 """Choose the one theory that accounts for each faulty column of links."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from ...engine.collector import FindingKey, Tally, place_of
@@ -9,14 +9,16 @@ from ...engine.run import current_run
 from ..declaration import SELF, ById, Tree
 from ..loading.table import NodeTable
 from ..needs import MISSING, NEED_TARGETS, LinkColumn
-from .soundness import LEAST_LINKS, family_of, main_role_of, repeats_of
+from .known import LEAST_LINKS
+from .soundness import family_of, main_role_of, repeats_of
+from .stored_links import RowsBefore
 from .theories import AS_DECLARED, Theory
 from .trials import Crossings, TrialResult, add_up, find_crossings, try_span, unreported
 
 CROSSING = "tree.crosses-forest"
 # Links that are stored twice break these if either is wrong.
 DISAGREEMENTS = ("tree.chain", "tree.inconsistent", "tree.asymmetric")
-_LINK_RULES = {CROSSING, *DISAGREEMENTS, *MISSING.values(), *(rule for each in NEED_TARGETS.values() for rule in each)}
+LINK_RULES = {CROSSING, *DISAGREEMENTS, *MISSING.values(), *(rule for each in NEED_TARGETS.values() for rule in each)}
 # The findings on each column, and the theory that holds for each column that has one.
 ColumnFindings = Mapping[LinkColumn, dict[FindingKey, Tally]]
 Chosen = dict[LinkColumn, "Choice"]
@@ -26,6 +28,7 @@ Chosen = dict[LinkColumn, "Choice"]
 class Choice:
     """A theory for a column, and what is left to be wrong under it."""
 
+    column: LinkColumn
     theory: Theory
     outcome: TrialResult
     crossings: Crossings | None
@@ -59,11 +62,13 @@ def best_choices(column: LinkColumn, tried: Sequence[Choice], mains: Sequence[Ch
     return list(by_values.values())
 
 
-def counts_like(theory: Theory, mains: Iterable[Choice]) -> bool:
-    """Whether it reads links as rows, and some main column was written in the same way."""
-    if theory.rows_of is None or theory.partly:
+def counts_like(choice: Choice, mains: Iterable[Choice]) -> bool:
+    """Whether some main column was written with the same mistake."""
+    theory = choice.theory
+    if not theory.fits_by_chance or theory.partly:
         return False
-    return any((each.theory.rows_of, each.theory.base) == (theory.rows_of, theory.base) for each in mains)
+    kind = theory.kind(choice.column)
+    return any(each.theory.mistake == theory.mistake or each.theory.kind(each.column) == kind for each in mains)
 
 
 def _is_borne_out(column: LinkColumn, choice: Choice, mains: Sequence[Choice]) -> bool:
@@ -73,14 +78,14 @@ def _is_borne_out(column: LinkColumn, choice: Choice, mains: Sequence[Choice]) -
     if not choice.is_clean:
         # Only markers are mended beside other faults, and only if those are too few to have a common cause.
         marker_may_be_a_row = theory.marker in (0, SELF) and not isinstance(column.link, ById)
-        return not theory.rereads and not marker_may_be_a_row and choice.faults <= 1 + choice.sound_links // 4
-    if theory.rows_of is not None:
+        return theory.mistake is None and not marker_may_be_a_row and choice.faults <= 1 + choice.sound_links // 4
+    if theory.fits_by_chance:
         if isinstance(column.link, ById) and column.role != "host" and not outcome.varied:
             # A column of zeros would have every node merge into a root in the first row.
-            return not column.is_main and counts_like(theory, mains)
-        if outcome.judged < LEAST_LINKS:
-            # Nothing can judge these links, so they need a main column that was written in the same way.
-            return counts_like(theory, mains)
+            return not column.is_main and counts_like(choice, mains)
+        if min(outcome.judged, outcome.changed) < LEAST_LINKS:
+            # Too little can judge these links, so they need a main column that was written in the same way.
+            return counts_like(choice, mains)
     return outcome.changed > 0
 
 
@@ -103,7 +108,7 @@ def findings_on(table: NodeTable, column: LinkColumn) -> dict[FindingKey, Tally]
     found = [
         (key, tally)
         for key, tally in current_run().collector.tallies.items()
-        if key[0] in _LINK_RULES and table.is_column(column.link.field, tally.first.path)
+        if key[0] in LINK_RULES and table.is_column(column.link.field, tally.first.path)
     ]
     return dict(sorted(found, key=lambda each: (place_of(each[1].first.examples[0]), each[0])))
 
@@ -114,6 +119,9 @@ class Chooser:
 
     table: NodeTable
     found: ColumnFindings
+    rows_before: RowsBefore
+    # The columns that several theories would put right, or one that nothing confirms.
+    unsure: dict[LinkColumn, list[Choice]] = field(default_factory=dict)
 
     @property
     def tree(self) -> Tree:
@@ -130,7 +138,27 @@ class Chooser:
         if any(each.theory != AS_DECLARED for each in chosen.values()):
             suggested |= {each: self._suggested(each, _theories(chosen)) for each in others}
         others = [each for each in others if self._has_its_main(each, _theories(chosen))]
-        return chosen | self._choose_for(self._worth_reading(others, suggested), chosen)
+        of_others = self._choose_for(self._worth_reading(others, suggested), chosen)
+        return chosen | of_others | self._written_alike(chosen, of_others, others)
+
+    def _written_alike(self, mains: Chosen, chosen: Chosen, others: Sequence[LinkColumn]) -> Chosen:
+        """Where all the columns that could show a mistake have it, so do those that look right either way."""
+        first = next(iter(mains.values()), None)
+        faulty = [each for each in (*mains.values(), *chosen.values()) if each.theory != AS_DECLARED]
+        if first is None or not all(counts_like(each, [first]) for each in mains.values()) or len(faulty) < 2:
+            return {}
+        quiet = [each for each in others if each not in chosen or chosen[each].theory == AS_DECLARED]
+        markers = dict.fromkeys(each.theory.marker for each in faulty)
+        theories = [Theory(marker, first.theory.mistake) for marker in markers]
+        totals = self._outcomes({each: theories for each in quiet if type(each.link) is type(first.column.link)}, mains)
+        alike = {}
+        for column, outcomes in totals.items():
+            choices = [Choice(column, theory, outcome, None) for theory, outcome in outcomes.items()]
+            fitting = [each for each in choices if each.is_clean and not each.outcome.leaving]
+            if not fitting:
+                return {}
+            alike[column] = max(fitting, key=lambda each: each.outcome.marked)
+        return {column: each for column, each in alike.items() if each.outcome.changed}
 
     @property
     def _has_crossings(self) -> bool:
@@ -146,7 +174,7 @@ class Chooser:
         own_findings = self.found[column]
         findings = own_findings or next(each for each in self.found.values() if each)
         span = self.table.span_of(next(iter(findings.values())).first.examples[0])
-        outcomes = try_span(self.table, mains, {column: None}, False, span)
+        outcomes = try_span(self.table, self.rows_before, mains, {column: None}, False, span)
         by_theory = outcomes.get(column.link.field, {})
         usual = by_theory.get(AS_DECLARED)
         if usual is not None and not (own_findings or usual.missing or usual.unsound):
@@ -156,7 +184,7 @@ class Chooser:
             return useful
         # The column may yet be right, or at least the best that can be had.
         crosses = any(rule == CROSSING for rule, _, _ in own_findings)
-        names_only_nodes = not usual.missing and not usual.far
+        names_only_nodes = not usual.missing and not usual.leaving
         return [AS_DECLARED, *useful] if crosses or names_only_nodes else useful
 
     def _worth_reading(
@@ -187,58 +215,71 @@ class Chooser:
         return chosen | {column: each for column, each in in_part.items() if each.theory.partly}
 
     def _try_on_file(self, theories: Mapping[LinkColumn, list[Theory]], mains: Chosen) -> Chosen:
+        outcomes = self._outcomes(theories, mains)
+        choices = {column: self._choose(column, each, mains) for column, each in outcomes.items()}
+        return {column: each for column, each in choices.items() if each is not None}
+
+    def _outcomes(
+        self, theories: Mapping[LinkColumn, list[Theory]], mains: Chosen
+    ) -> dict[LinkColumn, dict[Theory, TrialResult]]:
+        """Of the theories that no block of the file refutes."""
         if not theories:
             return {}
         spans = self.table.spans
-        trial = partial(try_span, self.table, _theories(mains), theories, True)
+        trial = partial(try_span, self.table, self.rows_before, _theories(mains), theories, True)
         results = self.table.check.map(trial, spans, reads=self.table.reads)
         if len(results) < len(spans):
             return {}
         totals = add_up(results)
-        choices = {column: self._choose(column, totals.get(column.link.field, {}), mains) for column in theories}
-        return {column: each for column, each in choices.items() if each is not None}
+        return {column: totals[column.link.field] for column in theories if column.link.field in totals}
 
     def _choose(self, column: LinkColumn, outcomes: dict[Theory, TrialResult], mains: Chosen) -> Choice | None:
         tried = []
         for theory, outcome in outcomes.items():
-            tried.append(self._with_far_links(column, theory, outcome, mains))
+            tried.append(self._with_crossings(column, theory, outcome, mains))
             if theory == AS_DECLARED and tried[-1].is_clean:
                 return tried[-1]
         best = best_choices(column, tried, list(mains.values()))
         if len(best) > 1 or any(self._needs_confirming(column, each, tried) for each in best):
-            best = [each for each in best if self._is_confirmed(column, each, mains)]
+            confirmed = [each for each in best if self._is_confirmed(column, each, mains)]
+            unrefuted = confirmed if repeats_of(self.tree, column, self.found) else confirmed or best
+            faulty_rows = sum(tally.count for tally in self.found[column].values())
+            if len(confirmed) != 1 and unrefuted and faulty_rows >= LEAST_LINKS:
+                if all(each.is_clean for each in unrefuted):
+                    self.unsure[column] = unrefuted
+            best = confirmed
         return best[0] if len(best) == 1 else None
 
-    def _with_far_links(self, column: LinkColumn, theory: Theory, outcome: TrialResult, mains: Chosen) -> Choice:
+    def _with_crossings(self, column: LinkColumn, theory: Theory, outcome: TrialResult, mains: Chosen) -> Choice:
         """Look through the file for the nodes that were not in their link's forest."""
-        far = sum(len(each.rows) for each in outcome.far)
+        leaving = sum(len(each.rows) for each in outcome.leaving)
         # If most links lead to another forest, the rows are not grouped by forest.
-        is_ungrouped = column.is_main and far > outcome.linked
+        is_ungrouped = column.is_main and leaving > outcome.linked
         # A chain or a copy leaves its forest only if the main link does.
         repeated = main_role_of(self.tree, column)
         must_stay = any(main.role == repeated and not choice.crosses for main, choice in mains.items())
-        if not far or is_ungrouped or must_stay or not (self._has_crossings or theory.rereads):
-            outcome.missing += far
-            return Choice(theory, outcome, None)
+        if not leaving or is_ungrouped or must_stay or not (self._has_crossings or theory.mistake):
+            outcome.missing += leaving
+            return Choice(column, theory, outcome, None)
         with unreported():
-            crossings = find_crossings(outcome.far, column, theory, self.table.blocks())
+            crossings = find_crossings(outcome.leaving, column, theory, self.table.blocks())
         outcome.missing += crossings.missing
         outcome.unsound += crossings.mistimed
         outcome.changed += int(crossings.changed.sum())
-        return Choice(theory, outcome, crossings)
+        return Choice(column, theory, outcome, crossings)
 
     def _needs_confirming(self, column: LinkColumn, choice: Choice, tried: Sequence[Choice]) -> bool:
         """In depth-first order, the row before a descendant is often later too. So time alone is weak evidence."""
-        if choice.theory.rows_of is None or not column.is_timed:
+        if not choice.theory.fits_by_chance or not column.is_timed:
             return False
-        unshifted = [each for each in tried if not each.theory.rereads]
+        unshifted = [each for each in tried if each.theory.mistake is None]
         is_nearly_right = any(each.faults < min(LEAST_LINKS, each.sound_links) for each in unshifted)
         return is_nearly_right or bool(repeats_of(self.tree, column, self.found))
 
     def _is_confirmed(self, column: LinkColumn, choice: Choice, mains: Chosen) -> bool:
         """A main column needs its chains and copies to agree, and any other a main column that was written alike."""
         if not column.is_main:
-            return counts_like(choice.theory, mains.values())
+            return counts_like(choice, mains.values())
         repeats = repeats_of(self.tree, column, self.found)
         suggested = {each: self._suggested(each, {column: choice.theory}) for each in repeats}
         chosen = self._choose_for(suggested, {column: choice})
@@ -254,9 +295,9 @@ def _is_useful(theory: Theory, outcomes: Mapping[Theory, TrialResult]) -> bool:
     outcome = outcomes[theory]
     if theory.marker is not None and not outcome.marked:
         return False
-    if not theory.rereads:
+    if theory.mistake is None:
         return outcome.changed > 0
-    if outcome.far:
+    if outcome.leaving:
         return True
     marker_alone = outcomes.get(Theory(theory.marker))
     return outcome.changed > 0 and (marker_alone is None or marker_alone.checksum != outcome.checksum)

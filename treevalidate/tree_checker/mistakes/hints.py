@@ -1,4 +1,7 @@
-"""Look for the one mistake behind a column's faulty links. The evidence is the forests that have any."""
+"""What the first reading can say of a column's faulty links: plain facts, and the mistakes that cannot be undone.
+
+The evidence is the forests that have any. A mistake that can be undone is tried later, and its hint replaces these.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -6,18 +9,22 @@ from functools import cached_property
 import numpy as np
 
 from ...findings.faults import Cause
-from ...kernels.arrays import Array, Mask, Rows, mask_of
+from ...kernels.arrays import Mask, Rows, mask_of
 from ...kernels.diagnoses.bad_ids import why_ids_changed
-from ...kernels.diagnoses.bad_links import NoLink, RowCounting, as_row_numbers, why_all_one_value, why_markers
+from ...kernels.diagnoses.bad_links import (
+    NoLink,
+    why_all_one_value,
+    why_markers,
+    why_never_written,
+)
 from ...kernels.diagnoses.bad_values import why_time_runs_backwards
 from ...kernels.ids import IdIndex
 from ...kernels.loops import links_on_loops, on_loops
 from ...kernels.ranges import signed
-from ..declaration import SELF, ById, ByRow, Role, RowLists
-from ..loading.block import StackBlock
+from ..declaration import SELF, ById, Role, RowLists
 from ..loading.loaded_block import LoadedBlock
 from ..loading.resolve import Resolved
-from ..needs import MISSING, NEED_TARGETS
+from ..needs import NEED_TARGETS
 
 # The findings, on any path, that follow when a whole column of links is wrong.
 _BUILT_ON_LINKS = tuple(
@@ -51,7 +58,7 @@ class FaultyLinks:
 
     def mistake(self) -> list[Cause]:
         """What explains all the wrong links, if anything does."""
-        for diagnose in (self._swapped, self._marker, self._changed_type, self._row_numbers, self._catalog_ids):
+        for diagnose in (self._changed_type, self._catalog_ids, self._unsigned, self._never_written):
             causes = diagnose()
             if causes:
                 return causes
@@ -109,22 +116,19 @@ class FaultyLinks:
         values = epoch.values[self.wrong if sources is None else sources[self.wrong]]
         if (values != values[0]).any():
             return []
-        text = self.loaded.words(
-            f"All these <node>s are at {epoch.kind} {values[0]:.6g}. Were <node>s of one epoch lost?"
-        )
+        text = self.loaded.words(f"All these <node>s are at {epoch.kind} {values[0]:.6g}.")
         return [Cause(f"all at {values[0]}", text, least=5)]
 
-    def _marker(self) -> list[Cause]:
-        block, link = self.block, self.link
-        if isinstance(link, RowLists) or self.no_link is None:
+    def _unsigned(self) -> list[Cause]:
+        """-1 in an unsigned type cannot be undone if the ids need all of that type."""
+        if self.no_link is None or not isinstance(self.link, ById) or self.values.dtype != np.uint64:
             return []
-        if isinstance(link, ById):
-            own = self.loaded.resolver.ids
-        else:
-            origin = block.starts.take(block.forest) if link.within == "forest" else -block.start
-            own = np.arange(len(block)) - origin
-        stored = self.links.column.datasets[0].dtype
-        return why_markers(self.values, own, self.wrong, stored, self.no_link, block.stops)
+        ids, stops = self.loaded.resolver.ids, self.block.stops
+        causes = why_markers(self.values, ids, self.wrong, self.values.dtype, self.no_link, stops)
+        return [each for each in causes if each.name == "unsigned"]
+
+    def _never_written(self) -> list[Cause]:
+        return why_never_written(self.values, self.wrong)
 
     def _changed_type(self) -> list[Cause]:
         if not isinstance(self.link, ById):
@@ -133,47 +137,6 @@ class FaultyLinks:
         # Among dense ids, a rounded link may name a neighbour of the right node.
         self.all_wrong = bool(causes)
         return [replace(each, explains=_BUILT_ON_LINKS) for each in causes]
-
-    def _row_numbers(self) -> list[Cause]:
-        """Rows in place of ids, or rows that are counted in another way."""
-        link, links = self.link, self.links
-        into = self.loaded.at_other_end(self.role).block
-        if int(self.values[self.wrong.argmax()]) > into.start + len(into):
-            return []
-        named = self.mask & (self.values != -1 if links.sources is None else links.linked)
-        starts, stops = into.starts.take(links.forest), into.stops.take(links.forest)
-        causes = []
-        for reading in as_row_numbers(self.values, named, starts, stops, into.start):
-            cause = self._cause_of(reading)
-            if cause is not None and np.count_nonzero(reading.rows >= 0) > 2 and self._would_fit(reading):
-                causes.append(cause)
-        self.all_wrong = bool(causes)
-        explained = _BUILT_ON_LINKS if isinstance(link, ById) else self._other_findings()
-        return [replace(each, explains=explained) for each in causes]
-
-    def _cause_of(self, reading: RowCounting) -> Cause | None:
-        link = self.link
-        if isinstance(link, ById):
-            return reading.cause("Write that row's id.")
-        in_file = isinstance(link, ByRow) and link.within == "file"
-        if reading.in_file == in_file:
-            text = "Every link is in order if it is one too high: rows count from 0."
-            return Cause("from 1", text) if reading.base == 1 else None
-        if isinstance(self.block, StackBlock):
-            return None
-        place = "the file" if in_file else f"its own {self.loaded.tree.forest}"
-        return reading.cause(f"Count from 0, from the start of {place}.")
-
-    def _would_fit(self, reading: RowCounting) -> bool:
-        link, rows, epochs = self.link, reading.rows, self.loaded.epochs
-        if isinstance(link, ById) and link.snapshot:
-            named = self.block.column(link.snapshot).values
-            return bool((self.block.column(str(self.loaded.tree.id_snapshot)).values[rows] == named)[rows >= 0].all())
-        if isinstance(link, RowLists):
-            return bool((rows[self.mask & self.links.linked] >= 0).all()) and self._in_order(self.role, rows)
-        if link.none == SELF and self.role != "host":
-            rows = np.where(rows == np.arange(len(rows)), -1, rows)
-        return bool(epochs.all) and self.links.declared.is_timed and self._in_order(self.role, rows)
 
     def _in_order(self, role: Role, rows: Rows) -> bool:
         epochs, other = self.loaded.epochs, self.loaded.at_other_end(role).epochs
@@ -207,28 +170,3 @@ class FaultyLinks:
         path = self.links.column.datasets[0].path
         on_column = [(rule, path) for rule in NEED_TARGETS[self.role]]
         return (*on_column, *_BUILT_ON_LINKS)
-
-    def _swapped(self) -> list[Cause]:
-        """Whether the descendants would be sound as hosts, and the hosts as descendants."""
-        descendants, hosts = self.loaded.main("descendant"), self.loaded.main("host")
-        if self.links is not descendants or hosts is None or self.loaded.hosts is not self.loaded:
-            return []
-        own, other = descendants.declared.link, hosts.declared.link
-        if isinstance(own, RowLists) or isinstance(other, RowLists) or type(own) is not type(other):
-            return []
-        if (self.mask & descendants.missing).any() or not self._in_order("host", self._own(descendants.targets)):
-            return []
-        are_roots = hosts.column.values == own.none if own.none != SELF else ~hosts.linked
-        is_sound = (hosts.targets >= 0) | are_roots
-        if not is_sound[self.mask].all() or not self._in_order("descendant", self._own(hosts.targets)):
-            return []
-        path = hosts.column.datasets[0].path
-        rules = (MISSING["host"], *NEED_TARGETS["host"], "tree.subhalo-flag")
-        text = f"{descendants.column.name} and {hosts.column.name} are swapped: each is sound as the other."
-        has_links = bool((self._own(hosts.targets) >= 0).any())
-        self.all_wrong = True
-        hosts.broken |= self.mask
-        return [Cause("swapped", text, least=3, proven=has_links, explains=tuple((rule, path) for rule in rules))]
-
-    def _own(self, targets: Rows) -> Array:
-        return np.where(self.mask, targets, -1)

@@ -1,5 +1,6 @@
-"""Turn the theory that holds for a column into a fix, and say which findings it mends."""
+"""The way in: find the theory that holds for each faulty column, and make its hint and its fix."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,18 +10,26 @@ import numpy as np
 from ...engine.collector import FindingKey
 from ...engine.run import current_run
 from ...findings.fixes import Edit, Fix, PlannedFix, Write, kept_until_due
+from ...findings.phrases import natural_order
 from ...kernels.arrays import Array
+from ...kernels.diagnoses.bad_links import NEVER_WRITTEN, is_plain_fact
 from ...kernels.ranges import signed
 from ...layout.view import Layout
 from ..declaration import SELF, ById, ByRow, Tree
 from ..loading.block import Forests
-from ..loading.table import GroupTable, RowTable
+from ..loading.table import GroupTable, NodeTable, RowTable
 from ..needs import MISSING, NEED_TARGETS, LinkColumn, link_columns, may_leave_forest
+from ..rules.judge import sizes_key, symptoms_key
 from .choosing import CROSSING, DISAGREEMENTS, Choice, Chooser, Chosen, ColumnFindings, findings_on
+from .explaining import Explainer
 from .float_ids import offer_integers
+from .known import ConstantAdded
+from .markers import doubt_on_marker, meaning_of_none
 from .merging import Merger, leaders_of
 from .soundness import family_of, repeats_of
-from .theories import AS_DECLARED, StoredLinks, Theory
+from .stored_links import RowsBefore, StoredLinks
+from .symptoms import Symptoms
+from .theories import AS_DECLARED
 from .trials import unreported
 
 
@@ -40,22 +49,23 @@ class RowsMender:
         found = {column: findings_on(table, column) for column in paths}
         if not any(found.values()):
             return
-        chosen = Chooser(table, found).run()
-        self._offer_merge(found, chosen)
-        offer_fixes(table.tree, found, chosen, paths)
+        chooser = Chooser(table, found, {})
+        chosen = chooser.run()
+        merged = self._offer_merge(found, chosen)
+        _account_for(chooser, chosen, paths, _symptoms(table, is_main_table=True), merged)
 
-    def _offer_merge(self, found: ColumnFindings, chosen: Chosen) -> None:
-        """The columns that a merge puts right by itself are taken out of `chosen`."""
+    def _offer_merge(self, found: ColumnFindings, chosen: Chosen) -> set[FindingKey]:
+        """Returns the findings that a merge mends. The columns that it puts right are taken out of `chosen`."""
         crossing = {key: tally for each in found.values() for key, tally in each.items() if key[0] == CROSSING}
         forests = self.table.forests if self.table.may_cross else None
         if forests is None or not crossing or not self._show_linked_forests(forests, found, chosen):
-            return
+            return set()
         sources, targets = _crossing_rows(chosen, chosen)
         with unreported():
             merger = Merger(self.check, self.check.tree, self.group, forests, sources, targets)
             fix: Fix | None = self.check.merge_forests(merger)
         if fix is None:
-            return
+            return set()
         by_row, mends = [each for each in self.table.usable.links if isinstance(each.link, ByRow)], set(crossing)
         faulty = {key for each in by_row for key in found[each]} - mends
         if faulty and self._are_sound_once_merged(merger, by_row, found):
@@ -65,9 +75,10 @@ class RowsMender:
         elif self._can_be_renumbered(by_row, chosen):
             fix = replace(fix, edits=(*self._renumbered(merger, by_row), *fix.edits))
         else:
-            return
+            return set()
         path = min(tally.first.path for tally in crossing.values())
         current_run().collector.offer(PlannedFix(CROSSING, path, len(sources), fix), mends, mends)
+        return mends
 
     def _show_linked_forests(self, forests: Forests, found: ColumnFindings, chosen: Chosen) -> bool:
         """Whether the links that cross belong to forests that are really one, and are not simply wrong."""
@@ -101,7 +112,7 @@ class RowsMender:
         """Where only the index was cut in two, rows still count from the start of the whole forest."""
         if merger.moves_rows:
             return False
-        chosen = Chooser(replace(self.table, forests=merger.merged_in_place()), found).run()
+        chosen = Chooser(replace(self.table, forests=merger.merged_in_place()), found, {}).run()
         return all(each in chosen and chosen[each].is_clean and chosen[each].theory == AS_DECLARED for each in by_row)
 
     def _can_be_renumbered(self, by_row: list[LinkColumn], chosen: Chosen) -> bool:
@@ -147,39 +158,139 @@ def offer_for_groups(table: GroupTable) -> None:
         return
     first = next(tally.first.path for each in found.values() for tally in each.values())
     paths = {each: f"{first.rpartition('/')[0]}/{each.link.field}" for each in found}
-    offer_fixes(table.tree, found, Chooser(table, found).run(), paths)
+    sizes: list[tuple[str, int]] = current_run().collector.gathered.get(sizes_key(table.check), [])
+    chooser = Chooser(table, found, _rows_before(sizes))
+    _account_for(chooser, chooser.run(), paths, _symptoms(table, is_main_table=table.hosts is None), set())
 
 
-def offer_fixes(tree: Tree, found: ColumnFindings, chosen: Chosen, paths: Mapping[LinkColumn, str]) -> None:
-    for column, choice in chosen.items():
-        if choice.theory == AS_DECLARED:
-            continue
-        family = family_of(tree, column)
-        related = [each for each in found if family and family == family_of(tree, each)]
-        is_confirmed = len(related) > 1 and all(each in chosen and chosen[each].is_clean for each in related)
-        if choice.outcome.doubtful and not is_confirmed:
-            # Only a chain or a copy can tell such a marker from a link.
-            continue
-        mends = _findings_mended(tree, column, related, found, chosen)
-        rule, path = MISSING[column.role], paths[column]
-        if found[column]:
-            # It is reported under a finding that it mends, and best under that of links that lead nowhere.
-            keys = sorted(mends.intersection(found[column]) or found[column])
-            first = found[column][next((key for key in keys if key[0] == rule), keys[0])].first
-            rule, path = first.rule, first.path
-        # A column that is wrong in a way that no rule sees is mended along with the others.
-        answers = set(found[column]) or {key for each in found.values() for key in each}
-        edits, crossings = choice.outcome.edits, choice.crossings
-        if crossings is not None and choice.theory.rereads:
-            edits = [*edits, Write(path, crossings.rows, crossings.values)]
-        fix = Fix(_in_words(tree, column, choice.theory), tuple(edits))
-        current_run().collector.offer(PlannedFix(rule, path, choice.outcome.changed, fix), answers | mends, mends)
+def _rows_before(sizes: Iterable[tuple[str, int]]) -> RowsBefore:
+    """From the length of one column of each table in each group."""
+    rows_before, totals = {}, Counter[str]()
+    for path, rows in sorted(sizes, key=lambda each: natural_order(each[0])):
+        name = path.rpartition("/")[2]
+        rows_before[path] = totals[name]
+        totals[name] += rows
+    return rows_before
 
 
-def _findings_mended(
-    tree: Tree, column: LinkColumn, related: list[LinkColumn], found: ColumnFindings, chosen: Chosen
-) -> set[FindingKey]:
+def _symptoms(table: NodeTable, is_main_table: bool) -> Symptoms:
+    symptoms: Symptoms = current_run().collector.gathered.get(symptoms_key(table.check, is_main_table), Symptoms())
+    return symptoms
+
+
+def _account_for(
+    chooser: Chooser, chosen: Chosen, paths: Mapping[LinkColumn, str], symptoms: Symptoms, merged: set[FindingKey]
+) -> None:
+    """Each mistake becomes one finding, whose hint and fix come from the same theory."""
+    tree, found = chooser.tree, chooser.found
+    explainer = Explainer(chooser.table, found, symptoms)
+    doubts = {column: _doubt(tree, choice, found, chosen) for column, choice in chosen.items()}
+    for choices in _by_mistake(chosen):
+        families = {family_of(tree, each.column) for each in choices} - {None}
+        concerned = [each.column for each in choices]
+        concerned += [each for each in chosen if each.is_main and family_of(tree, each) in families]
+        doubt = next(filter(None, map(doubts.get, concerned)), None)
+        mends = {each.column: _findings_mended(tree, each.column, found, chosen) for each in choices}
+        hint, moves_links = _hint(tree, choices[0], found, doubt), choices[0].theory.mistake is not None
+        shown = explainer.name(set().union(*mends.values()), hint, moves_links)
+        for choice in choices:
+            if doubt is None:
+                _offer_fix(tree, choice, found, paths[choice.column], mends[choice.column], shown)
+            else:
+                for key in found[choice.column]:
+                    current_run().collector.leave(key, doubt)
+    explainer.name(merged)
+    for column, choices in chooser.unsure.items():
+        if column not in chosen:
+            explainer.name_unsure(column, choices)
+    explainer.explain_the_rest()
+
+
+def _by_mistake(chosen: Chosen) -> list[list[Choice]]:
+    """The columns that have the same mistake, with the descendants first."""
+    faulty = [each for each in chosen.values() if each.theory != AS_DECLARED]
+    faulty.sort(key=lambda each: (each.theory.mistake is None, not each.column.is_main, each.column.role == "host"))
+    groups: list[list[Choice]] = []
+    for choice in faulty:
+        group = next((each for each in groups if _is_same_mistake(choice, each)), None)
+        if group is None:
+            groups.append([choice])
+        else:
+            group.append(choice)
+    return groups
+
+
+def _is_same_mistake(choice: Choice, group: list[Choice]) -> bool:
+    theory = choice.theory
+    if theory.mistake is None:
+        # A column with no link at all shows only the marker of a mistake.
+        return any(each.theory.marker == theory.marker for each in group)
+    first = group[0]
+    return theory.mistake == first.theory.mistake or theory.kind(choice.column) == first.theory.kind(first.column)
+
+
+def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) -> str | None:
+    """Why a theory that fits must not be mended: lost data, or other links, could give the same column."""
+    column, theory, outcome = choice.column, choice.theory, choice.outcome
+    related = _related(tree, column, found)
+    is_confirmed = len(related) > 1 and all(each in chosen and chosen[each].is_clean for each in related)
+    if outcome.doubtful and not is_confirmed:
+        return f"some links of {theory.marker} could also name a {tree.node}, and no chain settles it"
+    if isinstance(theory.mistake, ConstantAdded):
+        by_id = [each for each in found if isinstance(each.link, ById)]
+        if all(each in chosen and chosen[each].theory.mistake == theory.mistake for each in by_id):
+            return "the file does not say whether the ids or the links were changed"
+        if not is_confirmed and getattr(column.link, "none", None) != SELF:
+            return f"no chain bears it out, and links to lost {tree.node}s could look the same"
+    counts = outcome.marker_counts
+    if column.role == "descendant" and counts.could_be_links and len(related) > 1 and not is_confirmed:
+        return "the chains do not bear out that these branches end"
+    return doubt_on_marker(column, theory.marker, counts, is_mixed=outcome.rightly_marked > 0)
+
+
+def _hint(tree: Tree, choice: Choice, found: ColumnFindings, doubt: str | None) -> str:
+    theory, column = choice.theory, choice.column
+    causes = [tally.cause for tally in found[column].values() if tally.cause and not is_plain_fact(tally.cause)]
+    if causes and isinstance(theory.mistake, ConstantAdded):
+        # Ids that were rounded may all have lost the same amount.
+        return causes[0].text
+    if doubt is None or theory.mistake is not None:
+        return theory.hint(tree, column)
+    if causes and causes[0].name == NEVER_WRITTEN and choice.outcome.rightly_marked:
+        return causes[0].text
+    meaning = meaning_of_none(column)
+    return f"Every such link is {theory.marker}. Does that stand for '{meaning}', or were some links never written?"
+
+
+def _offer_fix(
+    tree: Tree, choice: Choice, found: ColumnFindings, path: str, mends: set[FindingKey], shown: FindingKey | None
+) -> None:
+    """`shown` is the finding that stands for the mistake in the report."""
+    column, rule = choice.column, MISSING[choice.column.role]
+    if found[column]:
+        # It is reported under a finding that it mends, and best under that of links that lead nowhere.
+        keys = sorted(mends.intersection(found[column]) or found[column])
+        first = found[column][next((key for key in keys if key[0] == rule), keys[0])].first
+        rule, path = first.rule, first.path
+    # A column that is wrong in a way that no rule sees is mended along with the others.
+    answers = set(found[column]) or {key for each in found.values() for key in each}
+    answers |= mends if shown is None else {*mends, shown}
+    edits, crossings = choice.outcome.edits, choice.crossings
+    if crossings is not None and choice.theory.mistake is not None:
+        edits = [*edits, Write(path, crossings.rows, crossings.values)]
+    fix = Fix(choice.theory.mended(tree, column), tuple(edits))
+    current_run().collector.offer(PlannedFix(rule, path, choice.outcome.changed, fix), answers, mends)
+
+
+def _related(tree: Tree, column: LinkColumn, found: ColumnFindings) -> list[LinkColumn]:
+    """A main column with its chains and copies."""
+    family = family_of(tree, column)
+    return [each for each in found if family and family == family_of(tree, each)]
+
+
+def _findings_mended(tree: Tree, column: LinkColumn, found: ColumnFindings, chosen: Chosen) -> set[FindingKey]:
     """Its own, and the disagreements between a main column and its chains and copies, wherever those were blamed."""
+    related = _related(tree, column, found)
     all_agree = all(each in chosen and not chosen[each].outcome.unsound for each in related)
     mends = {key for key in found[column] if _mends(column, chosen[column], key[0], all_agree)}
     for other in related if all_agree else ():
@@ -198,19 +309,3 @@ def _mends(column: LinkColumn, choice: Choice, rule: str, all_agree: bool) -> bo
     if rule == MISSING[column.role] and rule != "tree.chain":
         return not choice.outcome.missing
     return choice.is_clean and all_agree
-
-
-def _in_words(tree: Tree, column: LinkColumn, theory: Theory) -> str:
-    said = []
-    if theory.rounded is not None:
-        said.append(f"each link that was rounded to {theory.rounded.__name__} now has the one id that rounds to it")
-    if theory.rows_of is not None:
-        place = "the file" if theory.rows_of == "file" else f"the {tree.forest}"
-        now = "are now ids" if isinstance(column.link, ById) else "now count from 0, as the format does"
-        said.append(f"links that were rows of {place}, counted from {theory.base}, {now}")
-    if theory.marker is not None:
-        none = getattr(column.link, "none", None)
-        old, new = (f"the {tree.node} itself" if each == SELF else each for each in (theory.marker, none))
-        meaning = "none" if column.role == "relative" else f"no {column.role}"
-        said.append(f"the marker for '{meaning}' was {old}, and is now {new}")
-    return "; ".join(said)

@@ -9,10 +9,9 @@ from ...kernels.arrays import Mask, Rows, mask_of
 from ...kernels.loops import never_ends, on_loops
 from ..declaration import SELF, ById, Chain, Role, Tree
 from ..needs import LinkColumn
-from .theories import AS_DECLARED, StoredLinks, Theory
-
-# Fewer links than this could fit a theory by chance.
-LEAST_LINKS = 3
+from .known import LEAST_LINKS
+from .stored_links import StoredLinks
+from .theories import AS_DECLARED, Theory
 
 
 class Heads(NamedTuple):
@@ -138,7 +137,7 @@ def read(links: StoredLinks, theory: Theory, heads: Heads | None) -> Reading | N
 
 
 def _read_throughout(links: StoredLinks, theory: Theory, heads: Heads | None) -> Reading:
-    targets, impossible = links.targets(theory)
+    targets, impossible = theory.targets(links)
     names_itself = marked = doubtful = np.zeros(len(targets), bool)
     if SELF in (links.none, theory.marker):
         names_itself = links.is_link & (targets == links.own)

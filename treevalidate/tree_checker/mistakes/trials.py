@@ -13,7 +13,7 @@ from ...engine.run import current_run
 from ...findings.faults import FaultError
 from ...findings.fixes import Edit, kept_until_due
 from ...kernels.arrays import Array, Int64Array, Mask, mask_of
-from ...kernels.diagnoses.bad_ids import LARGEST_SIGNED, through
+from ...kernels.diagnoses.bad_ids import LARGEST_SIGNED
 from ...kernels.ids import IdIndex
 from ...kernels.ranges import signed
 from ...kernels.time_order import Epoch, apart, not_later
@@ -22,11 +22,13 @@ from ..loading.block import StackBlock
 from ..loading.loaded_block import LoadedBlock
 from ..loading.table import NodeTable
 from ..needs import LinkColumn, may_leave_forest
+from .markers import MarkerCounts, count_marked
 from .soundness import Heads, Reading, main_role_of, read
-from .theories import AS_DECLARED, StoredLinks, Theory
+from .stored_links import RowsBefore, StoredLinks
+from .theories import AS_DECLARED, Theory, theories_for
 
 # A block may be a small piece of a forest, and then most of its links lead out of it.
-_FAR_IN_ANY_BLOCK = 1000
+_LEAVING_ANY_BLOCK = 1000
 
 
 @dataclass
@@ -34,15 +36,15 @@ class LeavingLinks:
     """Those of one block. Rows are counted through the file."""
 
     rows: Int64Array
-    # What each names: an id, a rounded id or a row; and with it a snapshot, or 0.
+    # Each link as it is stored; and with it a snapshot, or 0.
     keys: Array
     snapshots: Array
     epochs: list[Array]
 
     @classmethod
-    def of(cls, links: StoredLinks, theory: Theory, far: Mask) -> "LeavingLinks":
-        link, block, rows = links.link, links.loaded.block, np.flatnonzero(far)
-        keys = signed(links.values[rows]) - theory.base if theory.rows_of else links.values[rows]
+    def of(cls, links: StoredLinks, leaving: Mask) -> "LeavingLinks":
+        link, block, rows = links.link, links.loaded.block, np.flatnonzero(leaving)
+        keys = links.values[rows]
         snapshots = np.zeros(len(rows), np.int64)
         if isinstance(link, ById) and link.snapshot:
             snapshots = signed(block.column(link.snapshot).values[rows])
@@ -51,14 +53,14 @@ class LeavingLinks:
 
 @dataclass
 class Crossings:
-    """The far links that name exactly one node."""
+    """The leaving links that name exactly one node."""
 
     rows: Int64Array
     targets: Int64Array
     # Each link as the format wants it, and whether that is not how it is stored.
     values: Array
     changed: Mask
-    # How many of them are out of order in time, and how many other far links there are.
+    # How many of them are out of order in time, and how many other leaving links there are.
     mistimed: int
     missing: int
 
@@ -79,7 +81,7 @@ def find_crossings(
         block, tree = loaded.block, loaded.tree
         own_rows = np.arange(block.start, block.start + len(block))
         right = loaded.resolver.ids if isinstance(declared.link, ById) else own_rows
-        known_as = own_rows if theory.rows_of else through(right, theory.rounded) if theory.rounded else right
+        known_as = right if theory.mistake is None else theory.mistake.written_for(right, own_rows)
         has_snapshots = isinstance(declared.link, ById) and tree.id_snapshot
         scope = signed(block.column(str(tree.id_snapshot)).values) if has_snapshots else np.zeros(len(block), np.int64)
         found = index.find(known_as, scope)
@@ -98,7 +100,7 @@ def find_crossings(
         for at, epoch in enumerate(epochs)
     ]
     mistimed = _mistimed(declared, both_ends, np.flatnonzero(sure), len(keys) + np.arange(len(places)))
-    changed = np.full(len(places), theory.rows_of is not None) | (values[places] != keys[sure].astype(values.dtype))
+    changed = values[places] != keys[sure].astype(values.dtype)
     return Crossings(rows[sure], targets[places], values[places], changed, mistimed, int((~sure).sum()))
 
 
@@ -130,9 +132,10 @@ class TrialResult:
     marked_with_zero: int = 0
     marked_forests: int = 0
     rightly_marked: int = 0
+    marker_counts: MarkerCounts = field(default_factory=MarkerCounts)
     # Equal for theories that give the same values.
     checksum: int = 0
-    far: list[LeavingLinks] = field(default_factory=list)
+    leaving: list[LeavingLinks] = field(default_factory=list)
     edits: list[Edit] = field(default_factory=list)
 
     def absorb(self, other: "TrialResult") -> None:
@@ -147,9 +150,9 @@ def try_theory(links: StoredLinks, theory: Theory, heads: Heads | None, may_cros
     reading = read(links, theory, heads)
     if reading is None or reading.impossible.any() or not _could_be_marker(links, theory, reading):
         return None
-    far = _far(links, theory, reading) if may_cross else np.zeros(len(links.values), bool)
-    missing = reading.missing & ~far
-    if theory.rereads and (missing.any() or reading.unsound.any()):
+    leaving = _leaving(links, theory, reading) if may_cross else np.zeros(len(links.values), bool)
+    missing = reading.missing & ~leaving
+    if theory.mistake is not None and (missing.any() or reading.unsound.any()):
         return None
     outcome = TrialResult(
         linked=int((reading.targets >= 0).sum()),
@@ -161,7 +164,8 @@ def try_theory(links: StoredLinks, theory: Theory, heads: Heads | None, may_cros
         marked_with_zero=int((links.values[reading.marked] == 0).sum()),
         marked_forests=int(np.count_nonzero(np.bincount(links.forest[reading.marked]))),
         rightly_marked=int((reading.none & ~reading.marked).sum()),
-        far=[LeavingLinks.of(links, theory, far)] if far.any() else [],
+        marker_counts=count_marked(links, theory.marker, reading.marked, reading.targets),
+        leaving=[LeavingLinks.of(links, leaving)] if leaving.any() else [],
     )
     if theory == AS_DECLARED:
         return outcome
@@ -172,28 +176,32 @@ def try_theory(links: StoredLinks, theory: Theory, heads: Heads | None, may_cros
     if links.values.dtype == np.uint64 and values.dtype != np.uint64:
         # As signed, the largest unsigned value looks like the -1 that it has to become.
         changed |= reading.marked
-    if theory.rows_of is not None:
+    if theory.fits_by_chance:
         outcome.varied = int((reading.targets > links.into.starts.take(links.forest)).sum())
     outcome.changed, outcome.checksum = int(changed.sum()), zlib.crc32(values.view(np.int64).data)
     outcome.edits = [*links.column.corrected(changed, values, "").edits, *_snapshot_edits(links, theory, reading)]
     return outcome
 
 
-def _far(links: StoredLinks, theory: Theory, reading: Reading) -> Mask:
+def _leaving(links: StoredLinks, theory: Theory, reading: Reading) -> Mask:
     """The links that may lead to another forest."""
-    far = reading.missing & (links.values >= 0)
-    can_leave = may_leave_forest(links.declared) and theory.rows_of != "forest" and not theory.partly
-    are_too_many = links.declared.is_main and far.sum() > len(far) // 2 + _FAR_IN_ANY_BLOCK
-    return far if can_leave and not are_too_many else np.zeros(len(far), bool)
+    leaving = reading.missing & (links.values >= 0)
+    can_leave = may_leave_forest(links.declared) and not theory.partly
+    if theory.mistake is not None:
+        can_leave &= theory.mistake.can_leave_forest
+    are_too_many = links.declared.is_main and leaving.sum() > len(leaving) // 2 + _LEAVING_ANY_BLOCK
+    return leaving if can_leave and not are_too_many else np.zeros(len(leaving), bool)
 
 
 def _could_be_marker(links: StoredLinks, theory: Theory, reading: Reading) -> bool:
     if not reading.marked.any():
         return True
-    if isinstance(theory.marker, int) and theory.marker > 0:
+    if isinstance(theory.marker, int) and theory.marker > 0 and not theory.moves_marker(links.declared):
         # The largest value of a type is also what a link becomes that is too large for it.
-        last_row = links.into.start + len(links.into) - 1
-        largest_link = last_row + theory.base if theory.rows_of else int(links.as_stored(links.own).max())
+        written = links.right_values
+        if theory.mistake is not None:
+            written = theory.mistake.written_for(written, np.arange(len(written)) + links.into.start)
+        largest_link = int(written.max())
         if largest_link >= theory.marker:
             return False
     # A forest that also says "none" in the right way is no evidence for another way.
@@ -204,10 +212,10 @@ def _could_be_marker(links: StoredLinks, theory: Theory, reading: Reading) -> bo
 
 def _mended(links: StoredLinks, theory: Theory, reading: Reading) -> Array | None:
     """The column as its format wants it. None if no type holds both the ids and the marker."""
-    targets, rewritten = reading.targets, (reading.targets >= 0) & theory.rereads
+    targets, rewritten = reading.targets, (reading.targets >= 0) & (theory.mistake is not None)
     if links.none == SELF:
         targets, rewritten = np.where(reading.none, links.own, targets), rewritten | reading.none
-    new, old = links.as_stored(targets), links.values
+    new, old = links.right_values.take(targets), links.values
     kept = ~rewritten & ~reading.marked
     largest = max(int(new.max(initial=0, where=rewritten)), int(old.max(initial=0, where=kept)))
     needs_unsigned = largest > LARGEST_SIGNED
@@ -272,6 +280,7 @@ def _count_from_zero(loaded: LoadedBlock, lists: Lists, target: str) -> None:
 
 def try_span(
     table: NodeTable,
+    rows_before: RowsBefore,
     mains: Mapping[LinkColumn, Theory],
     theories: Mapping[LinkColumn, Sequence[Theory] | None],
     keeps_edits: bool,
@@ -289,11 +298,11 @@ def try_span(
                     if any(each not in loaded.usable.links for each in (column, main or column)):
                         continue
                     if main is not None and role not in heads:
-                        reading = read(StoredLinks(loaded, main), mains[main], None)
+                        reading = read(StoredLinks(loaded, main, rows_before), mains[main], None)
                         assert reading is not None
                         heads[role] = reading.as_heads()
-                    links = StoredLinks(loaded, column)
-                    worth_trying = links.theories() if given is None else given
+                    links = StoredLinks(loaded, column, rows_before)
+                    worth_trying = _suggested(links, heads.get(role)) if given is None else given
                     outcomes = _try_all(links, worth_trying, heads.get(role), table.may_cross)
                     for outcome in outcomes.values():
                         outcome.edits = kept_until_due(outcome.edits, scratch)
@@ -301,6 +310,12 @@ def try_span(
     except FaultError:
         return {column.link.field: {} for column in theories}
     return add_up(results)
+
+
+def _suggested(links: StoredLinks, heads: Heads | None) -> Iterable[Theory]:
+    usual = read(links, AS_DECLARED, heads)
+    assert usual is not None
+    return dict.fromkeys(theories_for(links, usual.missing | usual.unsound))
 
 
 def _try_all(

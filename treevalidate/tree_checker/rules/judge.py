@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...engine.run import current_run
+from ...engine.validator import Validator
 from ...findings.faults import Cause
 from ...kernels.arrays import Array, Mask
+from ..loading.block import StackBlock
 from ..loading.loaded_block import LoadedBlock
 from ..needs import listed_by, may_leave_forest
 from .census import Census, count_links, count_pairs
@@ -90,7 +93,28 @@ def judge(
     so_far = so_far or Evidence()
     evidence.links = count_links(loaded, so_far.links)
     evidence.pairs = count_pairs(loaded, out_of_time, so_far.pairs)
+    _leave_notes_for_mistakes(loaded)
     return evidence
+
+
+def symptoms_key(check: Validator, is_main_table: bool) -> tuple[object, ...]:
+    return check.layout.path, "symptoms", is_main_table
+
+
+def sizes_key(check: Validator) -> tuple[object, ...]:
+    return check.layout.path, "sizes of groups"
+
+
+def _leave_notes_for_mistakes(loaded: LoadedBlock) -> None:
+    """What `mistakes/` will need of the whole file, should any block be faulty."""
+    block, gather = loaded.block, current_run().collector.gather
+    if isinstance(block, StackBlock):
+        gather(sizes_key(loaded.check), [(each.path, each.rows) for each in block.column(block.anchor).datasets])
+    if any(links.broken.any() for links in loaded.links.values()):
+        from ..mistakes.symptoms import distrust_lucky_links, find_symptoms
+
+        gather(symptoms_key(loaded.check, loaded.hosts is loaded), find_symptoms(loaded))
+        distrust_lucky_links(loaded)
 
 
 def _leaving_links(loaded: LoadedBlock, faults: LinkFaults) -> list[PossibleCrossings]:

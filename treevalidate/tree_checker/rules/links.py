@@ -15,20 +15,14 @@ from ..mistakes.hints import FaultyLinks
 from ..needs import MISSING, NEED_TARGETS, may_leave_forest
 
 _NOUNS: dict[Role, str] = {"descendant": "descendant", "progenitor": "progenitor", "host": "host", "relative": "<node>"}
-_LOST: dict[Role, str] = {
-    "descendant": "Were <node>s cut, by mass or by snapshot, without mending links?",
-    "progenitor": "Were <node>s cut, by mass or by snapshot, without mending links?",
-    "host": "Were subhalos kept while their hosts were cut?",
-    "relative": "Were <node>s cut without mending links?",
-}
 _MISTIMED: dict[Role, tuple[str, str]] = {
     "descendant": (
         "{count} {<who> names a descendant that is|<who>s name descendants that are} not later in time",
-        "Is the link wrong, or the epoch? Were the epochs sorted apart from the links?",
+        "Is the link wrong, or the epoch?",
     ),
     "progenitor": (
         "{count} {<who> names a progenitor that is|<who>s name progenitors that are} not earlier in time",
-        "Is the link wrong, or the epoch? Were the <node>s sorted after they were linked?",
+        "Is the link wrong, or the epoch?",
     ),
     "host": (
         "{count} {subhalo is|subhalos are} not at the epoch of {its host|their hosts}",
@@ -91,11 +85,13 @@ def report_missing(
     loaded: LoadedBlock, links: Resolved, bad: Mask, causes: list[Cause], ids_restart: bool = False
 ) -> None:
     role = links.declared.role
-    rule, hint = MISSING[role], _LOST[role]
+    rule, hint = MISSING[role], "A link is the id of a <node>."
+    if not isinstance(links.declared.link, ById):
+        hint = "A link is a row of the file, counted from 0."
     place = "{its|their} <forest>" if ids_restart else "the file"
     if not may_leave_forest(links.declared):
         place = "{its|their} <forest>"
-        hint = f"A link is a row of its own <forest>, counted from 0. {hint}"
+        hint = "A link is a row of its own <forest>, counted from 0."
     message = f"{{count}} {{<who> names|<who>s name}} a {_NOUNS[role]} that is not in {place}"
     loaded.flag_links(rule, links, bad, message, loaded.hint(rule, hint), causes)
 

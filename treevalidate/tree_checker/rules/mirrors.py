@@ -37,7 +37,7 @@ def check_mirrors(loaded: LoadedBlock) -> None:
 def _check_copy(loaded: LoadedBlock, main: Resolved, copy: Resolved) -> None:
     differs = (main.targets != copy.targets) & ~main.broken & ~copy.broken
     message = f"in {{count}} {{row|rows}}, {copy.column.name} leads to another <node> than {main.column.name} does"
-    hint = "Some readers follow the one, and some the other. Were the rows sorted or cut after they were linked?"
+    hint = "Some readers follow the one, and some the other. Which of them is right?"
     loaded.flag_links("tree.inconsistent", copy, differs, message, hint, describe=main.column.at)
     copy.broken |= differs
     if differs.any() and loaded.check.reports("tree.inconsistent"):
@@ -92,13 +92,13 @@ def _skip_excused(loaded: LoadedBlock, *columns: Resolved) -> None:
 
 
 def _flag_breaks(loaded: LoadedBlock, links: Resolved, bad: Mask, what: str) -> None:
-    hint = "Readers that walk the chain would miss <node>s, or loop. Were <node>s cut or sorted after they were linked?"
+    hint = "Readers that walk the chain would miss <node>s, or loop. Is the chain wrong, or the links?"
     loaded.flag_links("tree.chain", links, bad, f"at {{count}} {{link|links}}, {what}", loaded.hint("tree.chain", hint))
     links.broken |= bad
 
 
 def _flag_misfiled(loaded: LoadedBlock, links: Resolved, bad: Mask, message: str) -> None:
-    hint = "Was this link changed without making the chains again?"
+    hint = "Is this link wrong, or the chain?"
     loaded.flag_links("tree.chain", links, bad, message, hint)
     links.broken |= bad
 
@@ -111,7 +111,7 @@ def _check_mirrored(loaded: LoadedBlock, links: Resolved, back: Resolved) -> Non
     # A node with a broken link has been reported already. The extra place serves the target -1.
     is_judged = np.append(~back.doubtful_nodes(), False).take(targets)
     message = f"{{count}} {{link names|links name}} a {links.declared.role} that has no link back"
-    hint = "Were links cut by a threshold in one direction only?"
+    hint = "Every link must be listed at both of its ends. Is this one wrong, or is the other lost?"
     loaded.flag_links("tree.asymmetric", links, is_judged & ~mirrored, message, hint)
 
 
@@ -130,7 +130,7 @@ def check_host_lists(subhalos: LoadedBlock, lists: Lists, out_of_time: Mask) -> 
         return
     disowned = ~named.broken & ~out_of_time & (listed_under >= 0) & (named.targets != listed_under)
     message = "{count} {subhalo names|subhalos name} another host than the one whose list holds {it|them}"
-    subhalos.flag_links("tree.asymmetric", named, disowned, message, "Were the subhalos sorted after they were listed?")
+    subhalos.flag_links("tree.asymmetric", named, disowned, message, "Is this link wrong, or the list?")
 
 
 def _check_epochs(subhalos: LoadedBlock, lists: Lists, listed_under: Any, out_of_time: Mask) -> None:

@@ -1,0 +1,207 @@
+"""Give the findings on a table's links their hints, and make one finding of those that have one cause."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from ...engine.collector import FindingKey, Tally
+from ...engine.run import current_run
+from ...findings.faults import Cause
+from ...findings.phrases import listed
+from ...kernels.diagnoses.bad_links import is_plain_fact
+from ..declaration import ById
+from ..loading.table import NodeTable
+from ..needs import MISSING, LinkColumn
+from .choosing import CROSSING, DISAGREEMENTS, Choice, ColumnFindings
+from .known import LEAST_LINKS
+from .misplaced import find_misplacement
+from .symptoms import MissingLinks, Symptoms
+
+_LOST = {
+    "descendant": "Were {node}s cut, by mass or by snapshot, without mending links?",
+    "progenitor": "Were {node}s cut, by mass or by snapshot, without mending links?",
+    "host": "Were subhalos kept while their hosts were cut?",
+    "relative": "Were {node}s cut without mending links?",
+}
+# Three findings with this many rows between them are seldom three separate slips.
+_MANY_ROWS = 20
+_BUILT_ON_LINKS = (("tree.contribution", ""),)
+
+
+class Explainer:
+    """Works through the findings of one table. Each is explained once, by the first account that fits it."""
+
+    def __init__(self, table: NodeTable, found: ColumnFindings, symptoms: Symptoms) -> None:
+        self._table, self._tree, self._found, self._symptoms = table, table.tree, found, symptoms
+        self._column_of = {key: column for column, findings in found.items() for key in findings}
+        self._tallies = {key: tally for findings in found.values() for key, tally in findings.items()}
+        self._by_row = [each for each in found if not isinstance(each.link, ById)]
+        self._left = sorted(self._tallies, key=self._rank)
+
+    def name(self, keys: Iterable[FindingKey], hint: str | None = None, moves_links: bool = False) -> FindingKey | None:
+        """Make one finding of some, with a hint or else that of the first. Returns the finding that is shown.
+
+        `moves_links` says that links which look sound may lead to the wrong node, and so break the rules built on them.
+        """
+        wanted = set(keys)
+        own = [key for key in self._left if key in wanted]
+        if not own:
+            return None
+        self._left = [key for key in self._left if key not in wanted]
+        self._join(own, hint or self._hint_of(own[0]), "The same goes for {}.", _BUILT_ON_LINKS if moves_links else ())
+        return own[0]
+
+    def name_unsure(self, column: LinkColumn, choices: Sequence[Choice]) -> None:
+        """For a column that several mistakes fit, or that one fits with too little evidence to be mended."""
+        hints = [each.theory.hint(self._tree, column) for each in choices]
+        hint, because = hints[0], "too few links bear it out"
+        if len(hints) > 1:
+            hint = f"Two mistakes would each give these links. The first: {hints[0]} The second: {hints[1]}"
+            because = "two mistakes fit, and they would give different links"
+        mirrored = [key for key in self._left if key[0] == "tree.asymmetric"]
+        key = self.name([*self._found[column], *mirrored], hint, moves_links=True)
+        if key is not None:
+            current_run().collector.leave(key, because)
+
+    def explain_the_rest(self) -> None:
+        self._name_misplacement()
+        by_cause: dict[str, list[FindingKey]] = defaultdict(list)
+        for key in self._left:
+            if (cause := self._diagnosis(key)) is not None:
+                by_cause[cause.name].append(key)
+        related = self._related()
+        row_hint = self._row_hint(related)
+        if row_hint is not None:
+            self._join(related, row_hint, "The same goes for {}.")
+        elif len(related) >= 3 and (len(self._columns(related)) >= 3 or self._rows(related) >= _MANY_ROWS):
+            sentence = f"The same {self._tree.forest}s have faulty links in {{}} too."
+            self._join(related, self._hint_of(related[0]), sentence)
+        else:
+            related = []
+        self._left = [key for key in self._left if key not in related]
+        for keys in by_cause.values():
+            self.name(keys)
+        for key in self._left:
+            self._join([key], self._hint_of(key), "")
+
+    def _name_misplacement(self) -> None:
+        if self._rows(self._left) < LEAST_LINKS or len(self._left) < len(self._tallies):
+            return
+        span = self._table.span_of(self._tallies[self._left[0]].first.examples[0])
+        mistake = find_misplacement(self._table, list(self._found), self._columns(self._left), span)
+        if mistake is not None:
+            self._join(self._left, mistake.hint(), "")
+            self._left = []
+
+    def _related(self) -> list[FindingKey]:
+        """The most telling finding that is left, and those whose faults are in the same forests."""
+        if not self._left:
+            return []
+        first = next((key for key in self._left if self._diagnosis(key) and key[0] != CROSSING), self._left[0])
+        names = {self._column_of[first].link.field}
+        for _ in range(2):
+            # The second round takes in those that go with the first's companions.
+            names |= {each.link.field for each in self._found if self._symptoms.goes_with(each.link.field, names)}
+        return [first, *(key for key in self._left if key != first and self._column_of[key].link.field in names)]
+
+    def _row_hint(self, related: list[FindingKey]) -> str | None:
+        """A cut or a sort moves the nodes under every column of rows, so all of those break together."""
+        node, forest = self._tree.node, self._tree.forest
+        spoilt = [each for each in self._columns(related) if each in self._by_row]
+        if len(spoilt) < 2 or self._diagnosis(related[0]):
+            return None
+        is_widespread = self._rows(related) >= _MANY_ROWS
+        has_every_main = all(each in spoilt for each in self._by_row if each.is_main)
+        if is_widespread and not has_every_main and 2 * len(spoilt) <= len(self._by_row):
+            return None
+        missing = list(filter(None, (self._symptoms.missing.get(each.link.field) for each in spoilt)))
+        if missing and all(each.fit_a_cut for each in missing) and (is_widespread or len(spoilt) + len(missing) > 3):
+            return f"Some links lead past the end of their {forest}. Were {node}s cut without mending the links?"
+        disagree = any(key[0] in DISAGREEMENTS for key in related)
+        if not missing and has_every_main and disagree and is_widespread:
+            return f"Each link is a row of its {forest}, but not the right one. Were {node}s sorted after linking?"
+        return None
+
+    def _hint_of(self, key: FindingKey) -> str | None:
+        """The diagnosis of the first reading, or else the facts, with a cut if one could have given them."""
+        tally, column = self._tallies[key], self._column_of[key]
+        fact = tally.cause.text if tally.cause else None
+        missing = self._symptoms.missing.get(column.link.field)
+        is_missing = key[0] == MISSING[column.role] and " not in " in key[2]
+        if self._diagnosis(key) or missing is None or not is_missing:
+            return fact or tally.first.hint
+        if not self._could_be_cut(column, missing):
+            return " ".join(filter(None, [fact or tally.first.hint, self._facts_of(column, missing)]))
+        if missing.least == missing.most:
+            question = f"Was that one {self._tree.node} lost, or {{is the link|are the links}} wrong?"
+        elif tally.cause is not None and tally.cause.name.startswith("all at"):
+            question = f"Were {self._tree.node}s of one epoch lost?"
+        else:
+            question = _LOST[column.role].format(node=self._tree.node)
+        return " ".join(filter(None, [fact or tally.first.hint, question]))
+
+    def _could_be_cut(self, column: LinkColumn, missing: MissingLinks) -> bool:
+        if not missing.fit_a_cut:
+            return False
+        by_row = self._by_row
+        if column in by_row:
+            # Had rows gone from the middle, the other columns would show it. So only the last few can have.
+            is_just_past_the_end = missing.most <= 2 * missing.most_right + LEAST_LINKS
+            return is_just_past_the_end and (missing.count < _MANY_ROWS or len(by_row) == 1)
+        # A cut makes no id name the wrong node, and it would break the links that are rows too.
+        leads_elsewhere = any(key[0] not in (*MISSING.values(), "tree.chain") for key in self._found[column])
+        return not leads_elsewhere and (not by_row or any(self._found[each] for each in by_row))
+
+    def _facts_of(self, column: LinkColumn, missing: MissingLinks) -> str:
+        sentences = []
+        if missing.least != missing.most:
+            right = "the ids" if isinstance(column.link, ById) else "the rows"
+            sentences.append(
+                f"These links run from {missing.least} to {missing.most}, "
+                f"and {right} from {missing.least_right} to {missing.most_right}."
+            )
+        if missing.break_whole_forests:
+            sentences.append(f"Whole {self._tree.forest}s have no link that names a {self._tree.node}.")
+        return " ".join(sentences)
+
+    def _join(
+        self, keys: Sequence[FindingKey], hint: str | None, sentence: str, explains: tuple[tuple[str, str], ...] = ()
+    ) -> None:
+        """Let the first finding stand for the rest. `sentence` has a place for the names of the other columns."""
+        first = self._tallies[keys[0]]
+        place = keys[0][0], self._column_of[keys[0]]
+        # The same finding in like groups stays apart, where the user has asked for that.
+        followers = [key for key in keys if (key[0], self._column_of[key]) != place]
+        names = [self._name_of(each) for each in self._columns(followers) if each != place[1]]
+        text = " ".join(filter(None, [hint, sentence.format(listed(names)) if names else ""]))
+        if first.cause is not None and hint == first.cause.text:
+            explains += first.cause.explains
+        explains += tuple((key[0], self._tallies[key].first.path) for key in followers)
+        for key in keys:
+            cause = Cause("explained", hint or "") if key in followers else Cause("explained", text, explains=explains)
+            _set_cause(self._tallies[key], cause)
+
+    def _diagnosis(self, key: FindingKey) -> Cause | None:
+        cause = self._tallies[key].cause
+        return None if cause is None or is_plain_fact(cause) else cause
+
+    def _columns(self, keys: Iterable[FindingKey]) -> list[LinkColumn]:
+        return list(dict.fromkeys(self._column_of[key] for key in keys))
+
+    def _rows(self, keys: Iterable[FindingKey]) -> int:
+        return sum(self._tallies[key].count for key in keys)
+
+    def _name_of(self, column: LinkColumn) -> str:
+        return next(iter(self._found[column].values())).first.path.rpartition("/")[2]
+
+    def _rank(self, key: FindingKey) -> tuple[object, ...]:
+        """The descendants come first, and links that lead nowhere before those that disagree."""
+        column = self._column_of[key]
+        kind = 0 if key[0] == MISSING[column.role] != "tree.chain" else 2 if key[0] in DISAGREEMENTS else 1
+        is_shown = current_run().invalidates(key[0])
+        place = list(self._found).index(column)
+        return not is_shown, kind == 2, not column.is_main, column.role != "descendant", place, kind
+
+
+def _set_cause(tally: Tally, cause: Cause) -> None:
+    tally.first = replace(tally.first, causes=[cause])

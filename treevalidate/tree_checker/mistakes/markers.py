@@ -1,0 +1,131 @@
+"""The mistake of another marker for "none": which values may be one, its words, and when lost links look alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.arrays import Mask, Rows, in_runs, mask_of
+from ...kernels.diagnoses.bad_ids import LARGEST_SIGNED
+from ..declaration import SELF, Chain, Marker, RowLists, Tree
+from ..needs import LinkColumn
+from .known import LEAST_LINKS
+from .stored_links import StoredLinks
+
+_UNSIGNED = (2**16 - 1, 2**32 - 1, 2**64 - 1)
+_LARGE = (*_UNSIGNED, 2**30, 2**31 - 1, LARGEST_SIGNED, *(10**digits - 1 for digits in range(4, 19)))
+# A run of zeros is suspect if, by the share of links in the block, it should have held this many.
+_LINKS_EXPECTED = 20
+
+
+def other_markers(links: StoredLinks) -> list[Marker]:
+    """The values that may stand for "none" in a block, in place of the declared marker."""
+    if links.none is None or not len(links.values):
+        return []
+    least, most = int(links.values.min()), int(links.values.max())
+    markers: list[Marker] = [SELF]
+    if least < 0:
+        markers.append(least)
+    if (links.values == 0).any():
+        markers.append(0)
+    if most in _LARGE:
+        markers.append(most)
+    return [each for each in markers if each != links.none]
+
+
+def meaning_of_none(column: LinkColumn) -> str:
+    assert not isinstance(column.link, RowLists)
+    if column.link.none == SELF:
+        return "hosts itself" if column.role == "host" else "none"
+    return "none" if column.role == "relative" else f"no {column.role}"
+
+
+def marker_hint(column: LinkColumn, marker: Marker, is_alone: bool) -> str:
+    """`is_alone` says that the marker is all that is wrong with the column."""
+    assert not isinstance(column.link, RowLists)
+    meaning = meaning_of_none(column)
+    advice = "such a node must name itself" if column.link.none == SELF else f"write {column.link.none}"
+    if not is_alone:
+        return f"Also, {'the node itself' if marker == SELF else marker} stands for '{meaning}': {advice}."
+    if marker == SELF:
+        return f"Every such node gives its own id or row, as if that meant '{meaning}'. If so, {advice}."
+    if marker in _UNSIGNED and column.link.none != SELF:
+        advice = f"Store the links as signed 64-bit integers, with {column.link.none} for none."
+        return f"Every such link is {marker}, which is -1 stored in an unsigned type. {advice}"
+    return f"Every such link is {marker}, as if that meant '{meaning}'. If so, {advice}."
+
+
+def marker_mended(tree: Tree, column: LinkColumn, marker: Marker) -> str:
+    none = getattr(column.link, "none", None)
+    old, new = (f"the {tree.node} itself" if each == SELF else each for each in (marker, none))
+    meaning = "none" if column.role == "relative" else f"no {column.role}"
+    return f"the marker for '{meaning}' was {old}, and is now {new}"
+
+
+@dataclass
+class MarkerCounts:
+    """What tells a marker from links that were never written. They are counts of links, and add up over the file."""
+
+    # Those with the marker whose node could have had a link, and those of them that no chain could vouch for.
+    could_be_links: int = 0
+    unproven: int = 0
+    # The unproven that lie in a suspect run of markers.
+    in_runs: int = 0
+    # The real links of the forests that have the marker.
+    beside: int = 0
+
+    def __add__(self, other: "MarkerCounts") -> "MarkerCounts":
+        return MarkerCounts(*(one + two for one, two in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows) -> MarkerCounts:
+    if marker in (None, SELF) or not links.declared.is_timed:
+        # No lost write gives a node's own id. And the main links say where a chain or a copy ends.
+        return MarkerCounts()
+    could_be_links = unproven = marked
+    if links.declared.role == "descendant":
+        could_be_links = unproven = marked & ~_are_last_in_forest(links)
+        if _has_chain(links):
+            # A node that has progenitors is no unwritten row: they would be missing from its chain.
+            unproven = could_be_links & ~mask_of(targets[targets >= 0], len(marked))
+        if marker == 0 and not _has_chain(links):
+            suspect = unproven & in_runs(marked, 2)
+        else:
+            suspect = in_runs(unproven, LEAST_LINKS)
+    elif marker == 0:
+        rows_per_link = len(marked) // max(1, int(np.count_nonzero(targets >= 0)))
+        suspect = in_runs(marked, _LINKS_EXPECTED * rows_per_link)
+    else:
+        suspect = np.zeros(0, bool)
+    has_marked = mask_of(links.forest[marked], len(links.loaded.block.stops)).take(links.forest)
+    masks = could_be_links, unproven, suspect, has_marked & (targets >= 0)
+    return MarkerCounts(*(int(np.count_nonzero(each)) for each in masks))
+
+
+def doubt_on_marker(column: LinkColumn, marker: Marker, counts: MarkerCounts, is_mixed: bool) -> str | None:
+    """Why unwritten links could give the same column. `is_mixed` says that it has the right marker too."""
+    if counts.in_runs:
+        return f"some runs of rows hold nothing but {marker}, as if their links were never written"
+    if is_mixed and counts.unproven:
+        is_linked_as_usual = column.role != "descendant" and marker != 0 and counts.beside >= LEAST_LINKS
+        if not is_linked_as_usual:
+            return "the rest of the file has the right marker, so these may be links that were never written"
+    return None
+
+
+def _are_last_in_forest(links: StoredLinks) -> Mask:
+    """The nodes that cannot have a descendant, since none of their forest is later."""
+    block, epochs = links.loaded.block, links.loaded.epochs
+    if not epochs.all or not block.closed:
+        return np.zeros(len(block), bool)
+    epoch = epochs.all[0]
+    rising = epochs.expansion_factor if epochs.table is not None and epochs.table.contradicts_numbers else None
+    if rising is None:
+        rising = -epoch.values.astype(float) if epoch.kind == "redshift" else epoch.values.astype(float)
+    latest = np.full(len(block.stops), -np.inf)
+    np.fmax.at(latest, block.forest, rising)
+    return np.asarray(rising == latest.take(block.forest))
+
+
+def _has_chain(links: StoredLinks) -> bool:
+    chain, usable = links.loaded.tree.progenitors, [each.link for each in links.loaded.usable.links]
+    return isinstance(chain, Chain) and chain.first in usable and chain.next in usable
