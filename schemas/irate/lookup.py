@@ -20,6 +20,7 @@ _BLOCKS_AT_ONCE, _MOST_LONG_BLOCKS = 8, 4
 _BYTES_PER_HALO = 40
 _FROM_ONE = Cause("from 1", "The ids run from 1 to the number of halos, but rows count from 0.", least=3)
 _ROW_NUMBERS = Cause("rows", "They all look like row numbers. If they are, write the catalog's Index.", least=3)
+_CUT = Cause("cut", "The catalog has the other halos. Are these ids wrong, or was the catalog cut?")
 # Each quantity's dataset, and a solar mass, a Mpc or a km/s in cgs.
 _QUANTITIES = {"mass": ("Mass", 1.98892e33), "position": ("Center", 3.08568e24), "velocity": ("Velocity", 1e5)}
 
@@ -48,20 +49,20 @@ def check_in_catalogs(
         catalog, lacking = min(tried, key=lambda pair: np.count_nonzero(pair[1]))
         if lacking.any():
             missing[rows[lacking]] = True
-            found = _why_shifted(check, number, catalog_name, wanted, lacking) + _why(check, catalog, wanted, lacking)
+            found = _why(check, catalog, wanted, lacking) + _why_cut(catalog, wanted, lacking)
             causes = found if causes is None else _in_common(causes, found)
+    renumbered = _why_renumbered(check, ids, numbers, used, catalog_name) if missing.any() or absent.any() else []
+    causes = renumbered + (causes or [])
     if absent.any():
         check.skip(["catalog.halo-missing"], f"{numbers.datasets[0].path} names snapshots that have no halo catalog")
-    # Shifted numbers also run past the last snapshot.
-    past_the_end = (("catalog.absent", numbers.datasets[0].path),)
-    causes = [replace(each, explains=past_the_end) if each.name.startswith("shift") else each for each in causes or ()]
     message = f"{{count}} {noun} a halo that the snapshot's catalog lacks"
-    hint = "A HaloID is a value of the catalog's Index, or without one its row, from 0. Was the catalog cut?"
+    hint = "A HaloID is a value of the catalog's Index, or without one its row, from 0."
     check.flag_rows("catalog.halo-missing", ids, missing, message, hint, describe=numbers.at, causes=causes)
     message = f"{{count}} {noun} a snapshot that has no halo catalog"
     if catalog_name:
         message += " of that HaloCatalogName"
-    check.flag_rows("catalog.absent", numbers, absent, message, "These halos cannot be looked up.", describe=ids.at)
+    hint = "These halos cannot be looked up."
+    check.flag_rows("catalog.absent", numbers, absent, message, hint, describe=ids.at, causes=renumbered)
 
 
 def _in_common(causes: list[Cause], others: list[Cause]) -> list[Cause]:
@@ -84,17 +85,40 @@ def _why(check: Validator, catalog: Catalog, wanted: NDArray[Any], lacking: NDAr
     return why_ids_changed(wanted[lacking], wanted, check.read(catalog.ids, range(catalog.halos)).values)
 
 
-def _why_shifted(
-    check: Validator, number: int, catalog_name: str | None, wanted: NDArray[Any], lacking: NDArray[np.bool_]
+def _why_cut(catalog: Catalog, wanted: NDArray[Any], lacking: NDArray[np.bool_]) -> list[Cause]:
+    """A cut leaves some of the halos, and those that it takes had ids like the rest."""
+    kept, lost = wanted[~lacking], wanted[lacking]
+    if not len(kept):
+        # One snapshot may lose all its halos, but that is no evidence.
+        return [replace(_CUT, proven=False)]
+    most = max(int(kept.max()), catalog.halos)
+    return [_CUT] if lost.min() >= 0 and int(lost.max()) <= 10 * most else []
+
+
+def _why_renumbered(
+    check: Validator, ids: Column, numbers: Column, used: NDArray[np.bool_], catalog_name: str | None
 ) -> list[Cause]:
-    causes = []
-    for shift, where, how in ((-1, "before", "high"), (1, "after", "low")):
-        neighbours = catalogs_of(check, number + shift, catalog_name) or []
-        if any((each.find(check, wanted) >= 0).all() for each in neighbours):
-            text = f"Every such halo is in the snapshot {where}. Is HaloSnapshot one too {how}?"
-            # Where ids start again in each snapshot, a neighbour may have them by chance.
-            causes.append(Cause(f"shift {shift}", text, least=3, proven=bool(lacking.all())))
-    return causes
+    """The other numbering of the snapshots, if any, under which every halo is in its catalog."""
+    stated, rows_of = sorted(snapshot_names(check.layout.root)), rows_by_snapshot(numbers.values, used)
+    counting = "counts the snapshots from {}: read so, every halo is found. Write the number in the snapshot's name."
+    numberings = {
+        "is one too high: every halo is in the snapshot before.": {number + 1: number for number in stated},
+        "is one too low: every halo is in the snapshot after.": {number - 1: number for number in stated},
+        counting.format(0): dict(enumerate(stated)),
+        counting.format(1): dict(enumerate(stated, 1)),
+        "counts the snapshots backwards: read so, every halo is found.": dict(zip(stated, stated[::-1], strict=True)),
+    }
+
+    def are_all_found(number: int | None, rows: NDArray[Any]) -> bool:
+        catalogs = [] if number is None else catalogs_of(check, number, catalog_name) or []
+        return any((each.find(check, ids.values.take(rows)) >= 0).all() for each in catalogs)
+
+    for mistake, right in numberings.items():
+        if len(rows_of) > 1 and all(are_all_found(right.get(number), rows) for number, rows in rows_of.items()):
+            # Such numbers also name snapshots that are not there.
+            explains = (("catalog.absent", numbers.datasets[0].path),)
+            return [Cause(mistake, f"{numbers.name} {mistake}", explains=explains)]
+    return []
 
 
 def length_unit(root: Layout) -> Unit | None:

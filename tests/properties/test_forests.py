@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.blocks import as_reported, check, tree_findings
+from tests.support.blocks import as_reported, assert_agrees, check, tree_findings
 
 
 @st.composite
@@ -72,22 +72,22 @@ def write(drawn, contained, **storage):
 @given(forests(), st.booleans(), st.integers(1, 40), st.sampled_from([0, 1000]))
 def test_counts_and_rows_agree_at_any_block_size(drawn, contained, block_rows, rows_for_sharing):
     with patch("treevalidate.tree_checker.rules.id_search._ROWS_FOR_SHARING", rows_for_sharing):
-        assert tree_findings(check(write(drawn, contained), block_rows)) == slow_check(drawn, contained)
+        assert_agrees(check(write(drawn, contained), block_rows), slow_check(drawn, contained))
 
 
 @settings(max_examples=60)
 @given(forests(), st.randoms(use_true_random=False), st.integers(1, 40))
 def test_order_labels_and_storage_do_not_matter(drawn, random, block_rows):
-    def counts(path):
-        return {fault: count for fault, (count, _) in tree_findings(check(path, block_rows)).items()}
-
-    expected = counts(write(drawn, True))
+    expected = {fault: count for fault, (count, _) in slow_check(drawn, True).items()}
     labels = {old: random.getrandbits(55) * 64 + old for old in range(46)}
     for forest in random.sample(drawn, len(drawn)):
         random.shuffle(forest)
         for node in forest:
             node.update({key: labels.get(node[key], node[key]) for key in ("id", "descendant", "host")})
-    assert counts(write(drawn[::-1], True, compression="gzip", chunks=(3,), maxshape=(None,))) == expected
+    relabelled = slow_check(drawn[::-1], True)
+    assert {fault: count for fault, (count, _) in relabelled.items()} == expected
+    path = write(drawn[::-1], True, compression="gzip", chunks=(3,), maxshape=(None,))
+    assert_agrees(check(path, block_rows), relabelled)
 
 
 @given(st.lists(st.lists(st.integers(1, 5), max_size=6), min_size=1, max_size=4), st.booleans(), st.integers(1, 20))

@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.blocks import as_reported, check, tree_findings
+from tests.support.blocks import as_reported, assert_agrees, check
 from tests.support.changes import put
 from treevalidate.testing import sound_file
 
@@ -66,7 +66,7 @@ def test_graphs(drawn):
                 graph[f"direct_{kind}_ids"], graph[f"direct_{kind}_contribution"] = links, [1] * len(links)
         for name, attribute in (("graph_lengths", "length"), ("root_nparts", "root_mass"), ("nhalos_in_graph",) * 2):
             file[name] = [file[str(number)].attrs[attribute] for number in range(len(drawn))]
-    assert tree_findings(check("graphs.h5", 4)) == slow_check_graphs(drawn)
+    assert_agrees(check("graphs.h5", 4), slow_check_graphs(drawn))
 
 
 # The example's catalogs hold these ids. Snapshot 4 has none.
@@ -93,4 +93,4 @@ def test_trees(halos, data, block_rows):
     with h5py.File(sound_file("irate", "trees.h5"), "r+") as file:
         for name, column in zip(columns, values, strict=True):
             put(f"/MergerTrees/{name}", column)(file)
-    assert tree_findings(check("trees.h5", block_rows)) == as_reported(faults)
+    assert_agrees(check("trees.h5", block_rows), as_reported(faults))

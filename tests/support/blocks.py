@@ -19,3 +19,16 @@ def tree_findings(report):
 
 def as_reported(rows_by_fault):
     return {fault: (len(rows), rows[:5]) for fault, rows in rows_by_fault.items() if rows}
+
+
+def assert_agrees(report, expected):
+    """Every fault is reported as the slow checker has it, or is said to follow from one that is."""
+    found = tree_findings(report)
+    folded = [each for each in report.skipped if " follow from " in each.reason]
+    shown = {
+        (rule, name): rows
+        for (rule, name), rows in expected.items()
+        if (rule, name) in found or not any(each.rule == rule and f"/{name} " in each.reason for each in folded)
+    }
+    assert found == shown
+    assert bool(found) == bool(expected)

@@ -47,6 +47,6 @@ def test_other_faults(make, path, row, value, part):
     [finding] = validate(cut(single)[0]).findings
     assert finding.examples[0]["part"] == f"trees.{part}.hdf5"
     # Parts are never mended.
-    assert without_parts([finding]) == [
+    assert without_parts([finding.model_copy(update={"left_because": None})]) == [
         each.model_copy(update={"fixable": False}) for each in validate(single).findings
     ]

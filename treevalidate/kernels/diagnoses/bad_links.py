@@ -70,12 +70,9 @@ def why_all_one_value(wrong: Array, no_link: NoLink | None) -> list[Cause]:
     name = f"all {value}"
     if no_link is None:
         return [Cause(name, f"Every such link is {value}. This column has no marker for 'none'.", least=2)]
-    if value < 0:
-        return [Cause(name, f"Every such link is {value}. If that stands for '{no_link.meaning}', {no_link.advice}.")]
-    if value == 0:
-        return [
-            Cause(name, f"Every such link is 0. If that stands for '{no_link.meaning}', {no_link.advice}.", least=2)
-        ]
+    if value <= 0:
+        text = f"Every such link is {value}. If that stands for '{no_link.meaning}', {no_link.advice}."
+        return [Cause(name, text, least=1 if value else 2)]
     return [Cause(name, f"Every such link is {value}.", least=2)]
 
 

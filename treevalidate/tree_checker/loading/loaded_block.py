@@ -120,8 +120,12 @@ class LoadedBlock:
         hint: str | None,
         causes: Sequence[Cause] = (),
         describe: Callable[[int], dict[str, Any]] | None = None,
+        found_in: str | None = None,
     ) -> None:
-        """Report links. In the message, <who> stands for what is counted: nodes, or links where they are in lists."""
+        """Report links. In the message, <who> stands for what is counted: nodes, or links where they are in lists.
+
+        `found_in` says where the first bad link's node is, if it is in the file but not in this block.
+        """
         if not bad.any():
             return
         role = links.declared.role
@@ -140,7 +144,10 @@ class LoadedBlock:
             named: int | str | None = target
             if target < 0:
                 named = self._named(links, position) if links.linked[position] else None
-            return self.draw(links.source_of(position), named, links.nodes_of(bad), role, links)
+            picture = self.draw(links.source_of(position), named, links.nodes_of(bad), role, links)
+            if found_in is not None and isinstance(named, str):
+                picture["nodes"][-1].update(label=f"{named} in {found_in}", missing=False)
+            return picture
 
         who = "<node>" if links.sources is None else "link"
         message = self.words(message.replace("<who>", who))

@@ -46,6 +46,11 @@ class Choice:
         return not self.faults
 
     @property
+    def may_be_lost_node(self) -> bool:
+        """Whether its marker could as well be the id or the row of one node that was lost."""
+        return self.theory.marker == 0 and self.outcome.marked_forests < 2 and self.outcome.rightly_marked > 0
+
+    @property
     def crosses(self) -> bool:
         """Whether any link leads to another forest."""
         return self.crossings is not None and len(self.crossings.rows) > 0
@@ -95,9 +100,6 @@ def _is_marker_borne_out(column: LinkColumn, choice: Choice) -> bool:
         return False
     if marker == SELF and outcome.marked == outcome.marked_with_zero:
         # Row 0 names itself if the marker is 0, too, and then other zeros may be markers as well.
-        return False
-    if marker == 0 and outcome.marked_forests < 2 and outcome.rightly_marked:
-        # It may be the id of a node that was lost.
         return False
     # A column that was never filled looks like markers, and has no sound link.
     return not (marker in (0, SELF) and column.is_main and not choice.sound_links)
@@ -244,17 +246,17 @@ class Chooser:
             confirmed = [each for each in best if self._is_confirmed(column, each, mains)]
             unrefuted = confirmed if repeats_of(self.tree, column, self.found) else confirmed or best
             faulty_rows = sum(tally.count for tally in self.found[column].values())
-            if len(confirmed) != 1 and unrefuted and faulty_rows >= LEAST_LINKS:
-                if all(each.is_clean for each in unrefuted):
-                    self.unsure[column] = unrefuted
+            are_clean = bool(unrefuted) and all(each.is_clean for each in unrefuted)
+            if len(confirmed) != 1 and are_clean and faulty_rows >= LEAST_LINKS:
+                self.unsure[column] = unrefuted
             best = confirmed
         return best[0] if len(best) == 1 else None
 
     def _with_crossings(self, column: LinkColumn, theory: Theory, outcome: TrialResult, mains: Chosen) -> Choice:
         """Look through the file for the nodes that were not in their link's forest."""
         leaving = sum(len(each.rows) for each in outcome.leaving)
-        # If most links lead to another forest, the rows are not grouped by forest.
-        is_ungrouped = column.is_main and leaving > outcome.linked
+        # If most links lead to another forest, the rows are not grouped by forest. A link to itself counts as one.
+        is_ungrouped = column.is_main and leaving > max(outcome.linked, outcome.judged)
         # A chain or a copy leaves its forest only if the main link does.
         repeated = main_role_of(self.tree, column)
         must_stay = any(main.role == repeated and not choice.crosses for main, choice in mains.items())

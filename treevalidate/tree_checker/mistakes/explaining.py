@@ -25,6 +25,8 @@ _LOST = {
 }
 # Three findings with this many rows between them are seldom three separate slips.
 _MANY_ROWS = 20
+# Fewer faults than this may have the same diagnosis by chance.
+_SEVERAL_ROWS = 10
 _BUILT_ON_LINKS = (("tree.contribution", ""),)
 
 
@@ -80,12 +82,13 @@ class Explainer:
             related = []
         self._left = [key for key in self._left if key not in related]
         for keys in by_cause.values():
-            self.name(keys)
+            if len(self._columns(keys)) >= 3 or self._rows(keys) >= _SEVERAL_ROWS:
+                self.name(keys)
         for key in self._left:
             self._join([key], self._hint_of(key), "")
 
     def _name_misplacement(self) -> None:
-        if self._rows(self._left) < LEAST_LINKS or len(self._left) < len(self._tallies):
+        if self._rows(self._left) < 2 * LEAST_LINKS or len(self._left) < len(self._tallies):
             return
         span = self._table.span_of(self._tallies[self._left[0]].first.examples[0])
         mistake = find_misplacement(self._table, list(self._found), self._columns(self._left), span)

@@ -58,7 +58,7 @@ class FaultyLinks:
 
     def mistake(self) -> list[Cause]:
         """What explains all the wrong links, if anything does."""
-        for diagnose in (self._changed_type, self._catalog_ids, self._unsigned, self._never_written):
+        for diagnose in (self._changed_type, self._catalog_ids, self._never_written, self._marker):
             causes = diagnose()
             if causes:
                 return causes
@@ -119,8 +119,8 @@ class FaultyLinks:
         text = self.loaded.words(f"All these <node>s are at {epoch.kind} {values[0]:.6g}.")
         return [Cause(f"all at {values[0]}", text, least=5)]
 
-    def _unsigned(self) -> list[Cause]:
-        """-1 in an unsigned type cannot be undone if the ids need all of that type."""
+    def _marker(self) -> list[Cause]:
+        """For a marker that cannot be tried, as -1 in an unsigned type is where the ids need all of that type."""
         if self.no_link is None or not isinstance(self.link, ById) or self.values.dtype != np.uint64:
             return []
         ids, stops = self.loaded.resolver.ids, self.block.stops

@@ -19,6 +19,7 @@ from ..declaration import SELF, ById, ByRow, Tree
 from ..loading.block import Forests
 from ..loading.table import GroupTable, NodeTable, RowTable
 from ..needs import MISSING, NEED_TARGETS, LinkColumn, link_columns, may_leave_forest
+from ..rules.crossings import JOINED
 from ..rules.judge import sizes_key, symptoms_key
 from .choosing import CROSSING, DISAGREEMENTS, Choice, Chooser, Chosen, ColumnFindings, findings_on
 from .explaining import Explainer
@@ -84,7 +85,7 @@ class RowsMender:
         """Whether the links that cross belong to forests that are really one, and are not simply wrong."""
         for column, findings in found.items():
             for tally in (tally for key, tally in findings.items() if key[0] == CROSSING):
-                has_other_cause = tally.cause is not None and tally.cause.name != "joined"
+                has_other_cause = tally.cause is not None and tally.cause.name != JOINED
                 if column not in chosen or (chosen[column].theory == AS_DECLARED and has_other_cause):
                     return False
         crossing = [column for column, choice in chosen.items() if choice.crosses]
@@ -201,7 +202,7 @@ def _account_for(
                     current_run().collector.leave(key, doubt)
     explainer.name(merged)
     for column, choices in chooser.unsure.items():
-        if column not in chosen:
+        if column not in chosen or chosen[column].theory == AS_DECLARED:
             explainer.name_unsure(column, choices)
     explainer.explain_the_rest()
 
@@ -234,6 +235,8 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
     column, theory, outcome = choice.column, choice.theory, choice.outcome
     related = _related(tree, column, found)
     is_confirmed = len(related) > 1 and all(each in chosen and chosen[each].is_clean for each in related)
+    if choice.may_be_lost_node:
+        return f"0 may be a {tree.node} that was lost"
     if outcome.doubtful and not is_confirmed:
         return f"some links of {theory.marker} could also name a {tree.node}, and no chain settles it"
     if isinstance(theory.mistake, ConstantAdded):
@@ -259,7 +262,10 @@ def _hint(tree: Tree, choice: Choice, found: ColumnFindings, doubt: str | None) 
     if causes and causes[0].name == NEVER_WRITTEN and choice.outcome.rightly_marked:
         return causes[0].text
     meaning = meaning_of_none(column)
-    return f"Every such link is {theory.marker}. Does that stand for '{meaning}', or were some links never written?"
+    loss = "were some links never written"
+    if choice.may_be_lost_node and not choice.outcome.marker_counts.could_be_links:
+        loss = f"was that one {tree.node} lost"
+    return f"Every such link is {theory.marker}. Does that stand for '{meaning}', or {loss}?"
 
 
 def _offer_fix(

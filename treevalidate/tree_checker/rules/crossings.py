@@ -6,20 +6,24 @@ import numpy as np
 
 from ...engine.run import current_run
 from ...findings.faults import Cause
-from ...hdf5.dataset import Dataset
 from ...kernels.arrays import Array, Mask
+from ...kernels.diagnoses.bad_links import is_plain_fact
 from ...kernels.ranges import signed
 from ..declaration import ById, Tree
 from ..loading.block import NodeColumns
 from ..loading.resolve import Resolved
 from ..loading.table import RowTable
-from ..needs import NEED_TARGETS, LinkColumn, link_columns, node_fields
+from ..needs import NEED_TARGETS, LinkColumn, link_columns
 from .id_search import IdColumns, IdSearch
 from .judge import Evidence, PossibleCrossings
 from .links import check_named_snapshots, crossing_message, report_missing
 
+# The name of the cause that two forests are really one.
+JOINED = "joined"
 # With fewer crossing links than this, "most of them" says nothing about the order of the rows.
 _LEAST_FOR_ORDER = 5
+# The distances of this many links show whether they are scrambled.
+_SAMPLE = 200
 
 
 class CrossingReport:
@@ -50,9 +54,12 @@ class CrossingReport:
             return each.mask & (rows >= 0) & (rows < self._columns.rows)
 
         main = self._tree.descendant
-        crossed = sum(np.count_nonzero(crossing(each)) for each in leaving if main and each.field == main.field)
+        descendants = [each for each in leaving if main and each.field == main.field]
+        counts = [np.count_nonzero(crossing(each)) for each in descendants]
+        crossed = sum(counts)
         if crossed >= _LEAST_FOR_ORDER and 2 * crossed > evidence.descendant_links:
-            self._disorder = [self._why_not_grouped()]
+            fullest = descendants[int(np.argmax(counts))]
+            self._disorder = [self._why_most_cross(fullest, crossing(fullest))]
         for each in leaving:
             self._report_block(each, crossing(each), ids_restart=found is None)
 
@@ -81,11 +88,11 @@ class CrossingReport:
         pair = f"{self._tree.forest.title()}s {own} and {names[first]}" if names.get(first) else "Two <forest>s"
         joined = f"{pair} are linked. If the link is right, they are one <forest>: merge them. Or is the index off?"
         # What the links share is a cause only if it also accounts for those that lead nowhere.
-        causes = [each for each in leaving.causes if not each.name.startswith("all ")]
-        causes += [*self._disorder, Cause("joined", loaded.words(joined))]
-        loaded.flag_links(
-            "tree.crosses-forest", links, crossing, crossing_message(declared.role), None, causes, other_forest
-        )
+        causes = [each for each in leaving.causes if not is_plain_fact(each)]
+        causes += [*self._disorder, Cause(JOINED, loaded.words(joined))]
+        message = crossing_message(declared.role)
+        place = f"{self._tree.forest} {names[first]}" if names.get(first) else f"another {self._tree.forest}"
+        loaded.flag_links("tree.crosses-forest", links, crossing, message, None, causes, other_forest, found_in=place)
 
     def _targets(self, declared: LinkColumn, leaving: PossibleCrossings, positions: Array) -> Array:
         if not len(positions):
@@ -94,30 +101,13 @@ class CrossingReport:
             return self._whole_file().rows_of(self._key(leaving.field), leaving.rows, positions)
         return self._check.read(self._columns.datasets[leaving.field], leaving.rows).values[positions]
 
-    def _why_not_grouped(self) -> Cause:
-        tree, datasets = self._tree, self._columns.datasets
-        epochs = [time.field for time in tree.epochs]
-        names = [name for name in node_fields(tree) if name in datasets and name not in self._declared]
-        names.sort(key=lambda name: name not in epochs)
-        order = next((name for name in names if self._is_sorted(datasets[name])), None)
-        text = f"Most links cross, so the rows are not grouped by {tree.forest} as the index says."
-        if order in epochs:
-            text += f" They are in snapshot order: sorted by {datasets[order].name}."
-        elif order is not None:
-            text += f" They are sorted by {datasets[order].name}."
-        text += f" Write the {tree.node}s of each {tree.forest} together."
-        others = [datasets[name].path for name, each in self._declared.items() if name in datasets]
-        return Cause("not grouped", text, explains=tuple(("tree.crosses-forest", path) for path in others))
+    def _why_most_cross(self, leaving: PossibleCrossings, crossing: Mask) -> Cause:
+        from ..mistakes.disorder import why_most_links_cross
 
-    def _is_sorted(self, dataset: Dataset) -> bool:
-        rises = falls = False
-        for rows in self._check.blocks(dataset):
-            values = self._check.read(dataset, range(max(0, rows.start - 1), rows.stop)).values
-            rises |= bool((values[1:] > values[:-1]).any())
-            falls |= bool((values[1:] < values[:-1]).any())
-            if rises and falls:
-                break
-        return rises != falls
+        positions = np.flatnonzero(crossing)
+        positions = positions[:: 1 + len(positions) // _SAMPLE]
+        targets = self._targets(self._declared[leaving.field], leaving, positions)
+        return why_most_links_cross(self._table, positions + leaving.rows.start, signed(targets))
 
     def _whole_file(self) -> IdSearch:
         return IdSearch(self._check, id_columns_of(self._tree, self._columns))

@@ -1,0 +1,76 @@
+"""Why most links lead into another forest: are the rows in another order, or are the links scrambled?"""
+
+import numpy as np
+
+from ...findings.faults import Cause
+from ...hdf5.dataset import Dataset
+from ...kernels.arrays import Array
+from ..loading.table import RowTable
+from ..needs import columns_of, link_columns, node_fields
+
+# Linked nodes are under 0.3 times as far apart as any two nodes, and scrambled ones over 0.8 times.
+_NEAR, _FAR = 0.4, 0.65
+_LEAST_PAIRS = 10
+
+
+def why_most_links_cross(table: RowTable, sources: Array, targets: Array) -> Cause:
+    """`sources` and `targets` are the rows at both ends of a sample of the crossing links."""
+    tree, datasets = table.tree, table.columns.datasets
+    links = [each.link.field for each in link_columns(tree) if each.link.field in datasets]
+    epochs = [time.field for time in tree.epochs]
+    names = [name for name in node_fields(tree) if name in datasets and name not in links]
+    names.sort(key=lambda name: name not in epochs)
+    order = next((name for name in names if _is_sorted(table, datasets[name])), None)
+    distance = None if order in epochs else _relative_distance(table, sources, targets)
+
+    not_grouped = f"the rows are not grouped by {tree.forest} as the index says"
+    regroup = f"Write the {tree.node}s of each {tree.forest} together, and an index that fits them."
+    if order is not None and order in epochs:
+        sorted_by = f"They are in snapshot order: sorted by {datasets[order].name}."
+        text = f"Most links cross, so {not_grouped}. {sorted_by} {regroup}"
+    elif distance is not None and distance > _FAR:
+        text = f"The links are wrong: linked {tree.node}s are as far apart as unrelated ones. Link the trees again."
+    elif distance is not None and distance < _NEAR:
+        sorted_by = "" if order is None else f" They are sorted by {datasets[order].name}."
+        text = f"Most links cross, though linked {tree.node}s are neighbours. So {not_grouped}.{sorted_by} {regroup}"
+    else:
+        text = f"Most links cross. Either they are wrong, or {not_grouped}."
+    return Cause("disorder", text, explains=tuple(("tree.crosses-forest", datasets[name].path) for name in links))
+
+
+def _relative_distance(table: RowTable, sources: Array, targets: Array) -> float | None:
+    """How far apart linked nodes are, over how far apart any two are. None if the file cannot show it."""
+    datasets = table.columns.datasets
+    names = columns_of(table.tree, "position", datasets.get)
+    if not names or any(name not in datasets for name in names) or len(sources) < _LEAST_PAIRS:
+        return None
+    starts, ends = (
+        np.column_stack([_some_rows(table, datasets[name], rows) for name in names]) for rows in (sources, targets)
+    )
+    with np.errstate(all="ignore"):
+        linked = np.median(np.linalg.norm(starts - ends, axis=1))
+        unrelated = np.median(np.linalg.norm(starts[:, None] - ends[None, :], axis=2))
+        ratio = float(linked / unrelated)
+    return ratio if np.isfinite(ratio) else None
+
+
+def _some_rows(table: RowTable, dataset: Dataset, rows: Array) -> Array:
+    """Only the blocks that hold them are read, each from the first such row to the last."""
+    values = np.zeros((len(rows), *dataset.shape[1:]))
+    for block in table.check.blocks(dataset):
+        here = (rows >= block.start) & (rows < block.stop)
+        if here.any():
+            first, last = int(rows[here].min()), int(rows[here].max())
+            values[here] = table.check.read(dataset, range(first, last + 1)).values[rows[here] - first]
+    return values
+
+
+def _is_sorted(table: RowTable, dataset: Dataset) -> bool:
+    rises = falls = False
+    for rows in table.check.blocks(dataset):
+        values = table.check.read(dataset, range(max(0, rows.start - 1), rows.stop)).values
+        rises |= bool((values[1:] > values[:-1]).any())
+        falls |= bool((values[1:] < values[:-1]).any())
+        if rises and falls:
+            break
+    return rises != falls
