@@ -134,9 +134,11 @@ class Explainer:
         if self._diagnosis(key) or missing is None or not is_missing:
             return fact or tally.first.hint
         if not self._could_be_cut(column, missing):
-            return " ".join(filter(None, [fact or tally.first.hint, self._facts_of(column, missing)]))
+            return " ".join(filter(None, [fact or tally.first.hint, self._facts_of(missing)]))
         if missing.least == missing.most:
-            question = f"Was that one {self._tree.node} lost, or {{is the link|are the links}} wrong?"
+            question = (
+                f"Was that one {self._tree.node} cut without mending links, or {{is the link|are the links}} wrong?"
+            )
         elif tally.cause is not None and tally.cause.name.startswith("all at"):
             question = f"Were {self._tree.node}s of one epoch lost?"
         else:
@@ -155,14 +157,12 @@ class Explainer:
         leads_elsewhere = any(key[0] not in (*MISSING.values(), "tree.chain") for key in self._found[column])
         return not leads_elsewhere and (not by_row or any(self._found[each] for each in by_row))
 
-    def _facts_of(self, column: LinkColumn, missing: MissingLinks) -> str:
-        sentences = []
+    def _facts_of(self, missing: MissingLinks) -> str:
+        right = "ids" if missing.are_ids else "rows"
+        forests = f"that {self._tree.forest}" if missing.forests == 1 else f"those {self._tree.forest}s"
+        sentences = [f"The {right} of {forests} run from {missing.least_right} to {missing.most_right}."]
         if missing.least != missing.most:
-            right = "the ids" if isinstance(column.link, ById) else "the rows"
-            sentences.append(
-                f"These links run from {missing.least} to {missing.most}, "
-                f"and {right} from {missing.least_right} to {missing.most_right}."
-            )
+            sentences.append(f"These links run from {missing.least} to {missing.most}.")
         if missing.break_whole_forests:
             sentences.append(f"Whole {self._tree.forest}s have no link that names a {self._tree.node}.")
         return " ".join(sentences)

@@ -85,7 +85,7 @@ def report_missing(
     loaded: LoadedBlock, links: Resolved, bad: Mask, causes: list[Cause], ids_restart: bool = False
 ) -> None:
     role = links.declared.role
-    rule, hint = MISSING[role], "A link is the id of a <node>."
+    rule, hint = MISSING[role], ""
     if not isinstance(links.declared.link, ById):
         hint = "A link is a row of the file, counted from 0."
     place = "{its|their} <forest>" if ids_restart else "the file"
@@ -93,7 +93,7 @@ def report_missing(
         place = "{its|their} <forest>"
         hint = "A link is a row of its own <forest>, counted from 0."
     message = f"{{count}} {{<who> names|<who>s name}} a {_NOUNS[role]} that is not in {place}"
-    loaded.flag_links(rule, links, bad, message, loaded.hint(rule, hint), causes)
+    loaded.flag_links(rule, links, bad, message, loaded.hint(rule, hint) or None, causes)
 
 
 def crossing_message(role: Role) -> str:
