@@ -8,10 +8,12 @@ import sys
 from pathlib import Path
 
 import h5py
+import pandas
 import pytest
 
 from tests.docs.examples import blocks, run_page
 from tests.docs.generate import DOCS, fresh_docs
+from tests.support.changes import poke
 from treevalidate import validate
 from treevalidate.testing import Expected, assert_findings
 
@@ -52,6 +54,23 @@ def test_examples_run(name, cli, make):
     shutil.copy(make("galacticus"), make("mega", name="forests/a.hdf5"))
     make("irate", name="simulation.hdf5")
     assert run_page(DOCS / name, cli)
+
+
+def test_the_recipe_for_a_release(cli, make):
+    make("galacticus", poke("/forestHalos/position", (9, 0), 101), name="release/trees.0.hdf5")
+    assert run_page(DOCS / "pipelines.md", cli) == 3
+    [known] = pandas.read_csv("known-faults.csv").to_dict("records")
+    assert (known["rule"], known["row"], known["forest"]) == ("value.outside-box", 9, 102)
+
+
+def test_the_python_examples_on_a_faulty_file(make, capsys):
+    make("galacticus", poke("/forestHalos/nodeMass", 8, float("nan")))
+    for source in blocks(DOCS / "python.md", "python"):
+        if "report.rows()" in source or "main_branch" in source:
+            exec(source, {})
+    table, _, rest = capsys.readouterr().out.partition("The roots")
+    assert re.search(r"value.not-finite +/forestHalos/nodeMass +1", table)
+    assert re.match(r" of the sound forests have [0-9.e+]+ Msun/h\n\[1\. +0\.8 +0\.5 +0\.25\]", rest)
 
 
 def test_the_tutorial_ends_in_a_sound_file(cli):
