@@ -37,6 +37,22 @@ class Forests:
         first_subhalo, next_subhalo = _chains(np.where(self.host == self.rows, -1, self.host))
         self.next_in_group = np.where(self.host == self.rows, first_subhalo, next_subhalo)
 
+    @property
+    def host_mass(self) -> NDArray[Any]:
+        """A host's own mass, and 0 for a subhalo, as Subfind gives the masses of groups."""
+        return np.where(self.host == self.rows, self.mass, 0)
+
+    @property
+    def vmax(self) -> NDArray[Any]:
+        """A greatest circular velocity that suits the mass, in km/s."""
+        return np.asarray(40 * np.cbrt(self.mass))
+
+    @property
+    def spin(self) -> NDArray[Any]:
+        """An angular momentum for each unit of mass that suits it too, in Mpc/h times km/s."""
+        scatter = np.random.default_rng(2).normal(0, 0.025, (len(self.rows), 3))
+        return np.asarray(1e-3 * self.vmax[:, None] ** 2 * scatter)
+
     def within_forest(self, links: NDArray[Any]) -> NDArray[Any]:
         return np.where(links < 0, -1, links - self.starts[self.forest])
 

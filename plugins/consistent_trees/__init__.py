@@ -4,4 +4,6 @@ from typing import Any
 
 
 def recognise(root: Any) -> bool:
-    return "TotNforests" in root.attrs or all(map(root.id.links.exists, (b"ForestInfo", b"Forests")))
+    # Any two of these will do, so that a file which has lost the third is told so.
+    members = sum(map(root.id.links.exists, (b"ForestInfo", b"TreeInfo", b"Forests")))
+    return "TotNforests" in root.attrs or members >= 2

@@ -13,7 +13,10 @@ from ..example_forest import BOX, Forests, three_forests
 
 
 def write(path: str | os.PathLike[str], broken: bool = False, forests: Forests | None = None) -> None:
-    """Three forests, each one tree of eight halos. If `broken`, a halo with no host has a pid of 0."""
+    """Three forests, each one tree of eight halos. If `broken`, a halo with no host has a pid of 0.
+
+    Given other `forests`, it leaves out the columns that only SAGE needs.
+    """
     made = forests or three_forests()
     ids, scale = 1001 + made.rows, 1 / (1 + made.redshifts[made.snapshot])
     is_root, is_host, count = made.descendant < 0, made.host == made.rows, len(made.sizes)
@@ -37,6 +40,9 @@ def write(path: str | os.PathLike[str], broken: bool = False, forests: Forests |
         "Mvir": 1e10 * made.mass,
         **dict(zip(("x", "y", "z", "vx", "vy", "vz"), [*made.position.T, *made.velocity.T], strict=True)),
     }
+    if forests is None:
+        columns |= {"M200b": 1.1e10 * made.mass, "M200c": 0.8e10 * made.mass, "vmax": made.vmax, "vrms": made.vmax}
+        columns |= dict(zip(("Jx", "Jy", "Jz"), 1e10 * made.mass * made.spin.T, strict=True))
     forest_ids = 101 + np.arange(count)
     with h5py.File(path, "w") as file:
         file.attrs.update({"Nforests": count, "Ntrees": count, "Nhalos": len(ids), "contiguous-halo-props": True})

@@ -179,6 +179,7 @@ def test_consistent_trees_in_both_layouts(make, change, expected):
     {
         "stale header": (put("/@Nhalos", 9), E("index.count", "/@Nhalos")),
         "wrong layout flag": (put("/@contiguous-halo-props", False), E("value.range", "/@contiguous-halo-props")),
+        "no table": (drop("/ForestInfo"), E("layout.missing", "/ForestInfo")),
         "plain table": (put("/ForestInfo", [1, 2, 3]), E("layout.dtype", "/ForestInfo")),
         "forests overlap": (
             field("/ForestInfo/ForestNhalos", 0, 9),
