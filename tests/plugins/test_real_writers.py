@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.support.changes import both, cases, drop, move, poke, put, remake
-from treevalidate import validate
+from treevalidate import fix, validate
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
 
@@ -174,3 +174,12 @@ def test_a_table_of_epochs_is_judged_only_where_halos_are(make, kind, table, uns
     assert_findings(validate(make(kind, unused)))
     assert_findings(validate(make(kind, unused, poke(table, 2, 9))), E("tree.epoch-mismatch", table, 1))
     assert_findings(validate(make(kind, unused, poke(table, 2, np.nan))), E("value.not-finite", table, 1, [2]))
+
+
+def test_a_forest_with_two_entries_in_the_index_is_one_finding(make):
+    index = {"forestIndex": [101, 102, 102, 103], "firstNode": [0, 8, 15, 16], "numberOfNodes": [8, 7, 1, 8]}
+    path = make("galacticus", *(put(f"/forestIndex/{name}", values) for name, values in index.items()))
+    report = validate(path)
+    assert_findings(report, E("tree.crosses-forest", "/forestHalos/descendantIndex", 1, [15]))
+    assert "have the id 102" in report.findings[0].hint
+    assert_findings(fix(path, "mended.hdf5"))

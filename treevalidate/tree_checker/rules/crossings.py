@@ -85,14 +85,22 @@ class CrossingReport:
 
         first = int(crossing.argmax())
         own = self._forests.name_of(leaving.rows.start + first)
-        pair = f"{self._tree.forest.title()}s {own} and {names[first]}" if names.get(first) else "Two <forest>s"
-        joined = f"{pair} are linked. If the link is right, they are one <forest>: merge them. Or is the index off?"
         # What the links share is a cause only if it also accounts for those that lead nowhere.
         causes = [each for each in leaving.causes if not is_plain_fact(each)]
-        causes += [*self._disorder, Cause(JOINED, loaded.words(joined))]
+        causes += [*self._disorder, self._why_joined(own, names.get(first))]
         message = crossing_message(declared.role)
         place = f"{self._tree.forest} {names[first]}" if names.get(first) else f"another {self._tree.forest}"
         loaded.flag_links("tree.crosses-forest", links, crossing, message, None, causes, other_forest, found_in=place)
+
+    def _why_joined(self, own: str | None, other: str | None) -> Cause:
+        """From the names of the two forests that the first link connects."""
+        forest = self._tree.forest
+        if other and own == other:
+            text = f"Two entries of the index have the id {own} and are linked, so they are one {forest}: merge them."
+            return Cause(JOINED, text, explains=(("index.duplicate-id", ""),))
+        pair = f"{forest.title()}s {own} and {other}" if other else f"Two {forest}s"
+        text = f"{pair} are linked. If the link is right, they are one {forest}: merge them. Or is the index off?"
+        return Cause(JOINED, text)
 
     def _targets(self, declared: LinkColumn, leaving: PossibleCrossings, positions: Array) -> Array:
         if not len(positions):
