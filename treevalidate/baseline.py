@@ -2,12 +2,13 @@
 
 import json
 import os
+import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from .catalogue import UNFINISHED
 from .findings.known import Known, KnownFinding
@@ -23,8 +24,6 @@ _MOST_LOOKED_FOR = 50
 
 class _StoredFinding(BaseModel):
     """What every release has stored of a finding. Whatever else it has is left alone."""
-
-    model_config = ConfigDict(strict=True)
 
     rule: str
     path: str
@@ -156,11 +155,12 @@ def read_baseline(path: str | os.PathLike[str], config: Path | None = None) -> B
         advice = f" To make the first, give --baseline '' -o {place}" if config and not place.exists() else ""
         raise UsageError(f"cannot read the baseline {title}: {error.strerror}.{advice}") from None
     except ValidationError as failure:
-        error_details = failure.errors()[0]
-        where = ".".join(map(str, error_details["loc"]))
-        reason = "it is JSON of another kind"
-        if where:
-            reason += f" (it has no {where})" if error_details["type"] == "missing" else f" (see its {where})"
+        first = failure.errors()[0]
+        where = ".".join(map(str, first["loc"]))
+        if first["type"] == "missing":
+            reason = f"it has no {where}"
+        else:
+            reason = f"its {where} cannot be {reprlib.repr(first['input'])}" if where else "it is JSON of another kind"
     except ValueError as error:
         reason = str(error)
     raise UsageError(f"the baseline {title} is not a JSON report of treevalidate: {reason}. {_HOW}")

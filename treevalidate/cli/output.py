@@ -82,7 +82,8 @@ def show_reports(
             return cast("Iterable[str]", reporter.pieces(shown))
         if kind != "text":
             return [reporter.render(shown, caveats)]
-        view = {"verbose": arguments.verbose, "quiet": arguments.quiet, "rows_wanted": arguments.examples is not None}
+        rows_wanted = arguments.examples is not None and arguments.output_format != "csv"
+        view = {"verbose": arguments.verbose, "quiet": arguments.quiet, "rows_wanted": rows_wanted}
         return [reporter.render(shown, caveats, on_terminal=on_terminal, seconds=seconds, **view)]
 
     on_terminal = sys.stdout is not None and sys.stdout.isatty()

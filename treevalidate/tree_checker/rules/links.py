@@ -1,10 +1,10 @@
 """Judge one column of resolved links: do they lead to a node, at the right time, and never in a loop?"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from ...engine.examples import Columns, DescribeAll
 from ...findings.faults import Cause
 from ...kernels.arrays import Mask, Rows
 from ...kernels.loops import links_on_loops, never_ends, on_loops
@@ -107,11 +107,12 @@ def report_mistimed(loaded: LoadedBlock, faults: LinkFaults) -> None:
     rule, (message, hint) = NEED_TARGETS[role][0], _MISTIMED[role]
     other = loaded.at_other_end(role)
 
-    def both_epochs(position: int) -> dict[str, Any]:
-        own = loaded.epochs.at(links.source_of(position))
+    @DescribeAll
+    def both_epochs(positions: Rows) -> Columns:
+        own = loaded.epochs.at_rows(positions if links.sources is None else links.sources[positions])
         if isinstance(links.declared.link, ById) and links.declared.link.snapshot:
             return own
-        return own | other.epochs.at(int(links.targets[position]), role)
+        return own | other.epochs.at_rows(links.targets[positions], role)
 
     loaded.flag_links(rule, links, faults.mistimed, message, loaded.hint(rule, hint), faults.why_mistimed, both_epochs)
     if loaded.check.reports(rule):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.examples import showing
 from ...kernels.arrays import Mask, Rows, mask_of, only_where
 from ...kernels.chains import find_chain_faults
 from ...kernels.ids import IdIndex
@@ -38,7 +39,7 @@ def _check_copy(loaded: LoadedBlock, main: Resolved, copy: Resolved) -> None:
     differs = (main.targets != copy.targets) & ~main.broken & ~copy.broken
     message = f"in {{count}} {{row|rows}}, {copy.column.name} leads to another <node> than {main.column.name} does"
     hint = "Some readers follow the one, and some the other. Which of them is right?"
-    loaded.flag_links("tree.inconsistent", copy, differs, message, hint, describe=main.column.at)
+    loaded.flag_links("tree.inconsistent", copy, differs, message, hint, describe=showing(main.column))
     copy.broken |= differs
     if differs.any() and loaded.check.reports("tree.inconsistent"):
         # Either may be the wrong one, so nothing more is built on them.
