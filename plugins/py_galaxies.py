@@ -181,11 +181,9 @@ class SnapshotTable(Validator):
             # The table may be what is cut short, so the graphs have to agree with it.
             graphs = (grp.get(f"{name}/snap_n_halo") for name in self.layout.names("graphs"))
             agree = all(getattr(each, "shape", None) == table.shape for each in graphs)
-            fix = (
-                Fix.assign(self.layout.path_of("n_snap"), len(table), "set to the number of snapshots")
-                if agree
-                else None
-            )
+            fix = Fix.assign(self.layout.path_of("n_snap"), len(table), "set to the number of snapshots")
+            if not agree:
+                fix = Fix.leave("the graphs do not agree with snap_table either, so the table may be cut short")
             self.flag("index.count", "@n_snap", message, found=self.layout.get("n_snap"), rows=len(table), fix=fix)
             return
         self.reserve(table.nbytes, path)
@@ -258,7 +256,9 @@ class Graphs(TreeValidator):
         for name in absent:
             self.flag("layout.missing", name, "this graph is required: graphs are numbered from 0 with no gap")
         if not absent:
-            check_count(self, "n_graph", len(names), "the number of graphs")
+            is_too_high = (self.layout.get("n_graph") or 0) > len(names)
+            because = "it would be the only sign that the last graphs were lost" if is_too_high else None
+            check_count(self, "n_graph", len(names), "the number of graphs", left_because=because)
         table, stated = self.layout.dataset("snap_table"), self.layout.get("n_snap")
         self._snapshot_count: int | None = stated if table and table.rows == stated else None
         super().validate(grp)

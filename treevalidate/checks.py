@@ -1,10 +1,10 @@
 """Checks that formats and plugins share. `trees` computes; these take the running validator, and report."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from .engine.run import current_run
 from .engine.validator import Validator
+from .findings.faults import Fault
 from .findings.fixes import Fix
 from .findings.limits import Limit
 from .kernels.arrays import Array, Mask
@@ -72,8 +72,6 @@ NOT_ALL_ZERO = Limit(
     hint="Was the dataset created and not filled? Leave it out if there is nothing to put in it.",
 )
 """A `Limit` for positions and velocities, which warns of 100 or more rows that are all 0."""
-# While one of these is broken, it may be the data that is cut short, and the count that is right.
-_DOUBT_THE_DATA = ("index.range", "index.gap", "index.overlap", "layout.shape")
 _GRAPH = Tree(node="halo", forest="graph")
 
 
@@ -102,21 +100,36 @@ def check_cosmology(check: Validator, hubble: str, matter: str | None = None, ba
         check.flag("value.implausible", layout.path_of(baryons), message, hint, found=omega_b, matter=omega_m)
 
 
-def check_count(check: Validator, attribute: str, actual: int | None, meaning: str) -> None:
+def check_count(
+    check: Validator, attribute: str, actual: int | None, meaning: str, *, left_because: str | None = None
+) -> None:
     """Compare an attribute with what the data gives, as `index.count`. `--fix` sets it to that.
+
+    If two of a file's counts are higher than the data, some data may have been lost, and both are left.
 
     Args:
         check: The running validator.
         attribute: The attribute's field, or a path to it. If it is absent or unusable, nothing is compared.
         actual: What it should be, or None if that is unknown.
         meaning: What that is, such as "the number of halos".
+        left_because: A reason for `--fix` to leave it in any case, as for `Fix.leave`.
     """
     if actual is not None and check.layout.has(attribute) and check.need(attribute, rules=["index.count"]):
-        _compare(check, check.layout, attribute, actual, meaning)
+        _compare(check, check.layout, attribute, actual, meaning, check.layout.root.path, left_because)
 
 
-def check_summary(stack: Stack, attribute: str, actual: Array, meaning: str, known: Mask | None = None) -> None:
+def check_summary(
+    stack: Stack,
+    attribute: str,
+    actual: Array,
+    meaning: str,
+    known: Mask | None = None,
+    *,
+    left_because: str | None = None,
+) -> Mask:
     """Compare an attribute of each group of a stack with what the data gives, as `index.count`.
+
+    `--fix` sets it to that, unless two attributes of one group are higher than its data.
 
     Args:
         stack: The groups.
@@ -124,24 +137,38 @@ def check_summary(stack: Stack, attribute: str, actual: Array, meaning: str, kno
         actual: What it should be in each group.
         meaning: What that is.
         known: The groups for which `actual` is known, if not all.
+        left_because: A reason for `--fix` to leave it in any case, as for `Fix.leave`.
+
+    Returns:
+        For each group, whether its attribute is wrong.
     """
+    is_wrong = np.zeros(len(stack), bool)
     if not stack.need(attribute, rules=["index.count"]):
-        return
+        return is_wrong
     for at, (layout, expected) in enumerate(zip(stack.layouts, actual.tolist(), strict=True)):
-        if known is None or known[at]:
-            _compare(stack.check, layout, attribute, expected, meaning)
+        if (known is None or known[at]) and layout.get(attribute) != expected:
+            is_wrong[at] = True
+            _compare(stack.check, layout, attribute, expected, meaning, layout.path, left_because)
+    return is_wrong
 
 
-def _compare(check: Validator, layout: Layout, attribute: str, expected: int, meaning: str) -> None:
+def _compare(
+    check: Validator, layout: Layout, attribute: str, expected: int, meaning: str, counted: str, left: str | None
+) -> None:
+    """`counted` is the path of the group whose data the attribute counts."""
     found = layout.get(attribute)
-    if found != expected:
-        message = f"{attribute.rpartition('/')[2]} is {{found}}, but {meaning} is {{expected}}"
-        hint = "Was the data changed without updating its summaries?"
-        path = layout.path_of(attribute)
-        fix = replace(
-            Fix.assign(path, expected, f"set to {meaning}, {expected}; it was {found}"), unless=_DOUBT_THE_DATA
-        )
-        check.flag("index.count", path, message, hint, found=found, expected=expected, fix=fix)
+    if found == expected:
+        return
+    message = f"{attribute.rpartition('/')[2]} is {{found}}, but {meaning} is {{expected}}"
+    hint = "Was the data changed without updating its summaries?"
+    path = layout.path_of(attribute)
+    fix = Fix.assign(path, expected, f"set to {meaning}, {expected}; it was {found}").as_summary()
+    # A count of 0 was never written, and is no record of anything.
+    if left and found != 0:
+        fix = Fix.leave(left)
+    if found > expected:
+        current_run().collector.note_high_count(counted, Fault("index.count", path, message))
+    check.flag("index.count", path, message, hint, found=found, expected=expected, fix=fix)
 
 
 def follow_links(

@@ -73,6 +73,8 @@ class Options:
     merge_like_groups: bool = True
     # While a file is being mended: a folder for the values that its fixes will write.
     scratch: str | None = None
+    # If rules are run only to guard fixes: the rule and place of each finding that the user's own options show.
+    to_mend: frozenset[tuple[str, str]] | None = None
     # Each block has a fixed cost, but the columns of a longer one than this fall out of the processor's cache.
     block_rows: int = 1 << 17
 

@@ -4,14 +4,17 @@ from collections.abc import Mapping, Set
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from treevalidate import (
     SELF,
     ByRow,
     Chain,
+    Column,
     Dataset,
     EachGroup,
+    Fix,
     Floats,
     Group,
     Integers,
@@ -194,7 +197,18 @@ class Trees(TreeValidator):
             message,
             hint,
             describe=lambda at: {"expected": int(actual[at])},
-            fix=stated.corrected(bad, actual, "set to the lengths of the trees"),
+            fix=self._mend_lengths(stated, bad, actual) if bad.any() else None,
         )
         if not bad.any():
             check_count(self, "header/NhalosPerFile", int(actual.sum()), "the number of halos")
+
+    def _mend_lengths(self, stated: Column, bad: NDArray[np.bool_], actual: NDArray[np.int64]) -> Fix:
+        """A tree that was cut or overwritten may show only here, so something else has to bear the trees out."""
+        total = self.layout.get("header/NhalosPerFile")
+        are_renumbered = np.array_equal(np.sort(stated.values), np.sort(actual))
+        are_unwritten = not total and not stated.values[bad].any()
+        if total == stated.values.sum() and total and not are_renumbered:
+            return Fix.leave("NhalosPerFile agrees with it, so it may be the trees that are wrong")
+        if total != actual.sum() and not are_renumbered and not are_unwritten:
+            return Fix.leave("NhalosPerFile does not bear out the lengths of the trees, so they may be what is wrong")
+        return stated.corrected(bad, actual, "set to the lengths of the trees").as_summary()

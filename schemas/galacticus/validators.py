@@ -69,8 +69,9 @@ class ForestsValidator(TreeValidator):
             check_references(self)
 
     def merge_forests(self, merger: Any) -> Fix | None:
-        # The group of a forest that is merged away may hold more than references.
-        return None if self.layout.has("forests") else super().merge_forests(merger)
+        if self.layout.has("forests"):
+            return Fix.leave("the file has a group for each forest in /forests, which may hold more than references")
+        return super().merge_forests(merger)
 
 
 class SubhaloFlagValidator(NodeValidator):

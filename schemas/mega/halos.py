@@ -18,14 +18,25 @@ HALO_RULES = (*SLICE_RULES, "index.count", "index.order", "tree.epoch-mismatch",
 NO_COUNT = (-1, NO_DATA)
 # A summary that the data cannot give, because of another fault.
 UNKNOWN = np.iinfo(np.int64).min
+_ONLY_RECORD = "nothing else in the file says whether it or sub_nparts is right"
 
 
-def check_halos(stack: Stack, prefix: str, noun: str) -> dict[str, NDArray[Any]]:
-    """Check the generations and the graphs' attributes. Returns what each attribute should be, in each graph."""
+def check_halos(
+    stack: Stack, prefix: str, noun: str, wrong_attributes: list[tuple[int, str]]
+) -> dict[str, NDArray[Any]]:
+    """Check the generations and the graphs' attributes. Returns what each attribute should be, in each graph.
+
+    An attribute that states something else is added to `wrong_attributes`, after the number of its graph.
+    """
     summaries = {prefix + name: np.full(len(stack), UNKNOWN) for name in ("length", "nhalos_in_graph", "root_mass")}
 
     def compare(name: str, actual: NDArray[Any], meaning: str, known: Mask | None = None) -> None:
-        check_summary(stack, prefix + name, actual, meaning, known)
+        # The root datasets repeat all the other attributes.
+        because = _ONLY_RECORD if prefix + name == "sub_root_mass" else None
+        is_wrong = check_summary(stack, prefix + name, actual, meaning, known, left_because=because)
+        for at in np.flatnonzero(is_wrong):
+            if stack.layouts[at].get(prefix + name):
+                wrong_attributes.append((int(stack.layouts[at].name), prefix + name))
         summaries[prefix + name] = actual if known is None else np.where(known, actual, UNKNOWN)
 
     candidates = [prefix + name for name in ("snapshots", "nparts", "nprog", "ndesc", "redshifts")]

@@ -1,13 +1,14 @@
 """What the MEGA datasets mean, and the root's summaries of the graphs."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from treevalidate import (
     ByRow,
+    Column,
     Dataset,
     EachGroup,
     Fix,
@@ -66,6 +67,21 @@ def _halos(prefix: str, **more: Any) -> Tree:
     )
 
 
+class _Comparison(NamedTuple):
+    """A root dataset, what the graphs give for it, and the rows in which the two differ."""
+
+    column: Column
+    expected: NDArray[np.int64]
+    bad: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, column: Column, graphs: NDArray[np.int64], actual: NDArray[np.int64]) -> "_Comparison":
+        expected = np.full(len(column), UNKNOWN)
+        listed = graphs < len(column)
+        expected[graphs[listed]] = actual[listed]
+        return cls(column, expected, (expected != UNKNOWN) & (column.values != expected))
+
+
 class GraphsValidator(TreeValidator):
     model = Root
     title = "MEGA"
@@ -98,9 +114,13 @@ class GraphsValidator(TreeValidator):
             check_lengths(self, datasets, graph_count, partial(self._rebuild, graph_count))
         tables = self.totals().get("summaries", [])
         graphs, *summaries = _in_order(tables).T
+        comparisons = []
         for name, actual in zip(_SUMMARIES, summaries, strict=True):
             if layout.has(name) and self.need(name, rules=["index.count"]) and layout.get(name) in paired:
-                self._compare(layout.get(name), graphs, actual)
+                comparisons.append(_Comparison.of(self.read(layout.get(name)), graphs, actual))
+        for each in comparisons:
+            if each.bad.any():
+                self._report(each, self._mend_rows(each, comparisons))
 
     def check_group(self, group: Layout) -> None:
         if issubclass(group.model, GraphWithSubhalos):
@@ -109,15 +129,17 @@ class GraphsValidator(TreeValidator):
 
     def check_stack(self, stack: Stack) -> dict[str, Links]:
         has_subhalos = issubclass(stack.layouts[0].model, GraphWithSubhalos)
-        actual = check_halos(stack, "", "hosts")
+        wrong_attributes: list[tuple[int, str]] = []
+        actual = check_halos(stack, "", "hosts", wrong_attributes)
         if has_subhalos:
-            of_subhalos = check_halos(stack, "sub_", "subhalos")
+            of_subhalos = check_halos(stack, "sub_", "subhalos", wrong_attributes)
             if not stack.layouts[0].has("sub_nhalos_in_graph"):
                 # The graph has only some of the subhalo fields, so it may be meant to have none.
                 of_subhalos = dict.fromkeys(of_subhalos, np.full(len(stack), UNKNOWN))
             actual |= of_subhalos
         else:
             check_no_subhalos(stack)
+        self.gather("wrong attributes", wrong_attributes)
         links = super().check_stack(stack)
         for prefix in ["", "sub_"] if has_subhalos else [""]:
             check_contributions(stack, prefix, links)
@@ -138,23 +160,53 @@ class GraphsValidator(TreeValidator):
         values = summaries[list(_SUMMARIES).index(dataset.name)]
         if not graph_count or not np.array_equal(graphs, np.arange(graph_count)) or (values == UNKNOWN).any():
             return None
-        return Fix.assign(dataset.path, values, "rebuilt from the graphs, with one row for each")
+        if len(self._graphs_with_wrong_attribute(dataset.name)):
+            return Fix.leave(f"the {_SUMMARIES[dataset.name]} of a graph disagrees with its data, which may be wrong")
+        if dataset.rows > graph_count:
+            lengths = [each.rows for each in map(self.layout.dataset, _SUMMARIES) if each is not None]
+            if lengths.count(dataset.rows) > 1:
+                return Fix.leave("another root dataset has as many rows, so the last graphs may have been lost")
+        elif not self._begins_with(dataset, values):
+            return Fix.leave("the rows that it has disagree with their graphs, which may be what is wrong")
+        return Fix.assign(dataset.path, values, "rebuilt from the graphs, with one row for each").as_summary()
 
-    def _compare(self, dataset: Dataset, graphs: NDArray[np.int64], actual: NDArray[np.int64]) -> None:
-        column = self.read(dataset)
-        expected = np.full(len(column), UNKNOWN)
-        listed = graphs < len(column)
-        expected[graphs[listed]] = actual[listed]
-        bad = (expected != UNKNOWN) & (column.values != expected)
+    def _begins_with(self, dataset: Dataset, values: NDArray[np.int64]) -> bool:
+        """Whether the rows of a dataset that is too short are right, as far as they go."""
+        return not dataset.rows or np.array_equal(self.read(dataset).values, values[: dataset.rows])
+
+    def _graphs_with_wrong_attribute(self, root_dataset: str) -> list[int]:
+        wrong = self.totals().get("wrong attributes", [])
+        return [graph for graph, name in wrong if name == _SUMMARIES[root_dataset]]
+
+    def _mend_rows(self, own: _Comparison, every: list[_Comparison]) -> Fix:
+        """A graph that was damaged, or overwritten by another, may show only in its summaries."""
+        name = own.column.name
+        if np.isin(self._graphs_with_wrong_attribute(name), np.flatnonzero(own.bad)).any():
+            return Fix.leave(f"the graph's own {_SUMMARIES[name]} disagrees with its data too, which may be wrong")
+        # A dataset that is all 0 was never written, and is no record of anything.
+        written = [each for each in every if each.column.values.any()]
+        if written and (np.sum([each.bad for each in written], axis=0) > 1).any() and not _are_renumbered(written):
+            return Fix.leave("several root datasets disagree with one graph, so it may be the graph that is wrong")
+        return own.column.corrected(own.bad, own.expected, "rebuilt from the graphs").as_summary()
+
+    def _report(self, comparison: _Comparison, fix: Fix) -> None:
+        column, expected, bad = comparison
         self.flag_rows(
             "index.count",
             column,
             bad,
-            "{count} {row|rows} of " + dataset.name + " {disagrees with its graph|disagree with their graphs}",
+            "{count} {row|rows} of " + column.name + " {disagrees with its graph|disagree with their graphs}",
             "Were graphs changed or renumbered without updating the root's datasets?",
             describe=lambda at: {"expected": int(expected[at])},
-            fix=column.corrected(bad, expected, "rebuilt from the graphs"),
+            fix=fix,
         )
+
+
+def _are_renumbered(comparisons: list[_Comparison]) -> bool:
+    """Whether the root datasets describe the same graphs in another order."""
+    stated = np.array([each.column.values.astype(np.int64) for each in comparisons])
+    actual = np.array([each.expected for each in comparisons])
+    return np.array_equal(stated[:, np.lexsort(stated)], actual[:, np.lexsort(actual)])
 
 
 def _in_order(tables: list[NDArray[np.int64]]) -> NDArray[np.int64]:

@@ -323,7 +323,7 @@ def test_fields_of_records(make, dtype):
 def test_a_count_that_outgrows_its_type(make):
     def narrow(file):
         restore(file, "/root_nparts", np.array([1, 2, 3], np.int8))
-        file["0"].attrs["root_mass"] = np.int8(5)
+        file["1"].attrs["sub_root_mass"] = np.int8(0)
 
     _, report = mend(make("mega", narrow, add("/1@length", 1)))
     assert report.findings == []

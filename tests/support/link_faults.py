@@ -217,7 +217,7 @@ FORMATS = {
                 [in_each(PY, name, from_one(-1))]
                 for name in ("halo_desc_halo", "sub_desc_sub", "sub_first_desc", "snap_first_halo", "halo_first_sub")
             ),
-            [add("/@n_graph", 1)],
+            [add("/@n_graph", -1)],
             [add("/@n_snap", 1)],
             [add("/graph_1@n_sub", -1)],
         ],

@@ -27,7 +27,11 @@ def mend(path, new="new.hdf5", **options):
     original, before = open(path, "rb").read(), validate(path, **options)  # noqa: SIM115
     report = fix(path, new, **options)
     assert open(path, "rb").read() == original  # noqa: SIM115
-    assert report.findings == validate(new, **options).findings
+    # A check that leaves rules out knows less of why a finding is left than mending does.
+    unsaid = {"left_because": None} if options else {}
+    assert [each.model_copy(update=unsaid) for each in report.findings] == [
+        each.model_copy(update=unsaid) for each in validate(new, **options).findings
+    ]
     assert not any(each.fixable for each in report.findings)
     assert not any(each.rule == "check.crashed" for each in (*before.findings, *report.findings))
     with h5py.File(new) as file:
@@ -43,4 +47,7 @@ def wrongly_promised(before, after):
         return finding.rule, without_numbers(name)
 
     left = set(map(kind, after.findings))
-    return [(each.rule, each.path, each.fixable) for each in before.findings if each.fixable == (kind(each) in left)]
+    # Mending one fault may uncover another, for whose sake a count is then left.
+    unsure = {"index.count"} if before.blocked and not after.ok else set()
+    foreseen = [each for each in before.findings if each.rule not in unsure]
+    return [(each.rule, each.path, each.fixable) for each in foreseen if each.fixable == (kind(each) in left)]

@@ -2,5 +2,5 @@
 
 Each file imports only those before it in this list, so they can be read in this order:
 column, examples, memory, collector, run, value_checks, validator, discovery, file_type, plan, dispatch,
-like_groups, walker, scheduler, outline, acceptance, verdict, check.
+like_groups, walker, scheduler, outline, prospect, acceptance, verdict, check.
 """

@@ -19,6 +19,7 @@ from .dispatch import note_unused
 from .examples import add_forests
 from .file_type import FileType
 from .plan import Plan, make_plan
+from .prospect import prospect_of
 from .run import Run, Stop, crash_in, running
 from .scheduler import JobScheduler, Workers, prime
 from .validator import Validator
@@ -98,7 +99,7 @@ def check_file(
         from ..parts.joining import name_parts
 
         name_parts(report, check.whole)
-    return Outcome(report, files.linked, check.notes, check.run.collector.prospect().planned)
+    return Outcome(report, files.linked, check.notes, prospect_of(check.run).planned)
 
 
 @contextmanager

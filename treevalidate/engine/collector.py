@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..findings.faults import Cause, Fault, Obstacle
-from ..findings.fixes import Edit, Fix, PlannedFix
-from ..findings.phrases import listed, natural_order, without_numbers
+from ..findings.fixes import Edit, PlannedFix
+from ..findings.phrases import natural_order, without_numbers
 from ..findings.plots import Plot
 from ..hdf5.dataset import Dataset
 
@@ -66,16 +66,6 @@ class WholeFileFix:
     mends: set[FindingKey]
 
 
-class Prospect(NamedTuple):
-    """What mending would do."""
-
-    planned: list[PlannedFix]
-    # The findings that would be gone.
-    mended: set[FindingKey]
-    # Why others, of kinds that can be mended, would stay.
-    left: dict[FindingKey, str]
-
-
 def place_of(example: dict[str, Any]) -> tuple[Any, int]:
     return natural_order(example["path"]), example.get("row", -1)
 
@@ -88,7 +78,9 @@ class Collector:
         self._merge_like_groups, self._most_examples, self._scratch = merge_like_groups, most_examples, scratch
         self.tallies: dict[FindingKey, Tally] = {}
         self.offers: list[WholeFileFix] = []
-        self._left: dict[FindingKey, str] = {}
+        # Why --fix leaves some findings, and the counts that are higher than the data of each group.
+        self.left: dict[FindingKey, str] = {}
+        self.high_counts: dict[str, set[FindingKey]] = {}
         # False for a whole that is cut across several files.
         self.is_mendable = True
         self.skips: dict[tuple[str, str, str | None], Obstacle] = {}
@@ -135,41 +127,11 @@ class Collector:
     def leave(self, key: FindingKey, because: str) -> None:
         """Withhold every fix that would mend a finding, and give the end of "--fix leaves this, because ..."."""
         # Of several reasons, the same one is kept in whatever order they come.
-        self._left[key] = min(because, self._left.get(key, because), key=natural_order)
+        self.left[key] = min(because, self.left.get(key, because), key=natural_order)
 
-    def prospect(self) -> Prospect:
-        offers = [each for each in self.offers if not each.answers.isdisjoint(self.tallies)]
-        for key, tally in sorted(self.tallies.items()):
-            fault = tally.first
-            if fault.fix is not None:
-                fix: Fix = replace(fault.fix, edits=tuple(dict.fromkeys(tally.edits)))
-                offers.append(WholeFileFix(PlannedFix(fault.rule, fault.path, tally.count, fix), {key}, {key}))
-        left = dict(self._left)
-        # A fix that is withheld leaves its findings in the file, and they may cast doubt on further fixes.
-        while True:
-            mended = {key for each in offers for key in each.mends}
-            staying = {rule for rule, _, _ in self.tallies.keys() - mended}
-            sure = []
-            for offer in offers:
-                because = self._why_withheld(offer, staying)
-                if because is None:
-                    sure.append(offer)
-                else:
-                    left = dict.fromkeys(offer.mends, because) | left
-            if len(sure) == len(offers):
-                left = {key: because for key, because in left.items() if key not in mended}
-                return Prospect([each.planned_fix for each in offers], mended, left)
-            offers = sure
-
-    def _why_withheld(self, offer: WholeFileFix, staying: set[str]) -> str | None:
-        if not self.is_mendable:
-            return "the file is one part of a whole, and only a file that stands alone can be mended"
-        for key in sorted(offer.mends & self._left.keys()):
-            return self._left[key]
-        doubts = sorted(staying.intersection(offer.planned_fix.fix.unless))
-        if doubts:
-            return f"the file also breaks {listed(doubts)}, so the data that the fix would follow may be wrong"
-        return None
+    def note_high_count(self, group: str, fault: Fault) -> None:
+        """A count of some group's data is higher than that data."""
+        self.high_counts.setdefault(group, set()).add(self.key_of(fault))
 
     def has_earlier(self, fault: Fault, place: dict[str, Any], how_many: int) -> bool:
         """Whether this many examples of a fault come before a place, so that it need not be described."""
@@ -228,8 +190,10 @@ class Collector:
         for (rule, _, _), obstacle in other.skips.items():
             self.skip(rule, obstacle)
         self.offers += other.offers
-        for key, because in other._left.items():
+        for key, because in other.left.items():
             self.leave(key, because)
+        for group, keys in other.high_counts.items():
+            self.high_counts.setdefault(group, set()).update(keys)
         self.tried |= other.tried
         self.matched |= other.matched
         self.named |= other.named

@@ -10,9 +10,10 @@ from ..findings.plots import merge_plots
 from ..options import Options
 from ..report import NOT_VALIDATED, Finding, Report, Skipped, Status
 from .acceptance import Acceptance
-from .collector import FindingKey, Prospect
+from .collector import FindingKey
 from .examples import plain
 from .plan import Plan
+from .prospect import Prospect, prospect_of
 from .run import NOT_READ, Run
 
 # By the rule that was skipped, the reason, and the broken rule that was in its way.
@@ -25,7 +26,7 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
     blocked = _stopped_by_errors(run)
     obstacles = dict(collected.skips)
     collected.drop_explained(run.is_grave)
-    prospect = collected.prospect()
+    prospect = prospect_of(run)
     by_key = {key: _finding(run, key, prospect) for key in collected.tallies}
     acceptance = Acceptance(options.known, sorted(by_key.values(), key=_order))
     _add_blocked(run, obstacles, acceptance.rules)

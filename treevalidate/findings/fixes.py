@@ -105,6 +105,7 @@ class Fix:
         edits: The changes.
         unless: Rules that cast doubt on it. It is withheld while the file breaks one in a way that cannot be mended.
         waits: Whether it is made only when there is nothing else left to mend.
+        is_summary: Whether it makes a count or summary agree with the data. See `as_summary`.
         left_because: Why it is not made after all. See `leave`.
     """
 
@@ -112,6 +113,7 @@ class Fix:
     edits: tuple[Edit, ...] = ()
     unless: tuple[str, ...] = ()
     waits: bool = False
+    is_summary: bool = False
     left_because: str | None = None
 
     @classmethod
@@ -165,6 +167,14 @@ class Fix:
 
         return cls("reordered", (Take(path, rows, np.ones_like(rows)),))
 
+    def as_summary(self) -> "Fix":
+        """The same fix, for a count or summary that is set to what the data gives.
+
+        Such a value may be the last record of data that is lost. So the fix is made after the data has been mended,
+        and only if no error in the layout, the index, the links or the range of a value stays.
+        """
+        return replace(self, is_summary=True)
+
     def __add__(self, other: "Fix") -> "Fix":
         """Both, under the first one's message."""
         return replace(
@@ -172,6 +182,7 @@ class Fix:
             edits=self.edits + other.edits,
             unless=self.unless + other.unless,
             waits=self.waits or other.waits,
+            is_summary=self.is_summary or other.is_summary,
             left_because=self.left_because or other.left_because,
         )
 

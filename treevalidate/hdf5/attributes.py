@@ -56,6 +56,12 @@ class Attributes(Mapping[str, Any]):
                 raise damaged(f"{self._path}@{name}", error) from None
         return self._values[name]
 
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        try:
+            return tuple(h5a.open(self._owner(), to_bytes(name)).shape or ())
+        except HDF5_ERRORS as error:
+            raise damaged(f"{self._path}@{name}", error) from None
+
 
 def _read(attribute: Any) -> Any:
     shape = attribute.shape

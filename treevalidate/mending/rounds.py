@@ -8,7 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
-from ..engine.check import check_file
+from ..engine.check import Outcome, check_file
+from ..engine.prospect import rule_and_place
 from ..findings.faults import FaultError
 from ..findings.fixes import PlannedFix
 from ..findings.phrases import encodable, fill, first_few
@@ -39,7 +40,7 @@ def mend_file(
     """
     with tempfile.TemporaryDirectory(dir=destination.scratch) as scratch, keeping_interrupts():
         options, stamp = replace(options, scratch=scratch), stamp_of(name)
-        first = check_file(original, name, options, executor, _refuse_whole)
+        first = _check(original, name, options, executor)
         is_unknown = first.report.type is None and not (options.types and first.report.passed)
         if is_unknown or any(each.rule == "file.limit" for each in first.report.findings):
             return Checked.of(first._replace(report=_past_mending(first.report)))
@@ -68,17 +69,42 @@ def _mend(draft: Path, name: str, planned: list[PlannedFix], options: Options, e
     assert options.scratch is not None
     fixes: list[Change] = []
     for _ in range(_MOST_ROUNDS):
-        # A fix that waits is made alone, since it may move the rows that another names.
-        due = [each for each in planned if not each.fix.waits] or planned[:1]
+        due = _due_first(planned)
         if due:
             fixes += carry_out(due, draft, options.scratch)
         for used in Path(options.scratch).glob("*.npy"):
             used.unlink()
-        report, _, _, planned = check_file(draft, name, options, executor)
+        report, _, _, planned = _check(draft, name, options, executor)
         if not planned:
             report.fixes = fixes
             return report
     raise CannotMend(f"the fix for {planned[0].rule} at {planned[0].path} does not mend it")
+
+
+def _due_first(planned: list[PlannedFix]) -> list[PlannedFix]:
+    """Summaries wait for the data, since mending that may uncover faults that cast doubt on them."""
+    at_once = [each for each in planned if not each.fix.waits]
+    of_data = [each for each in at_once if not each.fix.is_summary]
+    # A fix that waits is made alone, since it may move the rows that another names.
+    return of_data or at_once or planned[:1]
+
+
+def _check(given: Input, name: str, options: Options, executor: Executor | None) -> Outcome:
+    """The report is the one that was asked for. Whether its findings can be mended is decided with every rule."""
+    if not (options.quick or options.select or options.ignore):
+        return check_file(given, name, options, executor, _refuse_whole)
+    shown = check_file(given, name, replace(options, scratch=None), executor, _refuse_whole)
+    findings = shown.report.findings
+    if not findings:
+        return shown
+    to_mend = frozenset(rule_and_place(each.rule, each.path) for each in findings)
+    every_rule = replace(options, quick=False, select=(), ignore=(), checksum=False, to_mend=to_mend)
+    full = check_file(given, name, every_rule, executor, _refuse_whole)
+    reasons = {rule_and_place(each.rule, each.path): each.left_because for each in full.report.findings}
+    for finding in findings:
+        finding.fixable = False
+        finding.left_because = reasons.get(rule_and_place(finding.rule, finding.path)) or finding.left_because
+    return shown._replace(planned=full.planned)
 
 
 def _refuse_whole(parts: list[str]) -> NoReturn:

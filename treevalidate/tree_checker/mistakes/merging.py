@@ -1,16 +1,14 @@
 """Forests that links connect are one forest. Merge them, if they have the same weight and nothing would be lost."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...engine.run import current_run
 from ...engine.validator import Validator
-from ...findings.faults import FaultError
 from ...findings.fixes import Edit, Fix, Take, Write
 from ...findings.phrases import counted
 from ...hdf5.dataset import Dataset
-from ...hdf5.group import GroupHandle
+from ...hdf5.handle import Handle
 from ...hdf5.records import RecordGroup
 from ...hdf5.storage import inspect_storage
 from ...hdf5.stored_values import read_blocks
@@ -19,9 +17,22 @@ from ...kernels.ranges import signed
 from ...layout.view import Layout
 from ..declaration import Counts, Runs, Slices, Tree
 from ..loading.block import Forests
+from .moving import datasets_below, node_columns, other_arrays, transposed_columns
 
-# While one of these is broken, a column may be unable to move with the others.
-_NEED_WHOLE_COLUMNS = ("layout.shape", "file.unwritten", "file.unreadable", "file.missing-source", "file.broken-link")
+# While one of these is broken, a column may be unable to move with the others, or some forests may have been lost.
+_NEED_WHOLE_COLUMNS = (
+    "index.count",
+    "layout.shape",
+    "file.unwritten",
+    "file.unreadable",
+    "file.missing-source",
+    "file.broken-link",
+)
+_LARGEST_INTEGERS = np.array([2**31 - 1, 2**32 - 1, 2**63 - 1])
+
+
+class _Refusal(Exception):
+    """The forests are not merged. The argument ends the sentence "--fix leaves this, because ..."."""
 
 
 class Merger:
@@ -46,6 +57,8 @@ class Merger:
         if isinstance(declared, Slices):
             starts = check.read(declared.starts).values[self._places]
             self._places = self._places[np.argsort(starts, kind="stable")]
+        # The datasets that lose the rows of the joining forests.
+        self._index_columns: list[Dataset] = []
         self._leaders = leaders_of(forests, sources, targets)
         self._joining = np.flatnonzero(self._leaders != np.arange(len(self._leaders)))
         first_places = self._places.copy()
@@ -70,25 +83,29 @@ class Merger:
         return np.asarray(signed(rows) + (self._new_starts - self._starts)[forest])
 
     def fix(self, summed: Sequence[str] = ()) -> Fix | None:
-        """Move the nodes and rebuild the index. None if that would lose a value, or leave a column behind.
+        """Move the nodes and rebuild the index. If a value would be lost or left behind, the fix only says so.
 
         Args:
             summed: The paths of further counts in the index, which add up when forests merge.
         """
         tree, declared = self._tree, self._tree.forests
         merged = len(self._joining)
-        edits = self._relabelled(declared) if isinstance(declared, Runs) else self._new_index(summed)
-        if edits is None or not merged:
+        if not merged:
             return None
+        try:
+            edits = self._relabelled(declared) if isinstance(declared, Runs) else self._new_index(summed)
+            columns = node_columns(self._nodes, self._rows)
+            transposed = list(transposed_columns(self._nodes, self._rows))
+            self._require_nothing_left_behind([*columns, *(each for each, _ in transposed)])
+        except _Refusal as refusal:
+            return Fix.leave(str(refusal))
         message = f"{counted(merged, tree.forest)} merged into the first {tree.forest} that the links lead to"
         if self.moves_rows:
-            paths = node_columns(self._nodes, self._rows)
-            if paths is None:
-                return None
             message += f"; the rows of every column of the {tree.node}s moved together"
             slices = _joined(self._starts[self._order], self._sizes[self._order])
-            edits += [Take(path, *slices) for path in paths]
-        return Fix(message, tuple(edits), unless=_NEED_WHOLE_COLUMNS, waits=True)
+            edits += [Take(each.path, *slices) for each in columns]
+        unless = (*_NEED_WHOLE_COLUMNS, *(rule for _, rule in transposed))
+        return Fix(message, tuple(edits), unless=unless, waits=True)
 
     def shift_in_forest(self, rows: Array) -> Int64Array:
         """How many rows of its merged forest will come before each node's present forest."""
@@ -102,15 +119,30 @@ class Merger:
     def _forest_of(self, rows: Array) -> Array:
         return np.searchsorted(self._forests.stops, signed(rows), "right")
 
+    def _require_nothing_left_behind(self, columns: Sequence[Handle]) -> None:
+        tree, root = self._tree, self._nodes.root
+        others = list(other_arrays(root, [*columns, *self._index_columns]))
+        for each in others if self.moves_rows else ():
+            if self._rows in each.shape or (not each.is_declared and each.follows(self._rows)):
+                raise _Refusal(f"{each.path} may go with the {tree.node}s, and would stay in their old order")
+        for each in others:
+            if not each.is_declared and each.follows(len(self.into)):
+                raise _Refusal(f"{each.path} may go with the {tree.forest}s, and would not fit a merged index")
+
     def _relabelled(self, declared: Runs) -> list[Edit]:
         ids, path = self._forests.ids, self._nodes.path_of(declared.field)
         assert ids is not None
+        linked = ids[np.concatenate([self._joining, self._leaders[self._joining]])]
+        is_filler = (signed(linked) <= 0) | np.isin(signed(linked), _LARGEST_INTEGERS)
+        if is_filler.any():
+            # Such a run may lie across two forests, and would join them.
+            raise _Refusal(f"rows whose {declared.field} is {linked[is_filler][0]} may never have been written")
         return [
             Write(path, int(self._starts[each]), np.broadcast_to(ids[self._leaders[each]], self._sizes[each]))
             for each in self._joining
         ]
 
-    def _new_index(self, summed: Sequence[str]) -> list[Edit] | None:
+    def _new_index(self, summed: Sequence[str]) -> list[Edit]:
         check, layout, declared = self._check, self._check.layout, self._tree.forests
         assert isinstance(declared, Slices | Counts)
         edits: list[Edit] = []
@@ -125,25 +157,26 @@ class Merger:
             edits.append(Write(layout.path_of(declared.starts), 0, starts))
             names.append(declared.starts)
             if declared.weights and layout.has(declared.weights) and not layout.dataset(declared.weights):
-                return None
+                raise _Refusal(f"{layout.path_of(declared.weights)} cannot be used, so the weights may differ")
         dropping = self._without_joining_rows([name for name in names if name], getattr(declared, "weights", None))
-        return None if dropping is None else edits + dropping
+        return edits + dropping
 
-    def _without_joining_rows(self, rebuilt: Sequence[str], weights: str | None) -> list[Edit] | None:
-        """Take the joining forests out of the index. None unless each has its leader's values in all but `rebuilt`."""
+    def _without_joining_rows(self, rebuilt: Sequence[str], weights: str | None) -> list[Edit]:
+        """Take the joining forests out of the index. Each must have its leader's values in all but `rebuilt`."""
         layout, length = self._check.layout, len(self.into)
         rebuilt_paths = {layout.path_of(name) for name in rebuilt}
         parents = dict.fromkeys(name.rpartition("/")[0] for name in (*rebuilt, weights) if name)
         paths = []
         for group in filter(None, (layout.group(parent) if parent else layout for parent in parents)):
             if length == self._rows and group.path == self._nodes.path:
-                # The columns of the index cannot be told from those of the nodes.
-                return None
+                raise _Refusal(f"the columns of the index cannot be told from those of the {self._tree.node}s")
             # Below the root lies everything else too.
             datasets = group.datasets() if group.path == "/" else datasets_below(group.handle)
             columns = [each for each in datasets if each.shape[:1] == (length,)]
-            if not all(self._is_shared(each) for each in columns if each.path not in rebuilt_paths):
-                return None
+            for each in columns:
+                if each.path not in rebuilt_paths and not self._is_shared(each):
+                    raise _Refusal(f"the linked {self._tree.forest}s have different values of {each.path}")
+            self._index_columns += columns
             paths += [group.path] if isinstance(group.handle, RecordGroup) else [each.path for each in columns]
         kept = np.flatnonzero(self.into == np.arange(length))
         return [Take(path, *_joined(kept, np.ones_like(kept))) for path in paths]
@@ -175,57 +208,3 @@ def _joined(starts: Array, counts: Array) -> tuple[Array, Array]:
     """The same slices, with those that follow on from each other as one."""
     heads = np.flatnonzero(np.concatenate([[True], starts[1:] != (starts + counts)[:-1]]))
     return starts[heads], np.add.reduceat(counts, heads)
-
-
-def node_columns(nodes: Layout, rows: int) -> list[str] | None:
-    """The path of each dataset with a row for each node, in their group or below it.
-
-    None if another dataset of the file has an axis of that length. It may belong to the nodes, and nothing says so.
-    """
-    group = root = nodes.handle
-    records = []
-    if isinstance(group, RecordGroup):
-        # The records are one such dataset, and beside them there may be plain columns.
-        assert group.parent is not None
-        records, group = [group.path], group.parent
-    while root.parent is not None:
-        root = root.parent
-    columns = [each for each in datasets_below(group) if each.shape[:1] == (rows,)]
-    moving = {each.identity() for each in columns}
-    moving |= {each.identity() for each in _transposed_first(nodes, rows)}
-    if any(rows in each.shape and each.identity() not in moving for each in datasets_below(root)):
-        return None
-    return records + [each.path for each in columns]
-
-
-def _transposed_first(nodes: Layout, rows: int) -> Iterator[Dataset]:
-    """The columns that are reported as transposed, and so are put right before any rows move."""
-    rules = {fault.path: fault.rule for fault in nodes.inspection.faults if fault.rule == "layout.shape"}
-    for each in nodes.datasets():
-        rule = rules.get(each.path)
-        if each.name not in nodes.inspection.claimed and nodes.model.extra_rows:
-            _, rule = nodes.model.extra_rows
-        if each.shape[1:] == (rows,) and rule is not None and current_run().wants(rule):
-            yield each
-
-
-def datasets_below(group: GroupHandle) -> Iterator[Dataset]:
-    """Those of a group and of its subgroups. A soft link to a group is not followed, since it may lead anywhere."""
-    yield from group.datasets()
-    for name in group.names:
-        try:
-            member = group.member(name)
-        except FaultError:
-            continue
-        if not isinstance(member, GroupHandle) or isinstance(member, RecordGroup):
-            continue
-        is_soft_link = group.link_target(name) is not None and member.source.real_name == group.source.real_name
-        if not is_soft_link and not _is_own_ancestor(member):
-            yield from datasets_below(member)
-
-
-def _is_own_ancestor(group: GroupHandle) -> bool:
-    above = group.parent
-    while above is not None and above.identity() != group.identity():
-        above = above.parent
-    return above is not None
