@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from ..findings.faults import Fault
-from ..findings.phrases import first_few, natural_order, without_numbers
+from ..findings.phrases import first_few, without_numbers
 from ..hdf5.names import join
 from ..layout.fields import fields_of
 from ..layout.view import Layout
@@ -21,9 +21,9 @@ class _Columns(NamedTuple):
 
     # What its like groups have in common: the pattern of their paths, and the name of their model.
     family: tuple[str, str]
-    # The optional columns that the model declares, and that the group has rows for.
-    present: frozenset[str]
-    absent: frozenset[str]
+    # Of the optional columns that the model declares. One for which the group has no rows is not absent.
+    present: tuple[str, ...]
+    absent: tuple[str, ...]
     # The members that the model does not declare, or None if the group has no rows.
     extras: frozenset[str] | None
 
@@ -32,15 +32,17 @@ class _Columns(NamedTuple):
 class _Census:
     """How many groups have each set of columns, and the paths of the first few."""
 
-    counts: Counter[_Columns]
+    counts: dict[_Columns, int]
     paths: dict[_Columns, list[str]]
     most_paths: int
 
     def __add__(self, other: "_Census") -> "_Census":
         # In place, since a file may have as many different sets as it has groups.
-        self.counts.update(other.counts)
         for columns, paths in other.paths.items():
-            self.paths[columns] = sorted(self.paths.get(columns, []) + paths, key=natural_order)[: self.most_paths]
+            self.counts[columns] = self.counts.get(columns, 0) + other.counts[columns]
+            # Like paths differ only by a number, so the shorter comes first.
+            both = sorted(self.paths.get(columns, []) + paths, key=lambda path: (len(path), path))
+            self.paths[columns] = both[: self.most_paths]
         return self
 
 
@@ -52,13 +54,16 @@ def count_columns(run: Run, layout: Layout) -> None:
     if any(each.rule == "layout.misspelt" for each in inspection.faults):
         # That finding says what became of the column.
         return
-    optional = [name for name, dimension in _optional_columns(model).items() if layout.sizes.get(dimension)]
-    present = frozenset(fields_of(model)[name].stored_as for name in optional if name in inspection.present)
-    absent = frozenset(fields_of(model)[name].stored_as for name in optional) - present
+    present, absent = [], []
+    for name, stored_as, dimension in _optional_columns(model):
+        if name in inspection.present:
+            present.append(stored_as)
+        elif inspection.sizes.get(dimension):
+            absent.append(stored_as)
     has_rows = layout.sizes.get(model.extra_rows[0]) if model.extra_rows else any(layout.sizes.values())
     extras = frozenset(layout.handle.names.keys() - inspection.claimed.keys()) if has_rows else None
-    columns = _Columns((without_numbers(layout.path), model.__name__), present, absent, extras)
-    run.collector.gather(_KEY, _Census(Counter([columns]), {columns: [layout.path]}, run.options.examples))
+    columns = _Columns((without_numbers(layout.path), model.__name__), tuple(present), tuple(absent), extras)
+    run.collector.gather(_KEY, _Census({columns: 1}, {columns: [layout.path]}, run.options.examples))
 
 
 def _is_one_of_many(layout: Layout) -> bool:
@@ -69,14 +74,15 @@ def _is_one_of_many(layout: Layout) -> bool:
 
 
 @cache
-def _optional_columns(model: type[Group]) -> dict[str, str]:
-    """The datasets whose absence has no finding of its own, each with the name of its first dimension."""
-    columns = {}
+def _optional_columns(model: type[Group]) -> list[tuple[str, str, str]]:
+    """The datasets whose absence has no finding of its own: each one's field, stored name and first dimension."""
+    columns = []
     for name, field in fields_of(model).items():
         shape = field.array.shapes[0] if field.array else ()
-        if shape and isinstance(shape[0], str) and not field.required and not field.recommended:
-            columns[name] = shape[0]
-    return {name: dimension for name, dimension in columns.items() if name not in model.needs_all_of}
+        is_optional = not field.required and not field.recommended and name not in model.needs_all_of
+        if is_optional and shape and isinstance(shape[0], str):
+            columns.append((name, field.stored_as, shape[0]))
+    return columns
 
 
 def report_uneven(run: Run) -> None:
