@@ -22,49 +22,40 @@ Obstacles = Mapping[tuple[str, str, str | None], Obstacle]
 
 def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -> Report:
     options, collected = run.options, run.collector
-    # Before the next step, which also lists as skipped some rules that did run.
-    blocked = _stopped_by_errors(run)
-    obstacles = dict(collected.skips)
-    collected.drop_explained(run.is_grave)
-    prospect = prospect_of(run)
-    by_key = {key: _finding(run, key, prospect) for key in collected.tallies}
-    acceptance = Acceptance(options.known, sorted(by_key.values(), key=_order))
-    _add_blocked(run, obstacles, acceptance.rules)
-    findings = sorted((by_key.get(key) or _finding(run, key, prospect) for key in collected.tallies), key=_order)
+    # Before the findings are settled, which also lists as skipped some rules that did run.
+    blocked, obstacles = _stopped_by_errors(run), dict(collected.skips)
+    findings, acceptance = _settle_findings(run, obstacles)
     broken = {each.rule for each in findings}
+
     grades = {each.rule: each.severity for each in findings if not each.accepted}
     status = _status(grades, options.strict)
-    settings = _deciding_settings(run, plan, grades)
     if (options.skip_validation or stopped) and status == "valid":
         status = "unchecked"
+
     ignored = sorted(rule for rule in run.rules if not run.wants(rule))
-    skipped = {(rule, each.reason) for (rule, _, _), each in collected.skips.items() if run.wants(rule)}
-    skipped |= {(rule, "not selected" if options.select else "ignored") for rule in ignored}
-    failed = broken | {rule for rule, _ in skipped}
-    standalone = (each.name for each in plan.plugins if not each.includedefaults)
-    type_name = plan.format.name if plan.format else next(standalone, None)
-    passed = collected.tried - failed
+    skipped = _skipped(run, ignored)
+    not_checked = {each.rule for each in skipped}
+    passed = collected.tried - broken - not_checked
     if status == "valid" and options.scope == "full":
         collected.caveats.update(_mostly_skipped(run, plan, passed, broken))
-    # A finding is not gone if it was not looked for.
-    is_cut_short = stopped or options.skip_validation or not broken.isdisjoint(UNFINISHED - {"check.blocked"})
-    not_looked_for = {rule for rule, _ in skipped}
-    gone = [] if is_cut_short else acceptance.gone(lambda rule: rule in run.rules and rule not in not_looked_for)
-    settings += acceptance.in_words(gone)
+    looked_for = run.rules.keys() - not_checked
+    gone = [] if _is_cut_short(options, stopped, broken) else acceptance.gone(lambda rule: rule in looked_for)
+
+    type_name = _type_name(plan)
     return Report(
         file=encodable(file),
         type=type_name,
         status=status,
         scope=options.scope,
         findings=findings,
-        skipped=[Skipped(rule=rule, reason=encodable(reason)) for rule, reason in sorted(skipped)],
+        skipped=skipped,
         passed=[] if stopped else sorted(passed),
         ignored=ignored,
         caveats=[encodable(each) for each in _caveats(options, stopped) + sorted(collected.caveats)],
         blocked=blocked,
         not_run=sorted({*blocked, *_asked_in_vain(run, plan, obstacles, passed | broken)}),
         gone=gone,
-        settings=[encodable(each) for each in settings],
+        settings=[encodable(each) for each in _deciding_settings(run, plan, grades) + acceptance.in_words(gone)],
         title=collected.title or type_name,
         contents={} if stopped else dict(collected.contents),
         measured=[encodable(each) for each in dict.fromkeys(collected.measured)],
@@ -72,6 +63,38 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
         plots=merge_plots(collected.plots),
         **extras,
     )
+
+
+def _settle_findings(run: Run, obstacles: Obstacles) -> tuple[list[Finding], Acceptance]:
+    """The findings that are reported, in their order, and what the baseline accepts of them."""
+    collected = run.collector
+    collected.drop_explained(run.is_grave)
+    prospect = prospect_of(run)
+    by_key = {key: _finding(run, key, prospect) for key in collected.tallies}
+    acceptance = Acceptance(run.options.known, sorted(by_key.values(), key=_order))
+    # This may add findings, which no baseline accepts.
+    _add_blocked(run, obstacles, acceptance.rules)
+    findings = [by_key.get(key) or _finding(run, key, prospect) for key in collected.tallies]
+    return sorted(findings, key=_order), acceptance
+
+
+def _skipped(run: Run, ignored: list[str]) -> list[Skipped]:
+    """Each rule that was not checked in full, with the reason."""
+    reasons = {(rule, each.reason) for (rule, _, _), each in run.collector.skips.items() if run.wants(rule)}
+    reasons |= {(rule, "not selected" if run.options.select else "ignored") for rule in ignored}
+    return [Skipped(rule=rule, reason=encodable(reason)) for rule, reason in sorted(reasons)]
+
+
+def _is_cut_short(options: Options, stopped: bool, broken: set[str]) -> bool:
+    """Then a finding of the baseline is not gone, since it was not looked for."""
+    return stopped or options.skip_validation or not broken.isdisjoint(UNFINISHED - {"check.blocked"})
+
+
+def _type_name(plan: Plan) -> str | None:
+    """That of the format, or else of a plugin that stands in for one."""
+    if plan.format is not None:
+        return plan.format.name
+    return next((each.name for each in plan.plugins if not each.includedefaults), None)
 
 
 def _mostly_skipped(run: Run, plan: Plan, passed: set[str], broken: set[str]) -> Iterator[str]:
