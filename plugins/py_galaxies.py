@@ -234,6 +234,11 @@ def _table(kind: str, **more: Any) -> Tree:
         mass=f"{kind}_mass",
         position=f"{kind}_pos",
         velocity=f"{kind}_vel",
+        other_columns={
+            "other radius": [f"{kind}_half_mass_radius", f"{kind}_rms_radius"],
+            "inner speed": [f"{kind}_v_max", f"{kind}_rms_speed"],
+            "spin vector": [f"{kind}_spin"],
+        },
         node="halo",
         forest="graph",
         **more,

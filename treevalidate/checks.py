@@ -11,6 +11,7 @@ from .kernels.arrays import Array, Mask
 from .kernels.diagnoses.bad_ids import why_ids_are_negative
 from .kernels.time_order import Epoch
 from .layout.view import Layout
+from .layout.vocabulary import OnDemand
 from .tree_checker.declaration import Lists, Role, RowLists, Tree
 from .tree_checker.loading.block import StackBlock
 from .tree_checker.loading.epochs import check_epochs_agree
@@ -22,6 +23,7 @@ from .tree_checker.rules.links import find_faults, report_missing, report_mistim
 
 __all__ = [
     "NOT_ALL_ZERO",
+    "ON_DEMAND",
     "PLAUSIBLE_EXPANSION",
     "PLAUSIBLE_ID",
     "PLAUSIBLE_MASS",
@@ -72,6 +74,8 @@ NOT_ALL_ZERO = Limit(
     hint="Was the dataset created and not filled? Leave it out if there is nothing to put in it.",
 )
 """A `Limit` for positions and velocities, which warns of 100 or more rows that are all 0."""
+ON_DEMAND = OnDemand
+"""On a `Dataset` field with no shape: it is checked as an undeclared one is, and read only by a rule that asks."""
 _GRAPH = Tree(node="halo", forest="graph")
 
 

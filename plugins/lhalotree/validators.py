@@ -30,12 +30,13 @@ from treevalidate import (
     Unit,
     Universe,
 )
-from treevalidate.checks import NOT_ALL_ZERO, Links, Stack, check_count
+from treevalidate.checks import NOT_ALL_ZERO, ON_DEMAND, Links, Stack, check_count
 
 from ..subfind import SUBFIND_COLUMNS, check_first_rows
 
 Count = Annotated[int, Field(ge=0)]
 Link = Annotated[Dataset, Integers("halos")]
+Unread = Annotated[Dataset | None, ON_DEMAND]
 Mass = Annotated[Dataset | None, Floats("halos", ge=0)]
 
 
@@ -109,6 +110,16 @@ class Halos(Group):
     """Its velocity, in km/s."""
     SubhaloSpin: Annotated[Dataset | None, Floats("halos", 3, finite=False, written=False)] = None
     """Its angular momentum for each unit of mass."""
+    SubhaloLenType: Unread = None
+    """How many particles it has of each type. This and the next four are read only by `-t physics`."""
+    SubhaloMassType: Unread = None
+    """Their masses. Where there is no `SubhaloMass`, the halo's mass is their sum."""
+    SubhaloVMax: Unread = None
+    """Its greatest circular velocity, in km/s."""
+    SubhaloVelDisp: Unread = None
+    """Its velocity dispersion, in km/s."""
+    SubhaloIDMostBound: Unread = None
+    """The id of its most bound particle."""
 
 
 class Root(Group):
@@ -125,8 +136,9 @@ cosmology_group = "Header"
 
 
 def read_universe(root: Layout) -> Universe:
-    # The file states nothing. These two are the same in every published run, unlike the unit of length.
-    return Universe(units={"mass": Unit(1e10, h=-1), "velocity": Unit(1)})
+    # The file states no units. These two are the same in every published run, unlike the unit of length.
+    units = {"mass": Unit(1e10, h=-1), "velocity": Unit(1)}
+    return Universe(units=units, particle_mass=root.number("header/ParticleMass") or None)
 
 
 class Trees(TreeValidator):
@@ -143,6 +155,14 @@ class Trees(TreeValidator):
         mass="SubhaloMass",
         position="SubhaloPos",
         velocity="SubhaloVel",
+        other_columns={
+            "particle count": ["SubhaloLen", "SubhaloLenType"],
+            "mass by type": ["SubhaloMassType"],
+            "other mass": ["Group_M_Crit200", "Group_M_Mean200", "Group_M_TopHat200"],
+            "inner speed": ["SubhaloVMax", "SubhaloVelDisp"],
+            "spin vector": ["SubhaloSpin"],
+            "most-bound id": ["SubhaloIDMostBound"],
+        },
         universe=read_universe,
         node="halo",
         forest="tree",

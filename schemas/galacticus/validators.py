@@ -56,6 +56,11 @@ class ForestsValidator(TreeValidator):
         position="position",
         velocity="velocity",
         radius=("scaleRadius", "halfMassRadius"),
+        other_columns={
+            "other radius": ["halfMassRadius"],
+            "spin vector": ["angularMomentum"],
+            "spin parameter": ["spin"],
+        },
         box="simulation/boxSize",
         universe=read_universe,
     )

@@ -19,7 +19,7 @@ from ..layout.messages import wrong_kind
 from ..layout.shapes import transposing, wrong_length
 from ..layout.unwritten import MOST_FILL_BYTES, FillBudget
 from ..layout.view import Layout, LayoutSettings
-from ..layout.vocabulary import Group
+from ..layout.vocabulary import Group, OnDemand
 from ..system import progress
 from .dispatch import run_validators
 from .like_groups import count_columns, report_uneven
@@ -163,7 +163,11 @@ def subgroups(run: Run, plan: Plan, layout: Layout) -> list[Layout]:
             below.append(layout.subgroup(name))
         if len(names) > _MOST_KEPT_OPEN:
             member.release()
-    below += [layout.get(name) for name, value in inspection.values.items() if isinstance(value, GroupHandle)]
+    for name, value in inspection.values.items():
+        if isinstance(value, GroupHandle):
+            below.append(layout.get(name))
+        elif isinstance(value, Dataset) and OnDemand in inspection.fields[name].marks:
+            _check_length(run, layout, value)
     return [each for each in below if each is not None]
 
 
@@ -200,8 +204,13 @@ def _check_extra(run: Run, layout: Layout, member: Handle) -> None:
         for word in filter(None, (nearly_matches(pattern, member.name) for pattern in patterns)):
             message = f"this is nearly the name of a {word} group, but readers will not take it for one"
             run.add(Fault("layout.misspelt", member.path, message, "If it is one, rename it, so that it is checked."))
-    elif model.extra_rows and isinstance(member, Dataset):
-        dimension, rule = model.extra_rows
+    elif isinstance(member, Dataset):
+        _check_length(run, layout, member)
+
+
+def _check_length(run: Run, layout: Layout, member: Dataset) -> None:
+    if layout.model.extra_rows:
+        dimension, rule = layout.model.extra_rows
         expected = layout.sizes.get(dimension)
         if expected is not None and member.shape[:1] != (expected,):
             fault = wrong_length(member, rule, dimension, expected)

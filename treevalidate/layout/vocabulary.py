@@ -73,6 +73,7 @@ Recommended = _Mark("recommended")
 """On an optional field: its absence is a warning."""
 Descriptive = _Mark("descriptive")
 """On an attribute: no reader computes with it, so a wrong type is only a warning."""
+OnDemand = _Mark("on demand")
 Records = _Mark("records")
 """On a `Group` field: the file holds one dataset of records there, whose fields stand for the group's datasets."""
 

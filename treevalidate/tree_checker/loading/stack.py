@@ -69,6 +69,17 @@ class Stack:
     def __contains__(self, name: str) -> bool:
         return name in self._columns
 
+    def fetch(self, name: str) -> bool:
+        # Read a field that is declared with no shape, and so was left unread. False unless it has numbers in all.
+        if name not in self._columns:
+            datasets = [each for layout in self.layouts if (each := layout.dataset(name)) is not None]
+            is_alike = len(datasets) == len(self) and len({(each.kind, each.shape[1:]) for each in datasets}) == 1
+            if not is_alike or not all(each.shape and each.kind in ("integers", "floats") for each in datasets):
+                return False
+            self.check.reserve(2 * sum(each.nbytes for each in datasets), datasets[0].path)
+            self._columns[name] = Column(np.concatenate([each.read(0, each.rows) for each in datasets]), datasets)
+        return True
+
     def need(self, *names: str, rules: Iterable[str]) -> bool:
         """Whether some fields are all usable.
 
