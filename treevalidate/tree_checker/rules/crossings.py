@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.examples import Columns, DescribeAll
 from ...engine.run import current_run
 from ...findings.faults import Cause
 from ...kernels.arrays import Array, Mask
 from ...kernels.diagnoses.bad_links import is_plain_fact
 from ...kernels.ranges import signed
 from ..declaration import ById, Tree
-from ..loading.block import NodeColumns
+from ..loading.block import NodeColumns, forest_keys
 from ..loading.resolve import Resolved
 from ..loading.table import RowTable
 from ..needs import NEED_TARGETS, LinkColumn, link_columns
@@ -77,19 +78,21 @@ class CrossingReport:
         positions = np.flatnonzero(crossing)[: self._examples_left[leaving.field]]
         self._examples_left[leaving.field] -= len(positions)
         targets = self._targets(declared, leaving, positions)
-        names = {int(at): self._forests.name_of(row) for at, row in zip(positions, targets, strict=True)}
+        names = self._ids_of_forests(targets)
 
-        def other_forest(position: int) -> dict[str, Any]:
-            name = names.get(position)
-            return {f"{declared.role}{self._tree.forest.title()}": name} if name else {}
+        @DescribeAll
+        def other_forest(shown: Array) -> Columns:
+            # An example beyond those that were looked up has earlier ones before it, and is not kept.
+            padded = names + [None] * (len(shown) - len(names))
+            return {f"{declared.role}{self._tree.forest.title()}": padded} if names else {}
 
         first = int(crossing.argmax())
         own = self._forests.name_of(leaving.rows.start + first)
         # What the links share is a cause only if it also accounts for those that lead nowhere.
         causes = [each for each in leaving.causes if not is_plain_fact(each)]
-        causes += [*self._disorder, self._why_joined(own, names.get(first))]
+        causes += [*self._disorder, self._why_joined(own, names[0] if names else None)]
         message = crossing_message(declared.role)
-        place = f"{self._tree.forest} {names[first]}" if names.get(first) else f"another {self._tree.forest}"
+        place = f"{self._tree.forest} {names[0]}" if names else f"another {self._tree.forest}"
         loaded.flag_links("tree.crosses-forest", links, crossing, message, None, causes, other_forest, found_in=place)
 
     def _why_joined(self, own: str | None, other: str | None) -> Cause:
@@ -101,6 +104,13 @@ class CrossingReport:
         pair = f"{forest.title()}s {own} and {other}" if other else f"Two {forest}s"
         text = f"{pair} are linked. If the link is right, they are one {forest}: merge them. Or is the index off?"
         return Cause(JOINED, text)
+
+    def _ids_of_forests(self, rows: Array) -> list[Any]:
+        """Empty if the forests have none."""
+        if self._forests.ids is None or not len(rows):
+            return []
+        places = np.searchsorted(self._forests.stops, signed(rows), "right")
+        return forest_keys(self._tree, self._forests.ids, places)["forest"]
 
     def _targets(self, declared: LinkColumn, leaving: PossibleCrossings, positions: Array) -> Array:
         if not len(positions):
