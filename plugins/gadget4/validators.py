@@ -26,7 +26,6 @@ from ..subfind import check_first_rows
 from .models import Root
 
 root_model = Root
-cosmology_group = "Parameters"
 parts = Parts(
     count="/Header@NumFiles",
     joined={
