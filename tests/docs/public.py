@@ -16,6 +16,7 @@ from treevalidate import Group
 MODULES = ["treevalidate", "treevalidate.testing", "treevalidate.checks", "treevalidate.trees", "treevalidate.irate"]
 # Members that the package uses itself, and does not promise to keep. Any other without an underscore is public.
 INTERNAL = {
+    "Column": {"first_rows"},
     "Dataset": {"attributes", "id", "measure_again", "opened_to_read", "read"},
     "Epoch": {"differ", "is_later", "unusable"},
     "Expected": {"fits"},

@@ -139,7 +139,7 @@ def test_positions_in_groups_are_held_to_the_box(plugin):
 
 def test_groups_that_fit_no_pattern_are_named(plugin):
     [found] = check_groups(plugin, "Wood").findings
-    assert found.rule == "file.empty"
+    assert found.rule == "layout.missing"
     assert "Wood0" in found.hint
 
 

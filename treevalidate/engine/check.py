@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 # Given the paths of all the parts of a whole, it says how many jobs their check may use. None leaves it to another.
 ClaimParts = Callable[[list[str]], int | None]
+CHECKED_ALONE = "the files that it finds by name are no part of this copy, and are mended only if they are given too"
 
 
 class Observer(Protocol):
@@ -63,11 +64,13 @@ def check_file(
     claim: ClaimParts | None = None,
     observer: Observer | None = None,
     extra: Sequence[FileType] = (),
+    alone: bool = False,
 ) -> Outcome:
     """Check one file. Raises AlreadyClaimed if `claim` refuses."""
     prime(executor)
     options = options.for_file(name)
     check = _Check(options, executor, extra, claim, observer)
+    check.is_alone = alone
     stopped = False
     with file_scope() as files, running(check.run):
         try:
@@ -135,6 +138,8 @@ class _Check:
         self.shown: dict[str, Any] = {}
         self.whole: Whole | None = None
         self.notes: Any = None
+        # Whether to leave out the files that it finds by name.
+        self.is_alone = False
 
     def examine(self, source: Source) -> None:
         root = GroupHandle(source)
@@ -149,7 +154,7 @@ class _Check:
         self._open_whole(root)
         for fault in faults + (self.whole.faults if self.whole else []):
             self.run.add(fault)
-        top = root if self.whole is None else self.whole.root
+        top = self._with_files_beside(root) if self.whole is None else self.whole.root
         if not self.plan.types or top is None:
             return
         self.plan.observer = cast("type[Validator] | None", self._observer)
@@ -166,7 +171,7 @@ class _Check:
             raise FaultError(faults[0])
         self._open_whole(root)
         if self.whole is None:
-            return self.plan, root_layout(self.run, self.plan, root)
+            return self.plan, root_layout(self.run, self.plan, self._with_files_beside(root))
         if self.whole.root is None or self.whole.loss is not None:
             raise FaultError(self.whole.faults[0])
         return self.plan, root_layout(self.run, self.plan, self.whole.root)
@@ -189,6 +194,25 @@ class _Check:
             self.run.collector.caveats.add("a plugin that reads through h5py, and not self.read, sees only one part")
         if self.whole.loss is not None:
             self.run.skip(self.plan.rules_below(format.root_model), self.whole.loss)
+
+    def _with_files_beside(self, root: GroupHandle) -> GroupHandle:
+        """If the file is a header, the files that it finds by name become members of its root."""
+        format, name = self.plan.format, root.source.name
+        if format is None or format.parts is None or format.parts.beside is None:
+            return root
+        paths = list(format.parts.beside(name or "", root.attributes))
+        if not paths:
+            return root
+        if name is None:
+            message = "the data is in other files, which cannot be found from a file object without a name"
+            raise FaultError(Fault("file.unreadable", "/", message, "Pass the file's path."))
+        if self.is_alone:
+            self.run.collector.caveats.add(CHECKED_ALONE)
+            return root
+        from ..hdf5.header import HeaderGroup
+
+        self.run.collector.tried.add("set.missing-part")
+        return HeaderGroup(root.source, paths)
 
     def _announce(self, parts: list[str]) -> None:
         if self._claim is None:

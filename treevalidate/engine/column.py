@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from ..findings.fixes import Fix, Write
 from ..hdf5.dataset import Dataset
+from ..hdf5.scattered import ScatteredDataset
+from ..kernels.arrays import BATCH
 
 # Of a row with more entries than this, a report shows only the first.
 MOST_ENTRIES = 16
@@ -77,6 +79,11 @@ class Column:
         paths = np.array([each.path for each in self.datasets], object)
         return paths[owners].tolist(), self.start + positions - self.offsets[owners]
 
+    def first_rows(self, bad: NDArray[np.bool_], most: int) -> NDArray[np.intp]:
+        # The positions of the bad rows that come first in the file. The first batch mostly has enough.
+        found = np.flatnonzero(bad[:BATCH])
+        return (found if len(found) >= most else np.flatnonzero(bad))[:most]
+
     def at(self, position: int) -> dict[str, Any]:
         """One value under its dataset's name, as an example shows it.
 
@@ -102,6 +109,48 @@ class Column:
             else:
                 edits.append(Write(self.datasets[owner].path, self.start + rows, values[rows]))
         return Fix(message, tuple(edits))
+
+
+class ScatteredColumn(Column):
+    """Rows that were picked out of several groups, in any order."""
+
+    def __init__(self, values: NDArray[Any], dataset: ScatteredDataset, start: int) -> None:
+        super().__init__(values, [dataset], start)
+        self._dataset = dataset
+
+    @cached_property
+    def _stored_rows(self) -> NDArray[Any]:
+        return self._dataset.stored_rows(self.start, self.start + len(self))
+
+    def locate(self, position: int) -> tuple[str, int]:
+        return self._dataset.place_of(self._stored_rows[position])
+
+    def locate_all(self, positions: NDArray[Any]) -> tuple[list[str], NDArray[Any]]:
+        return self._dataset.places_of(self._stored_rows[positions])
+
+    def first_rows(self, bad: NDArray[np.bool_], most: int) -> NDArray[np.intp]:
+        return self._in_order_of_file(bad)[:most]
+
+    def corrected(self, bad: NDArray[np.bool_], right: NDArray[Any], message: str) -> Fix:
+        dataset, positions = self._dataset, self._in_order_of_file(bad)
+        stored = self._stored_rows[positions]
+        edits = [
+            Write(dataset.paths[group], stored[here] - dataset.edges[group], right[positions[here]])
+            for group, here in dataset.by_group(stored)
+            if isinstance(dataset.parts[group], Dataset)
+        ]
+        return Fix(message, tuple(edits))
+
+    def _in_order_of_file(self, chosen: NDArray[np.bool_]) -> NDArray[np.intp]:
+        positions = np.flatnonzero(chosen)
+        return positions[np.argsort(self._stored_rows[positions])]
+
+
+def column_of(dataset: Dataset, rows: range) -> Column:
+    values = dataset.read(rows.start, rows.stop)
+    if isinstance(dataset, ScatteredDataset):
+        return ScatteredColumn(values, dataset, rows.start)
+    return Column(values, [dataset], rows.start)
 
 
 def reportable(value: Any, is_id: bool = False) -> Any:

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Iterator
 
-from ..findings.faults import Fault, Obstacle
+from ..findings.faults import Fault, FaultError, Obstacle
 from ..findings.phrases import listed, without_numbers
 from ..hdf5.inherited import visiting
 from ..layout.absences import near_miss
@@ -11,7 +11,7 @@ from ..layout.fields import fields_of
 from ..layout.view import Layout
 from ..layout.vocabulary import Group
 from .file_type import FileType
-from .plan import Plan, names_match
+from .plan import Plan, names_match, trees_in
 from .run import Run, full_name
 from .validator import Validator
 
@@ -29,9 +29,22 @@ def run_validators(run: Run, plan: Plan, layout: Layout) -> None:
     try:
         for file_type, validator in plan.validators_for(layout):
             collector.matched.add(full_name(validator))
-            _run_validator(run, plan, layout, file_type, validator)
+            if validator.runs_on_root and validator is not plan.observer and holds_no_nodes(plan, layout):
+                run.skip(validator.rule_ids(), Obstacle("this kind of file holds no nodes"))
+            else:
+                _run_validator(run, plan, layout, file_type, validator)
     finally:
         visiting.reset(token)
+
+
+def holds_no_nodes(plan: Plan, root: Layout) -> bool:
+    """Whether a file is one that its format keeps beside those with the trees, such as a table of their forests."""
+    if root.model is root.declared or root.model is Group:
+        return False
+    try:
+        return next(trees_in(plan, root), None) is None
+    except FaultError:
+        return False
 
 
 def _run_validator(run: Run, plan: Plan, layout: Layout, file_type: FileType, validator: type[Validator]) -> None:

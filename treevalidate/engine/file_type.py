@@ -3,7 +3,7 @@
 import importlib
 import importlib.util
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from types import ModuleType
@@ -13,7 +13,7 @@ from ..catalogue import Rule
 from ..findings.faults import FaultError
 from ..findings.phrases import did_you_mean
 from ..hdf5.names import join
-from ..layout.fields import fields_of
+from ..layout.fields import choices_of, fields_of
 from ..layout.vocabulary import Group
 from ..parts.declaration import Parts
 from .discovery import Origin, installed_types
@@ -100,13 +100,9 @@ def _read(origin: Origin) -> FileType:
     names = vars(module) | vars(submodule(module, "validators") or module)
     classes = [each for each in dict.fromkeys(filter(inspect.isclass, names.values())) if _is_own(each, module)]
     validators = [each for each in classes if issubclass(each, Validator)]
-    bases = {base for each in validators for base in each.__bases__}
-    # One that says nowhere to run and has subclasses is only their shared code.
-    in_use = [each for each in validators if each.groupname is not None or each.model or each not in bases]
     loaded = FileType(
         name=origin.name,
-        # Rules on nodes sign up at the root, before the tree is checked there.
-        validators=sorted(in_use, key=lambda each: not each.runs_on_root),
+        validators=_in_use(validators),
         rules=[each for each in names.values() if isinstance(each, Rule)],
         models=[each for each in classes if issubclass(each, Group)],
         root_model=names.get("root_model"),
@@ -117,27 +113,52 @@ def _read(origin: Origin) -> FileType:
         parts=next((each for each in names.values() if isinstance(each, Parts)), None),
         plugin_file=None if origin.package else origin.location,
     )
-    declares_tree = any(isinstance(each, NeedsValidator) for each in names.values())
-    if declares_tree and not any(hasattr(each, "tree") for each in validators):
-        raise ImportError(f"{origin} declares a Tree that nothing checks: make it the `tree` of a TreeValidator")
-    tightens = any(set(model.__bases__) - {Group, *loaded.models} for model in loaded.models)
-    if not (loaded.validators or tightens or loaded.root_model):
-        raise ImportError(f"{origin} has no Validator, root_model or subclass of a format's model: it checks nothing")
-    for model in (loaded.root_model, *(each.model for each in validators)):
-        if not (model is None or (inspect.isclass(model) and issubclass(model, Group))):
-            raise TypeError(f"a model must be a subclass of Group, unlike {model!r}")
-    if loaded.parts is not None and loaded.parts.count is not None and loaded.root_model is not None:
-        _require_attribute(loaded.root_model, loaded.parts.count)
-    for each in validators:
-        if not isinstance(each.groupname, str | None):
-            raise TypeError(f"the groupname of {each.__name__} must be one string")
+    _require_checked_tree(origin, names.values(), validators)
+    _require_some_check(origin, loaded)
+    _require_places_to_run(loaded, validators)
+    _require_count_of_parts(loaded)
     return loaded
 
 
-def _require_attribute(model: type[Group], path: str) -> None:
+def _in_use(validators: list[type[Validator]]) -> list[type[Validator]]:
+    """Those that run, in their order."""
+    bases = {base for each in validators for base in each.__bases__}
+    # One that says nowhere to run and has subclasses is only their shared code.
+    in_use = [each for each in validators if each.groupname is not None or each.model or each not in bases]
+    # Rules on nodes sign up at the root, before the tree is checked there.
+    return sorted(in_use, key=lambda each: not each.runs_on_root)
+
+
+def _require_checked_tree(origin: Origin, declared: Iterable[Any], validators: list[type[Validator]]) -> None:
+    declares_tree = any(isinstance(each, NeedsValidator) for each in declared)
+    if declares_tree and not any(hasattr(each, "tree") for each in validators):
+        raise ImportError(f"{origin} declares a Tree that nothing checks: make it the `tree` of a TreeValidator")
+
+
+def _require_some_check(origin: Origin, loaded: FileType) -> None:
+    tightens = any(set(model.__bases__) - {Group, *loaded.models} for model in loaded.models)
+    if not (loaded.validators or tightens or loaded.root_model):
+        raise ImportError(f"{origin} has no Validator, root_model or subclass of a format's model: it checks nothing")
+
+
+def _require_places_to_run(loaded: FileType, validators: list[type[Validator]]) -> None:
+    for model in (loaded.root_model, *(each.model for each in validators)):
+        if not (model is None or (inspect.isclass(model) and issubclass(model, Group))):
+            raise TypeError(f"a model must be a subclass of Group, unlike {model!r}")
+    for each in validators:
+        if not isinstance(each.groupname, str | None):
+            raise TypeError(f"the groupname of {each.__name__} must be one string")
+
+
+def _require_count_of_parts(loaded: FileType) -> None:
     """A count of parts that is never found would let a lost part pass."""
-    if path not in (declared := list(_attribute_paths(model, "/", {model}))):
-        raise LookupError(f"Parts names {path!r}, which the models do not declare.{did_you_mean(path, declared)}")
+    if loaded.parts is None or loaded.parts.count is None or loaded.root_model is None:
+        return
+    path = loaded.parts.count
+    declared = [each for model in choices_of(loaded.root_model) for each in _attribute_paths(model, "/", {model})]
+    if path not in declared:
+        advice = 'For the path "/Header@NumFiles", the model of Header needs the field "NumFiles: int".'
+        raise LookupError(f"Parts names {path!r}, which no model declares.{did_you_mean(path, declared)} {advice}")
 
 
 def _attribute_paths(model: type[Group], path: str, above: set[type[Group]]) -> Iterator[str]:

@@ -21,7 +21,7 @@ from ..hdf5.names import join
 from ..layout.absences import near_miss
 from ..layout.view import Layout
 from ..layout.vocabulary import Group
-from .column import Column
+from .column import Column, column_of
 from .memory import require_memory
 from .run import Job, Skip, current_run
 from .value_checks import Describe, check_limits, claim_limits, flag_rows
@@ -234,7 +234,7 @@ class Validator(ABC):
             rows, limits = range(dataset.rows), (*claim_limits(dataset), *limits)
         if dataset.promised and set(dataset.promised) <= set(limits):
             run.collector.rows_kept[dataset.path] += len(rows)
-        column = Column(dataset.read(rows.start, rows.stop), [dataset], rows.start)
+        column = column_of(dataset, rows)
         check_limits(run, column, limits)
         return column
 

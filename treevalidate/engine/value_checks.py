@@ -1,7 +1,7 @@
 """Check rows against the limits that their dataset declares, and report rows that break any rule."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -43,7 +43,8 @@ def flag_rows(
     if not fault.rows or not run.wants(fault.rule):
         return
     most = run.options.examples
-    first = int(bad.argmax())
+    positions = column.first_rows(bad, most)
+    first = int(positions[0])
     fault.path, row = column.locate(first)
     place = {"path": fault.path, "row": row}
     if branch is not None and not run.collector.has_earlier(fault, place, 1):
@@ -51,7 +52,6 @@ def flag_rows(
     if run.collector.has_earlier(fault, place, most):
         fault.examples = [place]
     else:
-        positions = np.flatnonzero(bad) if fault.rows <= most else np.fromiter(_first_true(bad, most), int)
         paths, rows = column.locate_all(positions)
         places: dict[str, Any] = {"path": paths, "row": Shown(rows)}
         # The places come again, since a dataset may itself be called "row".
@@ -59,19 +59,6 @@ def flag_rows(
         fault.examples = as_examples(columns)
         fault.examples_are_plain = all(path.isascii() for path in set(paths))
     run.add(fault)
-
-
-def _first_true(mask: NDArray[np.bool_], most: int) -> Iterator[int]:
-    """The first few of np.flatnonzero(mask), without making all the others."""
-    position = 0
-    for _ in range(most):
-        if position == len(mask):
-            return
-        position += int(mask[position:].argmax())
-        if not mask[position]:
-            return
-        yield position
-        position += 1
 
 
 @np.errstate(all="ignore")

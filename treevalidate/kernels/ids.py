@@ -187,6 +187,18 @@ def numbered(values: Array) -> tuple[Array, Rows]:
     return found, IdIndex(_as_ids(found)).find(_as_ids(values)).astype(np.intp)
 
 
+def stable_order(values: Rows) -> Rows:
+    """np.argsort(values, kind="stable") for row numbers, several times faster: [7, 2, 7, 5] gives [1, 3, 0, 2]."""
+    if values.itemsize > 4 or len(values) >= 2**31:
+        return np.argsort(values, kind="stable")
+    # Each value goes above its position in one number, since plain numbers are the fastest to sort.
+    keys = np.empty(len(values), np.int64)
+    for batch in batches(len(values)):
+        keys[batch] = (values[batch].astype(np.int64) << 32) | np.arange(batch.start, batch.stop)
+    keys.sort()
+    return keys.astype(np.int32)
+
+
 def _distinct(values: Array) -> Array:
     if _are_small_counts(values):
         return np.flatnonzero(np.bincount(values))

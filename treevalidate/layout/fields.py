@@ -1,5 +1,6 @@
 """A model's fields, sorted out into what the checks and the docs need to know."""
 
+import sys
 from dataclasses import dataclass
 from functools import cache
 from types import NoneType, UnionType
@@ -81,3 +82,11 @@ def _first(marks: tuple[Any, ...], kind: type[Mark]) -> Mark | None:
 
 def spellings_of(field: FieldSpec) -> list[str]:
     return [field.stored_as, *(each.name for each in field.spellings)]
+
+
+def choices_of(model: type[Group]) -> list[type[Group]]:
+    """What a group of this model may turn out to be. One that has its own `choose` may pick any model beside it."""
+    if not any("choose" in vars(each) for each in model.__mro__ if each is not Group):
+        return [model]
+    beside = vars(sys.modules[model.__module__]).values()
+    return [model, *(each for each in beside if isinstance(each, type) and issubclass(each, Group))]

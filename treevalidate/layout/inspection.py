@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from ..findings.faults import Fault, FaultError, Obstacle
 from ..findings.fixes import Fix
+from ..findings.phrases import first_few, natural_order
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
@@ -52,6 +53,7 @@ class Inspection:
                 self.fields[name] = field
                 self._find(field)
         self._report_absent(model, fields)
+        self._report_unmatched(fields)
         self._validate(model, fields)
         arrays = {
             name: (self.values[name], array)
@@ -181,6 +183,17 @@ class Inspection:
             self._fail(missing[0], fault)
             for field in missing[1:]:
                 self.obstacles.setdefault(field.name, Obstacle.of(fault))
+
+    def _report_unmatched(self, fields: dict[str, FieldSpec]) -> None:
+        """A `Matching` field with no default needs at least one group."""
+        for name, field in fields.items():
+            if field.matching is None or not field.required or any(each.name == name for each in self.claimed.values()):
+                continue
+            others = sorted(self.handle.names.keys() - self.claimed.keys(), key=natural_order)
+            details = {"pattern": field.matching.pattern, "others": first_few(others) if others else ""}
+            message = "a group whose name fits {pattern} is required"
+            hint = "These members have other names: {others}." if others else None
+            self._fail(field, Fault("layout.missing", self.handle.path, message, hint, details, tag=name))
 
     def _validate(self, model: type[Group], fields: dict[str, FieldSpec]) -> None:
         given = {name: found for name, found in self._found.items() if name in fields}

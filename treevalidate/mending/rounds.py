@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
-from ..engine.check import Outcome, check_file
+from ..engine.check import CHECKED_ALONE, Outcome, check_file
 from ..engine.prospect import rule_and_place
 from ..findings.faults import FaultError
 from ..findings.fixes import PlannedFix
@@ -41,6 +41,8 @@ def mend_file(
     with tempfile.TemporaryDirectory(dir=destination.scratch) as scratch, keeping_interrupts():
         options, stamp = replace(options, scratch=scratch), stamp_of(name)
         first = _check(original, name, options, executor)
+        if destination.is_the_only_copy and CHECKED_ALONE in first.report.caveats and not first.report.contents:
+            raise UsageError(f"cannot mend {name} alone, since its nodes are in the files beside it: give their folder")
         is_unknown = first.report.type is None and not (options.types and first.report.passed)
         if is_unknown or any(each.rule == "file.limit" for each in first.report.findings):
             return Checked.of(first._replace(report=_past_mending(first.report)))
@@ -92,14 +94,14 @@ def _due_first(planned: list[PlannedFix]) -> list[PlannedFix]:
 def _check(given: Input, name: str, options: Options, executor: Executor | None) -> Outcome:
     """The report is the one that was asked for. Whether its findings can be mended is decided with every rule."""
     if not (options.quick or options.select or options.ignore):
-        return check_file(given, name, options, executor, _refuse_whole)
-    shown = check_file(given, name, replace(options, scratch=None), executor, _refuse_whole)
+        return check_file(given, name, options, executor, _refuse_whole, alone=True)
+    shown = check_file(given, name, replace(options, scratch=None), executor, _refuse_whole, alone=True)
     findings = shown.report.findings
     if not findings:
         return shown
     to_mend = frozenset(rule_and_place(each.rule, each.path) for each in findings)
     every_rule = replace(options, quick=False, select=(), ignore=(), checksum=False, to_mend=to_mend)
-    full = check_file(given, name, every_rule, executor, _refuse_whole)
+    full = check_file(given, name, every_rule, executor, _refuse_whole, alone=True)
     reasons = {rule_and_place(each.rule, each.path): each.left_because for each in full.report.findings}
     for finding in findings:
         finding.fixable = False

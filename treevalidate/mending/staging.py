@@ -25,6 +25,8 @@ class Destination(NamedTuple):
     name: str
     staged: str
     scratch: str
+    # False for a copy in a folder of copies.
+    is_the_only_copy: bool = False
 
 
 @contextmanager
@@ -44,7 +46,8 @@ def staged(new: str, inner_names: Sequence[str] | None = None) -> Iterator[list[
             on_exit.enter_context(scratch_folder(hidden))
         except OSError as error:
             raise UsageError(f"cannot write {new}: {error.strerror}") from None
-        yield [Destination(name, str(place), str(hidden)) for name, place in zip(names, places, strict=True)]
+        pairs = zip(names, places, strict=True)
+        yield [Destination(name, str(place), str(hidden), inner_names is None) for name, place in pairs]
         if inner_names is None or is_in_folder:
             with uninterrupted():
                 _move_each([(place, name) for place, name in zip(places, names, strict=True) if place.exists()])

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 # The last number of a name, which the 5 of .hdf5 is not: trees_099.3.hdf5 and forest.hdf5.3 both give 3.
 _NUMBERED = re.compile(r"(.*?)([0-9]+)(?<!\.h5)(?<!\.he5)(?<!\.hdf5)((?:\.h5|\.he5|\.hdf5|[^0-9])*)", re.I | re.S)
@@ -24,6 +25,9 @@ class Parts:
         rising: Datasets whose values rise from part to part, and so show one that is out of its place. Each is a
             joined dataset, or holds the forests' ids.
         unique_forest_ids: Whether forests are numbered through all the parts, and not anew in each.
+        beside: For a header that finds other files by their names: a function that takes a file's path and its
+            root's attributes, and gives their paths. Each is then checked as a member of the root, under its own
+            name, which a `Matching` field of the root's model should match.
     """
 
     count: str | None = None
@@ -33,10 +37,13 @@ class Parts:
     joined: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     rising: Sequence[str] = ()
     unique_forest_ids: bool = False
+    beside: Callable[[str, Mapping[str, Any]], Iterable[str]] | None = None
 
     def __post_init__(self) -> None:
         if self.joined and self.count is None:
             raise TypeError("joined parts need a count: the attribute with the number of parts")
+        if self.joined and self.beside:
+            raise TypeError("joined parts find each other by their numbers: leave out beside=")
         for group in self.joined:
             if not re.fullmatch("/[^/]*", group):
                 raise TypeError(f'a joined group is "/" or one in it, such as "/Halos", unlike {group!r}')

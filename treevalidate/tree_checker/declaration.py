@@ -1,7 +1,9 @@
 """The words in which a format says what its datasets mean. Names are those of its models' fields."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, Final, Literal
 
 from ..engine.file_type import NeedsValidator
@@ -10,8 +12,11 @@ from .universe import Universe
 
 SELF: Final = "self"
 """As a link's `none`: a node with no such link names itself."""
+NEGATIVE: Final = "negative"
+"""As a link's `none`: any negative value means that there is no link."""
 
 Marker = int | Literal["self"] | None
+Markers = Marker | Literal["negative"] | tuple[Marker | Literal["negative"], ...]
 Role = Literal["descendant", "progenitor", "host", "relative"]
 Meaning = Literal[
     "particle count",
@@ -27,36 +32,68 @@ Meaning = Literal[
 ]
 
 
-@dataclass(frozen=True)
+def _split_markers(none: Markers) -> dict[str, Any]:
+    """The marker that a fix would write, and the others: (SELF, -1) gives -1 and (SELF,)."""
+    markers = list(none) if isinstance(none, tuple | list) else [none]
+    for each in markers:
+        is_number = isinstance(each, Integral) and not isinstance(each, bool)
+        if not (is_number or each in (SELF, NEGATIVE) or markers == [None]):
+            raise TypeError(f"none= takes a whole number, SELF, NEGATIVE, a tuple of those, or None; not {none!r}")
+    markers.sort(key=lambda each: each == SELF)
+    first, *others = [int(each) if isinstance(each, Integral) else each for each in markers] or [None]
+    if first == NEGATIVE:
+        first, others = -1, [NEGATIVE, *others]
+    return {"none": first, "also_none": tuple(others)}
+
+
+@dataclass(frozen=True, init=False)
 class ByRow:
     """A link that is a row number, counted from 0.
 
     Attributes:
         field: The column.
-        none: The value that means "no link"; or `SELF`; or None if every node has one.
-        within: Whether rows count from the start of the node's "forest" or of the "file".
+        none: What means "no link": a value, `SELF`, `NEGATIVE`, or a tuple of those. None if every node has a link.
+        within: Whether rows count from the start of the node's "forest", of the "file" or of a "snapshot".
+        snapshot: For rows of a snapshot, the column with its number. Without one, a descendant is in the next
+            snapshot, a progenitor in the one before, and any other node in the same.
     """
 
     field: str
-    none: Marker = -1
-    within: Literal["forest", "file"] = "forest"
+    none: Marker
+    within: Any
+    snapshot: str | None
+    also_none: tuple[Any, ...] = dataclasses.field(init=False)
+
+    def __init__(
+        self,
+        field: str,
+        none: Markers = -1,
+        within: Literal["forest", "file", "snapshot"] = "forest",
+        snapshot: str | None = None,
+    ) -> None:
+        vars(self).update(_split_markers(none), field=field, within=within, snapshot=snapshot)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class ById:
     """A link that is the id of another node.
 
     Attributes:
         field: The column.
-        none: The value that means "no link"; or `SELF`; or None if every node has one.
-        snapshot: The column with the other node's snapshot, where the Tree has an `id_snapshot`.
+        none: What means "no link": a value, `SELF`, `NEGATIVE`, or a tuple of those. None if every node has a link.
+        snapshot: The column with the other node's snapshot, where ids start again in each. With `EachSnapshot` it
+            may be left out, as for `ByRow`.
         copy: The same link stored again as a row. The id is the link, and the copy must agree.
     """
 
     field: str
-    none: Marker = -1
-    snapshot: str | None = None
-    copy: ByRow | None = None
+    none: Marker
+    snapshot: str | None
+    copy: ByRow | None
+    also_none: tuple[Any, ...] = dataclasses.field(init=False)
+
+    def __init__(self, field: str, none: Markers = -1, snapshot: str | None = None, copy: ByRow | None = None) -> None:
+        vars(self).update(_split_markers(none), field=field, snapshot=snapshot, copy=copy)
 
 
 @dataclass(frozen=True)
@@ -140,7 +177,8 @@ class SnapshotNumber:
     """An epoch: each node's snapshot.
 
     Attributes:
-        field: The column, or the `Lists` that give each snapshot its nodes.
+        field: The column, or the `Lists` that give each snapshot its nodes. Given the field of `EachSnapshot`, it is
+            the number in each group's name.
         table: The path of a dataset with one redshift for each snapshot, from 0. Or a function that takes the
             validator's layout and returns each snapshot's expansion factor by its number; in place of one that
             cannot be used, it gives the broken rule and its path. A function's epochs outrank the numbers.
@@ -154,21 +192,23 @@ class SnapshotNumber:
 
 @dataclass(frozen=True)
 class Slices:
-    """Forests as an index of first rows and lengths.
+    """Forests as an index of first rows, and of lengths or ends.
 
     Attributes:
         starts: The path of each forest's first row.
-        counts: The path of its number of nodes.
+        counts: The path of its number of nodes. With neither this nor `ends`, it ends where the next begins.
         ids: The path of its id.
         weights: The path of its weight: how many such forests a unit of volume holds.
         closed: The path of a flag. Where it is 0, links may lead from one forest to another.
+        ends: In place of `counts`, the path of the row after each forest's last.
     """
 
     starts: str
-    counts: str
+    counts: str = ""
     ids: str | None = None
     weights: str | None = None
     closed: str | None = None
+    ends: str | None = None
 
 
 @dataclass(frozen=True)
@@ -196,6 +236,35 @@ class Runs:
 
 
 @dataclass(frozen=True)
+class Roots:
+    """Forests with no index or ids. Each is a node with no descendant, and the rows up to the next such node."""
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Forests whose rows may be in any order.
+
+    Attributes:
+        field: The column with the id of each node's forest.
+    """
+
+    field: str
+
+
+@dataclass(frozen=True)
+class EachSnapshot:
+    """As `nodes`: one snapshot in each of many subgroups, with links between them. An epoch may be an attribute.
+
+    Attributes:
+        field: The `Matching` field that matches them, or the path to it.
+        within: The field of a subgroup of each, if that has the columns. An attribute may be on either.
+    """
+
+    field: str
+    within: str | None = None
+
+
+@dataclass(frozen=True)
 class EachGroup:
     """One forest in each of many subgroups.
 
@@ -217,11 +286,13 @@ class Tree(NeedsValidator):
 
     Attributes:
         nodes: The path of the group that holds the columns, or several paths, of which the first present counts.
-            By default it is the validator's own group.
-        forests: Which rows belong to each forest. By default all are one.
+            Or `EachSnapshot`. By default it is the validator's own group.
+        forests: Which rows belong to each forest. By default all are one, but with `EachSnapshot` a forest is all
+            that links connect.
         id: The column of ids. Without one, links are by row.
         id_snapshot: The column of snapshot numbers, where an id is unique only within its snapshot.
-        unique_in: Whether ids must be unique in their "forest" or in the "file".
+        unique_in: Whether ids must be unique in their "forest" or in the "file"; or, with `EachSnapshot`, only in
+            their "snapshot".
         descendant: The link to a node's descendant.
         host: The link to the node that contains it.
         progenitors: The links back from a node to its progenitors.
@@ -250,11 +321,11 @@ class Tree(NeedsValidator):
         hints: The format's own advice, by rule id.
     """
 
-    nodes: str | tuple[str, ...] = ""
-    forests: Slices | Counts | Runs | EachGroup | None = None
+    nodes: str | tuple[str, ...] | EachSnapshot = ""
+    forests: Slices | Counts | Runs | Roots | Labels | EachGroup | None = None
     id: str | None = None
     id_snapshot: str | None = None
-    unique_in: Literal["forest", "file"] = "forest"
+    unique_in: Literal["forest", "file", "snapshot"] = "forest"
     descendant: Link | None = None
     host: ById | ByRow | None = None
     progenitors: Chain | RowLists | None = None

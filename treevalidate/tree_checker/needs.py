@@ -6,8 +6,27 @@ from functools import lru_cache
 
 from ..engine.run import current_run
 from ..engine.validator import Validator
+from ..findings.faults import Obstacle
 from ..layout.view import Layout
-from .declaration import ById, ByRow, Chain, Counts, EachGroup, Link, Lists, Role, RowLists, Runs, Slices, Time, Tree
+from ..layout.vocabulary import Group
+from .declaration import (
+    ById,
+    ByRow,
+    Chain,
+    Counts,
+    EachGroup,
+    EachSnapshot,
+    Labels,
+    Link,
+    Lists,
+    Role,
+    RowLists,
+    Runs,
+    Slices,
+    Time,
+    Tree,
+)
+from .scattered_tree import OWN_ROW, as_checked
 
 # The rule of a link that leads to no node.
 MISSING: dict[Role, str] = {
@@ -93,9 +112,10 @@ def link_columns(tree: Tree) -> tuple[LinkColumn, ...]:
 def link_rules(tree: Tree) -> tuple[str, ...]:
     """The rules that need to know which rows are each forest's."""
     rules = [rule for column in link_columns(tree) for rule in column.rules]
-    if tree.id:
+    if tree.id and tree.id != OWN_ROW:
         rules.append("tree.duplicate-id")
-    if isinstance(tree.forests, Slices | Counts | Runs) and any(map(may_leave_forest, link_columns(tree))):
+    has_forests = tree.forests is not None and not isinstance(tree.forests, EachGroup)
+    if has_forests and any(map(may_leave_forest, link_columns(tree))):
         rules.append("tree.crosses-forest")
     if not tree.epochs:
         rules = [rule for rule in rules if rule not in NEED_EPOCHS]
@@ -110,6 +130,7 @@ def link_rules(tree: Tree) -> tuple[str, ...]:
 @lru_cache
 def tree_rules(tree: Tree) -> tuple[str, ...]:
     """Every rule that the checker may flag for a declaration."""
+    tree = as_checked(tree)
     rules = list(link_rules(tree))
     forests, snapshot = tree.forests, tree.snapshot
     if isinstance(forests, Slices):
@@ -120,13 +141,15 @@ def tree_rules(tree: Tree) -> tuple[str, ...]:
         rules.append("index.order")
     if isinstance(forests, Slices | Counts) and forests.ids:
         rules.append("index.duplicate-id")
+    if isinstance(tree.nodes, EachSnapshot):
+        rules += ["layout.missing", "tree.epoch-mismatch"] if tree.epochs else ["layout.missing"]
     if len(tree.epochs) > 1 or (snapshot and snapshot.redshifts):
         rules.append("tree.epoch-mismatch")
     if snapshot and isinstance(snapshot.table, str):
         rules += ["index.range", "tree.epoch-mismatch"]
     if snapshot and isinstance(snapshot.field, Lists):
         rules += SLICE_RULES
-    if tree.box:
+    if tree.box and tree.position and not callable(tree.position):
         rules += ["value.outside-box"] if isinstance(forests, EachGroup) else ["value.outside-box", "value.implausible"]
     return tuple(dict.fromkeys(rules))
 
@@ -157,6 +180,20 @@ def node_fields(tree: Tree) -> list[str]:
     return [name for name in names if isinstance(name, str)]
 
 
+def named_columns(tree: Tree) -> list[str]:
+    """Every field of the nodes' group that a declaration names."""
+    names = [tree.id, tree.id_snapshot, tree.catalog_id, tree.snapshot.redshifts if tree.snapshot else None]
+    if isinstance(tree.forests, Runs | Labels):
+        names.append(tree.forests.field)
+    if tree.host_lists:
+        names += [tree.host_lists.starts, tree.host_lists.counts]
+    names += [name for column in link_columns(tree) for name in column.fields]
+    names += [name for time in tree.epochs for name in epoch_fields(time)]
+    for declared in (getattr(tree, quantity) for quantity in QUANTITIES):
+        names += declared if isinstance(declared, tuple | list) else [declared]
+    return [name for name in names if isinstance(name, str)]
+
+
 @dataclass
 class Usable:
     """The parts of a declaration that a group has, and that passed their model."""
@@ -164,6 +201,11 @@ class Usable:
     has_ids: bool
     links: list[LinkColumn]
     epochs: list[Time]
+    # The fault that keeps the descendants or the hosts from being known, if any.
+    lost_links: Obstacle | None = None
+    # The model of the nodes' group, and the fields that it turned out to have.
+    model: type[Group] = Group
+    fields: frozenset[str] = frozenset()
 
 
 def find_usable(check: Validator, tree: Tree, group: Layout) -> Usable:
@@ -188,7 +230,22 @@ def find_usable(check: Validator, tree: Tree, group: Layout) -> Usable:
             rules = ("tree.host-missing",)
         if need(column.fields, rules) and (has_ids or not isinstance(column.link, ById)):
             links.append(column)
-    return Usable(has_ids, links, _usable_epochs(check, tree, group))
+    lost = [_fault_in_way_of(column, tree, group) for column in columns if column.is_main and column not in links]
+    epochs = _usable_epochs(check, tree, group)
+    return Usable(
+        has_ids, links, epochs, next(filter(None, lost), None), group.declared, frozenset(group.inspection.fields)
+    )
+
+
+def _fault_in_way_of(column: LinkColumn, tree: Tree, group: Layout) -> Obstacle | None:
+    """None for an optional link that the file does not have."""
+    names = list(column.fields)
+    if isinstance(column.link, ById) and group.has(column.link.field):
+        names += filter(None, (tree.id, tree.id_snapshot))
+    obstacles = [each for each in map(group.obstacle, names) if each is not None]
+    if not group.has(column.link.field):
+        obstacles = [each for each in obstacles if each.cause is not None]
+    return obstacles[0] if obstacles else None
 
 
 def _usable_epochs(check: Validator, tree: Tree, group: Layout) -> list[Time]:

@@ -97,7 +97,11 @@ class Nodes:
     @cached_property
     @_read_only
     def sound(self) -> Mask:
-        """The nodes whose id, epoch and own links break no rule."""
+        """The nodes whose id, epoch and own links break no rule. None is, if the descendants or hosts are unusable."""
+        loaded = self.loaded
+        unread = [each for each in loaded.usable.links if each.is_main and each.link.field not in loaded.links]
+        if unread or loaded.usable.lost_links is not None:
+            return np.zeros(len(self), bool)
         sound = self.loaded.epochs.dated()
         sound[self.loaded.repeated] = False
         for links in self.loaded.links.values():

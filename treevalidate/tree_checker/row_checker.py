@@ -11,14 +11,15 @@ from ..engine.validator import Validator
 from ..engine.value_checks import claim_limits
 from ..findings.faults import Obstacle
 from ..hdf5.records import RecordGroup
-from ..kernels.arrays import WORTH_THREADS, using_threads
+from ..kernels.arrays import WORTH_THREADS, mask_of, using_threads
 from ..layout.view import Layout
 from ..system.processes import usable_cores
 from ..system.resources import has_own_memory_limit
-from .declaration import ById, Counts, Runs, Slices, Tree
+from .declaration import ById, Counts, EachSnapshot, Roots, Runs, Slices, Tree
 from .loading.block import NodeColumns, RowBlock
 from .loading.epochs import read_snapshot_table
 from .loading.forests import read_forests
+from .loading.scattered_table import ScatteredTable
 from .loading.table import NodeTable, RowSpan, RowTable
 from .needs import (
     QUANTITIES,
@@ -33,11 +34,13 @@ from .needs import (
 )
 from .node_validator import NodeValidator, can_run, hand_over
 from .nodes import Nodes
+from .refusals import check_columns
 from .rules.box import bound_by_box, check_box_is_filled
 from .rules.crossings import CrossingReport, id_columns_of
 from .rules.duplicates import Repeats
-from .rules.id_search import IdSearch
+from .rules.id_search import IdColumns, IdSearch
 from .rules.judge import Evidence, judge
+from .scattered_tree import OWN_ROW, is_scattered
 from .universe import Universe
 
 # The ids, one column of links and an epoch (8 each), the hash table (12), and rows and masks for two links.
@@ -127,24 +130,28 @@ class RowChecker:
             return self.index_obstacle if self.index_obstacle.cause else []
         table = self._open_table(group, columns)
         if any(callable(getattr(self._tree, name)) for name in QUANTITIES):
-            table.block_rows = self._check.block_rows * _LONG_BLOCK
+            table.block_rows = max(table.block_rows, self._check.block_rows * _LONG_BLOCK)
         return self.index_obstacle or [table]
 
     def _open_table(self, group: Layout, columns: NodeColumns) -> RowTable:
         check, tree = self._check, self._tree
         usable = find_usable(check, tree, group)
+        check_columns(tree, columns.datasets, columns.anchor)
         self._able = [each for each in self._node_validators if can_run(each, tree, group, usable, self._universe)]
-        table = RowTable(check, tree, None, columns, usable, group=group.handle)
+        table = self._make_table(group, columns, usable)
         current_run().tables.append(table)
         table.snapshots = read_snapshot_table(check, tree)
         self._read_forests(table)
         return table
 
+    def _make_table(self, group: Layout, columns: NodeColumns, usable: Usable) -> RowTable:
+        return RowTable(self._check, self._tree, None, columns, usable, group=group.handle)
+
     def _check_blocks(self, table: RowTable, group: Layout) -> Evidence | None:
         check, tree = self._check, self._tree
         wanted = {name for each in self._able for name in (*each.needs, *each.uses)}
         if any(callable(getattr(tree, name)) for name in QUANTITIES if name in wanted):
-            table.block_rows = check.block_rows * _LONG_BLOCK
+            table.block_rows = max(table.block_rows, check.block_rows * _LONG_BLOCK)
         spans = table.spans
         tasks = [_Task(span) for span in spans]
         if (repeats := repeats_in_file(table)) is not None:
@@ -163,20 +170,23 @@ class RowChecker:
         if tree.total == "":
             return
         # The forests come first in the report, even where they can be counted only later.
-        if isinstance(tree.forests, Runs) and not current_run().options.quick:
+        is_counted_later = isinstance(tree.forests, Runs | Roots | Slices) or is_scattered(tree)
+        if is_counted_later and not current_run().options.quick:
             check.summarise(None, **{f"{tree.forest}s": 0})
         check.summarise(None, **{tree.total or f"{tree.node}s": rows})
 
     def _count_forests(self) -> int:
         declared = self._tree.forests
         if isinstance(declared, Slices | Counts):
-            for dataset in filter(None, map(self._check.layout.dataset, filter(None, [declared.counts, declared.ids]))):
+            names = [declared.counts or getattr(declared, "ends", None), declared.ids]
+            for dataset in filter(None, map(self._check.layout.dataset, filter(None, names))):
                 self._check.summarise(None, **{f"{self._tree.forest}s": dataset.rows})
                 return dataset.rows
         return 0
 
     def _find_group(self) -> Layout | None:
         layout, nodes = self._check.layout, self._tree.nodes
+        assert not isinstance(nodes, EachSnapshot)
         paths = [nodes] if isinstance(nodes, str) else nodes
         path = next((each for each in paths if not each or layout.has(each)), paths[-1])
         group = layout.group(path) if path else layout
@@ -192,7 +202,7 @@ class RowChecker:
         if anchor is None:
             self._give_up(group.obstacle(names[0]))
             return None
-        return NodeColumns(datasets, {}, anchor)
+        return NodeColumns(datasets, {}, anchor, group.inspection.obstacles)
 
     def _check_box(self, group: Layout, forest_count: int) -> None:
         check, tree, universe = self._check, self._tree, self._universe
@@ -267,9 +277,27 @@ class RowChecker:
 
 def repeats_in_file(table: NodeTable) -> Repeats | None:
     """The rows that share an id, where it takes more than one block to tell."""
+    if isinstance(table, ScatteredTable):
+        return _scattered_repeats(table)
     if isinstance(table, RowTable) and table.tree.unique_in == "file" and table.usable.has_ids and table.may_cross:
         return IdSearch(table.check, id_columns_of(table.tree, table.columns)).repeats()
     return None
+
+
+def _scattered_repeats(table: ScatteredTable) -> Repeats | None:
+    """They are looked for in the order of the file, which is cheaper to read and says which of them is first."""
+    tree, stored, order = table.tree, table.stored, table.order
+    if tree.unique_in == "forest" or tree.id == OWN_ROW or not table.usable.has_ids or order is None:
+        return None
+    found = IdSearch(table.check, IdColumns(stored[str(tree.id)], stored.get(str(tree.id_snapshot)))).repeats()
+    if not len(found.rows):
+        return found
+    rows = np.flatnonzero(mask_of(found.rows, table.columns.rows)[order.stored])
+    # For each of those rows of the table its place in `found`, and the other way round.
+    places = np.searchsorted(found.rows, order.stored[rows])
+    row_at = rows[np.argsort(places)]
+    stored_firsts = found.firsts[places]
+    return Repeats(rows, row_at[np.searchsorted(found.rows, stored_firsts)], stored_firsts)
 
 
 def _threads_for(spans: Sequence[RowSpan], jobs: int) -> int:

@@ -23,6 +23,7 @@ from .row_checker import RowChecker
 from .rules.box import bound_by_box
 from .rules.census import report_pairs, report_unlinked
 from .rules.judge import Evidence, judge
+from .scattered_tree import as_checked, is_scattered
 from .universe import Universe
 
 
@@ -57,25 +58,26 @@ class TreeValidator(NodeValidator):
         Args:
             grp: The group of the `model`.
         """
-        tree, layout = self.tree, self.layout
         self.summarise(self.title)
         self._node_validators: list[NodeValidator] = list(current_run().node_validators)
-        self._prepare()
+        tree = self._prepare()
         if type(self).check_nodes is not TreeValidator.check_nodes:
             self._node_validators.insert(0, self)
         if isinstance(tree.forests, EachGroup):
-            self._check_groups(layout.names(tree.forests.field))
+            self._check_groups(self.layout.names(tree.forests.field))
         else:
-            checker = RowChecker(self, tree, self._universe, self._node_validators)
+            checker = _checker_for(tree)(self, tree, self._universe, self._node_validators)
             evidence = checker.run()
             self._index_obstacle = checker.index_obstacle
             self._conclude(tree, evidence)
         self.finish()
 
-    def _prepare(self) -> None:
-        """Check the declaration, and find out the file's universe."""
-        tree, layout = self.tree, self.layout
-        check_names(tree, layout.declared if self.model is None else self.model)
+    def _prepare(self) -> Tree:
+        """Check the declaration, and find out the file's universe. Returns the tree as it is checked."""
+        layout = self.layout
+        check_declaration(self.tree)
+        check_names(self.tree, layout.declared if self.model is None else self.model)
+        tree = as_checked(self.tree)
         self._universe = self.stated_universe(layout)
         for node_validator in self._node_validators:
             node_validator.has_met_a_tree = True
@@ -86,6 +88,7 @@ class TreeValidator(NodeValidator):
             self._universe = simulation_check.complete(self._universe)
             if simulation.redshifts:
                 self._node_validators.append(simulation_check)
+        return tree
 
     @classmethod
     def stated_universe(cls, layout: Layout) -> Universe:
@@ -95,11 +98,11 @@ class TreeValidator(NodeValidator):
 
     def open_tables(self) -> tuple[Universe, Sequence[NodeTable] | Obstacle]:
         # In place of `validate`, for `treevalidate.read`: the tables, or why their forests cannot be told apart.
-        tree, self._node_validators = self.tree, []
-        self._prepare()
+        self._node_validators = []
+        tree = self._prepare()
         if isinstance(tree.forests, EachGroup):
             return self._universe, self._group_tables(self.layout.names(tree.forests.field))
-        return self._universe, RowChecker(self, tree, self._universe, []).tables()
+        return self._universe, _checker_for(tree)(self, tree, self._universe, []).tables()
 
     def check_nodes(self, nodes: Nodes) -> None:
         """Override it for the format's own rules on each block.
@@ -157,8 +160,12 @@ class TreeValidator(NodeValidator):
 
     def _check_groups(self, names: list[str]) -> None:
         run, tree = current_run(), self.tree
+        assert isinstance(tree.forests, EachGroup)
         self.summarise(None, **{f"{tree.forest}s": len(names)})
-        if not names:
+        lacking = self.layout.inspection.obstacles.get(tree.forests.field)
+        if lacking is not None:
+            self.skip(self.rule_ids(), *lacking)
+        elif not names:
             self._flag_no_groups()
         self._tables = self._group_tables(names)
         self.map_groups(self._check_block_of_groups, names)
@@ -228,3 +235,11 @@ class TreeValidator(NodeValidator):
             report_unlinked(self, evidence.links, tree.node)
         if evidence.pairs is not None:
             report_pairs(self, evidence.pairs)
+
+
+def _checker_for(tree: Tree) -> type[RowChecker]:
+    if not is_scattered(tree):
+        return RowChecker
+    from .scattered_checker import ScatteredChecker
+
+    return ScatteredChecker

@@ -3,13 +3,14 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ...engine.column import Column
 from ...engine.validator import Validator
+from ...findings.faults import Obstacle
 from ...findings.limits import Limit
 from ...hdf5.dataset import Dataset
 from ...kernels.arrays import Array, Int64Array, Mask, Rows, row_type
@@ -75,6 +76,9 @@ def _places_of_groups(parent: Layout, field: str) -> dict[str, int]:
 class Block(ABC):
     """Rows and forests are numbered from the start of the block."""
 
+    # False if the rows were put in another order as they were read. A row number in the file then says nothing here.
+    keeps_stored_order = True
+
     def __init__(self, check: Validator, tree: Tree, forests: Forests, start: int, anchor: str) -> None:
         self.check, self.tree, self.forests = check, tree, forests
         # The block's first row in the file.
@@ -134,6 +138,10 @@ class Block(ABC):
         """The path and row at which the file has a row of a column."""
         return self.column(name).locate(row)
 
+    def first_in_file(self, rows: Array, most: int) -> Array:
+        """Of some rising rows, those that come first in the file."""
+        return rows[:most]
+
     def forget(self, name: str) -> None:  # noqa: B027 (a stack holds its columns anyway)
         """Say that a column will probably not be needed again."""
 
@@ -153,6 +161,8 @@ class NodeColumns:
     # The limits that the blocks have undertaken to check, so that nothing reads these columns again.
     limits: dict[str, tuple[Limit, ...]]
     anchor: str
+    # Why the other fields cannot be used.
+    obstacles: Mapping[str, Obstacle] = field(default_factory=dict)
 
     @property
     def rows(self) -> int:

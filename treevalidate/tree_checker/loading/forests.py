@@ -12,9 +12,10 @@ from ...hdf5.joined import JoinedDataset, Pieces
 from ...kernels.arrays import Array, Int64Array
 from ...kernels.ids import IdIndex
 from ...kernels.ranges import signed
-from ..declaration import Counts, Runs, Slices, Tree
+from ..declaration import SELF, ById, ByRow, Counts, Roots, Runs, Slices, Tree
 from ..needs import SLICE_RULES, link_rules, node_fields
 from .block import Forests, NodeColumns
+from .resolve import is_no_marker
 from .slices import check_slices, check_sum, check_unique
 
 # Whether forests are copies is a hint, which is not worth reading more of them than this.
@@ -28,6 +29,8 @@ def read_forests(check: Validator, tree: Tree, table: NodeColumns) -> Forests | 
         return _forests_left_whole(check, tree, anchor.pieces, anchor.pieces.loss)
     if isinstance(declared, Runs):
         return _from_runs(check, tree, table, declared)
+    if isinstance(declared, Roots):
+        return _from_roots(check, tree, table)
     if not isinstance(declared, Slices | Counts):
         return Forests(np.array([table.rows]), numbers=np.zeros(1, int))
     ids = None
@@ -43,6 +46,9 @@ def read_forests(check: Validator, tree: Tree, table: NodeColumns) -> Forests | 
         return found
     starts, counts = found
     order = np.flatnonzero(counts)
+    if isinstance(declared, Slices) and not (declared.counts or declared.ends or declared.ids):
+        # The last start may only say where the last forest ends.
+        check.summarise(None, **{f"{tree.forest}s": len(order)})
     order = order[np.argsort(starts[order], kind="stable")]
     forests = Forests((starts + counts)[order], None if ids is None else ids.values[order])
     if ids is None and isinstance(declared, Counts):
@@ -58,9 +64,9 @@ def read_forests(check: Validator, tree: Tree, table: NodeColumns) -> Forests | 
 def _from_slices(
     check: Validator, tree: Tree, table: NodeColumns, declared: Slices, ids: Column | None
 ) -> tuple[Int64Array, Int64Array] | Obstacle:
-    if not check.need(declared.starts, declared.counts, rules=SLICE_RULES):
-        return _obstacle(check, declared.starts, declared.counts)
-    starts, counts = check.read(declared.starts), check.read(declared.counts)
+    if not check.need(*_paths_of(declared), rules=SLICE_RULES):
+        return _obstacle(check, *_paths_of(declared))
+    starts, counts = _read_slices(check, declared, table.rows)
     broken: list[str] = []
     check_slices(
         check,
@@ -70,11 +76,39 @@ def _from_slices(
         tree.forest,
         describe=None if ids is None else lambda at: {tree.forest: str(ids.values[at])},
         diagnose=partial(_why_starts_are_ids, check, tree, table, starts, counts),
+        mendable=bool(declared.counts),
         on_fault=broken.append,
     )
     if broken:
         return Obstacle(f"the slices of {starts.datasets[0].path} are broken ({broken[0]})", broken[0])
     return signed(starts.values), signed(counts.values)
+
+
+class _Lengths(Column):
+    """The lengths of slices that are not stored. An example shows the column that they were worked out from."""
+
+    def __init__(self, lengths: Array, source: Column) -> None:
+        super().__init__(source.values, source.datasets)
+        self._lengths = lengths
+
+    @property  # type: ignore[misc]
+    def values(self) -> Array:
+        return self._lengths
+
+
+def _paths_of(declared: Slices) -> list[str]:
+    return list(filter(None, (declared.starts, declared.counts, declared.ends)))
+
+
+def _read_slices(check: Validator, declared: Slices, nodes: int) -> tuple[Column, Column]:
+    """Their starts and their lengths."""
+    starts, *others = map(check.read, _paths_of(declared))
+    if not others:
+        return starts, _Lengths(np.diff(signed(starts.values), append=nodes), starts)
+    [other] = others
+    if len(starts) != len(other):
+        raise TypeError(f"{starts.name} and {other.name} differ in length. Give both one word for it in the model")
+    return starts, other if declared.counts else _Lengths(signed(other.values) - signed(starts.values), other)
 
 
 def _why_starts_are_ids(
@@ -133,6 +167,32 @@ def _runs(column: Column) -> tuple[Array, Array]:
     return column.values[starts], starts + column.start
 
 
+def _from_roots(check: Validator, tree: Tree, table: NodeColumns) -> Forests | Obstacle:
+    link = tree.descendant
+    assert isinstance(link, ById | ByRow)
+    names = (
+        [link.field, str(tree.id)] if isinstance(link, ById) and SELF in (link.none, *link.also_none) else [link.field]
+    )
+    if not set(names) <= table.datasets.keys():
+        return table.obstacles[next(name for name in names if name not in table.datasets)]
+    datasets = [table.datasets[name] for name in names]
+    roots = check.map_columns(partial(_roots, link), *datasets)
+    if len(roots) < len(check.blocks(datasets[0])):
+        return Obstacle(f"{datasets[0].path} could not be read", "file.unreadable")
+    # The rows before the first root are a forest too, whose links then lead out of it.
+    stops = np.concatenate([*roots, [table.rows]])
+    forests = Forests(stops[stops > 0], numbers=np.arange(np.count_nonzero(stops)))
+    check.summarise(None, **{f"{tree.forest}s": len(forests.stops)})
+    return forests
+
+
+def _roots(link: ById | ByRow, links: Column, ids: Column | None = None) -> Array:
+    is_root = ~is_no_marker(links.values, link)
+    if SELF in (link.none, *link.also_none):
+        is_root |= links.values == (np.arange(len(links)) + links.start if ids is None else ids.values)
+    return np.flatnonzero(is_root) + links.start
+
+
 def _obstacle(check: Validator, *paths: str) -> Obstacle:
     return next(filter(None, map(check.layout.obstacle, paths)))
 
@@ -184,9 +244,9 @@ def _forests_left_whole(check: Validator, tree: Tree, pieces: Pieces, loss: Obst
     """The forests whose rows are all there. Each run of rows between them is incomplete: its links lead nowhere."""
     declared = tree.forests
     check.skip((rule for rule in (*SLICE_RULES, *link_rules(tree)) if rule in check.rule_ids()), *loss)
-    if not isinstance(declared, Slices) or not check.need(declared.starts, declared.counts, rules=SLICE_RULES):
+    if not isinstance(declared, Slices) or not check.need(*_paths_of(declared), rules=SLICE_RULES):
         return loss
-    starts, counts = signed(check.read(declared.starts).values), signed(check.read(declared.counts).values)
+    starts, counts = (signed(each.values) for each in _read_slices(check, declared, pieces.total or 0))
     index = check.layout.dataset(declared.starts)
     if isinstance(index, JoinedDataset) and not _are_in_their_places(index.pieces, starts, starts + counts, pieces):
         return Obstacle(f"{loss.reason}, and the rest do not fit together. Were they numbered anew?", loss.cause)

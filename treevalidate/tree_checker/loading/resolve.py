@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ...engine.column import Column
 from ...kernels.arrays import Array, Mask, Rows, mask_of, only_where, row_type
 from ...kernels.ids import IdIndex
 from ...kernels.ranges import signed
-from ..declaration import SELF, ById, ByRow, Marker, RowLists
+from ..declaration import NEGATIVE, SELF, ById, ByRow, RowLists
 from ..needs import SLICE_RULES, LinkColumn, listed_by
 from .block import Block, StackBlock
 from .stack import Links
@@ -127,10 +127,19 @@ class Resolver:
 
     def _by_id(self, link: ById) -> tuple[Rows, Mask]:
         values = self.block.column(link.field).values
-        linked = values != self.ids if link.none == SELF else _is_not_marker(values, link.none)
+        linked = is_no_marker(values, link)
+        if SELF in (link.none, *link.also_none):
+            linked &= ~self._names_itself(link, values)
         if self.first_ids is not None and values.dtype == np.int64:
             return _rows_in_forests(values - self.first_ids, linked, self.block, self.block), linked
         return self.index.find(values, self.scope(link.snapshot), where=linked), linked
+
+    def _names_itself(self, link: ById, values: Array) -> Mask:
+        block, own_snapshot = self.block, self.block.tree.id_snapshot
+        is_own: Mask = values == self.ids
+        if link.snapshot and own_snapshot and link.snapshot != own_snapshot:
+            is_own &= block.column(link.snapshot).values == block.column(own_snapshot).values
+        return is_own
 
     def _by_row(self, link: ByRow, into: Block) -> tuple[Rows, Mask]:
         block = self.block
@@ -141,7 +150,9 @@ class Resolver:
         # Row numbers of this block, for links that count from the start of the file.
         rows = values - block.start if link.within == "file" else None
         places = values if rows is None else rows - block.first_row
-        linked = places != block.place_in_forest if link.none == SELF else _is_not_marker(values, link.none)
+        linked = is_no_marker(values, link)
+        if SELF in (link.none, *link.also_none):
+            linked &= places != block.place_in_forest
         if rows is not None and not block.closed:
             return only_where(linked & (rows >= 0) & (rows < len(into)), rows), linked
         return _rows_in_forests(places, linked, block, into), linked
@@ -175,5 +186,8 @@ def _as_unsigned(values: Array) -> Array:
     return values.view(f"u{values.itemsize}")
 
 
-def _is_not_marker(values: Array, marker: Marker) -> Mask:
-    return np.ones(len(values), bool) if marker is None else np.asarray(values != marker)
+def is_no_marker(values: Array, link: ById | ByRow) -> Mask:
+    """The values that are none of the link's numbers for "none". Whether a node names itself is not looked at."""
+    markers = [each for each in (link.none, *link.also_none) if each not in (None, SELF)]
+    masks: list[Mask] = [values >= 0 if each == NEGATIVE else values != each for each in markers]
+    return reduce(np.logical_and, masks) if masks else np.ones(len(values), bool)

@@ -39,6 +39,7 @@ def check_slices(
     describe: Describe | None = None,
     diagnose: Callable[[], list[Cause]] | None = None,
     on_fault: Callable[[str], object] | None = None,
+    mendable: bool = True,
 ) -> Mask:
     """Check the slices of each group of a column against its target, and say which groups are sound.
 
@@ -54,6 +55,7 @@ def check_slices(
         describe: Gives more columns for the example at a slice.
         diagnose: Gives further diagnoses. It is called only on a fault.
         on_fault: Called with each rule that is broken.
+        mendable: Whether `--fix` may work the starts out again from the counts.
     """
     lengths = np.array([each.rows for each in targets], np.int64)
     start, count, owners = signed(starts.values), signed(counts.values), starts.owners
@@ -70,7 +72,7 @@ def check_slices(
         return found + (diagnose() if diagnose else [])
 
     def mend(groups: Mask, causes: list[Cause]) -> Fix | None:
-        if not causes:
+        if not causes or not mendable:
             return None
         if not partition:
             return _counted_from_one(check, starts, counts, targets)

@@ -17,19 +17,30 @@ from ...hdf5.storage import inspect_storage
 from ...kernels.arrays import Array
 from ...layout.view import Layout
 from ..declaration import ById, Tree
+from ..loading.snapshots import AllSnapshots
 from ..needs import link_columns
+from ..scattered_tree import OWN_ROW
 
 
 def offer_integers(check: Validator, tree: Tree, group: Layout) -> None:
     """Offer to store each such column of a group of nodes as integers, or say why it is left."""
+    if isinstance(group, AllSnapshots):
+        # Links lead to the ids of any snapshot. Those that are made up are rows, which name no ids.
+        ids = group.dataset(tree.id) if tree.id and tree.id != OWN_ROW else None
+        for each in group.groups:
+            _offer_in(check, tree, each, ids)
+    else:
+        _offer_in(check, tree, group, _column(group, tree.id) if tree.id else None)
+
+
+def _offer_in(check: Validator, tree: Tree, group: Layout, ids: Dataset | None) -> None:
     collector = current_run().collector
     keys = {each.path: collector.key_of(each) for each in group.inspection.faults if each.rule == "layout.dtype"}
-    ids = _column(group, tree.id) if tree.id else None
     # Each column, with the ids that it names.
     targets: dict[str, Dataset | None] = {tree.id: None} if tree.id else {}
     targets |= {each.link.field: ids if isinstance(each.link, ById) else None for each in link_columns(tree)}
     for name, target in targets.items():
-        key = keys.get(group.path_of(name))
+        key = keys.get(group.path_of(name)) if group.has(name) else None
         dataset = None if key is None else _column(group, name)
         if key is None or dataset is None or dataset.kind != "floats":
             continue

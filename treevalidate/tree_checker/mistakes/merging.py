@@ -51,10 +51,10 @@ class Merger:
         self._sizes = np.diff(forests.stops, prepend=0)
         self._starts = forests.stops - self._sizes
         self._places, self._counts = np.arange(len(self._sizes)), self._sizes
-        if isinstance(declared, Slices | Counts):
+        if isinstance(declared, Slices | Counts) and declared.counts:
             self._counts = signed(check.read(declared.counts).values)
             self._places = np.flatnonzero(self._counts)
-        if isinstance(declared, Slices):
+        if isinstance(declared, Slices) and declared.counts:
             starts = check.read(declared.starts).values[self._places]
             self._places = self._places[np.argsort(starts, kind="stable")]
         # The datasets that lose the rows of the joining forests.
@@ -90,7 +90,7 @@ class Merger:
         """
         tree, declared = self._tree, self._tree.forests
         merged = len(self._joining)
-        if not merged:
+        if not merged or not (isinstance(declared, Runs) or getattr(declared, "counts", None)):
             return None
         try:
             edits = self._relabelled(declared) if isinstance(declared, Runs) else self._new_index(summed)

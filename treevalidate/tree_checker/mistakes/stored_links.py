@@ -30,7 +30,7 @@ class StoredLinks:
         # Where there are lists, a row that is in none of them holds no link.
         self.is_link: Mask = np.ones(len(self.values), bool) if self.sources is None else self.sources >= 0
         if isinstance(self.none, int):
-            self.is_link = np.asarray(self.values != self.none)
+            self.is_link = self.resolved.linked
 
     @cached_property
     def own(self) -> Rows:
@@ -77,6 +77,9 @@ class StoredLinks:
 
     def cannot_be_written(self, targets: Rows) -> Mask:
         """The links to these rows that an id could not say: it repeats, or the link names another snapshot."""
+        if not self.into.keeps_stored_order:
+            # The writer cannot have meant these rows, which are not the file's.
+            return np.ones(len(targets), bool)
         if not isinstance(self.link, ById):
             return np.zeros(len(targets), bool)
         impossible = self._has_repeated_id.take(targets)

@@ -56,6 +56,8 @@ class Census:
     going_on: frozenset[float] = frozenset()
     linked: int = 0
     ends: Count = field(default_factory=Count)
+    # In a census of pairs: whether the second of each is a time.
+    of_times: bool = False
 
     def __add__(self, other: "Census") -> "Census":
         merged, going_on = None, self.going_on | other.going_on
@@ -65,7 +67,7 @@ class Census:
                 merged[key] = merged[key] + count if key in merged else count
         if merged is None or len(merged.keys() | going_on) > _MOST_EPOCHS:
             merged, going_on = None, frozenset()
-        return Census(self.kind, merged, going_on, self.linked + other.linked, self.ends + other.ends)
+        return Census(self.kind, merged, going_on, self.linked + other.linked, self.ends + other.ends, self.of_times)
 
 
 def count_links(loaded: LoadedBlock, so_far: Census | None) -> Census | None:
@@ -80,9 +82,8 @@ def count_links(loaded: LoadedBlock, so_far: Census | None) -> Census | None:
     name = links.declared.fields[1 if links.sources is not None else 0]
 
     def examples(rows: Array) -> list[dict[str, Any]]:
-        return [
-            _example(loaded, partial(loaded.block.locate, name), row) for row in rows[: current_run().options.examples]
-        ]
+        shown = loaded.block.first_in_file(rows, current_run().options.examples)
+        return [_example(loaded, partial(loaded.block.locate, name), row) for row in shown]
 
     dated = epochs.dated()
     end_rows, how_many_linked = np.flatnonzero(dated & ~linked), int(np.count_nonzero(linked))
@@ -146,6 +147,8 @@ def count_pairs(loaded: LoadedBlock, left_out: Mask, so_far: Census | None) -> C
     epochs, columns = loaded.epochs, loaded.epochs.columns
     cosmic: EpochKind = "expansion factor" if "expansion factor" in columns else "redshift"
     kinds: tuple[EpochKind, EpochKind] = ("snapshot", cosmic) if "snapshot" in columns else (cosmic, "time")
+    if "snapshot" in columns and cosmic not in columns:
+        kinds = ("snapshot", "time")
     keys, others = map(epochs.of_kind, kinds)
     if keys is None or others is None or kinds[1] not in columns:
         return None
@@ -166,9 +169,9 @@ def count_pairs(loaded: LoadedBlock, left_out: Mask, so_far: Census | None) -> C
         rows_of_pairs = np.split(rows.take(np.argsort(pair_of_row.astype(np.uint16), kind="stable")), np.cumsum(sizes))
         for pair, own in zip(pairs, rows_of_pairs, strict=False):
             if pair not in settled:
-                shown = own[: current_run().options.examples]
+                shown = loaded.block.first_in_file(own, current_run().options.examples)
                 counts[pair].examples = [_example(loaded, columns[kinds[1]].locate, row) for row in shown]
-    return Census(kinds[0], counts)
+    return Census(kinds[0], counts, of_times=kinds[1] == "time")
 
 
 def _number_pairs(keys: Array, others: Array, kind: EpochKind) -> Rows:
@@ -210,7 +213,7 @@ def report_pairs(check: Validator, census: Census) -> None:
             if is_misplaced or abs(level - right) * _BIN > MISMATCH:
                 odd += count
     if odd.nodes:
-        other = "redshift or expansion factor" if census.kind == "snapshot" else "time"
+        other = "time" if census.of_times else "redshift or expansion factor"
         message = f"in {{count}} {{row|rows}} the {other} does not fit the {census.kind}, as the other rows have it"
         hint = f"One {census.kind} has one {other}. Were trees from different runs joined, or one column sorted alone?"
         _flag("tree.epoch-mismatch", odd, message, hint)
@@ -219,6 +222,8 @@ def report_pairs(check: Validator, census: Census) -> None:
 def _settled(loaded: LoadedBlock, so_far: Census | None) -> set[Any]:
     """The keys for which earlier blocks have given all the examples."""
     if so_far is None or so_far.counts is None or not isinstance(loaded.block, RowBlock):
+        return set()
+    if not loaded.block.keeps_stored_order:
         return set()
     most, start = current_run().options.examples, loaded.block.start
     full = {key: count.examples for key, count in so_far.counts.items() if len(count.examples) >= most}

@@ -1,15 +1,17 @@
 """Ids that repeat. One repeated id is one finding, whatever links it leaves ambiguous or stranded."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ...engine.examples import DescribeAll, Shown
+from ...engine.examples import DescribeAll, Shown, plain
 from ...findings.faults import Cause
+from ...hdf5.scattered import ScatteredDataset
 from ...kernels.arrays import Array, Mask, mask_of
 from ...kernels.diagnoses.bad_ids import why_ids_repeat
 from ...kernels.ids import IdIndex
-from ..declaration import SELF, ById
+from ..declaration import SELF, ById, EachSnapshot
 from ..loading.loaded_block import LoadedBlock
 from ..loading.resolve import Resolved
 from ..needs import MISSING
@@ -21,10 +23,13 @@ class Repeats:
 
     rows: Array
     firsts: Array
+    # Where the rows are put in another order as they are read: the first rows, as the file has them.
+    stored_firsts: Array | None = None
 
     def between(self, start: int, stop: int) -> "Repeats":
         here = slice(*np.searchsorted(self.rows, [start, stop]))
-        return Repeats(self.rows[here], self.firsts[here])
+        stored_firsts = None if self.stored_firsts is None else self.stored_firsts[here]
+        return Repeats(self.rows[here], self.firsts[here], stored_firsts)
 
     @classmethod
     def among(cls, ids: Array, scope: Array | None, index: IdIndex, rows: Array | int) -> "Repeats":
@@ -51,10 +56,20 @@ def check_ids(loaded: LoadedBlock, in_file: Repeats | None) -> Repeats | None:
     what = "id and snapshot" if loaded.tree.id_snapshot else "id"
     where = " of the same <forest>" if block.closed and loaded.tree.unique_in == "forest" else ""
 
-    def first_rows(shown: Array) -> dict[str, Shown]:
-        own = firsts[np.searchsorted(rows, shown)]
-        # The first with an id may lie before this block.
-        return {"firstRow": Shown(np.where(own >= 0, column.locate_all(own.clip(min=0))[1], block.start + own))}
+    stored_firsts = None if repeats.stored_firsts is None else repeats.stored_firsts[is_later]
+
+    def first_rows(shown: Array) -> dict[str, Any]:
+        places, dataset = np.searchsorted(rows, shown), column.datasets[0]
+        if stored_firsts is not None and isinstance(dataset, ScatteredDataset):
+            paths, first = dataset.places_of(stored_firsts[places])
+        else:
+            own = firsts[places]
+            paths, first = column.locate_all(own.clip(min=0))
+            # The first with an id may lie before this block.
+            first = np.where(own >= 0, first, block.start + own)
+        if isinstance(loaded.tree.nodes, EachSnapshot):
+            return {"firstPath": list(map(plain, paths)), "firstRow": Shown(first)}
+        return {"firstRow": Shown(first)}
 
     loaded.flag_nodes(
         "tree.duplicate-id",
@@ -76,7 +91,7 @@ def _why(loaded: LoadedBlock, rows: Array, firsts: Array) -> list[Cause]:
         by_id = [each for each in loaded.links.values() if isinstance(each.declared.link, ById)]
         lost = tuple((MISSING[each.declared.role], each.column.datasets[0].path) for each in by_id)
         causes = [replace(causes[0], explains=lost)]
-    if not epochs or firsts.min() < 0 or loaded.tree.id_snapshot:
+    if not epochs or firsts.min() < 0 or firsts.max() >= len(ids) or loaded.tree.id_snapshot:
         return causes
     # With the epoch, are the ids unique?
     bits = epochs[0].values.astype(float).view(np.int64)

@@ -13,6 +13,7 @@ import numpy as np
 from ...engine.validator import Validator
 from ...findings.faults import Fault, FaultError
 from ...hdf5.dataset import Dataset
+from ...hdf5.scattered import ScatteredDataset
 from ...kernels.arrays import Array, Mask
 from ...kernels.ids import IdIndex
 from ...kernels.ranges import signed
@@ -35,6 +36,11 @@ class IdColumns:
 
     ids: Dataset
     snapshots: Dataset | None = None
+
+    def in_any_order(self) -> "IdColumns":
+        """The same rows, in the order that is cheapest to read."""
+        columns = filter(None, (self.ids, self.snapshots))
+        return IdColumns(*(each.in_order(None) if isinstance(each, ScatteredDataset) else each for each in columns))
 
 
 class IdSearch:
@@ -109,9 +115,11 @@ class IdSearch:
             bits = 0
         shares = 1 << bits
         self._check.reserve(ids.rows // shares * _BYTES_PER_ID, ids.path)
-        results = self._check.map(
-            function, [_Share(each, bits, leaving, ids.rows) for each in range(shares)], reads=[ids]
-        )
+        tasks = [_Share(each, bits, leaving, ids.rows) for each in range(shares)]
+        if isinstance(ids, ScatteredDataset) and ids.order is not None:
+            # Each worker would have to be sent the order of all the rows.
+            return list(map(function, tasks))
+        results = self._check.map(function, tasks, reads=[ids])
         if len(results) < shares:
             raise FaultError(Fault("file.unreadable", ids.path, "the search through all the ids did not finish"))
         return results
@@ -143,9 +151,9 @@ class IdSearch:
             yield found
 
     def _hashes_of(self, share: "_Share") -> Array:
-        parts = []
-        for rows in self._check.blocks(self._key.ids):
-            hashes = _hash(*self._read(self._key, rows))
+        parts, key = [], self._key.in_any_order()
+        for rows in self._check.blocks(key.ids):
+            hashes = _hash(*self._read(key, rows))
             parts.append(hashes.compress(share.has(hashes)))
         return np.concatenate(parts)
 

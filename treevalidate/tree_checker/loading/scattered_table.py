@@ -1,0 +1,122 @@
+"""A table of nodes whose forests are scattered over the rows of one group, or over a group for each snapshot.
+
+Its rows are numbered forest by forest. Only `locate` and the fixes turn them back into the rows of the file.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...hdf5.dataset import Dataset
+from ...hdf5.scattered import RowOrder, ScatteredDataset
+from ...kernels.arrays import Array, Rows
+from .block import Forests, NodeColumns, RowBlock, forest_keys
+from .loaded_block import LoadedBlock
+from .table import RowSpan, RowTable
+
+# A block may have to read through the whole of each column, so there are few blocks. Past the longest one that is
+# usual, their number grows to the most, and after that their length does.
+_USUAL_BLOCKS, _MOST_BLOCKS = 16, 64
+_LONGEST_IN_BLOCK_ROWS = 8
+
+
+class ScatteredBlock(RowBlock):
+    """Some whole forests, picked out of the rows of all the groups."""
+
+    keeps_stored_order = False
+
+    def locate(self, name: str, row: int) -> tuple[str, int]:
+        dataset = self._scattered(name)
+        return dataset.place_of(dataset.stored_rows(self.start + row, self.start + row + 1)[0])
+
+    def first_in_file(self, rows: Array, most: int) -> Array:
+        stored = self._scattered(self.anchor).stored_rows(self.start, self.start + len(self))
+        return rows[np.argsort(stored.take(rows))[:most]]
+
+    def _scattered(self, name: str) -> ScatteredDataset:
+        dataset = self._table.datasets[name]
+        assert isinstance(dataset, ScatteredDataset)
+        return dataset
+
+
+@dataclass
+class ScatteredSpan(RowSpan):
+    """It takes its own share of the order to a worker."""
+
+    stored: Rows
+
+
+@dataclass(kw_only=True)
+class ScatteredTable(RowTable):
+    """Until `arrange` is called, `columns` has the rows in the order of the file."""
+
+    # The columns in the order of the file.
+    stored: Mapping[str, ScatteredDataset]
+    order: RowOrder | None = None
+    _row_of_stored: Rows | None = field(default=None, init=False)
+
+    def arrange(self, forests: Forests, stored_rows: Rows) -> None:
+        rows, usual = self.columns.rows, self.check.block_rows
+        self.forests, self.order = forests, RowOrder(stored_rows)
+        self.block_rows = max(usual, min(rows // _USUAL_BLOCKS, usual * _LONGEST_IN_BLOCK_ROWS), rows // _MOST_BLOCKS)
+        self.columns = self._columns_in(self.order, self.block_rows)
+
+    @property
+    def reads(self) -> list[Dataset]:
+        return [self.stored[name] for name in self.columns.limits]
+
+    @property
+    def may_cross(self) -> bool:
+        """A fix does not follow links into other forests here, since it could not merge them."""
+        return False
+
+    def block(self, span: RowSpan, checks_limits: bool = False) -> LoadedBlock:
+        columns = self.columns
+        if isinstance(span, ScatteredSpan):
+            columns = self._columns_in(RowOrder(span.stored, span.start), 1)
+        block = ScatteredBlock(self.check, self.tree, replace(columns, limits={}), span.start, span.forests)
+        return LoadedBlock(block, self.usable, self.snapshots)
+
+    def span_of(self, example: Mapping[str, Any]) -> RowSpan:
+        """With no path, the row is one of this table."""
+        row = example.get("row", 0)
+        own = self._own_rows(example.get("path", ""), np.array([row]))
+        return super().span_of({"row": row if own is None else int(own[0])})
+
+    def forests_at(self, path: str, rows: Rows) -> Mapping[str, list[str | None]]:
+        own, forests = self._own_rows(path, rows), self.forests
+        if own is None or forests is None or forests.labels is None:
+            return {}
+        return forest_keys(self.tree, forests.labels, np.searchsorted(forests.stops, own, "right"))
+
+    def _own_rows(self, path: str, rows: Rows) -> Rows | None:
+        """The rows of this table that some rows of a dataset are. None if it is not one of the columns."""
+        dataset = next((each for each in self.stored.values() if path in each.paths), None)
+        if dataset is None or self.order is None:
+            return None
+        if self._row_of_stored is None:
+            self._row_of_stored = np.empty_like(self.order.stored)
+            self._row_of_stored[self.order.stored] = np.arange(dataset.rows, dtype=self.order.stored.dtype)
+        first = int(dataset.edges[dataset.paths.index(path)])
+        return self._row_of_stored.take(rows.astype(np.intp) + first, mode="clip")
+
+    def is_column(self, name: str, path: str) -> bool:
+        return name in self.stored and path in self.stored[name].paths
+
+    def _columns_in(self, order: RowOrder, chunk_rows: int) -> NodeColumns:
+        datasets: dict[str, Dataset] = {name: each.in_order(order, chunk_rows) for name, each in self.stored.items()}
+        return replace(self.columns, datasets=datasets)
+
+    def _cut(self) -> list[RowSpan]:
+        spans, order = super()._cut(), self.order
+        if order is None:
+            return spans
+        return [
+            ScatteredSpan(each.start, each.forests, order.between(each.start, each.start + len(each))) for each in spans
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        columns = replace(self.columns, datasets=dict(self.stored))
+        return {**super().__getstate__(), "order": None, "_row_of_stored": None, "columns": columns}

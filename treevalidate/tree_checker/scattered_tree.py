@@ -1,0 +1,70 @@
+"""Restate a `Tree` whose forests are not runs of rows, so that it can be checked as if they were.
+
+Such nodes are read forest by forest, so a row number means nothing once they are loaded. Each link therefore becomes
+one by id, and what the file leaves unsaid becomes a column that `loading/snapshots.py` makes up.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from .declaration import ById, ByRow, Chain, EachSnapshot, Labels, Role, SnapshotNumber, Tree
+
+# The columns that are made up. No field of a model can have such a name.
+OWN_ROW, GROUP_NUMBER = "own row", "group number"
+OWN_SNAPSHOT, NEXT_SNAPSHOT, PREVIOUS_SNAPSHOT = "own snapshot", "next snapshot", "previous snapshot"
+# Where a link leads if the file does not say.
+_IMPLIED: dict[Role, str] = {
+    "descendant": NEXT_SNAPSHOT,
+    "progenitor": PREVIOUS_SNAPSHOT,
+    "host": OWN_SNAPSHOT,
+    "relative": OWN_SNAPSHOT,
+}
+
+
+def is_scattered(tree: Tree) -> bool:
+    return isinstance(tree.nodes, EachSnapshot) or isinstance(tree.forests, Labels)
+
+
+def single_links(tree: Tree) -> list[Any]:
+    """Every link of a declaration but the copies."""
+    chain = tree.progenitors
+    links = [tree.descendant, tree.host, tree.next_in_group]
+    links += [chain.first, chain.next] if isinstance(chain, Chain) else [chain]
+    links += [link for each in tree.other_links.values() for link in each]
+    return [link for link in links if link is not None]
+
+
+@lru_cache
+def as_checked(tree: Tree) -> Tree:
+    """The same tree, unless its nodes are scattered."""
+    if not is_scattered(tree):
+        return tree
+    by_row = [link for link in single_links(tree) if isinstance(link, ByRow)]
+    is_by_snapshot = by_row[0].within == "snapshot" if by_row else tree.unique_in == "snapshot"
+
+    def by_id(link: Any, role: Role) -> Any:
+        if link is None:
+            return None
+        snapshot = link.snapshot or (_IMPLIED[role] if is_by_snapshot else None)
+        return ById(link.field, (link.none, *link.also_none), snapshot)
+
+    chain, epochs = tree.progenitors, list(tree.epochs)
+    if isinstance(chain, Chain):
+        chain = Chain(by_id(chain.first, "progenitor"), by_id(chain.next, "relative"))
+    for place, time in enumerate(epochs):
+        if isinstance(time, SnapshotNumber) and time.field == getattr(tree.nodes, "field", None):
+            epochs[place] = replace(time, field=GROUP_NUMBER)
+    ids_restart = tree.unique_in == "forest" and tree.forests is not None and not by_row
+    return replace(
+        tree,
+        id=OWN_ROW if by_row else tree.id,
+        id_snapshot=OWN_SNAPSHOT if is_by_snapshot else tree.id_snapshot,
+        unique_in="forest" if ids_restart else "file",
+        descendant=by_id(tree.descendant, "descendant"),
+        host=by_id(tree.host, "host"),
+        progenitors=chain,
+        next_in_group=by_id(tree.next_in_group, "relative"),
+        other_links={role: [by_id(link, role) for link in links] for role, links in tree.other_links.items()},
+        epochs=epochs,
+    )
