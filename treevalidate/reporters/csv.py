@@ -45,9 +45,14 @@ def _cells(values: list[Any]) -> list[Any]:
     """One column. A text that many of its rows have is looked at once."""
     if list in set(map(type, values)):
         values = [f"[{', '.join(map(str, each))}]" if isinstance(each, list) else each for each in values]
-    texts = [each for each in set(values) if type(each) is str and not each.isdigit()]
+    texts = [each for each in set(values) if type(each) is str and not _is_harmless(each)]
     changed = {text: safe for text in texts if (safe := _safe(text)) != text}
     return [changed.get(each, each) for each in values] if changed else values
+
+
+def _is_harmless(text: str) -> bool:
+    """A quick test that ids, and lists of numbers, pass."""
+    return text.isdigit() or (text.startswith("[") and text.isprintable() and "#" not in text)
 
 
 def _safe(text: str) -> str:
