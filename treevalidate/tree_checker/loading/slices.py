@@ -1,7 +1,7 @@
 """Check the starts, counts and ids of an index against the array that it cuts up."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ...kernels.arrays import Int64Array, Mask
 from ...kernels.diagnoses.bad_ids import why_ids_repeat
 from ...kernels.diagnoses.bad_slices import right_starts, why_starts_are_wrong
 from ...kernels.ids import IdIndex
-from ...kernels.ranges import coverage, exact_sum, expand, outside, signed
+from ...kernels.ranges import Spans, coverage, exact_sum, expand, outside, signed
 
 _COVERAGE = (
     ("index.gap", "no", "A reader would drop them. Were rows added, or slices cut, without updating the index?"),
@@ -57,75 +57,115 @@ def check_slices(
         on_fault: Called with each rule that is broken.
         mendable: Whether `--fix` may work the starts out again from the counts.
     """
-    lengths = np.array([each.rows for each in targets], np.int64)
-    start, count, owners = signed(starts.values), signed(counts.values), starts.owners
-    used = count != 0 if used is None else used & (count != 0)
-    blocks = tuple(blocks)
-    length = lengths.take(owners)
-    bad = used & outside(start, count, length)
-    sound = np.ones(len(targets), bool)
-    sound[owners[bad]] = False
+    is_used = counts.values != 0 if used is None else used & (counts.values != 0)
+    slices = _Slices(
+        check, starts, counts, targets, noun, is_used, partition, tuple(blocks), diagnose, on_fault, mendable
+    )
+    sound = slices.check_range(describe)
+    return slices.check_coverage(sound) if partition else sound
 
-    def why(groups: Mask) -> list[Cause]:
-        suspects = np.flatnonzero(used & groups.take(owners))
-        found = why_starts_are_wrong(start, count, owners, lengths, suspects, starts.locate, partition)
-        return found + (diagnose() if diagnose else [])
 
-    def mend(groups: Mask, causes: list[Cause]) -> Fix | None:
-        if not causes or not mendable:
-            return None
-        if not partition:
-            return _counted_from_one(check, starts, counts, targets)
-        right, message = right_starts(causes[0], start, count, used, owners, lengths)
-        return None if right is None else starts.corrected(groups.take(owners) & (right != start), right, message)
+@dataclass
+class _Slices:
+    """One call of `check_slices`, with its arguments. A mask of *groups* has one entry for each target."""
 
-    def block(rule: str, group: int, also: Iterable[str] = ()) -> None:
-        check.skip((*blocks, *also), f"the slices of {starts.datasets[group].path} are broken ({rule})", rule)
-        if on_fault is not None:
-            on_fault(rule)
+    check: Validator
+    starts: Column
+    counts: Column
+    targets: Sequence[Dataset]
+    noun: str
+    used: Mask
+    partition: bool
+    blocks: tuple[str, ...]
+    diagnose: Callable[[], list[Cause]] | None
+    on_fault: Callable[[str], object] | None
+    mendable: bool
 
-    if bad.any():
-        causes = why(~sound)
-        starts_are_wrong = bool(causes) or outside(start, 1, length)[bad].any()
-        blamed, other = (starts, counts) if starts_are_wrong else (counts, starts)
+    def __post_init__(self) -> None:
+        self.lengths = np.array([each.rows for each in self.targets], np.int64)
+        self.start, self.count, self.owners = signed(self.starts.values), signed(self.counts.values), self.starts.owners
+
+    def check_range(self, describe: Describe | None) -> Mask:
+        """Report the slices that reach outside their target, and return the groups that have none."""
+        length = self.lengths.take(self.owners)
+        bad = self.used & outside(self.start, self.count, length)
+        sound = np.ones(len(self.targets), bool)
+        sound[self.owners[bad]] = False
+        if not bad.any():
+            return sound
+        causes = self._why(~sound)
+        starts_are_wrong = bool(causes) or outside(self.start, 1, length)[bad].any()
+        blamed, other = (self.starts, self.counts) if starts_are_wrong else (self.counts, self.starts)
 
         def describe_slice(at: int) -> dict[str, Any]:
             shown = describe(at) if describe else {}
             return shown | other.at(at) | {"length": int(length[at])}
 
-        message = "{count} {NOUN reaches|NOUNs reach} outside ".replace("NOUN", noun) + targets[0].name
-        hint = f"Check {starts.name} and {counts.name}: was the array cut without updating them?"
-        fix = mend(~sound, causes)
-        check.flag_rows("index.range", blamed, bad, message, hint, describe=describe_slice, causes=causes, fix=fix)
-        block("index.range", int(owners[bad.argmax()]), ["index.gap", "index.overlap"] if partition else [])
-    if not partition:
+        message = "{count} {NOUN reaches|NOUNs reach} outside ".replace("NOUN", self.noun) + self.targets[0].name
+        hint = f"Check {self.starts.name} and {self.counts.name}: was the array cut without updating them?"
+        fix = self._fix(~sound, causes)
+        self.check.flag_rows("index.range", blamed, bad, message, hint, describe=describe_slice, causes=causes, fix=fix)
+        also_blocked = ["index.gap", "index.overlap"] if self.partition else []
+        self._block("index.range", int(self.owners[bad.argmax()]), also_blocked)
         return sound
 
-    # All groups at once, end to end. One that is out of range counts as a single whole slice.
-    offsets, total = np.cumsum(lengths) - lengths, int(lengths.sum())
-    judged = used & sound.take(owners)
-    firsts, sizes = start[judged] + offsets.take(owners[judged]), count[judged]
-    if not sound.all():
-        firsts, sizes = np.concatenate([firsts, offsets[~sound]]), np.concatenate([sizes, lengths[~sound]])
-    for (rule, how_many, hint), spans in zip(_COVERAGE, coverage(firsts, sizes, total), strict=True):
-        if not spans.rows:
-            continue
-        faulty = np.zeros(len(targets), bool)
+    def check_coverage(self, in_range: Mask) -> Mask:
+        """Report the rows that are in no slice or in several, and return the groups that are still sound."""
+        # All groups at once, end to end. One that is out of range counts as a single whole slice.
+        offsets = np.cumsum(self.lengths) - self.lengths
+        judged = self.used & in_range.take(self.owners)
+        firsts, sizes = self.start[judged] + offsets.take(self.owners[judged]), self.count[judged]
+        if not in_range.all():
+            firsts = np.concatenate([firsts, offsets[~in_range]])
+            sizes = np.concatenate([sizes, self.lengths[~in_range]])
+        sound = in_range.copy()
+        for kind, spans in zip(_COVERAGE, coverage(firsts, sizes, int(self.lengths.sum())), strict=True):
+            if spans.rows:
+                sound &= ~self._flag_spans(*kind, spans, offsets)
+        return sound
+
+    def _flag_spans(self, rule: str, how_many: str, hint: str, spans: Spans, offsets: Int64Array) -> Mask:
+        """Report one kind of rows, which are numbered through all the groups. Returns the groups that have any."""
+        faulty = np.zeros(len(self.targets), bool)
         faulty[np.searchsorted(offsets, spans.starts, "right") - 1] = True
-        sound &= ~faulty
         rows = spans.first_rows(current_run().options.examples)
         groups = (np.searchsorted(offsets, rows, "right") - 1).tolist()
         examples = [
-            {"path": targets[at].path, "row": row - int(offsets[at])} for row, at in zip(rows, groups, strict=True)
+            {"path": self.targets[at].path, "row": row - int(offsets[at])} for row, at in zip(rows, groups, strict=True)
         ]
-        path = starts.datasets[groups[0]].path
+        path = self.starts.datasets[groups[0]].path
         # Starts that are wrong throughout leave rows out and use others twice. That is one finding.
-        causes = [replace(each, explains=(("index.gap", path), ("index.overlap", path))) for each in why(faulty)]
-        message = f"{{count}} {{row|rows}} of {targets[0].name} {{is|are}} in {how_many} {noun}"
-        block(rule, groups[0])
-        fix = mend(faulty, causes)
+        causes = [replace(each, explains=(("index.gap", path), ("index.overlap", path))) for each in self._why(faulty)]
+        message = f"{{count}} {{row|rows}} of {self.targets[0].name} {{is|are}} in {how_many} {self.noun}"
+        self._block(rule, groups[0])
+        fix = self._fix(faulty, causes)
         current_run().add(Fault(rule, path, message, hint, rows=spans.rows, examples=examples, causes=causes, fix=fix))
-    return sound
+        return faulty
+
+    def _why(self, groups: Mask) -> list[Cause]:
+        suspects = np.flatnonzero(self.used & groups.take(self.owners))
+        locate = self.starts.locate
+        found = why_starts_are_wrong(
+            self.start, self.count, self.owners, self.lengths, suspects, locate, self.partition
+        )
+        return found + (self.diagnose() if self.diagnose else [])
+
+    def _fix(self, groups: Mask, causes: list[Cause]) -> Fix | None:
+        if not causes or not self.mendable:
+            return None
+        if not self.partition:
+            return _counted_from_one(self.check, self.starts, self.counts, self.targets)
+        right, message = right_starts(causes[0], self.start, self.count, self.used, self.owners, self.lengths)
+        if right is None:
+            return None
+        return self.starts.corrected(groups.take(self.owners) & (right != self.start), right, message)
+
+    def _block(self, rule: str, group: int, also: Iterable[str] = ()) -> None:
+        """List the rules that a fault keeps from being checked."""
+        reason = f"the slices of {self.starts.datasets[group].path} are broken ({rule})"
+        self.check.skip((*self.blocks, *also), reason, rule)
+        if self.on_fault is not None:
+            self.on_fault(rule)
 
 
 def _counted_from_one(check: Validator, starts: Column, counts: Column, targets: Sequence[Dataset]) -> Fix | None:
