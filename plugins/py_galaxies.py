@@ -1,9 +1,11 @@
 """The MEGA dialect that py-galaxies reads."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from treevalidate import (
@@ -41,6 +43,8 @@ from treevalidate.checks import (
 
 _OPTIONAL: dict[str, Any] = {"finite": False, "written": False}
 _NOT_NEGATIVE = Limit("tree.contribution", "negative", ge=0)
+# The fields of snap_table, each with the value that it must be above.
+_TABLE_FLOORS = {"redshift": -1, "time_in_years": 0}
 _UNITS = {
     "Msun": Unit(1), "Msun/h": Unit(1, h=-1), "1e10 Msun": Unit(1e10), "1e10 Msun/h": Unit(1e10, h=-1),
     "Mpc": Unit(1, a=1), "Mpc/h": Unit(1, h=-1, a=1), "kpc": Unit(1e-3, a=1), "kpc/h": Unit(1e-3, h=-1, a=1),
@@ -171,9 +175,7 @@ class SnapshotTable(Validator):
         if not self.need("snap_table", rules=["index.count", "index.order", "value.not-finite", "value.range"]):
             return
         table, path = grp["snap_table"], self.layout.path_of("snap_table")
-        columns = {"redshift": -1, "time_in_years": 0}
-        fields = table.dtype.fields or {}
-        if table.ndim != 1 or not all(name in fields and fields[name][0].kind in "iuf" for name in columns):
+        if not _is_table(table):
             self.flag("layout.dtype", path, "snap_table must be a list of records with redshift and time_in_years")
             return
         if self.layout.get("n_snap") not in (None, len(table)):
@@ -187,30 +189,53 @@ class SnapshotTable(Validator):
             self.flag("index.count", "@n_snap", message, found=self.layout.get("n_snap"), rows=len(table), fix=fix)
             return
         self.reserve(table.nbytes, path)
-        for name, floor in columns.items():
-            values = table[name].astype(float)
-            if not np.isfinite(values).all():
-                self.flag("value.not-finite", path, f"a {name} is NaN or infinite")
-            elif (values <= floor).any():
-                self.flag("value.range", path, f"a {name} is {floor} or less")
-            elif (np.diff(-values if name == "redshift" else values) < 0).any():
-                self.flag("index.order", path, f"by {name}, the snapshots do not run from earliest to latest")
+        for _, rule, message in _faults_of_table(table, _snapshots_to_judge(self.layout, table)):
+            self.flag(rule, path, message)
+
+
+def _snapshots_to_judge(root: Layout, table: h5py.Dataset) -> NDArray[np.bool_]:
+    """Every row of a sound table. In any other, some rows may be unset, so only those that a halo is in."""
+    every = np.ones(len(table), bool)
+    if not any(_faults_of_table(table, every)):
+        return every
+    used = ~every
+    for name in root.names("graphs"):
+        starts, counts = (table.parent.get(f"{name}/{each}") for each in ("snap_first_halo", "snap_n_halo"))
+        for each in (starts, counts):
+            if not isinstance(each, h5py.Dataset) or each.shape != table.shape or each.dtype.kind not in "iu":
+                return every
+        used |= (starts[()] != -1) & (counts[()] > 0)
+    return used
+
+
+def _faults_of_table(table: h5py.Dataset, rows: NDArray[np.bool_]) -> Iterator[tuple[str, str, str]]:
+    """The field, the rule and the message of each fault in some rows."""
+    for name, floor in _TABLE_FLOORS.items():
+        values = table[name].astype(float)[rows]
+        if not np.isfinite(values).all():
+            yield name, "value.not-finite", f"a {name} is NaN or infinite"
+        elif (values <= floor).any():
+            yield name, "value.range", f"a {name} is {floor} or less"
+        elif (np.diff(-values if name == "redshift" else values) < 0).any():
+            yield name, "index.order", f"by {name}, the snapshots do not run from earliest to latest"
+
+
+def _is_table(table: h5py.Dataset) -> bool:
+    fields = table.dtype.fields or {}
+    return table.ndim == 1 and all(name in fields and fields[name][0].kind in "iuf" for name in _TABLE_FLOORS)
 
 
 def read_snapshots(root: Layout) -> dict[int, float]:
     """Each snapshot's expansion factor. None is given if the table is faulty, which SnapshotTable reports."""
     dataset = root.dataset("snap_table")
     table = None if dataset is None else h5py.Dataset(dataset.id)
-    if (
-        table is None
-        or table.ndim != 1
-        or table.size != root.get("n_snap")
-        or "redshift" not in (table.dtype.names or ())
-    ):
+    if table is None or not _is_table(table) or table.size != root.get("n_snap"):
         return {}
-    z = table["redshift"]
-    is_sound = z.dtype.kind in "iuf" and z.ndim == 1 and (z > -1).all() and (z[1:] <= z[:-1]).all()
-    return dict(enumerate((1 / (1 + z.astype(float))).tolist())) if is_sound else {}
+    used = _snapshots_to_judge(root, table)
+    if any(name == "redshift" for name, _, _ in _faults_of_table(table, used)):
+        return {}
+    expansion = 1 / (1 + table["redshift"].astype(float)[used])
+    return dict(zip(np.flatnonzero(used).tolist(), expansion.tolist(), strict=True))
 
 
 def read_universe(root: Layout) -> Universe:

@@ -35,7 +35,9 @@ def _is_one_branch_of_many(root: Any, ids: Any, snapshots: Any) -> bool:
     if len(set(snapshots.tolist())) < len(snapshots):
         return False
     targets = set()
-    for name in _SIDEWAYS:
+    # The descendants of a halo that is off the main branch leave out the ids of their own first progenitors.
+    skips_ids = int(ids.max()) - int(ids.min()) >= len(ids)
+    for name in (*_SIDEWAYS, "FirstProgenitorID") if skips_ids else _SIDEWAYS:
         if (links := _integers(root, name)) is not None:
             targets.update(links[:].tolist())
     if (descendants := _integers(root, "DescendantID")) is not None:

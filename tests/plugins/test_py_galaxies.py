@@ -17,6 +17,8 @@ G = "/graph_1"
         "no table": (drop("/snap_table"), E("layout.missing", "/snap_table")),
         "plain table": (put("/snap_table", [1, 2, 3]), E("layout.dtype", "/snap_table")),
         "table backwards": (put("/snap_table", TABLE[::-1]), "index.order", "index.order"),
+        "an unset row with no halos": poke("/snap_table", 0, (0, 0, 0)),
+        "an unset row with halos": (poke("/snap_table", 1, (1, 0, 0)), E("value.range", "/snap_table")),
         "wrong n_snap": (put("/@n_snap", 4), E("index.count", "/@n_snap")),
         "wrong n_graph": (put("/@n_graph", 3), E("index.count", "/@n_graph")),
         "gap in the graphs": (move(G, "/graph_2"), E("layout.missing", G)),

@@ -25,7 +25,7 @@ def test_lhalotree_needs_lengths_only_for_trees(make):
     assert_findings(validate(make("lhalotree", no_lengths, put("/Header@NtreesPerFile", 0))), "index.count")
 
 
-@pytest.mark.parametrize("rows", [[0], [5], [5, 6, 7], [0, 1, 2, 3], [2, 3, 4], [1, 2, 3, 4]], ids=str)
+@pytest.mark.parametrize("rows", [[0], [5], [5, 6, 7], [0, 1, 2, 3], [2, 3, 4], [1, 2, 3, 4], [0, 5, 6, 7]], ids=str)
 def test_sublink_cutouts(make, rows):
     report = validate(make("sublink", lambda file: [remake(name, lambda all: all[rows])(file) for name in list(file)]))
     assert report.status == "unchecked"
