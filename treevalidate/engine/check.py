@@ -190,7 +190,8 @@ class _Check:
             return
         self.run.collector.is_mendable = False
         self.run.collector.tried.update(("set.missing-part", "set.mismatch"))
-        if any(not each.runs_on_root for plugin in self.plan.plugins for each in plugin.validators):
+        validators = [each for plugin in self.plan.plugins for each in plugin.validators if not each.runs_on_root]
+        if any(not each.__module__.startswith("treevalidate.") for each in validators):
             self.run.collector.caveats.add("a plugin that reads through h5py, and not self.read, sees only one part")
         if self.whole.loss is not None:
             self.run.skip(self.plan.rules_below(format.root_model), self.whole.loss)

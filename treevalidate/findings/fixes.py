@@ -26,10 +26,11 @@ class Transpose:
 
 
 @dataclass(frozen=True)
-class ToIntegers:
-    """Store a dataset of whole numbers as 64-bit integers."""
+class Retype:
+    """Store the same values in a dataset or an attribute of another type."""
 
     path: str
+    dtype: Any
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Take:
     counts: Any
 
 
-Edit = Rename | Transpose | ToIntegers | CountFromZero | Assign | Write | Take
+Edit = Rename | Transpose | Retype | CountFromZero | Assign | Write | Take
 
 
 def kept_until_due(edits: Iterable[Edit], scratch: str | None) -> list[Edit]:
@@ -96,7 +97,7 @@ def kept_until_due(edits: Iterable[Edit], scratch: str | None) -> list[Edit]:
 class Fix:
     """What `--fix` does about a finding. Give one only where the file determines the one right answer.
 
-    Make one with `rename`, `assign`, `transpose`, `reorder` or `Column.corrected`,
+    Make one with `rename`, `assign`, `transpose`, `retype`, `reorder` or `Column.corrected`,
     and join several with `+`. A path is the object's in the file
     as it is checked, as `Layout.path_of` gives it: an attribute follows '@'.
 
@@ -154,6 +155,20 @@ class Fix:
             path: The dataset.
         """
         return cls("transposed", (Transpose(path),))
+
+    @classmethod
+    def retype(cls, path: str, dtype: Any) -> "Fix":
+        """Store the same values with another type. The fields of records are matched by their names.
+
+        Args:
+            path: The dataset or attribute.
+            dtype: A numpy type that holds every one of the values exactly.
+        """
+        import numpy as np
+
+        dtype = np.dtype(dtype)
+        shown = f"records of {', '.join(dtype.names)}" if dtype.names else dtype.name
+        return cls(f"stored as {shown}, with the same values", (Retype(path, dtype),))
 
     @classmethod
     def reorder(cls, path: str, rows: Any) -> "Fix":

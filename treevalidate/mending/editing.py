@@ -10,7 +10,18 @@ import h5py
 import numpy as np
 from h5py import h5a, h5o
 
-from ..findings.fixes import Assign, CountFromZero, Edit, Fix, PlannedFix, Rename, Take, ToIntegers, Transpose, Write
+from ..findings.fixes import (
+    Assign,
+    CountFromZero,
+    Edit,
+    Fix,
+    PlannedFix,
+    Rename,
+    Retype,
+    Take,
+    Transpose,
+    Write,
+)
 from ..findings.phrases import encodable, without_numbers
 from ..hdf5.names import to_bytes, to_text
 from ..report import Change
@@ -32,6 +43,8 @@ def carry_out(planned: Sequence[PlannedFix], draft: Path, scratch: str) -> list[
         planned = [*planned, *_square_tables(editor, planned)]
         edits = list(dict.fromkeys(edit for planned_fix in planned for edit in planned_fix.fix.edits))
         done: set[object] = set()
+        # A new type was tried on the values as they were checked, so types change first.
+        edits.sort(key=lambda edit: not isinstance(edit, Retype))
         # Paths are those of the file as it was checked, so names change last.
         for number, edit in enumerate(each for each in edits if not isinstance(each, Rename)):
             progress.tick(number / len(edits))
@@ -62,8 +75,8 @@ def _edit(editor: DatasetEditor, edit: Edit) -> None:
         editor.write(edit.path, edit.rows, np.load(edit.values) if isinstance(edit.values, str) else edit.values)
     elif isinstance(edit, Transpose):
         editor.transpose(edit.path)
-    elif isinstance(edit, ToIntegers):
-        editor.retype(edit.path, np.dtype(np.int64))
+    elif isinstance(edit, Retype):
+        _retype(editor, edit.path, np.dtype(edit.dtype))
     elif isinstance(edit, CountFromZero):
         editor.count_from_zero(edit.path, edit.most)
     elif isinstance(edit, Take):
@@ -74,6 +87,15 @@ def _edit(editor: DatasetEditor, edit: Edit) -> None:
             editor.assign(edit.path, np.asarray(edit.values))
         else:
             _set_attribute(editor.file[to_bytes(attribute[0])], attribute[1], edit.values)
+
+
+def _retype(editor: DatasetEditor, path: str, dtype: np.dtype[Any]) -> None:
+    attribute = _as_attribute(editor.file, path)
+    if attribute is None:
+        editor.retype(path, dtype)
+    else:
+        attributes, name = editor.file[to_bytes(attribute[0])].attrs, attribute[1]
+        attributes.create(name, np.asarray(attributes[name]).astype(dtype))
 
 
 def _as_attribute(file: h5py.File, path: str) -> tuple[str, str] | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...engine.run import current_run
 from ...engine.validator import Validator
-from ...findings.fixes import Fix, PlannedFix, ToIntegers
+from ...findings.fixes import Fix, PlannedFix, Retype
 from ...hdf5.dataset import Dataset
 from ...hdf5.records import RecordField
 from ...hdf5.storage import inspect_storage
@@ -48,7 +48,7 @@ def _offer_in(check: Validator, tree: Tree, group: Layout, ids: Dataset | None) 
         if because:
             collector.leave(key, because)
         else:
-            fix = Fix("stored as 64-bit integers, with the same values", (ToIntegers(dataset.path),))
+            fix = Fix("stored as 64-bit integers, with the same values", (Retype(dataset.path, "int64"),))
             collector.offer(PlannedFix("layout.dtype", dataset.path, 1, fix), {key}, {key})
 
 
