@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .findings.faults import Cause
-from .kernels.arrays import Array, Mask
+from .kernels.arrays import Array, Mask, unfilled_rows
 from .kernels.branch import branch_around
 from .kernels.diagnoses.bad_ids import why_ids_changed, why_ids_repeat
 from .kernels.diagnoses.bad_links import NoLink, as_row_numbers, why_markers
@@ -37,6 +37,7 @@ __all__ = [
     "on_loops",
     "out_of_sequence",
     "signed",
+    "unfilled_rows",
     "why_epochs_disagree",
     "why_expansion_is_zero",
     "why_ids_changed",

@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
-from treevalidate import Dataset, Layout, Validator
+import numpy as np
+
+from treevalidate import Cause, Dataset, Layout, Limit, Validator
 from treevalidate.checks import check_sum, check_unique
+from treevalidate.trees import unfilled_rows
 
 from .lookup import check_in_catalogs, long_blocks
 from .models import GalaxyCatalog, HaloCatalog, HaloParticleData
@@ -17,7 +20,7 @@ _BYTES_PER_ID = 32
 class HaloCatalogValidator(Validator):
     groupname = "HaloCatalog"
     model = HaloCatalog
-    rules = ("value.implausible", "layout.dtype", "layout.shape")
+    rules = ("value.implausible", "value.unfilled", "layout.dtype", "layout.shape")
 
     def validate(self, grp: Any) -> None:
         halos = self.layout.sizes.get("halos", 0)
@@ -36,6 +39,27 @@ class HaloCatalogValidator(Validator):
         if ids is not None:
             self.reserve(ids.rows * _BYTES_PER_ID, ids.path)
             self.defer(self._check_ids, ids, cost=4 * ids.nbytes)
+        filled = [each for each in map(self.layout.dataset, ("Center", "Mass")) if each is not None and each.rows]
+        if filled:
+            limits = [each.take_limits() for each in filled]
+            self.defer(self._check_filled, (filled, limits), cost=sum(each.nbytes for each in filled))
+
+    def _check_filled(self, work: tuple[list[Dataset], list[tuple[Limit, ...]]]) -> None:
+        datasets, limits = work
+        explains = tuple(("value.implausible", each.path) for each in datasets)
+        cause = Cause("zeros", "Did the writer stop early, or skip a chunk? Write these rows again.", explains=explains)
+        for rows in self.blocks(datasets[0]):
+            reported = np.zeros(len(rows), bool)
+            for dataset, own in zip(datasets, limits, strict=True):
+                column = self.read(dataset, rows, own)
+                bad = unfilled_rows(column.values) & ~reported
+                # A column that is 0 throughout has a rule of its own.
+                if np.count_nonzero(bad) < dataset.rows:
+                    message = "{count} {row was|rows were} never filled: " + f"{dataset.name} is 0 in a run of rows"
+                    self.flag_rows("value.unfilled", column, bad, message, causes=[cause])
+                    reported |= bad
+        for dataset in datasets:
+            dataset.release()
 
     def _check_ids(self, ids: Dataset) -> None:
         column = self.read(ids, range(ids.rows))

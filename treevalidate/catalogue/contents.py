@@ -124,6 +124,15 @@ CONTENT_RULES = [
         "to them.",
     ),
     Rule(
+        "value.unfilled",
+        "warning",
+        "The masses or positions of some rows were never filled",
+        "In 16 or more consecutive rows, the mass or the whole position is exactly 0. Scattered massless orphans do "
+        "not count. The physics rules leave these rows out.",
+        why="A reader takes the zeros for values, and puts massless halos at the corner of the box.",
+        advice="See whether the writer skipped a chunk or a snapshot, or stopped early, and write those rows again.",
+    ),
+    Rule(
         "value.placeholder",
         "warning",
         "An optional dataset holds NaN or infinity, or was never written",

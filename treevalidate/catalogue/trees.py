@@ -76,6 +76,15 @@ TREE_RULES = [
         advice="Make them again, or delete the optional group that holds them.",
     ),
     Rule(
+        "tree.unfilled",
+        "error",
+        "The ids or links of some rows were never filled",
+        "A row's id, links, epoch and mass are all 0, or its id or links are 0 in a run of rows that has no masses or "
+        "positions. The links of the forests that have such rows are not checked.",
+        why="Those nodes are lost, and a reader takes the zeros for links to another node.",
+        advice="See whether the writer skipped a chunk or stopped early, and write those rows again.",
+    ),
+    Rule(
         "tree.duplicate-id",
         "error",
         "Two nodes have the same id",

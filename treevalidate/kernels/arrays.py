@@ -16,6 +16,8 @@ Mask = NDArray[np.bool_]
 Rows = NDArray[np.signedinteger[Any]]
 Int64Array = NDArray[np.int64]
 BATCH = 1 << 17
+# Massless orphans come singly or a few at a time.
+LEAST_UNFILLED = 16
 # A shorter array is in the processor's cache, and threads would mostly wait for each other.
 WORTH_THREADS = 1 << 21
 
@@ -32,20 +34,30 @@ def mask_of(rows: Array, length: int) -> Mask:
     return mask
 
 
-def runs_of(mask: Mask, least: int = 1) -> tuple[Array, Array]:
-    """The starts and stops of the runs of True that are at least so long: [F, T, T, F, T] gives [1, 4] and [3, 5]."""
+def in_runs(mask: Mask, least: int) -> Mask:
+    """The runs of True that are at least so long: with `least` 2, [F, T, T, F, T] gives [F, T, T, F, F]."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     starts, stops = edges[::2], edges[1::2]
     is_long = stops - starts >= least
-    return starts[is_long], stops[is_long]
-
-
-def in_runs(mask: Mask, least: int) -> Mask:
-    """The same as a mask: with `least` 2, [F, T, T, F, T] gives [F, T, T, F, F]."""
-    starts, stops = runs_of(mask, least)
     steps = np.zeros(len(mask) + 1, np.int8)
-    steps[starts], steps[stops] = 1, -1
+    steps[starts[is_long]], steps[stops[is_long]] = 1, -1
     return np.asarray(np.cumsum(steps[:-1], dtype=np.int8) > 0)
+
+
+def unfilled_rows(*columns: Array) -> Mask:
+    """The rows in runs of 16 or more that are exactly 0 in all of some columns, as rows that were never filled are.
+
+    Args:
+        columns: Arrays with the same number of rows.
+    """
+    length = len(columns[0])
+    # Every such run holds one of each 16 rows, so a look at those clears nearly any column.
+    if columns[0][::LEAST_UNFILLED].all():
+        return np.zeros(length, bool)
+    is_zero = np.ones(length, bool)
+    for values in columns:
+        is_zero &= ~values.reshape(length, -1).any(axis=1)
+    return in_runs(is_zero, LEAST_UNFILLED)
 
 
 def only_where(keep: Mask, rows: Rows) -> Rows:

@@ -15,6 +15,7 @@ from .census import Census, count_links, count_pairs
 from .duplicates import Repeats, check_ids, excuse_links
 from .links import LinkFaults, check_loops, find_faults, report_missing, report_mistimed
 from .mirrors import check_host_lists, check_mirrors
+from .unfilled import Unfilled, find_unfilled, leave_out_unfilled
 
 
 @dataclass
@@ -40,12 +41,13 @@ class Evidence:
     pairs: Census | None = None
     descendant_links: int = 0
     mistimed_links: int = 0
+    unfilled: Unfilled = field(default_factory=Unfilled)
 
     def __add__(self, other: "Evidence") -> "Evidence":
         links = self.links + other.links if self.links and other.links else self.links or other.links
         pairs = self.pairs + other.pairs if self.pairs and other.pairs else self.pairs or other.pairs
         counts = self.descendant_links + other.descendant_links, self.mistimed_links + other.mistimed_links
-        return Evidence(self.leaving + other.leaving, links, pairs, *counts)
+        return Evidence(self.leaving + other.leaving, links, pairs, *counts, self.unfilled + other.unfilled)
 
 
 # Values that are NaN or absurd have their own findings, and need no warning from numpy.
@@ -61,10 +63,13 @@ def judge(
     `has_other_forests` says that a link which leaves its forest may still lead to a node.
     """
     block, check, evidence = loaded.block, loaded.check, Evidence()
+    with check.attempt(listed_by(check, ["tree.unfilled", "value.unfilled"])):
+        evidence.unfilled = find_unfilled(loaded)
     for declared in loaded.usable.links:
         with check.attempt(listed_by(check, declared.rules)):
             into = loaded.at_other_end(declared.role).block
             loaded.links[declared.link.field] = loaded.resolver.resolve(declared, into)
+    leave_out_unfilled(loaded)
     if loaded.usable.has_ids:
         with check.attempt(["tree.duplicate-id"]):
             repeats = check_ids(loaded, repeats_in_file)
