@@ -171,16 +171,18 @@ class Collector:
         self.tallies = {key: tally for key, tally in self.tallies.items() if tally.first.rule != rule}
 
     def drop_explained(self, stands: Callable[[str], bool]) -> None:
-        """Leave out what follows from another finding's cause, if that finding's rule `stands` in the verdict."""
+        """Leave out what follows from another finding's cause, unless only the follower `stands` in the verdict."""
         # Of two that explain each other, the one with more rows stays.
         for key in sorted(self.tallies, key=lambda key: (-self.tallies[key].count, key)):
             tally = self.tallies.get(key)
-            if tally is None or tally.cause is None or not stands(tally.first.rule):
+            if tally is None or tally.cause is None:
                 continue
             explained = {(rule, without_numbers(path)) for rule, path in tally.cause.explains}
             for other_key, other in list(self.tallies.items()):
                 rule, path = other.first.rule, other.first.path
-                if other is not tally and not explained.isdisjoint([(rule, without_numbers(path)), (rule, "")]):
+                if other is tally or (stands(rule) and not stands(tally.first.rule)):
+                    continue
+                if not explained.isdisjoint([(rule, without_numbers(path)), (rule, "")]):
                     del self.tallies[other_key]
                     self.skip(rule, Obstacle(f"its faults in {path} follow from {tally.first.rule}", tally.first.rule))
 

@@ -27,6 +27,7 @@ _LOST = {
 _MANY_ROWS = 20
 # Fewer faults than this may have the same diagnosis by chance.
 _SEVERAL_ROWS = 10
+_LOSSY = ("float32 links", "float64 links", "wrapped links", "clamped links")
 _BUILT_ON_LINKS = (("tree.contribution", ""),)
 
 
@@ -66,11 +67,14 @@ class Explainer:
             current_run().collector.leave(key, because)
 
     def explain_the_rest(self) -> None:
-        self._name_misplacement()
+        if len(self._left) == len(self._tallies):
+            self.name_misplacement(list(self._found))
         by_cause: dict[str, list[FindingKey]] = defaultdict(list)
         for key in self._left:
             if (cause := self._diagnosis(key)) is not None:
                 by_cause[cause.name].append(key)
+                if cause.name in _LOSSY:
+                    current_run().collector.leave(key, "the links have lost digits, and not each has one id that fits")
         related = self._related()
         row_hint = self._row_hint(related)
         if row_hint is not None:
@@ -87,14 +91,16 @@ class Explainer:
         for key in self._left:
             self._join([key], self._hint_of(key), "")
 
-    def _name_misplacement(self) -> None:
-        if self._rows(self._left) < 2 * LEAST_LINKS or len(self._left) < len(self._tallies):
-            return
+    def name_misplacement(self, among: Sequence[LinkColumn]) -> bool:
+        """Whether one misplacement in some columns accounts for all the findings."""
+        if self._rows(self._left) < 2 * LEAST_LINKS:
+            return False
         span = self._table.span_of(self._tallies[self._left[0]].first.examples[0])
-        mistake = find_misplacement(self._table, list(self._found), self._columns(self._left), span)
+        mistake = find_misplacement(self._table, among, self._columns(self._left), span)
         if mistake is not None:
             self._join(self._left, mistake.hint(), "")
             self._left = []
+        return mistake is not None
 
     def _related(self) -> list[FindingKey]:
         """The most telling finding that is left, and those whose faults are in the same forests."""

@@ -21,7 +21,7 @@ from .stored_links import StoredLinks
 # Fewer links than this could fit a mistake by chance.
 LEAST_LINKS = 3
 # A constant is looked for with this many links, and so many constants are tried.
-_SAMPLE, _MOST_CONSTANTS = 32, 3
+_SAMPLE, _MOST_CONSTANTS = 32, 8
 # Sums of two numbers up to this size cannot overflow.
 _HALF_RANGE = 2**62 - 1
 
@@ -269,11 +269,10 @@ def _constants(links: StoredLinks, named: Mask, faulty: Mask) -> list[int]:
     if max(abs(int(each)) for each in (values.min(), values.max(), right.min(), right.max())) > _HALF_RANGE:
         return []
     positions = np.flatnonzero(in_faulty_forest)
-    if links.none != SELF:
+    is_above_least = values[positions] > values[positions].min()
+    if links.none != SELF and is_above_least.any():
         # The least may be the marker, with the constant added to it too.
-        positions = positions[values[positions] != values[positions].min()]
-    if not len(positions):
-        return []
+        positions = positions[is_above_least]
     # A link of the smallest forest names one of its nodes, so there are only so many candidates.
     first = positions[links.into.sizes.take(links.forest[positions]).argmin()]
     forest = links.forest[first]

@@ -185,8 +185,13 @@ def _account_for(
     """Each mistake becomes one finding, whose hint and fix come from the same theory."""
     tree, found = chooser.tree, chooser.found
     explainer = Explainer(chooser.table, found, symptoms)
+    groups = _by_mistake(chosen)
+    # A swap of a host's column with its chain's looks like a wrong marker in each.
+    concerned = [each.column for choices in groups for each in choices]
+    if len(groups) == len(concerned) == 2 and explainer.name_misplacement(concerned):
+        return
     doubts = {column: _doubt(tree, choice, found, chosen) for column, choice in chosen.items()}
-    for choices in _by_mistake(chosen):
+    for choices in groups:
         families = {family_of(tree, each.column) for each in choices} - {None}
         concerned = [each.column for each in choices]
         concerned += [each for each in chosen if each.is_main and family_of(tree, each) in families]
@@ -241,7 +246,7 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
         return f"some links of {theory.marker} could also name a {tree.node}, and no chain settles it"
     if isinstance(theory.mistake, ConstantAdded):
         by_id = [each for each in found if isinstance(each.link, ById)]
-        if all(each in chosen and chosen[each].theory.mistake == theory.mistake for each in by_id):
+        if all(found[each] or (each in chosen and chosen[each].theory != AS_DECLARED) for each in by_id):
             return "the file does not say whether the ids or the links were changed"
         if not is_confirmed and getattr(column.link, "none", None) != SELF:
             return f"no chain bears it out, and links to lost {tree.node}s could look the same"

@@ -1,6 +1,6 @@
 """A theory says how a column of links was written: with which mistake, and with which marker for "none"."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,8 +68,11 @@ class Theory:
 AS_DECLARED = Theory()
 
 
-def theories_for(links: StoredLinks, faulty: Mask) -> Iterator[Theory]:
-    """Those that are worth a trial, going by one block. `faulty` are the links that are wrong as they stand."""
+def theories_for(links: StoredLinks, faulty: Mask, elsewhere: Sequence[Mistake]) -> Iterator[Theory]:
+    """Those that are worth a trial, going by one block.
+
+    `faulty` are the links that are wrong as they stand, and `elsewhere` are the mistakes of like columns.
+    """
     for marker in [None, *other_markers(links)]:
         yield Theory(marker)
         named = links.is_link & (links.values != marker) if isinstance(marker, int) else links.is_link
@@ -77,7 +80,7 @@ def theories_for(links: StoredLinks, faulty: Mask) -> Iterator[Theory]:
             continue
         mistakes = [mistake for known in KNOWN for mistake in known.suggested_by(links, named, faulty)]
         for partly in (False, True):
-            for mistake in mistakes:
+            for mistake in [*elsewhere, *mistakes]:
                 yield Theory(marker, mistake, partly)
                 constant = mistake.constant(links.link)
                 if marker is None and constant is not None and isinstance(links.none, int):

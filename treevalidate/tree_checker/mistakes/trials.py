@@ -302,7 +302,7 @@ def try_span(
                         assert reading is not None
                         heads[role] = reading.as_heads()
                     links = StoredLinks(loaded, column, rows_before)
-                    worth_trying = _suggested(links, heads.get(role)) if given is None else given
+                    worth_trying = _suggested(links, heads.get(role), mains) if given is None else given
                     outcomes = _try_all(links, worth_trying, heads.get(role), table.may_cross)
                     for outcome in outcomes.values():
                         outcome.edits = kept_until_due(outcome.edits, scratch)
@@ -312,10 +312,11 @@ def try_span(
     return add_up(results)
 
 
-def _suggested(links: StoredLinks, heads: Heads | None) -> Iterable[Theory]:
+def _suggested(links: StoredLinks, heads: Heads | None, mains: Mapping[LinkColumn, Theory]) -> Iterable[Theory]:
     usual = read(links, AS_DECLARED, heads)
     assert usual is not None
-    return dict.fromkeys(theories_for(links, usual.missing | usual.unsound))
+    alike = [theory.mistake for main, theory in mains.items() if theory.mistake and type(main.link) is type(links.link)]
+    return dict.fromkeys(theories_for(links, usual.missing | usual.unsound, alike))
 
 
 def _try_all(
