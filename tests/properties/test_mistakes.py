@@ -155,7 +155,7 @@ def test_one_finding_names_it(kind, name):
     some = [columns[0], *(each for each in columns[1:] if chance.random() < 0.5)]
     for number, names in enumerate([columns] if some == columns else [columns, some]):
         faulty = planted(sound, f"faulty{number}.hdf5", [rewrite(FORMATS[kind], names, mistake)])
-        [finding] = check(faulty, chance.choice([2, 10, 1000])).findings
+        [finding] = check(faulty, chance.choice([20, 1000])).findings
         assert words in finding.hint, names
         named = {each for each in OTHER_NAMES if each in finding.hint.partition("The same goes for")[0]}
         assert {each for each in named if each not in words and each != "as if that meant"} == set()

@@ -13,7 +13,7 @@ from .stored_links import StoredLinks
 
 _UNSIGNED = (2**16 - 1, 2**32 - 1, 2**64 - 1)
 _LARGE = (*_UNSIGNED, 2**30, 2**31 - 1, LARGEST_SIGNED, *(10**digits - 1 for digits in range(4, 19)))
-# A run of zeros is suspect if, by the share of links in the block, it should have held this many.
+# A run of zeros is suspect if, by the share of links in other forests, it should have held this many.
 _LINKS_EXPECTED = 20
 
 
@@ -92,8 +92,7 @@ def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows
         else:
             suspect = in_runs(unproven, LEAST_LINKS)
     elif marker == 0:
-        rows_per_link = len(marked) // max(1, int(np.count_nonzero(targets >= 0)))
-        suspect = in_runs(marked, _LINKS_EXPECTED * rows_per_link)
+        suspect = marked & _in_forests_without_links(links, targets)
     else:
         suspect = np.zeros(0, bool)
     has_marked = mask_of(links.forest[marked], len(links.loaded.block.stops)).take(links.forest)
@@ -110,6 +109,18 @@ def doubt_on_marker(column: LinkColumn, marker: Marker, counts: MarkerCounts, is
         if not is_linked_as_usual:
             return "the rest of the file has the right marker, so these may be links that were never written"
     return None
+
+
+def _in_forests_without_links(links: StoredLinks, targets: Rows) -> Mask:
+    """The rows of the forests that have no link, though the others of their size do. Not if that could be chance."""
+    sizes = links.loaded.block.sizes
+    counts = np.bincount(links.forest[targets >= 0], minlength=len(sizes))
+    if not counts.any():
+        return np.zeros(len(targets), bool)
+    are_empty = (counts == 0) & (sizes >= np.median(sizes[counts > 0]))
+    # Only neighbours can be one write that was lost.
+    rows_per_link = int(sizes[counts > 0].sum() // counts.sum())
+    return in_runs(are_empty.take(links.forest), _LINKS_EXPECTED * rows_per_link)
 
 
 def _are_last_in_forest(links: StoredLinks) -> Mask:

@@ -248,7 +248,7 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
         by_id = [each for each in found if isinstance(each.link, ById)]
         if all(found[each] or (each in chosen and chosen[each].theory != AS_DECLARED) for each in by_id):
             return "the file does not say whether the ids or the links were changed"
-        if not is_confirmed and getattr(column.link, "none", None) != SELF:
+        if column.is_main and not is_confirmed and getattr(column.link, "none", None) != SELF:
             return f"no chain bears it out, and links to lost {tree.node}s could look the same"
     counts = outcome.marker_counts
     if column.role == "descendant" and counts.could_be_links and len(related) > 1 and not is_confirmed:
