@@ -91,6 +91,8 @@ def link_columns(tree: Tree) -> tuple[LinkColumn, ...]:
         add(tree.progenitors, "progenitor", "tree.asymmetric", is_main=True)
     if tree.descendant:
         needing = ["tree.unlinked"]
+        if isinstance(tree.descendant, ById) or isinstance(tree.progenitors, Chain):
+            needing.append("tree.unfilled")
         if tree.progenitors:
             needing.append("tree.chain" if isinstance(tree.progenitors, Chain) else "tree.asymmetric")
         add(tree.descendant, "descendant", *needing, is_main=True)
@@ -132,6 +134,8 @@ def tree_rules(tree: Tree) -> tuple[str, ...]:
     """Every rule that the checker may flag for a declaration."""
     tree = as_checked(tree)
     rules = list(link_rules(tree))
+    if any(isinstance(each, str | tuple) for each in (tree.mass, tree.position)):
+        rules.append("value.unfilled")
     forests, snapshot = tree.forests, tree.snapshot
     if isinstance(forests, Slices):
         rules += SLICE_RULES

@@ -35,6 +35,7 @@ class Nodes:
 
     A link is a row of this block, or -1 where a node has none or its link is broken. What the file does not give,
     or gives in an unknown unit, is None. Values that break a rule, such as NaN, are passed on as they are.
+    The quantities of rows that were never filled are NaN.
 
     Attributes:
         universe: The file's cosmology, box and units.
@@ -254,4 +255,9 @@ class Nodes:
             return None
         parts = [block.column(name).values for name in names]
         stored = parts[0] if len(parts) == 1 else np.column_stack(parts)
-        return self.universe.convert(quantity, stored, self.expansion_factor)
+        values = self.universe.convert(quantity, stored, self.expansion_factor)
+        unfilled = self.loaded.unfilled_in(quantity)
+        if values is not None and unfilled is not None:
+            values = values.copy()
+            values[unfilled] = np.nan
+        return values

@@ -40,6 +40,7 @@ from .rules.crossings import CrossingReport, id_columns_of
 from .rules.duplicates import Repeats
 from .rules.id_search import IdColumns, IdSearch
 from .rules.judge import Evidence, judge
+from .rules.unfilled import FILLED_QUANTITIES
 from .scattered_tree import OWN_ROW, is_scattered
 from .universe import Universe
 
@@ -251,6 +252,7 @@ class RowChecker:
         names += [name for column in usable.links for name in column.fields]
         if usable.has_ids:
             names += filter(None, (tree.id, tree.id_snapshot))
+        names += [name for each in FILLED_QUANTITIES for name in columns_of(tree, each, group.has)]
         for node_validator in self._able:
             names += [
                 field

@@ -23,6 +23,7 @@ from .row_checker import RowChecker
 from .rules.box import bound_by_box
 from .rules.census import report_pairs, report_unlinked
 from .rules.judge import Evidence, judge
+from .rules.unfilled import report_unfilled
 from .scattered_tree import as_checked, is_scattered
 from .universe import Universe
 
@@ -229,6 +230,7 @@ class TreeValidator(NodeValidator):
     def _conclude(self, tree: Tree, evidence: Evidence | None) -> None:
         if evidence is None:
             return
+        report_unfilled(evidence.unfilled)
         if 2 * evidence.mistimed_links > evidence.descendant_links:
             self.skip(["tree.unlinked"], "most links run backwards, so the last epoch cannot be told")
         elif evidence.links is not None:

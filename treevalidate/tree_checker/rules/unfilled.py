@@ -12,7 +12,7 @@ from ...kernels.arrays import LEAST_UNFILLED, Array, Mask, in_runs, mask_of, unf
 from ..declaration import ById, Chain, RowLists
 from ..loading.block import Block
 from ..loading.loaded_block import LoadedBlock
-from ..needs import columns_of, link_rules
+from ..needs import MISSING, columns_of, link_rules, listed_by
 
 FILLED_QUANTITIES = ("mass", "position")
 _LINKS = "links"
@@ -20,7 +20,7 @@ _LINKS = "links"
 _FOLLOWING = (
     *("value.range", "value.implausible", "value.placeholder", "index.order", "index.range", "index.overlap"),
     *("index.gap", "index.count", "tree.duplicate-id", "tree.inconsistent", "tree.epoch-mismatch"),
-    *("catalog.absent", "catalog.halo-missing"),
+    *("catalog.absent", "catalog.halo-missing", *MISSING.values()),
 )
 _HINT = "Did the writer stop early, or skip a chunk? Write these rows again. To drop them would lose their halos."
 
@@ -52,20 +52,28 @@ class Unfilled:
 
 def find_unfilled(loaded: LoadedBlock) -> Unfilled:
     """Call it before the links are resolved. It marks the rows in `loaded.unfilled`."""
-    block, masks = loaded.block, {}
+    with loaded.check.attempt(listed_by(loaded.check, ["tree.unfilled", "value.unfilled"])):
+        return Unfilled(_find_runs(loaded), len(loaded.block))
+    return Unfilled()
+
+
+def _find_runs(loaded: LoadedBlock) -> list[UnfilledRun]:
+    block, masks, has_quantity = loaded.block, {}, False
     for quantity in FILLED_QUANTITIES:
         names = [name for name in columns_of(loaded.tree, quantity, block.has) if block.has(name)]
         rows = unfilled_rows(*(block.column(name).stored for name in names)) if names else None
         for name in names:
+            has_quantity = True
             block.forget(name)
         if rows is not None and rows.any():
             masks[quantity] = names[0], rows
+    if not has_quantity:
+        block.skip(["value.unfilled"], "the file has no usable masses or positions")
     no_links = _without_links(loaded, [rows for _, rows in masks.values()])
     if no_links.any():
         masks[_LINKS] = _link_fields(loaded)[0], no_links
     loaded.unfilled = {kind: rows for kind, (_, rows) in masks.items()}
-    runs = [run for kind, (name, rows) in masks.items() for run in _runs(block, kind, name, rows)]
-    return Unfilled(runs, len(block))
+    return [run for kind, (name, rows) in masks.items() for run in _runs(block, kind, name, rows)]
 
 
 def leave_out_unfilled(loaded: LoadedBlock) -> None:
