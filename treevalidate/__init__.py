@@ -11,7 +11,7 @@ __version__ = "1.1.0"
 """The version of treevalidate."""
 
 if TYPE_CHECKING:
-    from .api import fix, read, validate, validate_set
+    from .api import compare, fix, read, validate, validate_set
     from .catalogue import Rule
     from .engine.column import Column
     from .engine.validator import Validator
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     )
     from .options import UsageError
     from .parts.declaration import Parts
-    from .report import Finding, Report, SetReport, ValidationFailed
+    from .report import ComparisonReport, Finding, Report, SetReport, ValidationFailed
     from .tree_checker.declaration import (
         SELF,
         Age,
@@ -68,6 +68,7 @@ __all__ = [
     "Cells",
     "Chain",
     "Column",
+    "ComparisonReport",
     "Counts",
     "Curve",
     "Dataset",
@@ -108,6 +109,7 @@ __all__ = [
     "ValidationFailed",
     "Validator",
     "__version__",
+    "compare",
     "fix",
     "read",
     "validate",
@@ -116,7 +118,7 @@ __all__ = [
 
 # The names above, by the module that defines them.
 _NAMES_BY_MODULE = {
-    "api": "fix read validate validate_set",
+    "api": "compare fix read validate validate_set",
     "catalogue": "Rule",
     "engine.column": "Column",
     "engine.validator": "Validator",
@@ -129,7 +131,7 @@ _NAMES_BY_MODULE = {
     "layout.vocabulary": "Descriptive Flag Floats Group Ids Integers Matching Recommended Records Spelt",
     "options": "UsageError",
     "parts.declaration": "Parts",
-    "report": "Finding Report SetReport ValidationFailed",
+    "report": "ComparisonReport Finding Report SetReport ValidationFailed",
     "tree_checker.declaration": (
         "SELF Age ById ByRow Chain Counts EachGroup ExpansionFactor Lists Redshift RowLists Runs Slices "
         "SnapshotNumber Tree"

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import h5py
 
 from .catalogue import Severity
-from .engine.check import check_file
+from .engine.check import Observer, check_file
 from .engine.plan import check_request
 from .findings.faults import EXAMPLES
 from .hdf5.files import Input
@@ -19,7 +19,7 @@ from .inputs import Checked, Claims, Exclusions, find_files, without_ancillaries
 from .mending.rounds import mend_file
 from .mending.staging import staged
 from .options import ALL_EXAMPLES, Options, TypeName, UsageError, split_names, split_types
-from .report import Report, SetReport, ValidationFailed
+from .report import ComparisonReport, Report, SetReport, ValidationFailed
 from .sets.note_taker import NoteTaker
 from .sets.set_report import set_report
 from .simulation import read_simulation
@@ -160,10 +160,51 @@ def validate_set(
         The report on the set, with those on its parts in `files`. It is `ok` only if they all are.
     """
     request = make_options(**options)
+    files = _files_at(paths, "no files to check")
+    return set_report(_check_each(files, request, executor, NoteTaker), request)
+
+
+def compare(
+    new: PathName | Iterable[PathName],
+    source: PathName | Iterable[PathName],
+    *,
+    executor: Executor | None = None,
+    **options: Any,
+) -> ComparisonReport:
+    """Check converted files, and compare all their halos with those of the files that they were made from.
+
+    Args:
+        new: The converted files, or folders that hold them.
+        source: The same for their sources, which may be of any format that declares a tree.
+        executor: Where to run the work, as for `validate`. Its workers must see the folder that TMPDIR names.
+        options: Any other arguments of `validate`, except `quick`.
+
+    Returns:
+        The report on the comparison, with those on the new files in `files`. It is `ok` only if they all are.
+    """
+    from .comparing.comparison import Files, Means, comparison_report
+    from .comparing.extraction import Extractor
+    from .comparing.request import comparing, for_sources, kept_apart
+
+    files, sources = kept_apart(_files_at(new, "no files to check"), _files_at(source, "no source to compare with"))
+    with comparing(make_options(**options)) as request:
+        new_side = Files(files, _check_each(files, request, executor, Extractor))
+        source_side = Files(sources, _check_each(sources, for_sources(request), executor, Extractor))
+        return comparison_report(new_side, source_side, request, Means(executor))
+
+
+def _files_at(paths: PathName | Iterable[PathName], complaint: str) -> dict[str, bool]:
     given = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
     files, _ = find_files([os.fsdecode(each) for each in given], Exclusions())
     if not files:
-        raise UsageError("no files to check")
+        raise UsageError(complaint)
+    return files
+
+
+def _check_each(
+    files: dict[str, bool], request: Options, executor: Executor | None, observer: Observer
+) -> dict[str, Checked]:
+    """With one result for all the parts of a whole."""
     claims, results = Claims(list(files)), {}
 
     def claim(number: int, parts: list[str]) -> int:
@@ -172,10 +213,10 @@ def validate_set(
 
     for number, name in enumerate(files):
         if number not in claims.covered:
-            results[number] = check_file(name, name, request, executor, partial(claim, number), NoteTaker)
+            results[number] = check_file(name, name, request, executor, partial(claim, number), observer)
     # A part that could not be opened may have been covered since.
     checked = {name: Checked.of(results[number]) for number, name in enumerate(files) if number not in claims.covered}
-    return set_report(without_ancillaries(files, checked), request)
+    return without_ancillaries(files, checked)
 
 
 def read(file: Input, **options: Any) -> Iterator[Nodes]:

@@ -41,6 +41,17 @@ class Simulation:
 
 
 @dataclass(frozen=True)
+class Comparison:
+    """A file's place in a comparison."""
+
+    # Where its halos are to be written.
+    folder: str
+    is_source: bool = False
+    # Why that folder could not be made, if it could not.
+    failure: str | None = None
+
+
+@dataclass(frozen=True)
 class Options:
     """What the user asked of a check."""
 
@@ -53,6 +64,7 @@ class Options:
     # The config file that gave `types`, `select`, `ignore`, `severity` or `strict`, under that name.
     set_in: Mapping[str, str] = field(default_factory=dict)
     simulation: Simulation | None = None
+    comparison: Comparison | None = None
     baseline: KnownFindings | None = None
     # In the check of one file, set or comparison: what the baseline has for it.
     known: Known | None = None

@@ -211,6 +211,14 @@ class SetReport(Report):
         return [*self.files, self]
 
 
+class ComparisonReport(SetReport):
+    """The verdict on a conversion. Its findings are the differences between the new files and their source.
+
+    Attributes:
+        files: The report on each new file. The comparison is valid only if they all are.
+    """
+
+
 class ValidationFailed(Exception):
     """A file is not valid. Raised by `Report.raise_for_status`, and by `read` if it cannot give the nodes.
 
@@ -237,4 +245,7 @@ class Reports(_Model):
     tool: str | None = Field(default=None, description="The version of treevalidate that wrote it.")
     files: list[Report]
     sets: list[Report] = Field(default=[], description="With --set, one entry for all the files together.")
+    comparisons: list[Report] = Field(
+        default=[], description="With --against, one entry for how all the files differ from their source."
+    )
     caveats: list[str] = Field(default=[], description="What was left out of the whole run, such as excluded files.")

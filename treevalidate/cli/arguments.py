@@ -91,6 +91,7 @@ def _make_parser(program: str) -> _Parser:
     add = parser.section("what to check")
     add("-t", "--type", action="append", metavar="NAME", help="a format, a plugin or ./plugin.py; repeatable")
     add("--set", **flag, help="the files are the parts of one simulation")
+    add("--against", action="append", metavar="SOURCE", help="compare with what they were made from; repeatable")
     add("--select", action="append", metavar="RULES", help="only these rules or families, comma-separated")
     add("--ignore", action="append", metavar="RULES", help="not these rules or families")
     add("--exclude", action="append", metavar="GLOB", help="not these files or folders; repeatable")

@@ -126,7 +126,7 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
     while True:
         order: Order = connection.recv()
         connection.send(stamp_of(order.path))
-        request, observer = replace(options, jobs=workers or order.jobs), _note_taker() if order.in_set else None
+        request, observer = replace(options, jobs=workers or order.jobs), _observer(options, order.in_set)
         try:
             with memory_share(order.memory_shares) as share:
                 if order.destination is None:
@@ -144,10 +144,16 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
             connection.send(checked)
 
 
-def _note_taker() -> "Observer":
-    from ..sets.note_taker import NoteTaker
+def _observer(options: Options, in_set: bool) -> "Observer | None":
+    if options.comparison is not None:
+        from ..comparing.extraction import Extractor, SetExtractor
 
-    return NoteTaker
+        return SetExtractor if in_set else Extractor
+    if in_set:
+        from ..sets.note_taker import NoteTaker
+
+        return NoteTaker
+    return None
 
 
 def _mend(path: str, destination: "Destination", options: Options, executor: Any) -> Checked:

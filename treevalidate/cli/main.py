@@ -48,9 +48,14 @@ def _run(arguments: argparse.Namespace, default_type: str | None) -> int:
     if not files:
         reason = caveats[0] if caveats else f"no .h5, .hdf5, .hdf or .he5 file in {', '.join(arguments.paths)}"
         raise UsageError(f"no files to check: {reason}")
+    sources: dict[str, bool] = {}
+    if arguments.against:
+        from .against import find_sides
+
+        files, sources = find_sides(files, arguments, settings.exclusions)
     output.refuse_to_replace_baseline(arguments.output_file, settings.options.baseline)
     began = time.monotonic()
-    reports = _check_with(settings, files, arguments)
+    reports = _check_with(settings, files, sources, arguments)
     caveats += output.baseline_caveats(settings.options.baseline, reports)
     output.show_reports(reports, arguments, time.monotonic() - began, caveats)
     return _exit_code(reports)
@@ -74,10 +79,18 @@ def _excluded_caveats(excluded: list[str], exclusions: Exclusions) -> list[str]:
     return [encodable(f"{counted(len(excluded), 'file')} excluded ({source}): {first_few(excluded)}")]
 
 
-def _check_with(settings: Settings, files: dict[str, bool], arguments: argparse.Namespace) -> list["Report"]:
+def _check_with(
+    settings: Settings, files: dict[str, bool], sources: dict[str, bool], arguments: argparse.Namespace
+) -> list["Report"]:
     some_were_found_in_folders = not all(files.values())
+    options = replace(settings.options, find_links=some_were_found_in_folders)
     try:
-        return _check(files, replace(settings.options, find_links=some_were_found_in_folders), arguments)
+        if not sources:
+            return _check(files, options, arguments)
+        from ..comparing.request import comparing
+
+        with comparing(options) as request:
+            return _check(files, request, arguments, sources)
     except UsageError as error:
         # Any setting but `strict` may hold the wrong name that the error is about.
         if settings.options.set_in.keys() - {"strict"}:
@@ -85,12 +98,15 @@ def _check_with(settings: Settings, files: dict[str, bool], arguments: argparse.
         raise
 
 
-def _check(files: dict[str, bool], options: Options, arguments: argparse.Namespace) -> list["Report"]:
+def _check(
+    files: dict[str, bool], options: Options, arguments: argparse.Namespace, sources: dict[str, bool] | None = None
+) -> list["Report"]:
     target = arguments.output_file
     if target is not None:
-        output.refuse_to_overwrite(target, files)
+        output.refuse_to_overwrite(target, [*files, *(sources or ())])
     resources = Resources(arguments.jobs, arguments.timeout, arguments.scheduler)
-    supervisor = Supervisor(list(files), options, resources, arguments.set and not arguments.fix)
+    own = replace(options, comparison=None) if arguments.fix else options
+    supervisor = Supervisor(list(files), own, resources, arguments.set and not arguments.fix)
     with ExitStack() as stack:
         if arguments.fix is not None:
             from .fixing import destinations, without_second_copies
@@ -106,15 +122,23 @@ def _check(files: dict[str, bool], options: Options, arguments: argparse.Namespa
         output.refuse_to_overwrite(target, (path for result in results.values() for path in result.linked))
     shown = without_ancillaries(files, results)
     reports = [each.report for each in shown.values()]
-    if arguments.set and arguments.fix:
-        # The set is that of the copies. A file that got none stands for itself.
+    if arguments.fix and (arguments.set or sources):
+        # The set and the comparison are those of the copies. A file that got none stands for itself.
         copies = {name: each.name for name, each in zip(files, supervisor.destinations, strict=True)}
         parts = {copies[name] if os.path.exists(copies[name]) else name: files[name] for name in shown}
-        reports.append(_check(parts, options, argparse.Namespace(**vars(arguments) | {"fix": None}))[-1])
-    elif arguments.set:
+        again = _check(parts, options, argparse.Namespace(**vars(arguments) | {"fix": None}), sources)
+        return reports + again[-(arguments.set + bool(sources)) :]
+    if arguments.set:
         from ..sets.set_report import set_report
 
-        reports.append(set_report(shown, options))
+        noted = shown
+        if sources:
+            noted = {name: each._replace(notes=each.notes and each.notes.set_notes) for name, each in shown.items()}
+        reports.append(set_report(noted, options))
+    if sources:
+        from .against import compare_with
+
+        reports.append(compare_with(sources, files, shown, options, arguments))
     return reports
 
 
@@ -125,6 +149,8 @@ def _demo(arguments: argparse.Namespace) -> int:
         raise UsageError("--demo checks its own files, and takes at most one folder to keep them in")
     if arguments.set:
         raise UsageError("the files of --demo are not a set")
+    if arguments.against:
+        raise UsageError("the files of --demo have no source")
     if arguments.fix is not None:
         raise UsageError("to try --fix, keep the files with --demo DIR, and then mend that folder")
     # The verdicts must be the ones that the files were built for, so no rule settings apply.

@@ -145,11 +145,13 @@ def make_plan(options: Options, root: GroupHandle, faults: list[Fault], extra: S
             continue
         if loaded.root_model:
             formats.append((origin, loaded))
-        else:
+        elif options.comparison is None or not options.comparison.is_source:
             plugins.append(loaded)
     plan = Plan(None, plugins)
     try:
-        if formats:
+        if formats and options.comparison is not None:
+            plan.format = _choose_for_either_side(formats, root)
+        elif formats:
             plan.format = _choose(formats, root)
         elif all(plugin.includedefaults for plugin in plugins):
             name = next((plugin.extends for plugin in plugins if plugin.extends), options.default_type)
@@ -177,6 +179,14 @@ def _choose(formats: list[tuple[Origin, FileType]], root: GroupHandle) -> FileTy
             _refuse_relative(origin, root)
             return loaded
     return formats[0][1]
+
+
+def _choose_for_either_side(formats: list[tuple[Origin, FileType]], root: GroupHandle) -> FileType:
+    """In a comparison, a format that was named may be that of the other side, so detection comes before force."""
+    if not any(recognises(origin, root.as_h5py()) for origin, _ in formats):
+        with suppress(FaultError):
+            return load_type(_detect(root, []))
+    return _choose(formats, root)
 
 
 def _refuse_relative(origin: Origin, root: GroupHandle) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..report import Finding, Report, SetReport
+from ..report import ComparisonReport, Finding, Report, SetReport
 from .wording import fails, in_full, overview, printable
 
 _LEVELS = {"error": "error", "warning": "warning", "note": "notice"}
@@ -24,6 +24,8 @@ def render(reports: Sequence[Report], caveats: Sequence[str] = ()) -> str:
 
 def _file_of(report: Report, finding: Finding) -> str:
     """A set is no file, so its finding is put on the first part that it blames."""
+    if isinstance(report, ComparisonReport) and finding.examples:
+        return str(finding.examples[0].get("file", report.file))
     if isinstance(report, SetReport) and finding.examples:
         return str(finding.examples[0].get("part", report.file))
     return report.file

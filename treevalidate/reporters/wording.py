@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from ..catalogue import UNFINISHED
 from ..findings.phrases import counted, first_few, show_float
-from ..report import Finding, Report, SetReport, Value, is_empty
+from ..report import ComparisonReport, Finding, Report, SetReport, Value, is_empty
 
 # Control characters, line separators, and what would reorder text or break XML.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
@@ -95,8 +95,15 @@ def overview(reports: Sequence[Report]) -> str:
     files, sets = files_and_sets(reports)
     counts = Counter(report.status for report in files)
     parts = [f"{counts[status]:,} {status}" for status in ("valid", "invalid", "unchecked") if counts[status]]
-    said = [f"{counted(len(files), 'file')}: {', '.join(parts)}", *(f"the set is {one.status}" for one in sets)]
+    said = [
+        f"{counted(len(files), 'file')}: {', '.join(parts)}",
+        *(f"the {kind_of(one)} is {one.status}" for one in sets),
+    ]
     return "; ".join([*said, *_what_a_pass_hides(reports)])
+
+
+def kind_of(joint: Report) -> str:
+    return "comparison" if isinstance(joint, ComparisonReport) else "set"
 
 
 def _what_a_pass_hides(reports: Sequence[Report]) -> Iterator[str]:

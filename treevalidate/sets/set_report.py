@@ -57,7 +57,7 @@ def set_report(checked: Mapping[str, Checked], options: Options) -> SetReport:
             run.add(fault)
         _check_not_empty(run, members)
         _note_what_is_left_out(run, members, alike)
-    entry = make_report(run, Plan(), _name_of([each.name for each in files]), stopped=False)
+    entry = make_report(run, Plan(), common_name([each.name for each in files]), stopped=False)
     reports = [each.report for each in files]
     return _with_files(SetReport(**dict(entry), files=reports), [each.report for each in alike])
 
@@ -76,9 +76,13 @@ def _with_files(entry: SetReport, alike: Sequence[Report]) -> SetReport:
     broken = {finding.rule for each in entry.files for finding in each.findings}
     entry.passed = [rule for rule in entry.passed if rule not in broken]
     if entry.scope != "none":
-        _pass_on_status(entry, "unchecked")
-        _pass_on_status(entry, "invalid")
+        pass_on_statuses(entry)
     return entry
+
+
+def pass_on_statuses(entry: SetReport) -> None:
+    _pass_on_status(entry, "unchecked")
+    _pass_on_status(entry, "invalid")
 
 
 def _pass_on_status(entry: SetReport, status: Literal["unchecked", "invalid"]) -> None:
@@ -213,7 +217,7 @@ def _note_what_is_left_out(run: Run, files: Sequence[File], alike: Sequence[File
         run.skip(_FOREST_RULES, Obstacle("no forests were found to compare"))
 
 
-def _name_of(names: Sequence[str]) -> str:
+def common_name(names: Sequence[str]) -> str:
     """A pattern that fits them all: trees.10.hdf5 and trees.11.hdf5 give trees.*.hdf5."""
     if len(names) == 1:
         return names[0]

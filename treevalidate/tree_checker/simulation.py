@@ -106,7 +106,7 @@ class SimulationCheck(NodeValidator):
             return
         bad = is_beyond
         if stated is not None:
-            bad = bad | (np.abs(stated - expected) > _rounding_of(redshifts) + 1e-3 * (1 + expected))
+            bad = bad | (np.abs(stated - expected) > rounding_of(redshifts) + 1e-3 * (1 + expected))
         self._compared(True)
 
         def describe(row: int) -> dict[str, float | None]:
@@ -133,7 +133,7 @@ def _nearest(falling: Array, values: Array) -> Array:
     return np.asarray(rising[np.searchsorted(midpoints, values)])
 
 
-def _rounding_of(redshifts: Sequence[float]) -> float:
+def rounding_of(redshifts: Sequence[float]) -> float:
     """How far each may be from the truth, if the list was printed with only two or three decimals."""
     for decimals in (2, 3):
         if all(math.isclose(each, round(each, decimals), abs_tol=1e-9) for each in redshifts):
