@@ -165,6 +165,8 @@ def _compare(
         return
     message = f"{attribute.rpartition('/')[2]} is {{found}}, but {meaning} is {{expected}}"
     hint = "Was the data changed without updating its summaries?"
+    if found > expected:
+        hint = "Was some of the data lost? If it was cut on purpose, its summaries have to be updated."
     path = layout.path_of(attribute)
     fix = Fix.assign(path, expected, f"set to {meaning}, {expected}; it was {found}").as_summary()
     # A count of 0 was never written, and is no record of anything.

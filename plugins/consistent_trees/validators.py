@@ -163,12 +163,14 @@ class Trees(TreeValidator):
         """TreeInfo has to follow, since it lists the trees forest by forest."""
         fields = ("forest_info/ForestID", "forest_info/ForestNtrees", "tree_info/ForestID", "tree_info/TreeHalosOffset")
         if not self.need(*fields):
-            return None
+            return Fix.leave("ForestInfo or TreeInfo has a column that cannot be used")
         forest_ids, _, owners, starts = map(self.read, fields)
         fix, forests = merger.fix(summed=["forest_info/ForestNtrees"]), IdIndex(forest_ids.values).find(owners.values)
         rows = _sizes(self.layout)["halos"]
-        if fix is None or (forests < 0).any() or not rows or not ((starts.values >= 0) & (starts.values < rows)).all():
+        if fix is None:
             return None
+        if (forests < 0).any() or not rows or not ((starts.values >= 0) & (starts.values < rows)).all():
+            return Fix.leave("TreeInfo has a tree that is in no forest, and so could not follow the merge")
         joined, every = merger.into[forests], np.ones(len(owners), bool)
         fix += owners.corrected(every, forest_ids.values[joined], "")
         fix += starts.corrected(every, merger.new_rows(starts.values), "")

@@ -59,6 +59,7 @@ LEFT = {
         "tree.contribution",
     ),
     "a graph overwritten": ("mega", "plain", copy_over("/2", "/1"), "several root datasets"),
+    "a graph overwritten by one like it": ("mega", "uneven", copy_over("/1", "/0"), "a copy of another"),
     "a short root dataset with another value": ("mega", "plain", put("/root_nparts", [170, 99]), "rows that it has"),
     "float links with several candidates": (
         "galacticus",
@@ -118,6 +119,7 @@ MENDED = {
         "uneven",
         both(poke("/root_nparts", ..., 0), poke("/graph_lengths", ..., 0)),
     ),
+    "one row of a root dataset": ("mega", "plain", poke("/root_nparts", 1, 99)),
     "a short root dataset": ("mega", "uneven", edit("/root_nparts", lambda sizes: sizes[:2])),
     "small float links": ("galacticus", "ids from 0", edit(DESCENDANTS, as_float32)),
 }

@@ -10,13 +10,12 @@ from ..findings.phrases import listed, without_numbers
 from .collector import Collector, FindingKey, WholeFileFix
 from .run import Run
 
-_FAMILIES_ON_DATA = ("file", "check", "layout", "index", "tree")
 # While one of these is broken, it may be the data that is wrong, and its count or summary that is right.
 _DOUBT_THE_DATA = {
-    *(rule.id for rule in CATALOGUE.values() if rule.family in _FAMILIES_ON_DATA and rule.severity == "error"),
-    "value.range",
-    "tree.unlinked",
-} - {"check.blocked"}
+    *(rule.id for rule in CATALOGUE.values() if rule.family in ("file", "layout") and rule.severity == "error"),
+    *(rule.id for rule in CATALOGUE.values() if rule.family in ("index", "tree")),
+    *("check.crashed", "value.range", "value.unfilled"),
+} - {"index.scattered", "index.first-row", "tree.asymmetric", "tree.subhalo-flag"}
 _IN_A_WHOLE = "the file is one part of a whole, and only a file that stands alone can be mended"
 
 
