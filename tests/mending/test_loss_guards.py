@@ -75,6 +75,12 @@ LEFT = {
     ),
     "float ids": ("galacticus", "ids above 2**24", edit(f"{H}/nodeIndex", as_float32), "may have rounded"),
     "a run of forest ids that are 0": ("sublink", "plain", poke("/TreeID", slice(5, 12), 0), "never have been written"),
+    "a link that is 0, as an id is": (
+        "galacticus",
+        "ids from 0",
+        both(poke("/forestIndex/forestWeight", ..., 1), poke(DESCENDANTS, 11, 0)),
+        "never have been written",
+    ),
     "forests of unequal weight": (
         "galacticus",
         "plain",
@@ -163,3 +169,8 @@ def test_a_summary_waits_for_the_offsets_that_hide_a_fault_of_its_source(make):
     before, report = mend(path)
     assert "tree.contribution" not in {each.rule for each in before.findings}
     assert {each.rule for each in report.findings} == {"tree.contribution", "index.count"}
+
+
+def test_an_index_with_no_rows_is_left(make):
+    _, report = mend(make("galacticus", cut("/forestIndex", 0)))
+    assert ([each.rule for each in report.findings], report.fixes) == (["index.gap"], [])

@@ -115,7 +115,7 @@ def _why_starts_are_ids(
     check: Validator, tree: Tree, table: NodeColumns, starts: Column, counts: Column
 ) -> list[Cause]:
     lengths = signed(counts.values)
-    if tree.id not in table.datasets or lengths.min() < 1 or lengths.sum(dtype=float) != table.rows:
+    if tree.id not in table.datasets or (lengths < 1).any() or lengths.sum(dtype=float) != table.rows:
         return []
     ids, first_rows = table.datasets[tree.id], np.cumsum(lengths) - lengths
     for rows in check.blocks(ids):

@@ -46,7 +46,7 @@ class Merger:
         self, check: Validator, tree: Tree, nodes: Layout, forests: Forests, sources: Array, targets: Array
     ) -> None:
         self._check, self._tree, self._nodes, self._rows = check, tree, nodes, int(forests.stops[-1])
-        self._forests, declared = forests, tree.forests
+        self._forests, self._targets, declared = forests, signed(targets), tree.forests
         # These have one entry for each forest that has nodes, in the order of their rows.
         self._sizes = np.diff(forests.stops, prepend=0)
         self._starts = forests.stops - self._sizes
@@ -93,6 +93,7 @@ class Merger:
         if not merged or not (isinstance(declared, Runs) or getattr(declared, "counts", None)):
             return None
         try:
+            self._require_no_link_is_zero()
             edits = self._relabelled(declared) if isinstance(declared, Runs) else self._new_index(summed)
             columns = node_columns(self._nodes, self._rows)
             transposed = list(transposed_columns(self._nodes, self._rows))
@@ -118,6 +119,17 @@ class Merger:
 
     def _forest_of(self, rows: Array) -> Array:
         return np.searchsorted(self._forests.stops, signed(rows), "right")
+
+    def _require_no_link_is_zero(self) -> None:
+        """Every link that was never written names the node whose id is 0, in whatever forest that is."""
+        ids = self._nodes.dataset(self._tree.id) if self._tree.id else None
+        if ids is None:
+            named_by_zero = [np.zeros(1, np.int64)]
+        else:
+            blocks = self._check.blocks(ids)
+            named_by_zero = [rows.start + np.flatnonzero(ids.read(rows.start, rows.stop) == 0) for rows in blocks]
+        if np.isin(self._targets, np.concatenate(named_by_zero)).any():
+            raise _Refusal(f"a link to another {self._tree.forest} is 0, and so may never have been written")
 
     def _require_nothing_left_behind(self, columns: Sequence[Handle]) -> None:
         tree, root = self._tree, self._nodes.root
