@@ -33,6 +33,7 @@ nav:
       - On a shared machine: clusters.md
       - Performance: performance.md
       - Moving from iratevalidate: iratevalidate.md
+      - Converting to IRATE: converters.md
   - Formats:
       - All formats: formats/index.md
       - Galacticus: formats/galacticus.md

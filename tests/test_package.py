@@ -16,7 +16,9 @@ def test_a_plain_install_runs_away_from_the_checkout_and_inside_it(tmp_path):
     install = ["install", "--quiet", "--no-index", "--no-build-isolation", "--no-deps", "--target", site, checkout]
     subprocess.run([sys.executable, "-m", "pip", *install], check=True)
     assert {each.name.partition("-")[0] for each in site.iterdir()} == {"bin", "treevalidate"}
-    assert {each.name for each in (site / "bin").iterdir()} == {"treevalidate", "iratevalidate", "irategather"}
+    converters = {f"{code}2irate" for code in ("gadget", "tipsy", "enbid", "ahf", "ahfparticles", "rockstar")}
+    commands = {"treevalidate", "iratevalidate", "irategather", *converters}
+    assert {each.name for each in (site / "bin").iterdir()} == commands
     assert (site / "treevalidate/py.typed").exists()
     for folder in ("treevalidate", "schemas", "plugins"):
         installed = site / "treevalidate" / folder.removeprefix("treevalidate")

@@ -95,26 +95,26 @@ class UnitsValidator(Validator):
         return False
 
 
-def _in_cgs(name: str) -> float | None:
+def size_in_cgs(name: str) -> float | None:
     """What a well-known name is in cgs, leaving h aside."""
     known = _KNOWN_NAME.fullmatch(name.strip())
     return None if known is None else float(_IN_CGS.get(known["unit"], _SUN) * 10.0 ** int(known["power"] or 0))
 
 
-def _is_per_h(name: str) -> bool:
+def is_per_h(name: str) -> bool:
     """Whether h occurs once, as a closing /h. In "Msun/h Mpc/h" it does not."""
     return len(re.findall(r"\bh\b", name)) == 1 and re.search(r"/ ?h$", name.strip()) is not None
 
 
 def _factor_includes_h(name: str, numbers: list[float]) -> bool:
     """Some writers divide the factor by h, and rightly give an exponent of 0."""
-    expected = _in_cgs(name)
-    return expected is not None and _is_per_h(name) and numbers[1] == 0 and 1.05 < numbers[0] / expected < 2.1
+    expected = size_in_cgs(name)
+    return expected is not None and is_per_h(name) and numbers[1] == 0 and 1.05 < numbers[0] / expected < 2.1
 
 
 def _disagreeing_factor(name: str, numbers: list[float]) -> float | None:
     """What a well-known name is in cgs, if the stated factor is not that."""
-    expected = _in_cgs(name)
+    expected = size_in_cgs(name)
     if expected is None or abs(numbers[0] / expected - 1) <= 0.05 or _factor_includes_h(name, numbers):
         return None
     return expected
@@ -122,9 +122,9 @@ def _disagreeing_factor(name: str, numbers: list[float]) -> float | None:
 
 def _disagreeing_exponent(name: str, numbers: list[float]) -> int | None:
     """The power of h that a name calls for, if the stated one is not that."""
-    if _factor_includes_h(name, numbers) or not (_is_per_h(name) or _in_cgs(name)):
+    if _factor_includes_h(name, numbers) or not (is_per_h(name) or size_in_cgs(name)):
         return None
-    expected = -1 if _is_per_h(name) else 0
+    expected = -1 if is_per_h(name) else 0
     return None if numbers[1] == expected else expected
 
 

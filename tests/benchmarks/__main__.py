@@ -12,8 +12,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from . import baselines, files, mending, physics, sets
-from .measure import compare, python, treevalidate
+from . import baselines, converters, files, mending, physics, sets
+from .measure import command, compare, python, treevalidate
 
 MB = 1e6
 PARTS = (
@@ -34,6 +34,7 @@ PARTS = (
     "all_examples",
     "physics",
     "mending",
+    "converters",
 )
 
 
@@ -172,6 +173,27 @@ class Benchmark:
         [report] = json.loads(ours.output)["files"]
         assert (report["status"], len(report["fixes"])) == ("valid", 3), report
         row("Mending three faults", ours, copy, "a copy by h5py")
+
+    def converters(self):
+        particles, halos = int(256**3 * self.scale), int(1_000_000 * self.scale)
+        snapshot = self.build("snapshot", converters.gadget, particles)
+        catalog = self.build("catalog", converters.rockstar, halos)
+        new = self.folder / "converted.h5"
+
+        def remove():
+            new.unlink(missing_ok=True)
+
+        commands = [python(converters.__file__, "copy", snapshot, new), command("gadget2irate", snapshot, new)]
+        copy, ours = compare(commands, self.repeats, before=remove)
+        with h5py.File(new) as file:
+            assert file["Snapshot00000/ParticleData/Dark_Halo/ID"][-1] == particles - 1
+        row(f"Converting Gadget's particles ({snapshot.stat().st_size / MB:,.0f} MB)", ours, copy, "a copy")
+        commands = [python(converters.__file__, "loadtxt", catalog), command("rockstar2irate", catalog, new, 0)]
+        loadtxt, ours = compare(commands, self.repeats, before=remove)
+        with h5py.File(new) as file:
+            assert file["Snapshot00000/HaloCatalog_Rockstar/ID"][-1] == halos - 1
+        row(f"Converting Rockstar's text ({catalog.stat().st_size / MB:,.0f} MB)", ours, loadtxt, "numpy.loadtxt")
+        remove()
 
     def build(self, name, write, *sizes):
         path = self.folder / f"{name}-{sizes[0]}.hdf5"

@@ -35,13 +35,17 @@ def python(*arguments):
     return [sys.executable, *map(str, arguments)]
 
 
+def command(name, *arguments):
+    return [str(Path(sys.executable).with_name(name)), *map(str, arguments)]
+
+
 def treevalidate(*arguments):
-    return [str(Path(sys.executable).with_name("treevalidate")), "--output-format", "json", *map(str, arguments)]
+    return command("treevalidate", "--output-format", "json", *arguments)
 
 
 def compare(commands, repeats, before=None):
     """Each command's median time and highest peak. They take turns, after one round to warm the cache."""
-    rounds = [[_run(command, before) for command in commands] for _ in range(repeats + 1)]
+    rounds = [[_run(each, before) for each in commands] for _ in range(repeats + 1)]
     results = []
     for runs in zip(*(rounds[1:] or rounds), strict=True):
         seconds = statistics.median(each.seconds for each in runs)
@@ -49,13 +53,13 @@ def compare(commands, repeats, before=None):
     return results
 
 
-def _run(command, before=None):
+def _run(arguments, before=None):
     if before is not None:
         before()
     # Users have cached bytecode.
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
     # Away from the project's folder, whose settings are not to count.
-    launcher = python("-S", "-c", _LAUNCHER, *command)
+    launcher = python("-S", "-c", _LAUNCHER, *arguments)
     done = subprocess.run(launcher, capture_output=True, text=True, env=environment, cwd="/")
     seconds, peak, code = done.stderr.splitlines()[-1].split()
     return Result(float(seconds), int(peak), int(code), done.stdout)

@@ -15,10 +15,10 @@ _MARKS = {
 def read_text(path: Path, errors: str = "strict") -> str:
     """Its text, with every line end as a newline."""
     raw = path.read_bytes()
-    return raw.decode(_encoding_of(raw), errors).replace("\r\n", "\n").replace("\r", "\n")
+    return raw.decode(encoding_of(raw), errors).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding_of(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return encoding
