@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.changes import both, drop, poke
-from treevalidate import UsageError, validate, validate_set
+from tests.support.changes import both, drop, poke, put
+from treevalidate import UsageError, compare, validate, validate_set
 from treevalidate.reporters.json import render
 
 MASS, HOST = "/forestHalos/nodeMass", "/forestHalos/hostIndex"
@@ -150,6 +150,35 @@ def test_a_renamed_folder_and_a_report_stored_from_python(make):
     assert [(each.rule, each.accepted) for each in report.findings] == [("set.duplicate-forest", True)]
     shutil.copy("v2/trees.0.hdf5", "v2/trees.2.hdf5")
     assert [each.accepted for each in validate_set("v2", baseline="v2/baseline.json").findings] == [False]
+
+
+def test_a_comparison_has_rows_and_a_baseline(make, cli):
+    make("galacticus", name="source.hdf5")
+    make("galacticus", poke(MASS, 9, 12345), name="new.hdf5")
+    report = compare("new.hdf5", "source.hdf5")
+    [row] = report.rows()
+    assert [row[key] for key in ("file", "rule", "row", "forest")] == ["new.hdf5", "compare.value", 9, "102"]
+    Path("python.json").write_text(report.model_dump_json())
+    assert compare("new.hdf5", "source.hdf5", baseline="python.json").ok
+    arguments = "new.hdf5", "--against", "source.hdf5"
+    assert cli(*arguments, "-o", "baseline.json").code == 1
+    outcome = cli(*arguments, "--baseline", "baseline.json", "--output-format", "csv")
+    assert (outcome.code, outcome.out.splitlines()[1].split(",")[:2]) == (0, ["new.hdf5", "compare.value"])
+    os.remove("new.hdf5")
+    make("galacticus", poke(MASS, [9, 10], 12345), name="new.hdf5")
+    assert not compare("new.hdf5", "source.hdf5", baseline="baseline.json").ok
+
+
+def test_a_lost_halo_is_a_row_of_the_source(make):
+    make("galacticus", name="source.hdf5")
+    make("galacticus", last_forest_dropped, name="new.hdf5")
+    assert {row["file"] for row in compare("new.hdf5", "source.hdf5").rows()} == {"source.hdf5"}
+
+
+def last_forest_dropped(file):
+    for group, kept in (("forestHalos", 16), ("forestIndex", 2)):
+        for dataset in list(file[group].values()):
+            put(dataset.name, dataset[:kept])(file)
 
 
 @pytest.mark.parametrize("release", sorted(RELEASED.glob("*/report.json")), ids=lambda path: path.parent.name)

@@ -172,8 +172,8 @@ def _as_whole_report(stored: Any) -> Any:
         return stored
     if "files" not in stored:
         return {"version": 1, "files": [stored]}
-    # A set and a comparison have no rules in common, so it can stand for both.
-    return {"version": 1, "files": stored["files"], "sets": [stored], "comparisons": [stored]}
+    kind = "comparisons" if str(stored.get("title")).startswith("compared with") else "sets"
+    return {"version": 1, "files": stored["files"], kind: [stored]}
 
 
 def _parse(path: Path) -> Any:

@@ -218,6 +218,11 @@ class ComparisonReport(SetReport):
         files: The report on each new file. The comparison is valid only if they all are.
     """
 
+    def rows_of(self, finding: Finding, examples: Sequence[dict[str, Value]]) -> list[dict[str, Value]]:
+        # Each example says which of the new files, or of the sources, its row is in.
+        first: dict[str, Value] = {"file": self.file, "rule": finding.rule, "severity": finding.severity}
+        return [{**first, "path": finding.path, **example} for example in examples]
+
 
 class ValidationFailed(Exception):
     """A file is not valid. Raised by `Report.raise_for_status`, and by `read` if it cannot give the nodes.

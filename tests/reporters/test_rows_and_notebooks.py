@@ -106,7 +106,7 @@ def test_the_totals_count_what_a_pass_would_hide(make):
     reports = [validate(outside), validate(make("galacticus", emptied, name="empty.hdf5"))]
     reports.append(validate(make("lhalotree"), type="physics", select=["physics.motion", "physics.mass-jump"]))
     totals = text.render(reports, quiet=True).splitlines()[-1].replace(f"{outside.parent}/", "")
-    assert totals == "3 files: 3 valid; 1 warning; 1 empty (empty.hdf5); 1 rule could not run in 1 file"
+    assert totals == "3 files: 3 valid; 1 warning; 1 empty (empty.hdf5); 1 rule could not run in full in 1 file"
 
 
 EMPTY = {

@@ -113,7 +113,7 @@ def _what_a_pass_hides(reports: Sequence[Report]) -> Iterator[str]:
         yield f"{len(empty):,} empty" + (f" ({first_few(empty)})" if reports[1:] else "")
     if not_run := {rule for each in reports for rule in each.not_run}:
         where = f" in {counted(sum(bool(each.not_run) for each in reports), 'file')}" if reports[1:] else ""
-        yield f"{counted(len(not_run), 'rule')} could not run{where}"
+        yield f"{counted(len(not_run), 'rule')} could not run in full{where}"
 
 
 def with_few_examples(reports: Sequence[Report], most: int) -> list[Report]:
