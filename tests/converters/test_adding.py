@@ -112,7 +112,12 @@ REFUSED = {
     "particles twice": (lambda: None, "gadget2irate snap_012 out.h5", "already has /Snapshot00012/ParticleData/Gas"),
     "cosmology": (lambda: rockstar_text(omega=0.3001), ROCKSTAR, "OmegaMatter is 0.3 in the output, but 0.3001"),
     "epoch": (lambda: rockstar_text(a=0.8002), ROCKSTAR, "/Snapshot00012 is 0.8 in the output, but 0.8002"),
-    "no cosmology": (lambda: gadget("a_1", redshift=0), "gadget2irate a_1 out.h5", "input's run is not cosmological"),
+    "no cosmology": (lambda: gadget("a_1", redshift=0), "gadget2irate a_1 out.h5", "the input's run is not"),
+    "only a scale factor": (
+        lambda: (os.remove("out.h5"), convert(f"{AHF} --param run.parameter"), gadget("a_1", redshift=0)),
+        "gadget2irate a_1 out.h5",
+        "the input's run is not",
+    ),
     "no cosmology there": (
         lambda: (os.remove("out.h5"), gadget("a_1", redshift=0), convert("gadget2irate a_1 out.h5")),
         ROCKSTAR,

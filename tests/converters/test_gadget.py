@@ -90,6 +90,13 @@ def test_further_blocks_are_skipped_with_a_note(capsys):
     assert "supplied sigma_8, PowerSpectrumIndex and OmegaBaryon" in notes
 
 
+def test_markers_of_an_empty_block():
+    values = particles((0, 4))
+    gadget(values=values, more=[("MASS", b""), ("POT", np.ones(4, "<f4").tobytes())])
+    values[1]["POT"] = np.ones(4, "f4")
+    assert_holds(converted(f"{COMMAND} -p")[PARTICLES], values)
+
+
 @pytest.mark.parametrize("columns", [1, 3, 11])
 def test_other_labels(columns, capsys):
     values = particles((3, 7, 0, 0, 2, 1), labels=(*codes.USUAL_LABELS, "NE", "TEMP"))
@@ -183,9 +190,9 @@ def in_hdf5(edit):
     return write
 
 
-def unwritten(file):
+def unwritten(file, **storage):
     del file["PartType1/Coordinates"]
-    file.create_dataset("PartType1/Coordinates", (5, 3), "f4")
+    file.create_dataset("PartType1/Coordinates", (5, 3), "f4", **storage)
 
 
 REFUSED = {
@@ -228,6 +235,7 @@ REFUSED = {
         "/PartType1/Coordinates: this has 5 rows, but the header counts 0",
     ),
     "unwritten": (in_hdf5(unwritten), "", "/PartType1/Coordinates: 5 of its rows were never written"),
+    "filled": (in_hdf5(lambda file: unwritten(file, fillvalue=1)), "", "60 of its bytes are only a fill value"),
     "cut HDF5": (lambda: (gadget_hdf5("snap_012"), cut("snap_012", 9)), "", "but its header says"),
 }
 
@@ -252,7 +260,7 @@ def test_a_header_that_claims_too_much_costs_no_memory():
 
 
 def test_markers_that_wrap(monkeypatch):
-    """With markers of one byte's range, a small file has what a block of 4 GiB has."""
+    """With markers that wrap at 512, a small file has what a block of 4 GiB has."""
     monkeypatch.setattr("treevalidate.irate.converters.gadget_binary.MARKER_WRAP", 512)
     values = particles((0, 50), ids="u8")
     blocks = [each.tobytes() for each in values[1].values()]

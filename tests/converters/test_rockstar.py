@@ -173,6 +173,12 @@ def joined_with(**other):
 
 REFUSED = {
     "short row": (lambda: cut(TEXT, 30), TEXT, "ascii, line 7: the row has 26 columns, but the header names 29"),
+    "cut number": (
+        lambda: (rockstar_text(**{"T/|U|": ["1.25e+12", "-3.50e-03", "7.25e+11"]}), cut(TEXT, 2)),
+        TEXT,
+        "line 7: the file is cut short inside its last number",
+    ),
+    "commas": (lambda: change(TEXT, "1         2", "1,2"), TEXT, "and not by commas or semicolons"),
     "another snapshot": (lambda: joined_with(a=0.9), TEXT, "line 9: a is 0.900000 here, but 0.8 at the top"),
     "other columns": (lambda: joined_with(header=ROCKSTAR_HALOS.replace("vir", "200c")), TEXT, "line 8: this header"),
     "AHF's": (lambda: (ahf(), shutil.copy("run.AHF_halos", TEXT)), TEXT, "line 2: no # line above this names"),

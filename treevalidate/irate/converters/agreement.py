@@ -14,6 +14,7 @@ from ...findings.phrases import listed
 from ...hdf5.attributes import plain
 from ...schemas.irate.groups import FORMAT_VERSION
 from ..cosmology import NO_COSMOLOGY, PARAMETERS
+from .existing import snapshots
 from .notes import Notes
 
 # Rockstar prints six decimals.
@@ -63,8 +64,10 @@ def set_cosmology(file: h5py.File, known: Mapping[str, float]) -> None:
 
 def set_no_cosmology(file: h5py.File) -> None:
     attributes = file["Cosmology"].attrs
-    if any(plain(attributes[name]) for name in PARAMETERS):
-        raise Disagreement("the output has a cosmology, but the input's run is not cosmological")
+    # Some inputs state a scale factor, and no cosmology.
+    expands = any(not agree(scale_factor_of(each) or 1, 1) for each in snapshots(file))
+    if any(plain(attributes[name]) for name in PARAMETERS) or (expands and not is_non_cosmological(file)):
+        raise Disagreement("the output's run is cosmological, but the input's run is not")
     attributes.setdefault("Name", NO_COSMOLOGY)
 
 

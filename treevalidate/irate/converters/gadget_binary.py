@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...findings.phrases import counted, listed
-from .binary import ByteOrder, InputFile, Values
+from .binary import ByteOrder, InputFile
 from .gadget_parts import FLAGS, GAS, STARS, Header, Part, stated_cosmology
 from .notes import Notes
 
@@ -138,6 +138,12 @@ class Records:
                 return Record(start, size)
         raise self.file.refusal(start + sizes[0], f"{what} does not end with its size, so the file is damaged")
 
+    def skip_if_empty(self) -> None:
+        """Gadget leaves out a block without particles, but other programs write its two markers."""
+        end = self.offset + 2 * MARKER_BYTES
+        if end <= self.file.size and self.file.one(self.offset, "u8", "a block") == 0:
+            self.offset = end
+
     def label(self) -> str:
         record = self.next("a label")
         if record.size != _LABEL_BYTES:
@@ -195,9 +201,8 @@ class _BlockFinder:
                 continue
             if self._types_of(block.owners):
                 self._take(block)
-            elif self.records.offset + 2 * MARKER_BYTES <= self._file.size and self.records.marker("a block") == 0:
-                # Gadget leaves out a block without particles, but other programs write its markers.
-                self.records.next(f"the empty {block.label} block")
+            else:
+                self.records.skip_if_empty()
         further = [self.records.next("a further block").size for _ in self.records.remaining()]
         if any(further):
             self._note_further_blocks([size for size in further if size])
@@ -300,6 +305,5 @@ class _BlockFinder:
         offset = record.start
         for kind in types:
             shape = (self._counts[kind],) if columns == 1 else (self._counts[kind], columns)
-            values: Values = self._file.values(offset, dtype, shape)
-            self.part.particles[kind][dataset] = values
+            self.part.particles[kind][dataset] = self._file.values(offset, dtype, shape)
             offset += math.prod(shape) * width

@@ -145,6 +145,9 @@ def _values_of(name: str, dataset: Dataset) -> Values:
     absence = inspect_storage(dataset)
     if absence is not None and not absence.deliberate:
         raise ValueError(f"{name}:{dataset.path}: {absence.rows:,} of its rows were never written")
+    # A fill value may stand for a constant mass, but with it a tiny file could claim any number of particles.
+    if absence is not None and absence.nbytes and dataset.name == "Coordinates":
+        raise ValueError(f"{name}:{dataset.path}: {absence.nbytes:,} of its bytes are only a fill value")
 
     def read(start: int, stop: int) -> NDArray[Any]:
         with blaming(name):

@@ -25,6 +25,7 @@ from .tables import Table
 PIECE_CHARACTERS = 1 << 20
 WRITTEN_ROWS = 1 << 15
 _LONGEST_LINE = _LARGEST_SETTINGS = 1 << 20
+_ROWS_COMPARED = 50
 _COMMENT = re.compile("#.*")
 _FIRST_ROW = re.compile(r"^[^\S\n]*[^#\s]", re.MULTILINE)
 # A line of one or two whole numbers. If `is_unsigned`, a negative number stands for one of 2**63 or more.
@@ -82,10 +83,23 @@ class TextFile(InputFile):
                 if len(rest) == _LONGEST_LINE:
                     raise self.refusal_at(line + lines, "the line is over a million characters long")
                 if not text[-1:].isspace():
+                    if _has_lost_digits(text):
+                        complaint = "the file is cut short inside its last number. If it is whole, add a line end."
+                        raise self.refusal_at(line + lines, complaint)
                     self._notes.add(f"{self.name} has no final line end. If it was cut short, its last value is wrong.")
                 yield line, text
                 line += lines
                 progress.tick(raw.tell() / self.size)
+
+
+def _has_lost_digits(text: str) -> bool:
+    """Whether the last number, which no line end follows, stops short of the form that those above it all have."""
+    rows = [line for line in text.split("\n")[-_ROWS_COMPARED:] if line.strip() and "#" not in line]
+    if len(rows) < 2 or "#" in text.rpartition("\n")[2] or len(rows[-1]) == len(rows[-2]):
+        return False
+    # Both 31.25e+12 and -7.50e-03 have the form .00e00.
+    *above, last = (re.sub("[0-9]", "0", re.sub("^[^.]*|[-+]", "", row.split()[-1])) for row in rows)
+    return len(set(above)) == 1 and above[0] != last and above[0].startswith(last)
 
 
 def _as_ascii(text: str) -> str:
@@ -168,6 +182,8 @@ class TextTable:
         """Say what is wrong with a row, unless it is only that an id needs all 64 bits."""
         if len(words) != len(self.names):
             complaint = f"the row has {counted(len(words), 'column')}, but the header names {len(self.names)}"
+            if re.search("[,;]", "".join(words)):
+                complaint += ". Columns are separated by spaces or tabs, and not by commas or semicolons."
             raise self.file.refusal_at(line, complaint)
         for place, word in enumerate(words):
             dtype = self._types[place]
