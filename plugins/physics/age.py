@@ -8,7 +8,7 @@ import numpy as np
 from .cosmology import GRID, HUBBLE_TIME, Array, Cosmology, fit_matter, look_up
 from .halos import Halos, kept, show_epoch
 from .header import Header
-from .rules import Diagnosis, Verdict, rounded, show, show_ratio, show_span, too_large
+from .rules import Diagnosis, Verdict, any_of, rounded, show, show_ratio, show_span, too_large
 from .steps import median
 from .tallies import Histogram, Sample, log10
 
@@ -21,11 +21,11 @@ _FIT, _PRICE = 0.02, 0.003
 _UNITS = {1e3: "Myr", 1e9: "years", 3.15576e16: "seconds"}
 
 
-def count_ages(halos: Halos, time: Array, cosmology: Cosmology) -> Histogram:
+def count_ages(halos: Halos, piece: slice, time: Array, cosmology: Cosmology) -> Histogram:
     """Time ÷ age, by epoch."""
-    ratio = time / look_up(cosmology.ages, halos.place)
-    usable = (ratio > 0) & (halos.expansion > _EARLIEST)
-    epoch, ratio = kept(usable, halos.epoch, ratio)
+    ratio = time[piece] / look_up(cosmology.ages, halos.place[piece])
+    usable = (ratio > 0) & (halos.expansion[piece] > _EARLIEST)
+    epoch, ratio = kept(usable, halos.epoch[piece], ratio)
     return Histogram.of(epoch, np.rint(log10(ratio) / DEX))
 
 
@@ -63,7 +63,7 @@ def judge_ages(ages: Histogram | None, sample: Sample, header: Header) -> Verdic
     diagnosis = _diagnose(sample["expansion"][usable], sample["time"][usable], header, cosmology)
     if diagnosis is None:
         wrong = np.count_nonzero(np.abs(ratios - 1) > _TOLERANCE)
-        hint = f"It is off at {wrong:,} of {len(ratios):,} epochs, and no unit or Ω_m fits. Check the cosmology too."
+        hint = f"It is off at {wrong:,} of {len(ratios):,} epochs, and no one unit or Ω_m fits."
         diagnosis = Diagnosis(hint, "epochs")
     return Verdict(measured, message, diagnosis, "time", {"measured": rounded(time), "expected": rounded(age)})
 
@@ -71,11 +71,17 @@ def judge_ages(ages: Histogram | None, sample: Sample, header: Header) -> Verdic
 def _diagnose(a: Array, time: Array, header: Header, cosmology: Cosmology) -> Diagnosis | None:
     scored = []
     for diagnosis, would_be, price in _guesses(a, time, header, cosmology) if len(a) else ():
-        # The floor is for a lookback time or a redshift, which are 0 today.
-        misfit = np.quantile(np.abs(time - would_be) / np.maximum(time, time.max() / 20), 0.99)
+        misfit = _misfit(time, would_be)
         if misfit < _FIT:
-            scored.append((misfit + price, diagnosis))
-    return min(scored, key=lambda pair: pair[0])[1] if scored else None
+            scored.append((misfit + price, price > 0, diagnosis))
+    scored.sort(key=lambda each: each[0])
+    # A free number can imitate any fixed one, so it is no rival to a fixed one that fits better.
+    return any_of([diagnosis for _, is_free, diagnosis in scored if is_free <= scored[0][1]])
+
+
+def _misfit(time: Array, would_be: Array) -> float:
+    # The floor is for a lookback time or a redshift, which are 0 today.
+    return float(np.quantile(np.abs(time - would_be) / np.maximum(time, time.max() / 20), 0.99))
 
 
 def _guesses(a: Array, time: Array, header: Header, cosmology: Cosmology) -> Iterator[tuple[Diagnosis, Array, float]]:
@@ -105,10 +111,12 @@ def _guesses(a: Array, time: Array, header: Header, cosmology: Cosmology) -> Ite
     else:
         yield Diagnosis(f"{hint}."), age * factor, _PRICE
 
-    for family, price in ((cosmology.flat, _PRICE), (lambda matter: replace(cosmology, matter=matter), 2 * _PRICE)):
-        fitted = fit_matter(family, lambda each: median(each.age(a) / time) > 1)
-        hint = (
-            f"The times fit Ω_m = {fitted.matter:.3g} (OmegaMatter) with Ω_Λ = {fitted.vacuum:.3g}, and the file says "
-            f"{cosmology.matter:.4g} and {cosmology.vacuum:.4g}. Which are the simulation's?"
-        )
-        yield Diagnosis(hint, "cosmology", fitted=fitted), fitted.age(a), price
+    # Another Ω_m is one cause, whether the universe stays flat or Ω_Λ stays as it is. The better fit stands for it.
+    families = (cosmology.flat, lambda matter: replace(cosmology, matter=matter))
+    flat, curved = (fit_matter(family, lambda each: median(each.age(a) / time) > 1) for family in families)
+    fitted = curved if _misfit(time, curved.age(a)) + _PRICE < _misfit(time, flat.age(a)) else flat
+    hint = (
+        f"The times fit Ω_m = {fitted.matter:.3g} (OmegaMatter) with Ω_Λ = {fitted.vacuum:.3g}, and the file says "
+        f"{cosmology.matter:.4g} and {cosmology.vacuum:.4g}. Which are the simulation's?"
+    )
+    yield Diagnosis(hint, "cosmology", fitted=fitted), fitted.age(a), _PRICE

@@ -24,17 +24,16 @@ class Branch(NamedTuple):
 
 def heaviest_branches(halos: Halos, among: Array, most: int) -> Least:
     """The branches through the heaviest few of the nodes where `among` is true."""
-    column = halos.nodes.column("mass") or halos.nodes.column("descendant")
     rows = np.flatnonzero(among)
     rows = rows[halos.mass[rows] > 0]
     rows = rows[np.argsort(-halos.mass[rows], kind="stable")[:most]]
-    if column is None or not len(rows):
+    if not len(rows):
         return Least([], most)
     history = np.vstack([_follow(halos.progenitor, rows)[:0:-1], _follow(halos.descendant, rows)])
     branches = []
     for row, line in zip(rows, history.T, strict=True):
         line = line[(line >= 0) & (halos.epoch[line] >= 0) & (halos.mass[line] > 0)]
-        path, own_row = column.locate(int(row))
+        path, own_row = halos.nodes.locate(int(row))
         place = (len(path), path, own_row)
         branches.append(Branch(-float(halos.mass[row]), place, halos.epoch[line].tolist(), halos.mass[line].tolist()))
     return Least(branches, most)

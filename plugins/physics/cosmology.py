@@ -37,6 +37,8 @@ def look_up(table: Array, place: Array) -> Array:
 
 @dataclass(frozen=True)
 class Cosmology:
+    """h, and the densities of matter and dark energy today."""
+
     h: float
     matter: float
     vacuum: float
@@ -73,6 +75,10 @@ class Cosmology:
 
     def flat(self, matter: float) -> "Cosmology":
         return replace(self, matter=matter, vacuum=1 - matter)
+
+
+# It stands in where a file states none, in rules whose limits leave room for any other.
+USUAL_UNIVERSE = Cosmology(0.7, 0.3, 0.7)
 
 
 @lru_cache(maxsize=4)

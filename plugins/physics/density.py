@@ -1,14 +1,14 @@
 """physics.density: the mass in halos against the mass of the universe. Its census also gives the mass function."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .cosmology import CRITICAL_DENSITY, GRID, Array
 from .halos import Halos, kept, positive, show_epoch
 from .header import Header
+from .masses import Masses, as_hint
 from .rules import Diagnosis, Verdict, rounded, show, show_ratio
-from .size import Masses
 from .tallies import Histogram, log_bins, shortened
 
 MASS_DEX = 0.25
@@ -18,6 +18,8 @@ MOST_SHARE = 2
 
 @dataclass(frozen=True)
 class Census:
+    """The halos of each epoch."""
+
     # For each epoch: how many hosts and subhalos it has, and the mass of its hosts.
     hosts: Array
     subhalos: Array
@@ -29,19 +31,20 @@ class Census:
     heaviest: float
 
     @classmethod
-    def of(cls, halos: Halos, left_out: Array) -> "Census":
-        epoch, descendant = halos.epoch, halos.nodes.descendant
+    def of(cls, halos: Halos, piece: slice, left_out: Array) -> "Census":
+        epoch, descendant = halos.epoch[piece], halos.nodes.descendant[piece]
+        is_host, mass = halos.is_host[piece], halos.mass[piece]
         # One pass counts both kinds: a table of (subhalos, hosts) by epoch, whose first row is for the epoch -1.
-        cell = 2 * (epoch + 1) + halos.is_host
+        cell = 2 * (epoch + 1) + is_host
         subhalos, hosts = np.bincount(cell, minlength=2 * (len(GRID) + 1)).reshape(-1, 2)[1:].T
         # Where a branch has several nodes in one epoch of the grid, only its last counts.
-        is_last = (descendant < 0) | (epoch.take(descendant) != epoch)
-        counts = (epoch >= 0) & is_last & halos.is_host & ~left_out & (halos.mass > 0)
+        is_last = (descendant < 0) | (halos.epoch.take(descendant) != epoch)
+        counts = (epoch >= 0) & is_last & is_host & ~left_out[piece] & (mass > 0)
         if halos.nodes.weight is None:
-            weight, (epoch, mass) = None, kept(counts, epoch, halos.mass)
+            weight, (epoch, mass) = None, kept(counts, epoch, mass)
         else:
-            weight = positive(halos.nodes.weight)
-            epoch, mass, weight = kept(counts & (weight > 0), epoch, halos.mass, weight)
+            weight = positive(halos.nodes.weight[piece])
+            epoch, mass, weight = kept(counts & (weight > 0), epoch, mass, weight)
         return cls(
             hosts,
             subhalos,
@@ -77,11 +80,15 @@ def volume_of(header: Header) -> float | None:
     return None if header.box is None else float(np.float64(header.box) ** 3)
 
 
-def judge_density(census: Census, masses: Masses, header: Header, fits_box: bool) -> Verdict:
+def judge_density(census: Census, masses: Masses, oddity: Verdict | None, header: Header, positions: Array) -> Verdict:
+    """`oddity` is what is wrong with the masses themselves, and `positions` are a sample of one coordinate."""
+    fits_box = bool(np.mean(np.abs(positions) > 1.2 * (header.box or np.inf)) < 0.1)
     if lacking := header.lacks("mass"):
         return Verdict(skipped=lacking)
     if volume_of(header) is None:
         return Verdict(skipped="the file gives neither weights nor a box in a known unit")
+    if not header.has_weights and not fits_box and header.universe.periodic is False:
+        return Verdict(skipped="the positions are not periodic, and reach beyond the box")
     if not header.has_weights and not fits_box and header.universe.box_is_guessed:
         return Verdict(skipped="the box is not in the unit of the positions")
     found = census.shares(header)
@@ -96,20 +103,27 @@ def judge_density(census: Census, masses: Masses, header: Header, fits_box: bool
     message = f"{how}, the hosts at {when} hold {show_ratio(share)} times the mean density of matter, "
     message += "where at most 1 is possible"
     details = {"measured": rounded(share), "expected": 1}
-    on, diagnosis = _diagnose(census, masses, header, share, fits_box)
+    reach = None if fits_box else float(np.nanmax(np.abs(positions)))
+    on, diagnosis = _diagnose(census, masses, header, share, reach)
+    if oddity is not None and on == "mass":
+        diagnosis = as_hint(oddity)
     return Verdict(measured, message, diagnosis, on, details)
 
 
-def _diagnose(census: Census, masses: Masses, header: Header, share: float, fits_box: bool) -> tuple[str, Diagnosis]:
-    """The quantity to blame, and why."""
-    if masses.median > 1 and masses.heaviest > 1e16 and (diagnosis := masses.wrong_unit()):
-        return "mass", diagnosis
+def _diagnose(
+    census: Census, masses: Masses, header: Header, share: float, reach: float | None
+) -> tuple[str, Diagnosis]:
+    """The quantity to blame, and why. `reach` is how far the positions go, if that is beyond the box."""
+    if masses.median > 1e12 and not masses.are_plausible():
+        fitting = [cause for unit, cause in masses.wrong_units().items() if share / unit < MOST_SHARE]
+        return "mass", masses.explain(fitting)
     if header.has_weights and (diagnosis := _why_weights(census, header, share)):
         return "weight", diagnosis
-    if not header.has_weights and not fits_box:
+    in_wider_box = None if header.has_weights or reach is None else census.shares(replace(header, box=reach))
+    if in_wider_box is not None and in_wider_box[1].max() < MOST_SHARE:
         return "box", Diagnosis("The positions reach beyond the box. Is its size right, and in their unit?", "box")
-    culprit = "the weights" if header.has_weights else "the box size"
-    hint = f"The heaviest host has {show(census.heaviest, 2)} Msun/h. Check the mass unit, {culprit} and Ω_m."
+    source = "the weights" if header.has_weights else "the box size"
+    hint = f"The heaviest host has {show(census.heaviest, 2)} Msun/h. The figure rests on the masses, {source} and Ω_m."
     return "mass", Diagnosis(hint)
 
 

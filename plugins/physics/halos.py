@@ -1,18 +1,25 @@
-"""One block as the rules see it: the values that can be used, and the main branches."""
+"""One block as the rules see it: the values that can be used, and the main branches.
 
+A block may be one forest of any size. So only a few compact arrays cover all of it, and the rules work on its `pieces`.
+"""
+
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from treevalidate import Nodes
 
-from .cosmology import GRID, Array, place_on_grid
-from .header import Header
-from .tallies import Sample, lottery
+from .cosmology import GRID, Array, look_up, place_on_grid
+from .header import Header, mass_field
+from .tallies import Sample, log10, lottery
 
 # In a forest with a larger share of faulty nodes, even the links that resolve may be wrong.
 _MOST_FAULTY = 0.1
 _SAMPLED = 1000
+# A usual block is one piece.
+PIECE_ROWS = 200_000
 
 
 def dot(first: Array, second: Array) -> Array:
@@ -22,6 +29,11 @@ def dot(first: Array, second: Array) -> Array:
 
 def length(vectors: Array) -> Array:
     return np.asarray(np.sqrt(dot(vectors, vectors)))
+
+
+def total(values: Array) -> Array:
+    """The sum of each row, where a column has one entry for each type of particle."""
+    return values if values.ndim == 1 else np.asarray(np.einsum("ij->i", values.reshape(len(values), -1)))
 
 
 def positive(values: Array) -> Array:
@@ -38,6 +50,11 @@ def kept(mask: Array, *arrays: Array) -> tuple[Array, ...]:
     return tuple(each.take(rows, axis=0) for each in arrays)
 
 
+def rows_where(mask: Array, piece: slice) -> Array:
+    """The rows of the block at which the mask of a piece is true."""
+    return np.asarray(np.flatnonzero(mask) + piece.start)
+
+
 class Halos:
     """Every array has one entry for each node. A value that has a finding of its own is NaN."""
 
@@ -45,20 +62,83 @@ class Halos:
         self.nodes, self.header = nodes, Header.of(nodes)
         self.cosmology = self.header.cosmology
         self.is_host = ~nodes.is_subhalo
+        self.mass_field = mass_field(nodes)
+        self.pieces = [slice(start, min(start + PIECE_ROWS, len(nodes))) for start in range(0, len(nodes), PIECE_ROWS)]
 
     def __len__(self) -> int:
         return len(self.nodes)
 
+    def piecewise(self, compute: Callable[[slice], Array], dtype: Any) -> Array:
+        """One array for the whole block, from what a function gives for each piece."""
+        first = compute(self.pieces[0])
+        if len(self.pieces) == 1:
+            return first.astype(dtype, copy=False)
+        whole = np.empty((len(self), *first.shape[1:]), dtype)
+        whole[self.pieces[0]] = first
+        for piece in self.pieces[1:]:
+            whole[piece] = compute(piece)
+        return whole
+
+    def read(self, field: str, piece: slice) -> Array:
+        """Some rows of one of `Nodes.fields`, as they are stored."""
+        values = self.nodes.values(field, piece)
+        assert values is not None
+        return values
+
     @cached_property
     def mass(self) -> Array:
         """In Msun/h, or as stored if the unit is unknown: ratios need none."""
-        mass, stored = self.nodes.mass, self.nodes.values("mass")
-        if stored is None:
-            return np.full(len(self), np.nan) if mass is None else positive(mass)
-        usable = positive(stored.astype(float, copy=False))
+        return self.piecewise(self._mass_in, float)
+
+    def _mass_in(self, piece: slice) -> Array:
+        mass = self.nodes.quantity("mass", piece)
+        if self.mass_field is None:
+            return np.full(piece.stop - piece.start, np.nan) if mass is None else positive(mass)
+        stored = total(self.read(self.mass_field, piece))
+        usable = positive(stored)
         if mass is None:
             return usable
         return positive(mass if usable is stored else np.where(np.isnan(usable), np.nan, mass))
+
+    @cached_property
+    def log_mass(self) -> Array:
+        def find(piece: slice) -> Array:
+            logs = log10(self.mass[piece])
+            # Masses in grams are beyond float32.
+            huge = np.flatnonzero(logs == np.inf)
+            logs[huge] = np.log10(self.mass[piece][huge])
+            return logs
+
+        return self.piecewise(find, np.float32)
+
+    def is_massless(self, piece: slice) -> Array:
+        """The rows that have no usable mass, in a file that has masses."""
+        return np.asarray(np.isnan(self.log_mass[piece]) & ("mass" in self.header.paths))
+
+    @cached_property
+    def position(self) -> Array | None:
+        """In comoving Mpc/h, or as stored if the file states no unit."""
+        return self._vectors("position")
+
+    @cached_property
+    def velocity(self) -> Array | None:
+        """Peculiar: in km/s, or as stored if the unit is unknown."""
+        return self._vectors("velocity")
+
+    def _vectors(self, quantity: str) -> Array | None:
+        first = self.nodes.quantity(quantity, slice(1), or_as_stored=True)
+        # In an absurd unit, the values would be beyond float32.
+        if first is None or first.shape[1:] != (3,) or not 1e-30 < self.header.stored_unit(quantity) < 1e30:
+            return None
+
+        def find(piece: slice) -> Array:
+            values = np.array(self.nodes.quantity(quantity, piece, or_as_stored=True), np.float32)
+            # A row with no mass and nothing else stands in for a halo that is not known.
+            massless = np.flatnonzero(self.is_massless(piece))
+            values[massless[~values[massless].any(axis=1)]] = np.nan
+            return values
+
+        return self.piecewise(find, np.float32)
 
     @cached_property
     def expansion(self) -> Array:
@@ -67,90 +147,133 @@ class Halos:
             return nodes.expansion_factor
         if self.header.has_expansion and self.cosmology is not None and nodes.time is not None:
             return self.cosmology.expansion_at(nodes.time)
-        return np.full(len(self), np.nan)
+        return np.broadcast_to(np.nan, len(self))
 
     @cached_property
     def place(self) -> Array:
         """On the grid of epochs."""
-        return place_on_grid(self.expansion)
+        return self.piecewise(lambda piece: place_on_grid(self.expansion[piece]), np.float32)
 
     @cached_property
     def epoch(self) -> Array:
         """The nearest point of that grid; without expansion factors, the snapshot; or else -1."""
-        snapshot = self.nodes.snapshot
-        if self.header.has_expansion or snapshot is None:
-            return np.fmax(np.rint(self.place), -1).astype(np.int32)
-        return np.where((snapshot >= 0) & (snapshot < len(GRID)), snapshot, -1).astype(np.int32)
+        return self.piecewise(self._epoch_in, np.int32)
+
+    def _epoch_in(self, piece: slice) -> Array:
+        if self.header.has_expansion or self.nodes.snapshot is None:
+            return np.asarray(np.fmax(np.rint(self.place[piece]), -1))
+        snapshot = self.nodes.snapshot[piece]
+        return np.where((snapshot >= 0) & (snapshot < len(GRID)), snapshot, -1)
+
+    @cached_property
+    def covered(self) -> Array | None:
+        """How many comoving Mpc/h a velocity of 1 km/s has covered by each node's epoch."""
+        if self.header.clock is None:
+            return None
+        drifts = self.header.clock.drifts
+        return self.piecewise(lambda piece: look_up(drifts, self.place[piece]), np.float32)
 
     @cached_property
     def trusted(self) -> Array:
         """The nodes whose links can be believed."""
-        sound, forest = self.nodes.sound, self.nodes.forest
+        sound = self.nodes.sound
         if sound.all():
             return sound
+        forest = self.nodes.forest
         is_mostly_sound = np.bincount(forest, ~sound) <= _MOST_FAULTY * np.bincount(forest)
         return np.asarray(sound & is_mostly_sound[forest])
 
     @cached_property
     def descendant(self) -> Array:
-        descendant, trusted = self.nodes.descendant, self.trusted
-        return descendant if trusted.all() else np.where(trusted & trusted[descendant], descendant, -1)
+        return self._believed(self.nodes.descendant)
+
+    @cached_property
+    def host(self) -> Array:
+        return self._believed(self.nodes.host)
+
+    def _believed(self, links: Array) -> Array:
+        trusted = self.trusted
+        return links if trusted.all() else np.where(trusted & trusted[links], links, -1)
 
     @cached_property
     def progenitor(self) -> Array:
         """The row of each node's heaviest progenitor, or -1. Where a mass is unknown, only a lone one counts."""
-        rows = np.flatnonzero(self.descendant >= 0)
-        into, mass = self.descendant.take(rows), self.mass.take(rows)
-        heaviest = np.zeros(len(self))
-        np.maximum.at(heaviest, into, mass)
-        is_main = mass == heaviest.take(into)
-        if np.isnan(mass).any():
-            is_main |= np.bincount(into).take(into) == 1
-        progenitor = np.full(len(self), -1)
-        into, rows = kept(is_main, into, rows)
-        progenitor[into] = rows
-        return progenitor
+        # In each of these, the extra entry is the one that -1 leads to.
+        heaviest = np.zeros(len(self) + 1)
+        progenitor = np.full(len(self) + 1, -1, np.int32 if PIECE_ROWS < len(self) < 2**31 else np.int64)
+        np.maximum.at(heaviest, self.descendant, self.mass)
+        has_one = None
+        if np.isnan(heaviest).any():
+            has_one = np.bincount(self.descendant + 1, minlength=len(self) + 1)[1:] == 1
+        for piece in self.pieces:
+            into = self.descendant[piece]
+            is_main = self.mass[piece] == heaviest.take(into)
+            if has_one is not None:
+                is_main |= has_one.take(into)
+            rows = rows_where(is_main, piece)
+            progenitor[self.descendant.take(rows)] = rows
+        return progenitor[:-1]
 
     @cached_property
     def growth(self) -> Array:
         """Each node's mass ÷ its heaviest progenitor's."""
-        # The extra entry is the one that -1 leads to.
-        return np.asarray(self.mass / np.append(self.mass, np.nan).take(self.progenitor))
+
+        def find(piece: slice) -> Array:
+            progenitor = self.progenitor[piece]
+            return np.where(progenitor >= 0, self.mass[piece] / self.mass.take(progenitor), np.nan)
+
+        return self.piecewise(find, np.float32)
 
     @cached_property
     def follows_host(self) -> Array:
         """The hosts whose heaviest progenitor is a host."""
-        return np.asarray((self.progenitor >= 0) & self.is_host & self.is_host.take(self.progenitor))
+
+        def find(piece: slice) -> Array:
+            progenitor = self.progenitor[piece]
+            return np.asarray((progenitor >= 0) & self.is_host[piece] & self.is_host.take(progenitor))
+
+        return self.piecewise(find, bool)
+
+    def next_on_branch(self, rows: Array) -> Array:
+        """For some hosts, the host whose heaviest progenitor each is, or -1."""
+        after = self.descendant[rows]
+        return np.where((after >= 0) & (self.progenitor[after] == rows) & self.follows_host[after], after, -1)
 
     @cached_property
-    def host_links(self) -> tuple[Array, Array]:
-        """The rows at the earlier and later ends of the main branches' links from host to host."""
-        later = np.flatnonzero(self.follows_host)
-        return self.progenitor.take(later), later
+    def forest_starts(self) -> Array:
+        """The first row of each forest that has any."""
+        forest = self.nodes.forest
+        return np.append(0, np.flatnonzero(forest[1:] != forest[:-1]) + 1)
 
-    @cached_property
-    def tickets(self) -> Array:
-        position = self.nodes.position
-        return lottery(self.mass, self.expansion, *([] if position is None else [position[:, 0]]))
+    def labels_at(self, rows: Array) -> Array:
+        """What a report calls the forests of some rows."""
+        labels = self.nodes.forest_label
+        return np.zeros(len(rows), np.int64) if labels is None else labels[rows]
 
-    def sample(self) -> Sample:
-        """Some nodes, with one number for each quantity."""
-        rows = Sample.winners(self.tickets, _SAMPLED)
-        columns = {"expansion": self.expansion[rows], "mass": self.mass[rows]}
-        for name in ("position", "velocity", "radius", "time"):
-            values = getattr(self.nodes, name)
+    def tickets(self, piece: slice) -> Array:
+        along_x = [] if self.position is None else [self.position[piece, 0]]
+        return lottery(self.mass[piece], self.expansion[piece], *along_x)
+
+    def sample(self, piece: slice, tickets: Array, radius: Array | None) -> Sample:
+        """Some nodes of a piece, with one number for each quantity."""
+        rows = Sample.winners(tickets, _SAMPLED)
+        columns = {"expansion": self.expansion[piece][rows], "mass": self.mass[piece][rows]}
+        for name, values in {"position": self.position, "velocity": self.velocity, "time": self.nodes.time}.items():
             if values is None:
                 columns[name] = np.full(len(rows), np.nan)
             else:
-                columns[name] = values[rows] if values.ndim == 1 else values[rows, 0]
-        return Sample.of(_SAMPLED, self.tickets[rows], columns)
+                columns[name] = (values[piece][rows] if values.ndim == 1 else values[piece][rows, 0]).astype(float)
+        columns["radius"] = np.full(len(rows), np.nan) if radius is None else radius[rows]
+        return Sample.of(_SAMPLED, tickets[rows], columns)
 
 
 def show_epoch(epoch: int, header: Header) -> str:
-    return show_epochs(epoch, epoch) if header.has_expansion else f"snapshot {epoch}"
+    return show_epochs(epoch, epoch, header)
 
 
-def show_epochs(first: int, last: int) -> str:
-    """Points of the grid of epochs, such as "z = 2.00 to 0.50"."""
+def show_epochs(first: int, last: int, header: Header) -> str:
+    """Points of the grid of epochs, such as "z = 2.00 to 0.50"; or else snapshots."""
+    if not header.has_expansion:
+        return f"snapshot {first}" if first == last else f"snapshots {first} to {last}"
     early, late = (f"{1 / GRID[each] - 1:z.2f}" for each in (first, last))
     return f"z = {early}" if early == late else f"z = {early} to {late}"

@@ -1,14 +1,21 @@
 """What the file says of itself, and what is lacking for each rule."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from treevalidate import Nodes, Universe
 
-from .cosmology import GRID, Cosmology
+from .cosmology import GRID, USUAL_UNIVERSE, Cosmology
 
 QUANTITIES = ("mass", "position", "velocity", "radius", "time")
+
+
+def mass_field(nodes: Nodes) -> str | None:
+    """Whichever column the file has for the masses."""
+    fields = (*nodes.fields("mass"), *nodes.fields("mass by type"), *nodes.fields("particle count"))
+    return fields[0] if fields else None
 
 
 @dataclass(frozen=True, order=True)
@@ -28,9 +35,13 @@ class Header:
 
     @classmethod
     def of(cls, nodes: Nodes) -> "Header":
-        paths = {name: path for name in ("descendant", *QUANTITIES, "weight", "box") if (path := nodes.path_of(name))}
+        names = ("descendant", *QUANTITIES, "weight", "box", "host")
+        paths = {name: path for name in names if (path := nodes.path_of(name))}
+        if (masses := mass_field(nodes)) and (path := nodes.path_of(masses)):
+            paths["mass"] = path
         group = next(iter(paths.values()), "/").rpartition("/")[0] or "/"
-        known = frozenset(name for name in QUANTITIES if getattr(nodes, name) is not None)
+        first_rows = {name: nodes.time if name == "time" else nodes.quantity(name, slice(1)) for name in QUANTITIES}
+        known = frozenset(name for name, values in first_rows.items() if values is not None)
         box = nodes.box if nodes.box is not None and 0 < nodes.box < np.inf else None
         return cls(
             place=(bool(nodes.is_subhalo.all()), len(group), group),
@@ -47,13 +58,30 @@ class Header:
         """The length at which steps wrap around."""
         return None if self.universe.periodic is False else self.box
 
-    @property
+    @cached_property
     def cosmology(self) -> Cosmology | None:
         universe = self.universe
         if universe.omega_matter is None or universe.omega_lambda is None or self._is_absurd():
             return None
         # With no h, this is the one that the values were converted with. `lacks_h` says where it does not cancel.
         return Cosmology(self.h, universe.omega_matter, universe.omega_lambda)
+
+    @property
+    def clock(self) -> Cosmology | None:
+        """What gives the time between two epochs: the file's cosmology, or roughly the usual one."""
+        if not self.has_expansion:
+            return None
+        return self.cosmology or USUAL_UNIVERSE
+
+    @cached_property
+    def has_speeds(self) -> bool:
+        """Whether a step can be turned into km/s."""
+        return not self.lacks("position")
+
+    @cached_property
+    def lacks_for_motion(self) -> str | None:
+        """Why the length of a step cannot be predicted. Its direction still can."""
+        return self.lacks("position", "velocity") or self.lacks_h("position", "velocity")
 
     @property
     def h(self) -> float:

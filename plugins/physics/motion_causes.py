@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import combinations, permutations, product
 
 import numpy as np
 
-from .cosmology import Array, Cosmology, fit_matter
+from .cosmology import USUAL_UNIVERSE, Array, Cosmology, fit_matter
 from .halos import dot, length
 from .header import Header
-from .rules import Diagnosis, show, too_large
+from .rules import Diagnosis, any_of, show, too_large
 from .steps import BRISK, SLUGGISH, Links, cosine, median
 
 # After the cause is undone: how far any quarter of the history may be from 1, and the least median cosine.
 _TOLERANCE, _LEAST_COSINE = 0.11, 0.9
+# And the share of steps that may still be 100 times off, as those through the side of an unknown box are.
+_MOST_STRAYS = 0.08
 # A cause with one more part, or with a free number, has to fit this much better to be preferred.
 _PRICE = 0.03
 # A free number counts as this many parts.
@@ -22,19 +24,23 @@ _POWERS = {1: "a", -1: "1/a", 0.5: "√a", -0.5: "1/√a", 2: "a²", -2: "1/a²"
 _POWERS_OF_H = {1: "h", -1: "1/h", 2: "h²", -2: "1/h²"}
 _KNOWN_AS = {-1: ", as the comoving dx/dt is", -0.5: ", as in a Gadget snapshot"}
 _REDECLARE = "Correct the power of a in their unit, or convert them."
-_FRAMES = {
+FRAMES = {
     1: f"The positions are physical, and declared comoving. {_REDECLARE}",
     -1: f"The positions are comoving, and declared physical. {_REDECLARE}",
     -2: "The positions are off by 1/a². Has the power of a in their unit the wrong sign? It is +1 for comoving ones.",
 }
 # One value is a placeholder if it is at an end of this many links, and of this share of them.
 _LEAST_REPEATS, _REPEATED_SHARE = 10, 0.25
+# The densities of matter that most runs are made with.
+_LIKELY_MATTER = (0.3, 0.2, 0.4)
 _VELOCITY_UNITS = {3: "m/s", 5: "cm/s", -3: "Mpc/Gyr"}
 _LENGTH_UNITS = {3: "Are they in kpc and declared as Mpc?", -3: "Are they in Mpc and declared as kpc?"}
 
 
 @dataclass(frozen=True)
 class _Guess:
+    """A cause to try."""
+
     # The quantity that it blames.
     on: str
     diagnosis: Diagnosis
@@ -51,6 +57,10 @@ def _ratios(links: Links, cosmology: Cosmology) -> Array:
     """The median ratio in each quarter of the history, or NaN if the steps do not follow the velocities."""
     predicted = links.velocity * cosmology.drift(links.a_start, links.a_end)[:, None]
     if median(cosine(links.step, predicted)) < _LEAST_COSINE:
+        return np.full(4, np.nan)
+    # A median would not notice that a third of the halos are in another unit.
+    sizes = length(links.step) / length(predicted)
+    if np.mean(np.abs(np.log10(sizes / median(sizes))) > 2) > _MOST_STRAYS:
         return np.full(4, np.nan)
     ratios = dot(links.step, predicted) / dot(predicted, predicted)
     return np.array([median(part) for part in np.array_split(ratios, 4)])
@@ -74,17 +84,45 @@ def diagnose(links: Links, header: Header, cosmology: Cosmology) -> tuple[str, D
     scored.sort(key=lambda pair: pair[0])
     if not scored:
         return None
-    (best_score, best), *others = scored
+    best, *others = (guess for _, guess in scored)
     if best is _NO_MISTAKE:
         return None
-    # Over a short span of time, a power of a looks like a factor.
-    rivals = [guess for score, guess in others if score < best_score + _PRICE / 3 and guess.parts == best.parts]
+    # Any other that is as simple is named too. Over a short span of time, a power of a looks like a factor.
+    rivals = [each for each in others if 0 < int(each.parts) <= int(best.parts)]
     if best.parts >= _FREE:
-        rivals += [guess for _, guess in others if guess.parts == 1]
-    if rivals:
-        hint = f"Two causes would fit. {best.diagnosis.hint} Or else: {rivals[0].diagnosis.hint}"
-        return best.on, replace(best.diagnosis, hint=hint)
-    return best.on, best.diagnosis
+        # A free number can imitate most pairs of mistakes.
+        rivals = [each for each in rivals if each.parts < 2 or each.parts >= _FREE]
+    else:
+        rivals = [each for each in rivals if each.parts < _FREE]
+    diagnosis = any_of([each.diagnosis for each in (best, *rivals)])
+    return None if diagnosis is None else (best.on, diagnosis)
+
+
+def diagnose_directions(links: Links, header: Header) -> tuple[str, Diagnosis] | None:
+    """As `diagnose`, where only directions can be compared. No factor changes those."""
+    changes = [*_other_axes(links), *(_other_frames(links) if header.has_expansion else ())]
+    fitting = [guess for guess, undone in changes if undone.alignment >= _LEAST_COSINE and not undone.stray_axis()]
+    diagnosis = any_of([each.diagnosis for each in fitting])
+    return None if diagnosis is None else (fitting[0].on, diagnosis)
+
+
+def find_power_of_a(links: Links) -> tuple[float, Diagnosis] | None:
+    """With no unit of length and no cosmology, step ÷ prediction must still be the same at every epoch.
+
+    Returns how many times as large it is late as early, and the cause, if one fits and no likely universe does.
+    """
+
+    def trend(tried: Links, matter: float) -> float:
+        ratios = _ratios(tried, USUAL_UNIVERSE.flat(matter))
+        return _misfit(ratios / np.sqrt(ratios.min() * ratios.max()))
+
+    if any(trend(links, matter) <= _TOLERANCE for matter in _LIKELY_MATTER):
+        return None
+    # A universe of matter alone looks much like Gadget's velocities, so a cause has to fit better than that does.
+    most = min(_TOLERANCE, trend(links, 1) - _PRICE)
+    diagnosis = any_of([guess.diagnosis for guess, undone in _other_powers(links) if trend(undone, 0.3) <= most])
+    ratios = _ratios(links, USUAL_UNIVERSE)
+    return None if diagnosis is None else (float(ratios[-1] / ratios[0]), diagnosis)
 
 
 def _guesses(links: Links, header: Header, cosmology: Cosmology) -> Iterator[tuple[_Guess, Array]]:
@@ -105,8 +143,7 @@ def _guesses(links: Links, header: Header, cosmology: Cosmology) -> Iterator[tup
     yield _Guess("velocity", Diagnosis(hint, fitted=fitted), _FREE), _ratios(links, fitted)
 
 
-def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links]]:
-    """The mistakes that are more than a factor, each with the links as they would be without it."""
+def _other_powers(links: Links) -> Iterator[tuple[_Guess, Links]]:
     a_start, a_end = links.a_start[:, None], links.a_end[:, None]
     for power, name in _POWERS.items():
         hint = (
@@ -116,19 +153,38 @@ def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links
         undone = replace(links, v_start=links.v_start / a_start**power, v_end=links.v_end / a_end**power)
         yield _Guess("velocity", Diagnosis(hint), 1), undone
 
-    for power in _FRAMES:
+
+def _other_frames(links: Links) -> Iterator[tuple[_Guess, Links]]:
+    a_start, a_end = links.a_start[:, None], links.a_end[:, None]
+    for power in FRAMES:
         undone = replace(links, start=links.start / a_start**power, end=links.end / a_end**power)
         yield _Guess("position", wrong_frame(power), 1), undone
 
-    hint = "The velocities point backwards. Is their sign reversed?"
-    yield _Guess("velocity", Diagnosis(hint), 1), replace(links, v_start=-links.v_start, v_end=-links.v_end)
 
-    for axes in list(permutations(range(3)))[1:]:
-        order = ", ".join("xyz"[axis] for axis in axes)
-        hint = f"The velocities fit if their columns are read as {order}. Are the axes in another order?"
-        undone = replace(links, v_start=links.v_start[:, axes], v_end=links.v_end[:, axes])
+def _other_axes(links: Links) -> Iterator[tuple[_Guess, Links]]:
+    for signs in list(product((1, -1), repeat=3))[1:]:
+        axes = " and ".join(name for name, sign in zip("xyz", signs, strict=True) if sign < 0)
+        hint = f"The velocities point backwards along {axes}. Is their sign reversed there, or that of the positions?"
+        if max(signs) < 0:
+            hint = "The velocities point backwards. Is their sign reversed?"
+        undone = replace(links, v_start=links.v_start * signs, v_end=links.v_end * signs)
         yield _Guess("velocity", Diagnosis(hint), 1), undone
 
+    for order in list(permutations(range(3)))[1:]:
+        axes = ", ".join("xyz"[axis] for axis in order)
+        hint = f"The velocities fit if their columns are read as {axes}. "
+        hint += "Are their axes in another order than those of the positions?"
+        undone = replace(links, v_start=links.v_start[:, order], v_end=links.v_end[:, order])
+        yield _Guess("velocity", Diagnosis(hint), 1), undone
+
+
+def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links]]:
+    """The mistakes that are more than a factor, each with the links as they would be without it."""
+    yield from _other_powers(links)
+    yield from _other_frames(links)
+    yield from _other_axes(links)
+
+    a_start, a_end = links.a_start[:, None], links.a_end[:, None]
     hint = "The velocities include the Hubble flow, H(a) times the position, and the file does not say so."
     v_start = links.v_start - cosmology.hubble(a_start) * a_start * links.start
     v_end = links.v_end - cosmology.hubble(a_end) * a_end * links.end
@@ -139,7 +195,7 @@ def _changes(links: Links, cosmology: Cosmology) -> Iterator[tuple[_Guess, Links
 
 def wrong_frame(power: int) -> Diagnosis:
     """The positions are comoving ones times this power of a."""
-    return Diagnosis(_FRAMES[power], "frame")
+    return Diagnosis(FRAMES[power], "frame")
 
 
 def _factors(ratios: Array, links: Links, header: Header) -> Iterator[_Guess]:
@@ -184,10 +240,19 @@ def _wrong_unit(factor: float, speed: float) -> _Guess:
 
 
 def position_order(links: Links) -> Diagnosis | None:
-    if not links.straightness < 0.25:
+    # Positions that are merely rounded or noisy zigzag too, but stay near their branch.
+    if not (links.straightness < 0.25 and links.separation > 0.3):
         return None
     hint = "Positions zigzag along the branches, as unrelated ones would. Are they in another row order than the ids?"
     return Diagnosis(hint, "positions")
+
+
+def same_axes(quantity: str, vectors: Array) -> str | None:
+    """The fact that two axes hold the same numbers, if they do."""
+    for one, other in combinations(range(3), 2):
+        if np.mean((vectors[:, one] == vectors[:, other]) & (vectors[:, one] != 0)) > 0.9:
+            return f"the {quantity} along {'xyz'[other]} is the very same as along {'xyz'[one]}"
+    return None
 
 
 def placeholder(quantity: str, start: Array, end: Array) -> Diagnosis | None:

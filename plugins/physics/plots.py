@@ -12,7 +12,8 @@ from .cosmology import GRID, Array
 from .density import MASS_DEX, Census, volume_of
 from .halos import Halos, show_epoch
 from .header import Header
-from .motion import DISTANCE_DEX, Motion, ratio_in
+from .motion import Motion, ratio_in
+from .motion_by_forest import DISTANCE_DEX
 from .position_jumps import FASTEST, SPEED_DEX, Speeds
 from .rules import AGE, DENSITY, MASS_JUMP, MOTION, POSITION_JUMP, SIZE, show
 from .tallies import Histogram, Map, log_bins
@@ -163,15 +164,11 @@ def age_plot(ages: Histogram, expected: Array) -> Plot:
     return Plot(title="Age of the universe", x=_LOG_EXPANSION, y=y_axis, curves=curves, rules=[AGE.id])
 
 
-def map_roots(halos: Halos) -> Map | None:
+def map_roots(halos: Halos, piece: slice, position: Array) -> Map | None:
     """In units of the box, if there is one. Without a unit of length, the positions are taken as stored."""
     nodes, header = halos.nodes, halos.header
-    position = nodes.values("position") if nodes.position is None else nodes.position
-    # Of three columns, only the first is given as stored.
-    if position is None or position.ndim != 2:
-        return None
-    rows = np.flatnonzero((nodes.descendant < 0) & halos.is_host & nodes.sound)
-    roots = position[rows].astype(float) / (header.box or 1)
+    rows = np.flatnonzero((nodes.descendant[piece] < 0) & halos.is_host[piece] & nodes.sound[piece])
+    roots = position[piece][rows].astype(float) / (header.box or 1)
     roots = roots[(np.abs(roots) < 1e30).all(axis=1)]
     if not len(roots):
         return None

@@ -1,17 +1,22 @@
-"""The six rules, and what judging one of them yields."""
+"""The rules, and what judging one of them yields."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from treevalidate import Rule
 
 from .cosmology import Cosmology
 
+# A share or a median of fewer links could be chance.
+LEAST_LINKS = 100
+
 MOTION = Rule(
     "physics.motion",
     "warning",
     "Halos do not move as their velocities say",
-    "Each host's step from its heaviest progenitor is compared with its velocity times the time between them.",
+    "Each host's step from its heaviest progenitor is compared with its velocity times the time between them. In a "
+    "file with no units or no cosmology, their directions are compared.",
     why="The positions or the velocities are not what the header says, so orbits and merger times will be wrong.",
     advice="Check the units of both, with their powers of a and h, and that both are in the row order of the ids.",
 )
@@ -19,7 +24,8 @@ POSITION_JUMP = Rule(
     "physics.position-jump",
     "warning",
     "A halo moves faster than any can",
-    "Its step implies over 30,000 km/s, and real halos stay under a few thousand.",
+    "Its step implies over 30,000 km/s, and real halos stay under a few thousand. Or "
+    "it leaps far from its branch and straight back.",
     why="Separations, and positions between snapshots, will be wrong for these halos.",
     advice="Check the size of the box, and then whether these rows have another halo's position or descendant.",
 )
@@ -28,7 +34,7 @@ MASS_JUMP = Rule(
     "warning",
     "A mass spikes or collapses far beyond real trees",
     "It is 100 times above or below the halos before and after it, or falls 1,000-fold in one step. Or a large share "
-    "of all hosts lose over half of their mass in one step.",
+    "of all hosts lose over half of their mass in one step, or most hosts of one snapshot shrink or leap together.",
     why="A galaxy model takes such a change for real accretion or stripping.",
     advice="Look these halos up in the halo finder's catalog, and mend the mass or the link.",
 )
@@ -57,9 +63,67 @@ AGE = Rule(
     why="A reader that uses the times and one that uses the redshifts will get different rates of growth.",
     advice="Check what the column holds, its unit, and that the cosmology is the simulation's.",
 )
+MASS = Rule(
+    "physics.mass",
+    "warning",
+    "The masses are not those of real halos",
+    "In their declared unit they are absurd for a halo. Or they span less than a factor of 2, or do not change along "
+    "the branches, or are on another scale in some forests than in the rest.",
+    why="Everything that a galaxy model works out starts from the masses and their growth.",
+    advice="Compare a few halos of several forests with the halo finder's catalog, and then check the unit of mass.",
+)
+SPEED = Rule(
+    "physics.speed",
+    "warning",
+    "The velocities are not those of real halos",
+    "A halo's velocity is over 30,000 km/s, or the median of the file is under 1 km/s. Real ones are a few hundred.",
+    why="Orbits and redshift-space positions will be wrong.",
+    advice="Compare these halos with the halo finder's catalog, and check the unit of velocity.",
+)
+PARTS = Rule(
+    "physics.parts",
+    "warning",
+    "A halo's parts do not fit its whole",
+    "Its particle counts or masses by type do not add up to its total, or some of its particles are more, or heavier, "
+    "than all of them.",
+    why="The columns describe different halos, so at least one of them is wrong in these rows.",
+    advice="Look these halos up in the halo finder's catalog, and copy the column that differs again.",
+)
+PROPORTION = Rule(
+    "physics.proportion",
+    "warning",
+    "A column is out of proportion to the masses",
+    "Particle counts, group masses, radii and circular velocities all rise with a halo's mass. One of them does not, "
+    "or is far too large or small for it. Or the mass of a particle is not the one in the header.",
+    why="Readers take a halo's mass from different columns, and so will disagree on it.",
+    advice="Compare both columns with the halo finder's catalog: their names, their units and the order of their rows.",
+)
+HOST = Rule(
+    "physics.host",
+    "warning",
+    "Subhalos do not fit into their hosts",
+    "They lie over 10 times the R200 of their group from its host, or all at its very centre. Or most of them are at "
+    "least as heavy as it is.",
+    why="A galaxy model strips and merges a subhalo's galaxy, so a wrong host changes that galaxy's fate.",
+    advice="Check the links to the hosts, and that a subhalo has its own mass and its own position in the box.",
+)
+MEANING = Rule(
+    "physics.meaning",
+    "warning",
+    "A column does not hold what its name says",
+    "Spins all have a length of 1, or most spin parameters are above 0.5. Or the ids of the most bound particles are "
+    "negative, or many are shared by halos of one forest and snapshot, though a particle is in one halo only.",
+    why="Readers size a galaxy's disk by the spin, and follow a galaxy that has lost its halo by that particle.",
+    advice="Copy the column from the halo finder's catalog again, or leave it out if the finder has no such quantity.",
+)
 
-# The causes that can break several rules. "frame" is physical for comoving; "directions" is steps that do not follow
-# the velocities; "positions" and "masses" are columns of which many rows are wrong.
+# The causes that can break several rules:
+# - "frame" is physical for comoving, and "directions" is steps that do not follow the velocities;
+# - "positions" and "masses" are columns of which many rows are wrong;
+# - "mass unit" is any fault in the scale of the masses;
+# - "forests" is motion that is off in some forests only;
+# - "shared unit" is a further column that has the unit of the positions or of the velocities;
+# - "strays" are some halos that are out of proportion to the rest.
 Suspect = Literal[
     "box",
     "epochs",
@@ -71,11 +135,16 @@ Suspect = Literal[
     "positions",
     "masses",
     "placeholder",
+    "forests",
+    "shared unit",
+    "strays",
 ]
 
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """A hint: a cause whose undoing makes the rule pass, or else what the bad values share."""
+
     hint: str
     # What it blames, if that can break other rules too.
     suspect: Suspect | None = None
@@ -86,8 +155,21 @@ class Diagnosis:
 
 
 ONLY_SOME_EPOCHS = Diagnosis(
-    "The median of the whole file fits. Were the snapshots of these epochs written differently?"
+    "The median of the whole file fits. Compare the halos of these epochs with the halo finder's catalog."
 )
+# More causes than this, that all fit, say nothing.
+_MOST_CAUSES = 3
+
+
+def any_of(causes: Sequence[Diagnosis]) -> Diagnosis | None:
+    """One hint that names each of the causes that fit, with the likeliest first."""
+    hints = list(dict.fromkeys(each.hint for each in causes))
+    if not hints or len(hints) > _MOST_CAUSES:
+        return None
+    if len(hints) == 1:
+        return causes[0]
+    how_many = "Two" if len(hints) == 2 else "Three"
+    return replace(causes[0], hint=f"{how_many} causes would fit. {' Or else: '.join(hints)}")
 
 
 @dataclass(frozen=True)
@@ -97,12 +179,16 @@ class Verdict:
     measured: str | None = None
     message: str | None = None
     diagnosis: Diagnosis | None = None
-    # The quantity whose column is blamed.
+    # The quantity whose column is blamed, or the path of any other column.
     on: str = "mass"
     # The figures of the message, for programs.
     details: dict[str, float] = field(default_factory=dict)
-    # Why the rule could not run.
+    # Why the rule could not run, or not in full.
     skipped: str | None = None
+
+    @classmethod
+    def fault(cls, message: str, diagnosis: Diagnosis, on: str, found: float, expected: float = 1) -> "Verdict":
+        return cls(None, message, diagnosis, on, {"measured": rounded(found), "expected": expected})
 
     @property
     def suspect(self) -> Suspect | None:
@@ -142,3 +228,8 @@ def show_span(least: str, most: str) -> str:
 def too_large(factor: float) -> str:
     """Such as "1,000 times too large", or for 0.001 "1,000 times too small"."""
     return f"{show(factor)} times too large" if factor > 1 else f"{show(1 / factor)} times too small"
+
+
+def name_in(path: str) -> str:
+    """The name of a dataset."""
+    return path.rpartition("/")[2]

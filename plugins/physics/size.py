@@ -1,13 +1,14 @@
 """physics.size: radii against the R200 of their masses."""
 
-from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from .cosmology import GRID, Array, Cosmology
 from .halos import Halos, kept, show_epochs
 from .header import Header
-from .rules import ONLY_SOME_EPOCHS, Diagnosis, Verdict, rounded, show, show_ratio, too_large
+from .masses import Masses, as_hint
+from .rules import ONLY_SOME_EPOCHS, Diagnosis, Verdict, rounded, show_ratio, too_large
 from .tallies import Histogram, bin_middle, log10
 
 # Of R200: the medians of real files are 0.1 to 0.6.
@@ -21,52 +22,30 @@ _LENGTH_UNITS = {
     1e6: "Are they in pc and declared as Mpc?",
     1e-3: "Are they in Mpc and declared as kpc?",
 }
-# By how many times too large each makes the masses.
-_MASS_UNITS = {
-    1e-10: "Are they in units of 1e10 solar masses, and declared as solar masses?",
-    1e10: "Are they in solar masses, and declared in a mass unit of 1e10 solar masses?",
-    # Real masses span too much to tell these two apart.
-    2e30: "Are they in kg or grams, and declared as solar masses?",
-    2e33: "Are they in kg or grams, and declared as solar masses?",
-}
 
 
-@dataclass(frozen=True)
-class Masses:
-    """Of all the file's halos, in Msun/h."""
-
-    median: float
-    heaviest: float
-
-    def are_plausible(self, divided_by: float = 1) -> bool:
-        return self.median / divided_by > 1e4 and self.heaviest / divided_by < 3e16 and self.median / divided_by < 3e15
-
-    def wrong_unit(self, factor: float | None = None) -> Diagnosis | None:
-        """If they are implausible. `factor` is about how many times too large they seem, where that is known."""
-        if self.are_plausible() or 1e4 < self.median < 1e12:
-            return None
-        fact = f"The masses are implausible, with a median of {show(self.median, 2)} Msun/h."
-        for unit, question in _MASS_UNITS.items():
-            fits = factor is None or 1 / _LEEWAY**3 < factor / unit < _LEEWAY**3
-            if fits and self.are_plausible(unit) and self.median / unit > 1e7:
-                return Diagnosis(f"{fact} {question}", "mass unit")
-        return Diagnosis(f"{fact} Check the mass unit.", "mass unit")
-
-
-def count_sizes(halos: Halos, radius: Array, cosmology: Cosmology) -> Histogram:
+def count_sizes(halos: Halos, piece: slice, radius: Array, cosmology: Cosmology) -> Histogram:
     """Radius ÷ R200, by epoch."""
+    epoch = halos.epoch[piece]
     # R200 goes as the cube root of the mass.
-    unit_radius = log10(cosmology.r200(np.ones(1), GRID)).take(halos.epoch)
-    log_share = log10(radius) - log10(halos.mass) / 3 - unit_radius
-    epoch, log_share = kept(np.isfinite(log_share) & (halos.epoch >= 0), halos.epoch, log_share)
+    log_share = log10(radius) - halos.log_mass[piece] / 3 - _log_radius_of_unit_mass(cosmology).take(epoch)
+    epoch, log_share = kept(np.isfinite(log_share) & (epoch >= 0), epoch, log_share)
     return Histogram.of(epoch, np.floor(log_share / DEX))
+
+
+@lru_cache(maxsize=1)
+def _log_radius_of_unit_mass(cosmology: Cosmology) -> Array:
+    return log10(cosmology.r200(np.ones(1), GRID))
 
 
 def _median(sizes: Histogram) -> float:
     return bin_middle(sizes.median(), DEX)
 
 
-def judge_sizes(sizes: Histogram | None, masses: Masses, header: Header) -> Verdict:
+def judge_sizes(
+    sizes: Histogram | None, masses: Masses, oddity: Verdict | None, header: Header, follow_masses: bool
+) -> Verdict:
+    """`oddity` is what is wrong with the masses themselves, and `follow_masses` whether the radii rise with them."""
     if lacking := header.lacks("radius", "mass"):
         return Verdict(skipped=lacking)
     if sizes is None or sizes.total < _LEAST_HALOS:
@@ -81,14 +60,29 @@ def judge_sizes(sizes: Histogram | None, masses: Masses, header: Header) -> Verd
         f"the median radius is {show_ratio(share)} times the R200 of the halo's mass, where 0.1 to 0.6 is expected"
     )
     if part is not sizes:
-        message += f", at {show_epochs(part.rows[0], part.rows[-1])}"
+        message += f", at {show_epochs(part.rows[0], part.rows[-1], header)}"
     details = {"measured": rounded(share), "expected": USUAL}
+    if oddity is not None:
+        return Verdict(measured, message, as_hint(oddity), "mass", details)
     if part is not sizes:
         return Verdict(measured, message, ONLY_SOME_EPOCHS, "radius", details)
-    excess = np.float64(share / USUAL)
-    if diagnosis := masses.wrong_unit(factor=float(excess**-3)):
-        return Verdict(measured, message, diagnosis, "mass", details)
-    return Verdict(measured, message, _why_radii(excess), "radius", details)
+    if not masses.are_plausible():
+        units = masses.wrong_units().items()
+        fitting = [cause for unit, cause in units if follow_masses and _passes(sizes, unit ** (-1 / 3))]
+        return Verdict(measured, message, masses.explain(fitting), "mass", details)
+    if not follow_masses:
+        hint = "Nor do the radii rise with the masses. Compare both with the halo finder's catalog."
+        return Verdict(measured, message, Diagnosis(hint), "radius", details)
+    return Verdict(measured, message, _why_radii(sizes), "radius", details)
+
+
+def _passes(sizes: Histogram, too_large_by: float) -> bool:
+    """Whether nearly all the radii would be usual once divided by a factor, and at every epoch."""
+    shift = round(np.log10(too_large_by) / DEX)
+    undone = Histogram.of(sizes.rows, sizes.bins - shift, sizes.counts)
+    possible = undone.within(np.log10(_SMALLEST / 3) / DEX, np.log10(_LARGEST * 3) / DEX)
+    is_usual = 1 / _LEEWAY < _median(undone) / USUAL < _LEEWAY
+    return is_usual and possible >= 0.97 * undone.total and _faulty_part(undone) is None
 
 
 def _faulty_part(sizes: Histogram) -> Histogram | None:
@@ -102,11 +96,14 @@ def _faulty_part(sizes: Histogram) -> Histogram | None:
     return None
 
 
-def _why_radii(excess: np.float64) -> Diagnosis:
-    """The masses are plausible, and the radii are this many times their usual size."""
+def _why_radii(sizes: Histogram) -> Diagnosis:
+    """The masses are plausible, and the radii rise with them."""
     for unit, question in _LENGTH_UNITS.items():
-        if 1 / _LEEWAY < excess / unit < _LEEWAY:
+        if _passes(sizes, unit):
             hint = f"The masses are plausible, so the radii are about {too_large(unit)}. {question}"
             return Diagnosis(hint, "length unit", unit)
-    radii, masses = too_large(rounded(float(excess), 1)), too_large(rounded(float(excess**-3), 1))
-    return Diagnosis(f"The radii are about {radii}, or the masses about {masses}. Check both units.")
+    excess = np.float64(_median(sizes) / USUAL)
+    if not _passes(sizes, float(excess)):
+        return Diagnosis("No one factor fits all the halos. Compare both columns with the halo finder's catalog.")
+    radii, masses = ("large", "small") if excess > 1 else ("small", "large")
+    return Diagnosis(f"Throughout the file, the radii are too {radii} or the masses too {masses}. Check both units.")

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .cosmology import Array, look_up, place_on_grid
+from .cosmology import Array
 from .halos import Halos, dot, kept, length
 from .tallies import Sample
 
@@ -36,37 +36,49 @@ def median(values: Array) -> float:
 
 
 class Steps:
-    """Every array has one entry for each link from a host to a host, where both have a usable position and epoch."""
+    """The links from a host to a host that end at some rows, where both ends have a usable position and epoch."""
 
-    def __init__(self, halos: Halos, position: Array, drifts: Array) -> None:
+    def __init__(self, halos: Halos, position: Array, later: Array) -> None:
         self.halos, self.position = halos, position
-        earlier, later = halos.host_links
-        covered = look_up(drifts, halos.place)
-        drift = covered.take(later) - covered.take(earlier)
-        step = wrapped(position.take(earlier, axis=0), position.take(later, axis=0), halos.header.period)
+        earlier = halos.progenitor.take(later)
+        if halos.covered is None:
+            drift = np.ones(len(later))
+        else:
+            drift = (halos.covered.take(later) - halos.covered.take(earlier)).astype(float)
+        start = position.take(earlier, axis=0)
+        step = wrapped(start, position.take(later, axis=0), halos.header.period).astype(float)
         distance = length(step)
         usable = (drift > 0) & (distance < np.inf)
-        earlier, later, drift, step, distance = kept(usable, earlier, later, drift, step, distance)
-        self.earlier, self.later = earlier, later
-        # In comoving Mpc/h; and `drift` is the step that 1 km/s would give.
-        self.step, self.distance, self.drift = step, distance, drift
-        self.speed = distance / drift
-        self.epoch = halos.epoch.take(later)
+        self.earlier, self.later, self.start = kept(usable, earlier, later, start)
+        # In comoving Mpc/h; and `drift` is the step that 1 km/s would give. Without a unit or epochs, any scale.
+        self.step, self.distance, self.drift = kept(usable, step, distance, drift)
+        self.speed = self.distance / self.drift
+        self.epoch = halos.epoch.take(self.later)
 
-    def sample(self, velocity: Array | None, among: Array | None = None) -> Sample:
-        """Some of the links, or of those that `among` numbers."""
+    def sample(self, tickets: Array, among: Array | None = None, with_flow: bool = False) -> Sample:
+        """Some of the links, or of those that `among` numbers. There is one ticket for each link."""
         halos = self.halos
-        tickets = halos.tickets.take(self.later if among is None else self.later[among])
-        chosen = Sample.winners(tickets, _SAMPLED)
-        links = chosen if among is None else among[chosen]
+        links = Sample.winners(tickets, _SAMPLED) if among is None else among[Sample.winners(tickets[among], _SAMPLED)]
         earlier, later = self.earlier[links], self.later[links]
         before = halos.progenitor[earlier]
         columns = {"before": np.where(before[:, None] >= 0, self.position.take(before, axis=0), np.nan)}
+        columns["epoch"] = self.epoch[links]
         for end, rows in (("start", earlier), ("end", later)):
             columns[end] = self.position.take(rows, axis=0)
-            columns[f"a_{end}"] = halos.expansion.take(rows)
-            columns[f"v_{end}"] = np.full((len(rows), 3), np.nan) if velocity is None else velocity.take(rows, axis=0)
-        return Sample.of(_SAMPLED, tickets[chosen], columns)
+            columns[f"a_{end}"] = halos.expansion[rows]
+            columns[f"v_{end}"] = self.velocity_at(rows, with_flow)
+        return Sample.of(_SAMPLED, tickets[links], columns)
+
+    def velocity_at(self, rows: Array, with_flow: bool) -> Array:
+        """`with_flow` puts back the Hubble flow that the file declares."""
+        halos = self.halos
+        if halos.velocity is None:
+            return np.full((len(rows), 3), np.nan)
+        velocity: Array = halos.velocity.take(rows, axis=0)
+        if with_flow and halos.cosmology is not None:
+            a = halos.expansion[rows]
+            velocity = velocity + (halos.cosmology.hubble(a) * a)[:, None] * self.position.take(rows, axis=0)
+        return velocity
 
 
 @dataclass(frozen=True)
@@ -81,18 +93,18 @@ class Links:
     a_end: Array
     v_start: Array
     v_end: Array
+    epoch: Array
     period: float | None
 
     @classmethod
     def of(cls, sample: Sample, period: float | None) -> "Links":
         """In order of time."""
-        order = np.argsort(sample["a_end"], kind="stable")
-        return cls(period=period, **{name: values[order] for name, values in sample.columns.items()})
+        order = np.argsort(sample["epoch"], kind="stable")
+        return cls(period=period, **{name: values[order].astype(float) for name, values in sample.columns.items()})
 
     def ending_between(self, first: int, last: int) -> "Links":
-        """Those that end between two points of the grid of epochs, inclusive."""
-        epoch = np.rint(place_on_grid(self.a_end))
-        chosen = (epoch >= first) & (epoch <= last)
+        """Those that end between two epochs, inclusive."""
+        chosen = (self.epoch >= first) & (self.epoch <= last)
         columns = {each.name: getattr(self, each.name)[chosen] for each in fields(self) if each.name != "period"}
         return Links(period=self.period, **columns)
 
@@ -109,6 +121,30 @@ class Links:
         """The median cosine between a step and the one before. Real halos give about 1, unrelated positions -0.5."""
         earlier = wrapped(self.before, self.start, self.period)
         return median(dot(earlier, self.step) / (length(earlier) * length(self.step)))
+
+    @property
+    def separation(self) -> float:
+        """The median step ÷ the median distance between any two halos. Real ones give under 0.3."""
+        others = self.end[np.random.default_rng(0).permutation(len(self.end))]
+        return float(np.divide(median(length(self.step)), median(length(wrapped(self.start, others, self.period)))))
+
+    @property
+    def alignment(self) -> float:
+        """The median cosine between the steps and the velocities."""
+        return median(cosine(self.step, self.velocity))
+
+    def stray_axis(self) -> str | None:
+        """The one axis along which many halos move and their velocities do not, or the reverse."""
+        moves, points = (each / length(each)[:, None] for each in (self.step, self.velocity))
+        agreements = []
+        for axis, name in enumerate("xyz"):
+            for one, other in ((moves[:, axis], points[:, axis]), (points[:, axis], moves[:, axis])):
+                along = np.abs(one) > 0.6
+                # In one tree, the few steps across its bulk flow may be mere noise.
+                if along.sum() >= max(50, 0.15 * len(one)):
+                    agreements.append((median(other[along] / one[along]), name))
+        strays = {name for agreement, name in agreements if agreement < 0.4}
+        return strays.pop() if len(strays) == 1 else None
 
     @cached_property
     def persistence(self) -> float:

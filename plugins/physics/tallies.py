@@ -35,6 +35,15 @@ def shortened(values: Array) -> Array:
     return np.asarray((values.astype(float, copy=False).view(np.int64) & -(1 << 29)).view(float))
 
 
+def _counted(keys: Array) -> tuple[Array, Array]:
+    """The distinct keys, and how often each occurs. It sorts them in place."""
+    keys.sort()
+    if not len(keys):
+        return keys, np.zeros(0, np.int64)
+    bounds = np.concatenate([[0], np.flatnonzero(keys[1:] != keys[:-1]) + 1, [len(keys)]])
+    return keys[bounds[:-1]], bounds[1:] - bounds[:-1]
+
+
 @dataclass(frozen=True)
 class Histogram:
     """Counts by row and bin, both whole numbers. A row is usually an epoch. Only filled cells are stored."""
@@ -51,7 +60,7 @@ class Histogram:
         if weights is not None and len(weights) and weights.min() < weights.max():
             distinct, which = np.unique(keys, return_inverse=True)
             return cls(distinct, np.bincount(which, shortened(weights), len(distinct)))
-        distinct, counts = np.unique(keys, return_counts=True)
+        distinct, counts = _counted(keys)
         return cls(distinct, counts if weights is None else counts * shortened(weights[:1]))
 
     @classmethod
@@ -92,8 +101,25 @@ class Histogram:
 
     def median(self) -> int:
         """The bin of the median, over all rows."""
-        below = np.cumsum(np.bincount(self.bins + _REACH, self.counts))
-        return int(np.searchsorted(below, below[-1] / 2)) - _REACH
+        return self.quantile(0.5)
+
+    def quantile(self, share: float) -> int:
+        """The bin up to which a share of the counts lie, over all rows."""
+        if not len(self.keys):
+            return 0
+        bins = self.bins
+        least = int(bins.min())
+        below = np.cumsum(np.bincount(bins - least, self.counts))
+        return least + int(np.searchsorted(below, share * below[-1]))
+
+    def by_bin(self) -> tuple[Array, Array]:
+        """The bins that hold anything, and the sum of each."""
+        bins, which = np.unique(self.bins, return_inverse=True)
+        return bins, np.bincount(which, self.counts, len(bins))
+
+    def within(self, first: float, last: float) -> int:
+        """The sum of the bins from `first` to `last`, inclusive."""
+        return int(self.counts[(self.bins >= first) & (self.bins <= last)].sum())
 
     def runs(self, least: int) -> Iterator[tuple[int, int]]:
         """The first and last of runs of rows that hold at least so many each. The last run takes what is left over."""
@@ -106,6 +132,9 @@ class Histogram:
                 stop = len(rows)
             yield int(rows[start]), int(rows[stop - 1])
             start = stop
+
+
+NOTHING = Histogram.of_rows(np.zeros(0))
 
 
 def lottery(*columns: Array) -> Array:
@@ -163,6 +192,62 @@ class Least:
 
     def __add__(self, other: "Least") -> "Least":
         return Least(sorted(self.items + other.items)[: self.most], self.most)
+
+
+@dataclass(frozen=True)
+class ByForest:
+    """One figure for each forest, as a bin. It finds the forests that a median over the file would hide."""
+
+    NAMED = 4
+
+    # By bin: how many forests there are, and how many nodes or links their figures rest on.
+    forests: Histogram
+    evidence: Histogram
+    # The lowest few labels of each bin, with their bins.
+    bins: Array
+    labels: Array
+
+    @classmethod
+    def of(cls, bins: Array, evidence: Array, labels: Array) -> "ByForest":
+        bins = np.clip(bins, -_REACH, _REACH).astype(np.int32)
+        return cls(Histogram.of(0, bins), Histogram.of(0, bins, evidence), *cls._lowest(bins, labels))
+
+    def __add__(self, other: "ByForest") -> "ByForest":
+        lowest = self._lowest(np.append(self.bins, other.bins), np.append(self.labels, other.labels))
+        return ByForest(self.forests + other.forests, self.evidence + other.evidence, *lowest)
+
+    @classmethod
+    def _lowest(cls, bins: Array, labels: Array) -> tuple[Array, Array]:
+        order = np.lexsort([labels, bins])
+        bins, labels = bins[order], labels[order]
+        place_in_bin = np.arange(len(bins)) - np.searchsorted(bins, bins)
+        return bins[place_in_bin < cls.NAMED], labels[place_in_bin < cls.NAMED]
+
+    def widest_gap(self, least: float) -> tuple[Array, Array] | None:
+        """The bins below and above the widest run of empty ones, if they are at least so many bins apart."""
+        bins = self.forests.bins
+        if len(bins) < 2 or np.diff(bins).max() < least:
+            return None
+        first_above = np.diff(bins).argmax() + 1
+        return bins[:first_above], bins[first_above:]
+
+    def count(self, bins: Array) -> int:
+        return int(self.forests.counts[np.isin(self.forests.bins, bins)].sum())
+
+    def weight(self, bins: Array) -> int:
+        return int(self.evidence.counts[np.isin(self.evidence.bins, bins)].sum())
+
+    def middle(self, bins: Array) -> int:
+        """The median bin of the forests in some bins."""
+        chosen = np.isin(self.forests.bins, bins)
+        return Histogram(self.forests.keys[chosen], self.forests.counts[chosen]).median()
+
+    def show(self, bins: Array) -> str:
+        """Such as "forest 7", or "12 forests (1, 2, 5, 9 and others)"."""
+        count, labels = self.count(bins), np.sort(self.labels[np.isin(self.bins, bins)])[: self.NAMED].tolist()
+        if count == 1:
+            return f"forest {labels[0]}"
+        return f"{count:,} forests ({', '.join(map(str, labels))}{' and others' if count > len(labels) else ''})"
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,38 @@ from treevalidate import Nodes, NodeValidator, Plot, Rule
 from . import plots
 from .age import count_ages, judge_ages, lacks_for_age
 from .branches import FAULTY, HEAVIEST, heaviest_branches
+from .cosmology import Array
 from .density import Census, judge_density
-from .halos import Halos
+from .halos import PIECE_ROWS, Halos, rows_where
 from .header import Header
-from .mass_jumps import count_growth, count_jumps, find_mass_jumps, flag_mass_jumps, judge_masses
+from .hosts import count_subhalos, judge_hosts
+from .mass_jumps import Growth, find_mass_jumps, flag_mass_jumps, judge_growth
+from .masses import Masses, check_too_heavy, find_oddity, judge_masses
+from .meanings import Oddities, check_meanings, judge_meanings
 from .motion import Motion, judge_motion
+from .motion_by_forest import ForestSums
 from .overlaps import consequences
-from .position_jumps import check_jumps, judge_jumps
-from .rules import AGE, DENSITY, MASS_JUMP, MOTION, POSITION_JUMP, SIZE, Verdict
-from .size import Masses, count_sizes, judge_sizes
-from .steps import Steps, median
+from .parts import check_parts, judge_parts
+from .position_jumps import JumpFinder, judge_jumps
+from .proportions import Ratios, count_ratios, judge_proportions
+from .rules import (
+    AGE,
+    DENSITY,
+    HOST,
+    MASS,
+    MASS_JUMP,
+    MEANING,
+    MOTION,
+    PARTS,
+    POSITION_JUMP,
+    PROPORTION,
+    SIZE,
+    SPEED,
+    Verdict,
+)
+from .size import count_sizes, judge_sizes
+from .speed import check_speeds, judge_speeds
+from .steps import Steps
 from .tallies import Least, Sample
 
 _READS = {
@@ -30,58 +52,95 @@ _READS = {
     SIZE: ("mass", "radius"),
     DENSITY: ("mass",),
     AGE: ("time",),
+    MASS: ("mass",),
+    SPEED: ("velocity",),
+    PROPORTION: ("mass", "radius"),
+    HOST: ("mass", "position"),
 }
 # No quantity spans this many powers of 10 in one file, unless its bytes are garbled.
 _GARBLED_DEX = 15
-_BYTES_PER_NODE = 250
+# For each node of a block, and of the piece in hand.
+_BYTES_PER_NODE, _BYTES_PER_NODE_IN_HAND = 70, 300
 
 
 class Physics(NodeValidator):
-    rules = (MOTION, POSITION_JUMP, MASS_JUMP, SIZE, DENSITY, AGE)
+    """Gathers tallies that add up, in `check_nodes`, and judges their totals in `finish`."""
+
+    rules = (MOTION, POSITION_JUMP, MASS_JUMP, SIZE, DENSITY, AGE, MASS, SPEED, PARTS, PROPORTION, HOST, MEANING)
     uses = ("mass", "position", "velocity", "radius")
 
     # Values that are NaN or absurd have their own findings, and need no warning from numpy.
     @np.errstate(all="ignore")
     def check_nodes(self, nodes: Nodes) -> None:
-        self.reserve(len(nodes) * _BYTES_PER_NODE, nodes.path_of("descendant") or "/")
+        needed = len(nodes) * _BYTES_PER_NODE + min(len(nodes), PIECE_ROWS) * _BYTES_PER_NODE_IN_HAND
+        self.reserve(needed, nodes.path_of("descendant") or "/")
         halos = Halos(nodes)
-        header, cosmology = halos.header, halos.cosmology
-        self.gather("header", Least([header]))
-        self.gather("nodes", halos.sample())
+        self.gather("header", Least([halos.header]))
         if not halos.trusted.all():
             self.skip([MOTION, POSITION_JUMP, MASS_JUMP], "links that have other faults were left out")
-
         jumps = find_mass_jumps(halos)
+        self._check_masses(halos, jumps)
+        self._check_columns(halos, jumps)
+        self.gather("velocities", check_speeds(self, halos))
+        self._check_pieces(halos)
+
+    def _check_masses(self, halos: Halos, jumps: Array) -> None:
         flag_mass_jumps(self, halos, jumps)
-        self.gather("mass jumps", count_jumps(halos, jumps))
-        self.gather("growth", count_growth(halos))
-        self.gather("census", Census.of(halos, left_out=jumps))
-        self.gather("heaviest", heaviest_branches(halos, (nodes.descendant < 0) & halos.is_host, HEAVIEST))
+        self.gather("masses", Masses.of(halos, check_too_heavy(self, halos, jumps)))
+        self.gather("heaviest", heaviest_branches(halos, (halos.nodes.descendant < 0) & halos.is_host, HEAVIEST))
         self.gather("faulty", heaviest_branches(halos, jumps, FAULTY))
-        if (roots := plots.map_roots(halos)) is not None:
-            self.gather("roots", roots)
-        if cosmology is None or not header.has_expansion:
-            return
-        if nodes.radius is not None and nodes.mass is not None:
-            self.gather("sizes", count_sizes(halos, nodes.radius, cosmology))
-        if nodes.time is not None and not lacks_for_age(header):
-            self.gather("ages", count_ages(halos, nodes.time, cosmology))
-        if nodes.position is None:
-            return
-        steps = Steps(halos, nodes.position, cosmology.drifts)
-        self.gather("speeds", check_jumps(self, steps, nodes.velocity))
-        if nodes.velocity is None or header.lacks_h("position", "velocity"):
-            self.gather("steps", steps.sample(None))
-            return
-        self.gather("motion", Motion.of(steps, nodes.velocity))
-        if nodes.universe.hubble_flow:
-            flow = (cosmology.hubble(halos.expansion) * halos.expansion)[:, None] * nodes.position
-            self.gather("motion as stored", Motion.of(steps, nodes.velocity + flow))
+        for piece in halos.pieces:
+            self.gather("growth", Growth.of(halos, piece, jumps))
+            self.gather("census", Census.of(halos, piece, left_out=jumps))
+
+    def _check_columns(self, halos: Halos, jumps: Array) -> None:
+        """A row that has one finding is left out of the next comparison."""
+        left_out, found = check_parts(self, halos, jumps)
+        self.gather("parts", found)
+        for field, oddities in check_meanings(self, halos):
+            self.gather(f"oddities of {field}", oddities)
+        for field, ratios in count_ratios(halos, left_out):
+            self.gather(f"ratios of {field}", ratios)
+        for subhalos in count_subhalos(halos, left_out):
+            self.gather("subhalos", subhalos)
+
+    def _check_pieces(self, halos: Halos) -> None:
+        """Sizes, ages and motion."""
+        nodes, header, position = halos.nodes, halos.header, halos.position
+        cosmology = halos.cosmology if header.has_expansion else None
+        finder = None if position is None else JumpFinder(halos, position)
+        forests: dict[str, ForestSums] = {}
+        if position is not None and halos.velocity is not None:
+            forests["motion"] = ForestSums(halos)
+            if header.universe.hubble_flow:
+                forests["motion as stored"] = ForestSums(halos)
+        for piece in halos.pieces:
+            tickets, radius = halos.tickets(piece), nodes.quantity("radius", piece)
+            self.gather("nodes", halos.sample(piece, tickets, radius))
+            if cosmology is not None and radius is not None and "mass" in header.known:
+                self.gather("sizes", count_sizes(halos, piece, radius, cosmology))
+            if cosmology is not None and nodes.time is not None and not lacks_for_age(header):
+                self.gather("ages", count_ages(halos, piece, nodes.time, cosmology))
+            if position is None or finder is None:
+                continue
+            if (roots := plots.map_roots(halos, piece, position)) is not None:
+                self.gather("roots", roots)
+            steps = Steps(halos, position, rows_where(halos.follows_host[piece], piece))
+            tickets = tickets.take(steps.later - piece.start)
+            self.gather("speeds", finder.add(steps, tickets))
+            for name, sums in forests.items():
+                self.gather(name, Motion.of(steps, tickets, sums, with_flow=name == "motion as stored"))
+            if not forests:
+                self.gather("steps", steps.sample(tickets))
+        for name, sums in forests.items():
+            self.gather(f"{name} by forest", sums.means())
+        if finder is not None:
+            finder.flag(self)
 
     @np.errstate(all="ignore")
     def finish(self) -> None:
         totals = self.totals()
-        if "header" not in totals:
+        if "nodes" not in totals:
             self.skip(self.rules, "no nodes were read")
             return
         header: Header = totals["header"].items[0]
@@ -91,10 +150,13 @@ class Physics(NodeValidator):
             remark = ", if the Hubble flow that the file declares is not taken off"
             verdicts[MOTION] = replace(verdicts[MOTION], measured=f"{verdicts[MOTION].measured}{remark}")
         follows = self._from_other_faults(verdicts, header, totals["nodes"])
-        follows += consequences(verdicts, totals.get("motion"), totals.get("speeds"), header)
+        counts_differ = totals["parts"]["count"] > 0
+        follows += consequences(verdicts, totals.get("motion"), totals.get("speeds"), header, counts_differ)
         # Causes first, since --immediate ends the check at the first finding.
         for rule in sorted(verdicts, key=lambda rule: any(rule is effect for effect, _ in follows)):
             self._report(rule, verdicts[rule], header)
+        for verdict in judge_meanings(_all_of(Oddities, totals)):
+            self._report(MEANING, verdict, header)
         for effect, cause in follows:
             self.withdraw(effect, cause)
         for plot in _plots(totals, header):
@@ -107,9 +169,8 @@ class Physics(NodeValidator):
         if verdict.measured:
             self.add_measurement(verdict.measured)
         if verdict.message:
-            self.flag(
-                rule, header.paths.get(verdict.on, header.paths["nodes"]), verdict.message, hint, **verdict.details
-            )
+            path = verdict.on if verdict.on.startswith("/") else header.paths.get(verdict.on, header.paths["nodes"])
+            self.flag(rule, path, verdict.message, hint, **verdict.details)
         elif hint:
             self.replace_hint(rule, hint)
 
@@ -125,6 +186,7 @@ class Physics(NodeValidator):
                         follows.append((rule, broken))
         if verdicts[AGE].suspect == "epochs":
             follows += [(AGE, "tree.epoch-mismatch"), (AGE, "tree.time-order")]
+        follows.append((HOST, "value.outside-box"))
         if verdicts[DENSITY].suspect == "box":
             follows.append((DENSITY, "value.outside-box"))
         if verdicts[MOTION].suspect == "placeholder" and verdicts[MOTION].on == "position":
@@ -142,22 +204,34 @@ def _choose_velocities(totals: dict[str, Any]) -> bool:
     stored: Motion | None = totals.get("motion as stored")
     if stored is None or not stored.ratios.total or stored.medians()[1] <= totals["motion"].medians()[1]:
         return False
-    totals["motion"] = stored
+    totals["motion"], totals["motion by forest"] = stored, totals["motion as stored by forest"]
     return True
 
 
+def _all_of(kind: type, totals: dict[str, Any]) -> list[Any]:
+    """The tallies of which there is one for each column."""
+    return [totals[name] for name in sorted(totals) if isinstance(totals[name], kind)]
+
+
 def _judge(totals: dict[str, Any], header: Header) -> dict[Rule, Verdict]:
-    sample, motion = totals["nodes"], totals.get("motion")
-    masses = Masses(median(sample["mass"]), totals["census"].heaviest)
-    beyond_box = np.abs(sample["position"]) > 1.2 * (header.box or np.inf)
+    sample, motion, masses, growth = totals["nodes"], totals.get("motion"), totals["masses"], totals["growth"]
+    columns: list[Ratios] = _all_of(Ratios, totals)
+    radii_follow = all(each.follows_mass() for each in columns if each.meaning == "radius")
+    oddity = find_oddity(masses, growth, header)
     age = judge_ages(totals.get("ages"), sample, header)
+    doubts_cosmology = age.suspect in ("cosmology", "epochs")
     return {
-        MOTION: judge_motion(motion, header, doubts_cosmology=age.suspect in ("cosmology", "epochs")),
+        MOTION: judge_motion(motion, totals.get("motion by forest"), header, doubts_cosmology),
         POSITION_JUMP: judge_jumps(totals.get("speeds"), motion.sample if motion else totals.get("steps"), header),
-        MASS_JUMP: judge_masses(totals["growth"], totals["mass jumps"], header),
-        SIZE: judge_sizes(totals.get("sizes"), masses, header),
-        DENSITY: judge_density(totals["census"], masses, header, fits_box=bool(beyond_box.mean() < 0.1)),
+        MASS_JUMP: judge_growth(growth, header),
+        SIZE: judge_sizes(totals.get("sizes"), masses, oddity, header, radii_follow),
+        DENSITY: judge_density(totals["census"], masses, oddity, header, sample["position"]),
         AGE: age,
+        MASS: judge_masses(masses, oddity, header),
+        SPEED: judge_speeds(totals["velocities"], header),
+        PARTS: judge_parts(totals["parts"]),
+        PROPORTION: judge_proportions(columns, header),
+        HOST: judge_hosts(totals["subhalos"], header),
     }
 
 
@@ -166,9 +240,9 @@ def _plots(totals: dict[str, Any], header: Header) -> Iterator[Plot]:
     yield plots.history_plot(totals["heaviest"].items, totals["faulty"].items, header)
     if "roots" in totals:
         yield from plots.map_plots(totals["roots"], header)
-    if "motion" in totals:
+    if "motion" in totals and not header.lacks_for_motion:
         yield from plots.motion_plots(totals["motion"])
-    if "speeds" in totals:
+    if "speeds" in totals and header.has_speeds:
         yield plots.speed_plot(totals["speeds"])
     if "sizes" in totals:
         yield plots.size_plot(totals["sizes"])

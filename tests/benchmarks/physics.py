@@ -18,7 +18,7 @@ _UNITS = {
 }
 
 
-def _grow(descendant, level, box, random):
+def _grow(descendant, host, level, box, random):
     """Masses, positions and velocities, from the roots backwards. Each halo moves as its velocity says."""
     mass, position, velocity = np.empty(len(level)), np.empty((len(level), 3)), np.empty((len(level), 3))
     roots, *earlier = np.split(np.argsort(level, kind="stable"), np.cumsum(np.bincount(level))[:-1])
@@ -33,6 +33,10 @@ def _grow(descendant, level, box, random):
         drift = 1.0227e-3 * H * (AGE[at] - AGE[at + 1]) / np.sqrt(EXPANSION[at] * EXPANSION[at + 1])
         step = drift * (velocity[rows] + velocity[later]) / 2 + random.normal(0, 0.005, (len(rows), 3))
         position[rows] = (position[later] - step) % box
+        subhalos = rows[host[rows] != rows]
+        mass[subhalos] = np.minimum(mass[subhalos], 0.9 * mass[host[subhalos]])
+        offset = random.normal(0, 1e-5, (len(subhalos), 3)) * np.cbrt(mass[host[subhalos]])[:, None]
+        position[subhalos] = (position[host[subhalos]] + offset) % box
     return mass, position, velocity
 
 
@@ -40,7 +44,7 @@ def galacticus(path, nodes, forests, *, box=1000.0, with_time=False, seed=0):
     random = np.random.default_rng(seed)
     sizes = power_law_sizes(nodes, forests, random)
     order, descendant, host, level = random_trees(sizes, random)
-    mass, position, velocity = _grow(descendant, level, box, random)
+    mass, position, velocity = _grow(descendant, host, level, box, random)
     ids, a = scrambled(np.arange(nodes)), EXPANSION[level]
     r200 = np.cbrt(mass / (4 / 3 * np.pi * 200 * 2.775e11 * (MATTER + (1 - MATTER) * a**3)))
     columns = {

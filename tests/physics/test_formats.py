@@ -74,6 +74,28 @@ def test_a_wrong_unit_in_gadgets_header(samples, name, value, words):
     assert_one(physics(path), "motion", words)
 
 
+@pytest.mark.parametrize(
+    ("name", "column", "change", "rule"),
+    [
+        ("lhalotree/b-halotrees.0.hdf5", "SubhaloMassType", lambda values: values / 0.7, "proportion"),
+        ("lhalotree/b-halotrees.0.hdf5", "SubhaloIDMostBound", lambda values: values * 0, "meaning"),
+        ("gadget4/trees.hdf5", "Group_M_Crit200", lambda values: values * 1e10, "proportion"),
+        ("gadget4/trees.hdf5", "SubhaloLen", lambda values: values[::-1], "proportion"),
+        ("py-galaxies/Mill5_10.hdf5", "halo_v_max", lambda values: values * 1000, "proportion"),
+        ("galacticus/orbitOnZAxis.hdf5", "spin", lambda values: values * 1e9, "meaning"),
+        ("sublink/chunks/tree_extended.9.hdf5", "SubhaloVel", lambda values: values[:, [1, 2, 0]], "motion"),
+    ],
+)
+def test_the_further_columns_of_real_files(samples, name, column, change, rule):
+    def visit(path, member):
+        if path.rpartition("/")[2] == column:
+            member[...] = change(member[()])
+
+    [found] = physics(changed(shutil.copyfile(samples / name, "trees.hdf5"), lambda file: file.visititems(visit)))
+    assert found.rule == f"physics.{rule}"
+    assert column in f"{found.path} {found.message}"
+
+
 def test_py_galaxies_velocities(samples):
     with h5py.File(shutil.copyfile(samples / "py-galaxies/Mill5_10.hdf5", "trees.hdf5"), "r+") as file:
         for number in range(10):

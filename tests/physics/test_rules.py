@@ -12,6 +12,7 @@ from tests.support.physics_faults import CAUSES, Columns, assert_one, changed, p
 from treevalidate import validate
 from treevalidate.engine.check import check_file
 from treevalidate.options import Options
+from treevalidate.plugins.physics import halos
 
 RULES = [f"physics.{name}" for name in ("age", "density", "mass-jump", "motion", "position-jump", "size")]
 MASS, POSITION, VELOCITY, TIME = (f"forestHalos/{name}" for name in ("nodeMass", "position", "velocity", "time"))
@@ -69,7 +70,7 @@ def main_branch(path):
 
 def test_a_sound_file_passes_and_says_what_was_measured(coherent, cli):
     report = validate(coherent(), type="physics")
-    assert (report.findings, [each for each in report.passed if "physics" in each]) == ([], RULES)
+    assert (report.findings, [each for each in report.passed if each in RULES]) == ([], RULES)
     assert "  halos move 1.00 times as far as their velocities predict" in cli(report.file, "-t", "physics", "-v").out
     assert "halos move" not in cli(report.file, "-t", "physics").out
 
@@ -81,6 +82,10 @@ def test_a_sound_file_passes_and_says_what_was_measured(coherent, cli):
         "axes": (remake(VELOCITY, lambda values: values[:, ::-1]), "motion", "read as z, y, x"),
         "two mistakes": (times("velocity", 1000, a=-0.5), "motion", "1/√a, as in a Gadget snapshot"),
         "some snapshots' velocities": (early("velocity", 1000), "motion", "these epochs"),
+        "z reversed": (remake(VELOCITY, lambda values: values * [1, 1, -1]), "motion", "backwards along z"),
+        "z not filled": (remake(VELOCITY, lambda values: values * [1, 1, 0]), "motion", "Compare the z of both"),
+        "y twice": (remake(VELOCITY, lambda values: values[:, [0, 1, 1]]), "motion", "from its own column"),
+        "logarithms of masses": (remake(MASS, np.log), "size", "span less than a factor of 2"),
         "some snapshots' radii": (early("radius", 1000), "size", "these epochs"),
         "Ω_m, with no times": (both(drop(TIME), cosmology(1.0, 0.0)), "motion", "Ω_m = 0.30"),
         "unit of length too large": (put("units@lengthUnitsInSI", 1000 * MPC), "motion", "kpc and declared as Mpc"),
@@ -126,6 +131,57 @@ def test_a_sound_file_passes_and_says_what_was_measured(coherent, cli):
 )
 def test_one_cause_gives_one_finding(coherent, change, expected):
     assert_one(physics(coherent(change)), *expected)
+
+
+def wild(quantity, step, factor):
+    def change(file):
+        Columns(file).change(quantity, lambda values: (values.T * np.where(np.arange(len(values)) % step, 1, factor)).T)
+
+    return change
+
+
+def most_forests(quantity, factor):
+    return lambda file: Columns(file).change(quantity, lambda each: np.concatenate([each[:4000] * factor, each[4000:]]))
+
+
+@cases(
+    {
+        "logarithms": (remake(MASS, np.log), "1e10"),
+        "a few wild masses": (wild("mass", 100, 1e4), "row order"),
+        "many wild masses": (wild("mass", 5, 1e4), "row order"),
+        "a few wild positions": (poke(POSITION, slice(None, None, 40), [13, 57, 91]), "row order"),
+        "many wild velocities": (wild("velocity", 2, -1000), "row order"),
+        "rounded positions": (remake(POSITION, lambda values: np.floor(values) + 0.5), "row order"),
+        "most velocities in m/s": (most_forests("velocity", 1000), "m/s"),
+        "most radii in kpc": (most_forests("radius", 1000), "kpc"),
+        "most masses in 1e10": (most_forests("mass", 1e-10), "solar masses"),
+        "a concentration for a radius": (poke("forestHalos/scaleRadius", ..., 8.0), "kpc"),
+        "masses in no known unit": (times("mass", 1e-8), "solar masses"),
+    }
+)
+def test_a_cause_that_would_not_mend_the_file_is_not_named(coherent, change, expected):
+    findings = physics(coherent(change))
+    assert len(findings) == 1, findings
+    assert expected[0] not in findings[0].hint
+
+
+def test_two_causes_that_fit_are_both_named(tmp_path):
+    """Over a short span of time, a power of a is a factor."""
+    path = galacticus(tmp_path / "short.hdf5", 6000, 60, box=100.0)
+
+    def keep_a_of_about_a_half(file):
+        a = Columns(file).a
+        file[POSITION][...] = np.where(((a > 0.45) & (a < 0.55))[:, None], file[POSITION][()], np.nan)
+
+    [found] = physics(changed(path, keep_a_of_about_a_half, times("velocity", a=0.5)))
+    assert "causes would fit" in found.hint
+    assert "times √a" in found.hint
+    assert "a factor of 1/h" in found.hint
+
+
+def test_a_box_that_is_not_used_gives_no_density(coherent):
+    unused = both(drop(WEIGHT), put("simulation@boxSize", 1.0), put("forestHalos@positionsArePeriodic", 0))
+    assert "physics.density" not in [each.rule for each in physics(coherent(unused))]
 
 
 def test_a_finding_has_its_dataset_and_both_figures(coherent):
@@ -308,10 +364,10 @@ def test_too_few_links(tmp_path):
         "sound": both(),
         "several": both(times("velocity", a=1), put("simulation@boxSize", 500.0), cosmology(0.1, 0.9)),
         "shuffled": both(shuffled("mass"), shuffled("position"), remake(WEIGHT, lambda w: w * np.arange(1, 61) ** 3)),
-        "equal values": both(poke(MASS, ..., 1e12), remake(POSITION, lambda values: values // 20)),
+        "equal values": both(poke(MASS, ..., 1e12), remake(POSITION, lambda values: values // 20 + 1)),
     }
 )
-def test_the_same_for_any_blocks_and_jobs(coherent, change, expected):
+def test_the_same_for_any_blocks_and_jobs(coherent, change, expected, monkeypatch):
     path = coherent(change)
 
     def check(block_rows, executor=None):
@@ -320,6 +376,10 @@ def test_the_same_for_any_blocks_and_jobs(coherent, change, expected):
     whole = check(1 << 16)
     assert whole.plots
     assert check(1) == whole
+    with monkeypatch.context() as patch:
+        # A forest that is very large is read in pieces.
+        patch.setattr(halos, "PIECE_ROWS", 450)
+        assert check(10) == whole
     with ProcessPoolExecutor(2) as pool:
         assert check(700, pool) == whole
 

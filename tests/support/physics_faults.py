@@ -20,8 +20,8 @@ class Columns:
             redshift = 1 / halos["scale"][()] - 1
         else:
             halos = file.get("forestHalos") or file["haloTrees"]
-            radius = "scaleRadius" if "scaleRadius" in halos else "halfMassRadius"
-            names = (["nodeMass"], ["position"], ["velocity"], [radius])
+            radii = [name for name in ("scaleRadius", "halfMassRadius") if name in halos]
+            names = (["nodeMass"], ["position"], ["velocity"], radii)
             redshift = halos["redshift"][()] if "redshift" in halos else 1 / halos["expansionFactor"][()] - 1
         self.group, self.a = halos, 1 / (1 + redshift)
         self._names = dict(zip(("mass", "position", "velocity", "radius"), names, strict=True))

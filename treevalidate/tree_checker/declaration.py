@@ -308,7 +308,7 @@ class Tree(NeedsValidator):
             a "particle count", whole or by type; the "mass by type"; a "partial count" and "partial mass" of some of
             the particles; an "other mass" of the halo or its group, by another definition; an "other radius"; an
             "inner speed", such as Vmax; a "spin vector"; a "spin parameter"; or the "most-bound id". They are in the
-            units of `mass`, `radius` and `velocity`. A field that is a bare `Dataset | None` is read only on demand.
+            units of `mass`, `radius` and `velocity`. A field with `ON_DEMAND` costs a plain check nothing.
         box: The attribute with the side of the box, in the unit of the positions. Like all the paths here it is
             made of the names of fields, as in "Header/BoxSize".
         universe: A function that takes the validator's layout and returns the file's `Universe`.

@@ -205,6 +205,8 @@ def _obstacle(name: str, tree: Tree, group: Layout, usable: Usable, universe: Un
         return None if _has_epoch(name, usable) else Obstacle(f"the file gives no usable {name.replace('_', ' ')}")
     if name in QUANTITIES and callable(getattr(tree, name)):
         return None
+    if name == "mass" and name in universe.units and _has_particles(tree, group, universe):
+        return None
     fields = columns_of(tree, name, group.has)
     if not fields:
         return Obstacle(f"the format has no {name}")
@@ -215,6 +217,13 @@ def _obstacle(name: str, tree: Tree, group: Layout, usable: Usable, universe: Un
     if obstacle is None and name in QUANTITIES and name not in universe.units:
         return Obstacle(f"the file gives no unit for the {name}")
     return obstacle
+
+
+def _has_particles(tree: Tree, group: Layout, universe: Universe) -> bool:
+    """Whether the masses follow from the particles, in a file that has no column of masses."""
+    counts = tree.other_columns.get("particle count", ()) if universe.particle_mass else ()
+    others = [*tree.other_columns.get("mass by type", ()), *counts]
+    return not any(map(group.has, columns_of(tree, "mass", group.has))) and any(map(group.dataset, others))
 
 
 def _has_epoch(name: str, usable: Usable) -> bool:
@@ -229,7 +238,7 @@ def _has_epoch(name: str, usable: Usable) -> bool:
 def _has_physics(nodes: Nodes) -> bool:
     """Whether `-t physics` would have something to check: masses, or positions or times in a known cosmology."""
     tree, has, universe = nodes.loaded.tree, nodes.loaded.block.has, nodes.universe
-    names = ["mass"]
+    names = ["mass", *tree.other_columns.get("particle count", ())]
     if universe.omega_matter is not None:
         names += [name for name in ("position", "time") if name in universe.units]
     return callable(tree.mass) or any(has(field) for name in names for field in columns_of(tree, name, has))

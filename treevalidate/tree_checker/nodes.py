@@ -8,11 +8,12 @@ import numpy as np
 
 from ..engine.column import Column
 from ..kernels.arrays import Array, Mask, Rows, mask_of
-from .declaration import Role, Slices
+from .declaration import Meaning, Role, Slices
 from .loading.loaded_block import LoadedBlock
-from .needs import columns_of
+from .needs import QUANTITIES, columns_of
 from .universe import Universe
 
+_ALL = slice(None)
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -44,6 +45,8 @@ class Nodes:
     def __init__(self, loaded: LoadedBlock, universe: Universe) -> None:
         self.loaded, self._block = loaded, loaded.block
         self.universe = universe
+        # The quantities that a function of the format gives.
+        self._looked_up: dict[str, Array | None] = {}
 
     def __len__(self) -> int:
         return len(self._block)
@@ -65,14 +68,14 @@ class Nodes:
     def forest_id(self) -> Array | None:
         """The id of each node's forest."""
         ids = self._block.forests.ids
-        return None if ids is None else np.repeat(ids, self._block.sizes)
+        return None if ids is None else self._for_each_node(ids)
 
     @cached_property
     @_read_only
     def forest_label(self) -> Array | None:
         """Each node's forest as an example's `forest` names it, but as a number: its id, or else its number."""
         labels = self._block.forest_labels
-        return None if labels is None else np.repeat(labels, self._block.sizes)
+        return None if labels is None else self._for_each_node(labels)
 
     @cached_property
     @_read_only
@@ -139,34 +142,26 @@ class Nodes:
     @cached_property
     @_read_only
     def mass(self) -> Array | None:
-        """In solar masses/h."""
-        return self._quantity("mass")
+        """In solar masses/h. With no column of masses, it is the sum by type, or the count times the particle mass."""
+        return self.quantity("mass")
 
     @cached_property
     @_read_only
     def position(self) -> Array | None:
         """In comoving Mpc/h, in rows of three."""
-        return self._quantity("position")
+        return self.quantity("position")
 
     @cached_property
     @_read_only
     def radius(self) -> Array | None:
         """A scale or half-mass radius, in comoving Mpc/h."""
-        return self._quantity("radius")
+        return self.quantity("radius")
 
     @cached_property
     @_read_only
     def velocity(self) -> Array | None:
         """Peculiar, in km/s, in rows of three."""
-        velocity, universe = self._quantity("velocity"), self.universe
-        if velocity is None or not universe.hubble_flow:
-            return velocity
-        a, matter, vacuum = self.expansion_factor, universe.omega_matter, universe.omega_lambda
-        if a is None or matter is None or vacuum is None or self.position is None:
-            return None
-        with np.errstate(all="ignore"):
-            hubble = 100 * np.sqrt(matter / a**3 + (1 - matter - vacuum) / a**2 + vacuum)
-            return np.asarray(velocity - (hubble * a)[:, None] * self.position)
+        return self.quantity("velocity")
 
     @cached_property
     @_read_only
@@ -176,7 +171,7 @@ class Nodes:
         if weights is None or not length:
             return None
         with np.errstate(all="ignore"):
-            return np.repeat(weights / np.float64(length) ** 3, self._block.sizes)
+            return self._for_each_node(weights / np.float64(length) ** 3)
 
     @property
     def box(self) -> float | None:
@@ -191,18 +186,62 @@ class Nodes:
             name: A field of the nodes' model; or "mass", "position", "velocity" or "radius" for the column
                 that the format keeps it in, which is the first where there are three.
         """
-        names = columns_of(self.loaded.tree, name, self._block.has)
-        return self._block.column(names[0]) if names and self._block.has(names[0]) else None
+        field = self._field(name)
+        return None if field is None else self._block.column(field)
 
     @_read_only
-    def values(self, name: str) -> Array | None:
+    def values(self, name: str, rows: slice = _ALL) -> Array | None:
         """The values of `column`.
 
         Args:
             name: As for `column`.
+            rows: Some of the nodes. Of a very large forest, only these are read and none is kept.
         """
-        column = self.column(name)
-        return None if column is None else column.values
+        field = self._field(name)
+        return None if field is None else self._block.values(field, rows)
+
+    @_read_only
+    def quantity(self, name: str, rows: slice = _ALL, or_as_stored: bool = False) -> Array | None:
+        """The same as the property of that name, for some of the nodes.
+
+        Args:
+            name: "mass", "position", "velocity" or "radius".
+            rows: As for `values`.
+            or_as_stored: Whether to give the values as they are stored, and not None, if the file states no unit.
+        """
+        values = self._in_known_units(name, rows, or_as_stored)
+        universe = self.universe
+        if values is None or name != "velocity" or not universe.hubble_flow:
+            return values
+        matter, vacuum, position = universe.omega_matter, universe.omega_lambda, self.quantity("position", rows)
+        is_known = "velocity" in universe.units or callable(self.loaded.tree.velocity)
+        if self.expansion_factor is None or matter is None or vacuum is None or position is None or not is_known:
+            return None
+        a = self.expansion_factor[rows]
+        with np.errstate(all="ignore"):
+            hubble = 100 * np.sqrt(matter / a**3 + (1 - matter - vacuum) / a**2 + vacuum)
+            return np.asarray(values - (hubble * a)[:, None] * position)
+
+    def fields(self, meaning: str) -> tuple[str, ...]:
+        """The fields that hold something, of those that the file has and that are usable.
+
+        Args:
+            meaning: "mass", "position", "velocity" or "radius"; or a key of the `Tree`'s `other_columns`.
+        """
+        tree, block = self.loaded.tree, self._block
+        if meaning in QUANTITIES:
+            names = columns_of(tree, meaning, block.has)
+            return names if all(map(block.has, names)) else ()
+        return tuple(filter(block.fetch, tree.other_columns.get(cast("Meaning", meaning), ())))
+
+    def locate(self, row: int, name: str | None = None) -> tuple[str, int]:
+        """The path and row at which the file has a node.
+
+        Args:
+            row: The node.
+            name: Which column, as for `column`. By default, or if that is absent, any with a row for each node.
+        """
+        return self._block.locate((name and self._field(name)) or self._block.anchor, row)
 
     def path_of(self, name: str) -> str | None:
         """Where the file keeps something, for a finding on all of it. None if it has no place of its own.
@@ -215,8 +254,11 @@ class Nodes:
             weights = tree.forests.weights if isinstance(tree.forests, Slices) else None
             field = tree.box if name == "box" else weights
             return None if field is None else self.loaded.check.layout.path_of(field)
-        column = self.loaded.epochs.columns.get("time") if name == "time" else self.column(name)
-        return None if column is None else column.datasets[0].path
+        if name == "time":
+            column = self.loaded.epochs.columns.get("time")
+            return None if column is None else column.datasets[0].path
+        field = self._field(name)
+        return None if field is None else self._block.path_of(field)
 
     @_read_only
     def follow(self, name: str) -> Rows | None:
@@ -245,19 +287,43 @@ class Nodes:
             rows[links.sources[sound]] = links.targets[sound]
         return rows
 
-    def _quantity(self, quantity: str) -> Array | None:
-        block, declared = self._block, getattr(self.loaded.tree, quantity)
+    def _field(self, name: str) -> str | None:
+        names = columns_of(self.loaded.tree, name, self._block.has)
+        return names[0] if names and (self._block.has(names[0]) or self._block.fetch(names[0])) else None
+
+    def _for_each_node(self, of_forests: Array) -> Array:
+        if len(of_forests) == 1:
+            # This takes no memory, however large the forest is.
+            return np.broadcast_to(of_forests, len(self))
+        return np.repeat(of_forests, self._block.sizes)
+
+    def _in_known_units(self, quantity: str, rows: slice, or_as_stored: bool) -> Array | None:
+        declared = getattr(self.loaded.tree, quantity)
         if callable(declared):
-            found: Array | None = declared(self.loaded.check, self)
-            return found
-        names = columns_of(self.loaded.tree, quantity, block.has)
-        if not names or not all(map(block.has, names)) or quantity not in self.universe.units:
+            if quantity not in self._looked_up:
+                self._looked_up[quantity] = declared(self.loaded.check, self)
+            found = self._looked_up[quantity]
+            return None if found is None else found[rows]
+        has_unit = quantity in self.universe.units
+        if not has_unit and not or_as_stored:
             return None
-        parts = [block.column(name).values for name in names]
-        stored = parts[0] if len(parts) == 1 else np.column_stack(parts)
-        values = self.universe.convert(quantity, stored, self.expansion_factor)
+        parts = [self._block.values(name, rows) for name in self.fields(quantity)]
+        if parts:
+            stored = parts[0] if len(parts) == 1 else np.column_stack(parts)
+        elif quantity != "mass" or (stored := self._mass_of_particles(rows)) is None:
+            return None
+        a = self.expansion_factor
+        values = self.universe.convert(quantity, stored, None if a is None else a[rows]) if has_unit else stored
         unfilled = self.loaded.unfilled_in(quantity)
         if values is not None and unfilled is not None:
-            values = values.copy()
-            values[unfilled] = np.nan
+            values = values.astype(float)
+            values[unfilled[rows]] = np.nan
         return values
+
+    def _mass_of_particles(self, rows: slice) -> Any:
+        """In the file's unit, or None."""
+        for meaning, factor in (("mass by type", 1.0), ("particle count", self.universe.particle_mass)):
+            for name in self.fields(meaning) if factor else ():
+                values = self._block.values(name, rows)
+                return factor * values.sum(axis=tuple(range(1, values.ndim)), dtype=float)
+        return None

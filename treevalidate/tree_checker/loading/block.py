@@ -124,6 +124,17 @@ class Block(ABC):
     def column(self, name: str) -> Column:
         """The block's rows of a column. Its limits are checked when it is first read."""
 
+    def fetch(self, name: str) -> bool:
+        """As `has`, also for a column that is read on demand. It must hold numbers, with a row for each node."""
+        return self.has(name)
+
+    def values(self, name: str, rows: slice) -> Array:
+        """Some of the block's rows of a column."""
+        return self.column(name).values[rows]
+
+    def path_of(self, name: str) -> str:
+        return self.column(name).datasets[0].path
+
     @property
     def forest_labels(self) -> Array | None:
         """What a report calls each forest: its id, or else its number."""
@@ -193,9 +204,28 @@ class RowBlock(Block):
     def locate(self, name: str, row: int) -> tuple[str, int]:
         return self._table.datasets[name].path, self.start + row
 
+    def fetch(self, name: str) -> bool:
+        dataset = self._table.datasets.get(name)
+        return (
+            dataset is not None and dataset.kind in ("integers", "floats") and dataset.shape[:1] == (self._table.rows,)
+        )
+
+    def values(self, name: str, rows: slice) -> Array:
+        wanted = self._rows[rows]
+        if name in self._columns or not self._is_very_large or len(wanted) == len(self) or wanted.step != 1:
+            return super().values(name, rows)
+        return self.check.read(self._table.datasets[name], wanted).values
+
+    def path_of(self, name: str) -> str:
+        return self.locate(name, 0)[0]
+
+    @property
+    def _is_very_large(self) -> bool:
+        """Only then is the memory worth a second read."""
+        return len(self) > 8 * self.check.block_rows
+
     def forget(self, name: str) -> None:
-        # Only in a very large forest is the memory worth a second read.
-        if len(self) > 8 * self.check.block_rows:
+        if self._is_very_large:
             self._columns.pop(name, None)
 
     def check_remaining_limits(self) -> None:
@@ -225,6 +255,9 @@ class StackBlock(Block):
 
     def column(self, name: str) -> Column:
         return self.stack[name]
+
+    def fetch(self, name: str) -> bool:
+        return self.stack.fetch(name) and np.array_equal(self.stack[name].sizes, self.sizes)
 
     def distrusted(self, name: str) -> Mapping[str | None, Mask]:
         return self.stack.distrusted.get(name, {})

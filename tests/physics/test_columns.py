@@ -1,0 +1,325 @@
+"""The rules that need no cosmology, in a format that has every kind of column and states no unit of length."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+
+from tests.support.changes import both, cases, drop, put, remake
+from tests.support.physics_faults import changed, physics
+from treevalidate import read, validate
+from treevalidate.engine.check import check_file
+from treevalidate.options import Options
+from treevalidate.plugins.physics import halos
+
+PARTICLE = 1e-4
+FORMAT = """
+from typing import Annotated
+from treevalidate import *
+from treevalidate.checks import ON_DEMAND
+
+Unread = Annotated[Dataset | None, ON_DEMAND]
+
+class Root(Group):
+    extra_rows = ("halos", "layout.extra-shape")
+    particle: float | None = None
+    id: Annotated[Dataset, Ids("halos")]
+    down: Annotated[Dataset, Ids("halos")]
+    up: Annotated[Dataset, Ids("halos")]
+    tree: Annotated[Dataset, Ids("halos")]
+    z: Annotated[Dataset, Floats("halos")]
+    mass: Annotated[Dataset | None, Floats("halos", ge=0)] = None
+    pos: Annotated[Dataset | None, Floats("halos", 3)] = None
+    vel: Annotated[Dataset | None, Floats("halos", 3)] = None
+    radius: Annotated[Dataset | None, Floats("halos")] = None
+    count: Unread = None
+    counts: Unread = None
+    masses: Unread = None
+    linked: Unread = None
+    m200: Unread = None
+    rs: Unread = None
+    vmax: Unread = None
+    spin: Unread = None
+    peebles: Unread = None
+    bound: Unread = None
+
+root_model = Root
+
+class Trees(TreeValidator):
+    model = Root
+    tree = Tree(
+        forests=Runs("tree"),
+        id="id",
+        descendant=ById("down"),
+        host=ById("up", none=SELF),
+        epochs=[Redshift("z")],
+        mass="mass",
+        position="pos",
+        velocity="vel",
+        radius="radius",
+        other_columns={
+            "particle count": ["count", "counts"],
+            "mass by type": ["masses"],
+            "partial count": ["linked"],
+            "other mass": ["m200"],
+            "other radius": ["rs"],
+            "inner speed": ["vmax"],
+            "spin vector": ["spin"],
+            "spin parameter": ["peebles"],
+            "most-bound id": ["bound"],
+        },
+        universe=lambda root: Universe(
+            units={"mass": Unit(1e10, h=-1), "velocity": Unit(1)}, particle_mass=root.number("particle")
+        ),
+    )
+"""
+
+
+@pytest.fixture(scope="module")
+def _flat(_coherent, tmp_path_factory):
+    path, random = tmp_path_factory.mktemp("columns") / "sound.hdf5", np.random.default_rng(0)
+    with h5py.File(_coherent) as old, h5py.File(path, "w") as file:
+        names = {"id": "nodeIndex", "down": "descendantIndex", "up": "hostIndex", "z": "redshift", "pos": "position"}
+        names |= {"vel": "velocity", "radius": "halfMassRadius", "rs": "scaleRadius", "spin": "angularMomentum"}
+        file.update({name: old["forestHalos"][theirs][()] for name, theirs in names.items()})
+        sizes = old["forestIndex/numberOfNodes"][()]
+        count = np.rint(old["forestHalos/nodeMass"][()] / 1e10 / PARTICLE).astype(int)
+        mass, dark = count * PARTICLE, [0, 1, 0]
+        file.update(tree=np.repeat(np.arange(len(sizes)), sizes), mass=mass, count=count, linked=count // 2)
+        file.update(counts=np.outer(count, dark), masses=np.outer(mass, dark), bound=random.permutation(len(mass)))
+        file["m200"] = np.where(file["up"][()] == file["id"][()], mass * random.uniform(0.6, 1.1, len(mass)), 0)
+        file["vmax"] = 0.02 * np.cbrt(1e10 * mass) * random.lognormal(0, 0.15, len(mass))
+        file["peebles"] = random.lognormal(-3.3, 0.6, len(mass))
+        file.attrs["particle"] = PARTICLE
+    return path
+
+
+@pytest.fixture
+def flat(_flat, tmp_path, plugin):
+    """Apply changes to the sound file, and return its path and the types to check it with."""
+    types = [str(plugin("flat", FORMAT)), "physics"]
+    return lambda *changes: (changed(shutil.copyfile(_flat, tmp_path / "flat.hdf5"), *changes), types)
+
+
+def where(chosen, names, function):
+    """Change some columns in the rows that a function of the file picks."""
+
+    def change(file):
+        rows = chosen(file)
+        for name in names.split():
+            values = file[name][()].astype(float)
+            values[rows] = function(values[rows])
+            put(name, values)(file)
+
+    return change
+
+
+def everywhere(file):
+    return np.ones(len(file["id"]), bool)
+
+
+def some_forests(file):
+    return file["tree"][()] % 3 == 1
+
+
+def one_snapshot(file):
+    return file["z"][()] == np.unique(file["z"])[4]
+
+
+def subhalos(file):
+    return file["up"][()] != file["id"][()]
+
+
+def by(factor):
+    return lambda values: values * factor
+
+
+def shuffle(values):
+    return np.random.default_rng(0).permutation(values)
+
+
+def rows_of(file, ids):
+    order = np.argsort(file["id"][()])
+    return order[np.searchsorted(file["id"][()], ids, sorter=order)]
+
+
+def of_host(name):
+    return lambda file: put(name, file[name][()][rows_of(file, file["up"][()])])(file)
+
+
+def relative_to_host(file):
+    position = file["pos"][()]
+    offsets = (position - position[rows_of(file, file["up"][()])] + 50) % 100 - 50
+    put("pos", np.where(subhalos(file)[:, None], offsets, position))(file)
+
+
+def mass_of_root(file):
+    mass, z = file["mass"][()], file["z"][()]
+    put("mass", mass[z == 0][file["tree"][()]])(file)
+
+
+def times_a(name, power):
+    return lambda file: put(name, file[name][()] / (1 + file["z"][()][:, None]) ** power)(file)
+
+
+def a_lone_branch(file):
+    """A row in the middle of a forest that is one branch."""
+    tree = file["tree"][()]
+    forest = np.flatnonzero((np.bincount(tree) > 20) & (np.bincount(tree) < 60))[0]
+    return (tree == forest) & (file["z"][()] == np.unique(file["z"])[5])
+
+
+def with_gas(file):
+    """Heavy halos have their share of baryons in lighter cells, and light ones have none."""
+    dark = file["count"][()]
+    gas = np.rint(dark * np.clip(np.log10(dark / np.median(dark)), 0, 1.5)).astype(int)
+    counts = np.column_stack([gas, dark, 0 * dark])
+    masses = counts * PARTICLE * [0.19, 1, 0]
+    for name, values in {"counts": counts, "count": counts.sum(1), "masses": masses, "mass": masses.sum(1)}.items():
+        put(name, values)(file)
+
+
+def with_a_zoom_region(file):
+    """The forests outside it are made of particles that are 8 or 512 times as heavy."""
+    heavier = np.array([1, 1, 8, 512])[file["tree"][()] % 4]
+    count = np.maximum(file["count"][()] // heavier, 1)
+    put("count", count)(file)
+    put("mass", count * heavier * PARTICLE)(file)
+    drop("counts", "masses", "linked")(file)
+
+
+ONLY_MASS = drop("count", "counts", "masses", "linked", "m200", "vmax", "radius", "rs")
+RULES = ["host", "mass", "mass-jump", "meaning", "parts", "proportion", "speed"]
+
+
+def test_the_sound_file_passes(flat):
+    path, types = flat()
+    report = validate(path, type=types)
+    assert report.findings == []
+    assert {f"physics.{name}" for name in RULES} <= set(report.passed)
+    assert any(line.startswith("halos move at a cosine of 1.00") for line in report.measured)
+
+
+@cases(
+    {
+        "masses in solar masses": (where(everywhere, "mass", by(1e10)), "mass", "mass", "a mass unit of 1e10"),
+        "masses in 1e20": (where(everywhere, "mass", by(1e-10)), "mass", "mass", "Are they in units of 1e10"),
+        "logarithms": (remake("mass", lambda m: np.log10(1e10 * m)), "mass", "mass", "as logarithms would"),
+        "one mass": (remake("mass", np.ones_like), "mass", "mass", "every halo has the same mass"),
+        "the root's mass": (mass_of_root, "mass", "mass", "exactly the mass of their heaviest progenitor"),
+        "some forests light": (where(some_forests, "mass", by(1e-10)), "mass", "mass", "20 forests (1, 4, 7, 10 and"),
+        "some forests heavy": (where(some_forests, "mass", by(1e10)), "mass", "mass", "times above the rest"),
+        "one snapshot over h": (both(ONLY_MASS, where(one_snapshot, "mass", by(1 / 0.7))), "mass-jump", "mass", "0.7"),
+        "late snapshots": (
+            where(lambda file: file["z"][()] < 0.2, "mass", by(1000)),
+            *("mass-jump", "mass", "the median host has 1,000 times"),
+        ),
+        "by type alone": (both(drop("mass"), where(a_lone_branch, "masses", by(1e3))), "mass-jump", "masses", "1 halo"),
+        "counts alone": (
+            both(drop("mass", "masses"), where(a_lone_branch, "count", by(1e3))),
+            *("mass-jump", "count", "1 halo"),
+        ),
+        "counts by type": (remake("counts", shuffle), "parts", "counts", "counts does not add up to count"),
+        "masses by type": (where(some_forests, "masses", by(0.7)), "parts", "masses", "does not add up to mass"),
+        "unfilled counts": (
+            both(drop("counts"), where(one_snapshot, "count", by(0))),
+            *("parts", "count", "count is below linked"),
+        ),
+        "another column": (
+            both(drop("masses"), remake("mass", lambda mass: 30 * np.cbrt(mass))),
+            *("proportion", "mass", "mass does not follow count"),
+        ),
+        "masses over h": (where(everywhere, "mass masses", by(1 / 0.7)), "proportion", "mass", "a factor of 1/h"),
+        "some over h": (where(some_forests, "mass masses", by(1 / 0.7)), "proportion", "mass", "about 1.4 times what"),
+        "header": (put("/@particle", 1e10 * PARTICLE), "proportion", "mass", "1e-10 times the header's particle mass"),
+        "group masses": (where(everywhere, "m200", by(1e10)), "proportion", "m200", "1e10 times too large"),
+        "some group masses": (where(some_forests, "m200", by(1e-10)), "proportion", "m200", "halos, m200 is about"),
+        "radii shuffled": (remake("radius", shuffle), "proportion", "radius", "radius does not rise with mass"),
+        "two units of radii": (where(everywhere, "rs", by(1000)), "proportion", "rs", "1,000 times too large"),
+        "one wild radius": (where(a_lone_branch, "rs", by(1e4)), "proportion", "rs", "in 1 of 6,000 halos"),
+        "vmax in m/s": (where(everywhere, "vmax", by(1000)), "proportion", "vmax", "the V200 of the mass"),
+        "m/s": (where(everywhere, "vel vmax", by(1000)), "speed", "vel", "in m/s and declared as km/s"),
+        "Mpc/Gyr": (where(everywhere, "vel", by(1e-3)), "speed", "vel", "in Mpc/Gyr"),
+        "one wild velocity": (where(a_lone_branch, "vel", by(1e4)), "speed", "vel", "1 halo has"),
+        "axes": (remake("vel", lambda values: values[:, [1, 2, 0]]), "motion", "vel", "read as z, x, y"),
+        "sign": (where(everywhere, "vel", by(-1)), "motion", "vel", "Is their sign reversed?"),
+        "physical positions": (times_a("pos", 1), "motion", "pos", "The positions are physical"),
+        "Gadget's velocities": (times_a("vel", -0.5), "motion", "vel", "as in a Gadget snapshot"),
+        "some forests in kpc": (where(some_forests, "pos", by(1000)), "motion", "vel", "about 1,000 times as far"),
+        "some forests' axes": (where(some_forests, "vel", lambda v: v[:, ::-1]), "motion", "vel", "other forests fit"),
+        "one snapshot's velocities": (where(one_snapshot, "vel", shuffle), "motion", "vel", "at z = 0.09"),
+        "a misplaced halo": (where(a_lone_branch, "pos", lambda x: (x + 40) % 100), "position-jump", "pos", "1 halo"),
+        "positions shuffled": (both(drop("vel"), remake("pos", shuffle)), "position-jump", "pos", "row order"),
+        "subhalos far away": (
+            where(lambda file: subhalos(file) & (file["z"][()] < 0.3), "pos", lambda x: (x + 30) % 100),
+            *("host", "up", "subhalos lie over 10 times"),
+        ),
+        "the host's position": (of_host("pos"), "host", "pos", "exactly the position of their host"),
+        "relative positions": (relative_to_host, "host", "pos", "around the origin"),
+        "the host's mass": (both(ONLY_MASS, of_host("mass")), "host", "mass", "at least as heavy as their host"),
+        "directions": (
+            remake("spin", lambda spin: spin / np.linalg.norm(spin, axis=1, keepdims=True)),
+            *("meaning", "spin", "has a length of 1"),
+        ),
+        "angular momenta": (where(everywhere, "peebles", by(1e9)), "meaning", "peebles", "above 0.5"),
+        "shared ids": (of_host("bound"), "meaning", "bound", "that of another halo"),
+        "negative ids": (where(a_lone_branch, "bound", by(-1)), "meaning", "bound", "1 row of bound is negative"),
+    }
+)
+def test_one_fault_gives_one_finding(flat, change, expected):
+    path, types = flat(change)
+    rule, column, words = expected
+    [found] = physics(path, type=types)
+    assert (found.rule, found.path) == (f"physics.{rule}", f"/{column}")
+    assert words in f"{found.message}. {found.hint}"
+
+
+@cases(
+    {
+        "gas": with_gas,
+        "a zoom region": with_a_zoom_region,
+        "orphans": both(
+            where(subhalos, "mass masses count counts linked vmax radius rs spin", by(0)), of_host("bound")
+        ),
+        "Monte-Carlo trees of their own resolution": both(
+            ONLY_MASS, drop("pos", "vel"), where(some_forests, "mass", by(1e-4))
+        ),
+        "kpc": where(everywhere, "pos radius rs", by(1000)),
+        "a box centred on 0": remake("pos", lambda values: values - 50),
+        "no header": drop("/@particle"),
+        "no masses": drop("mass", "masses", "/@particle"),
+        "a few ids shared": where(a_lone_branch, "bound", by(0)),
+        "text": put("vmax", np.full(6000, b"fast")),
+    }
+)
+def test_what_real_runs_have_is_no_fault(flat, change, expected):
+    path, types = flat(change)
+    assert physics(path, type=types) == []
+
+
+def test_a_column_read_on_demand_must_still_have_every_row(flat):
+    path, types = flat(remake("counts", lambda values: values[:-1]))
+    [found] = validate(path, type=types).findings
+    assert [(found.rule, found.path)] == [("layout.extra-shape", "/counts")]
+
+
+@pytest.mark.parametrize("absent", [["mass"], ["mass", "masses"]])
+def test_the_mass_follows_from_the_particles(flat, absent):
+    with h5py.File(flat()[0]) as file:
+        expected = 1e10 * file["mass"][()]
+    path, types = flat(drop(*absent))
+    assert np.concatenate([nodes.mass for nodes in read(path, type=types[0])]) == pytest.approx(expected)
+
+
+def test_the_same_for_any_blocks_and_pieces(flat, monkeypatch):
+    wrong = where(some_forests, "m200 vel", by(1e3)), of_host("bound"), remake("counts", lambda values: values // 2 * 2)
+    path, types = flat(*wrong)
+
+    def check(block_rows):
+        return check_file(path, "", Options(types=tuple(types), block_rows=block_rows), None).report
+
+    whole = check(1 << 16)
+    assert {each.rule for each in whole.findings} == {"physics.motion", "physics.meaning", "physics.parts"}
+    monkeypatch.setattr(halos, "PIECE_ROWS", 450)
+    assert check(10) == whole
