@@ -122,6 +122,7 @@ def mega(path, graphs):
                 packed.create_dataset(name, data=stored, compression="gzip")
         for number in range(graphs):
             source.copy(f"packed{number % 3}", file, str(number))
+            file[f"{number}/halo_catalog_halo_ids"][...] += 1000 * number
         source.copy("Header", file)
         file.update({name: np.resize(each, graphs) for name, each in source.items() if isinstance(each, h5py.Dataset)})
     small.unlink()

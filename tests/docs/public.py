@@ -25,6 +25,7 @@ INTERNAL = {
     "Layout": {"below", "inspection", "renames"},
     "Limit": {"broken_by", "may_be_broken"},
     "RootValidator": {"validate"},
+    "Stack": {"fetch"},
     "Tree": {"snapshot"},
     "TreeValidator": {"rule_ids"},
     "Validator": {"as_job", "rule_ids"},

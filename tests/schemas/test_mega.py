@@ -128,7 +128,8 @@ FILE = {
 
 @cases(FILE | halo_cases("") | halo_cases("sub_"))
 def test_one_change(make, change, expected):
-    assert_findings(validate(make("mega", change)), *expected)
+    # Some cases make their graphs by copying one.
+    assert_findings(validate(make("mega", change), ignore="index.duplicate-forest"), *expected)
 
 
 def test_a_quick_check_still_sees_every_graphs_layout(make):
@@ -159,6 +160,6 @@ def test_one_fault_in_many_graphs_is_one_finding(make, change, expected):
         file.update({str(number): file["2"] for number in range(3, 150)})
         both(*(remake(path, lambda values: [*values, *[values[2]] * 147]) for path in ROOT))(file)
 
-    report = validate(make("mega", change, multiply))
+    report = validate(make("mega", change, multiply), ignore="index.duplicate-forest")
     assert_findings(report, expected)
     assert [each["path"].split("/")[1] for each in report.findings[0].examples] == ["2", "3", "4", "5", "6"]

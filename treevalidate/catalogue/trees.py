@@ -44,6 +44,15 @@ TREE_RULES = [
         advice="Renumber them, unless they are one forest written twice.",
     ),
     Rule(
+        "index.duplicate-forest",
+        "warning",
+        "A forest is in the file twice",
+        "It has the very masses and positions of another. This is checked where no repeated ids would show it. "
+        "A forest needs two nodes to be told by its positions, or twenty to be told by its masses alone.",
+        why="Its halos are counted twice, and the forest whose place it took may be lost.",
+        advice="Convert the file again, and see that each forest of the source is written once.",
+    ),
+    Rule(
         "index.order",
         "error",
         "Rows are not grouped or numbered as the format requires",

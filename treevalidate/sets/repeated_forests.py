@@ -8,10 +8,8 @@ import numpy as np
 
 from ..findings.faults import Fault
 from ..kernels.arrays import Array, Mask, row_type
+from ..tree_checker.forest_hashes import LEAST_TOLD_BY_MASS
 from .notes import FOREST, PartNotes
-
-# Masses are multiples of the particle's, so smaller forests may have the same ones by chance.
-_LEAST_TOLD_BY_MASS = 20
 
 
 class AllForests:
@@ -130,7 +128,7 @@ class AllForests:
 
 
 def _has_many_masses(forests: Array) -> Mask:
-    return np.asarray(forests["has_masses"] & (forests["nodes"] >= _LEAST_TOLD_BY_MASS))
+    return np.asarray(forests["has_masses"] & (forests["nodes"] >= LEAST_TOLD_BY_MASS))
 
 
 def _copied_parts(every: Sequence[Array]) -> dict[int, int]:
@@ -138,7 +136,7 @@ def _copied_parts(every: Sequence[Array]) -> dict[int, int]:
     copied: dict[int, int] = {}
     first_by_checksum: dict[bytes, int] = {}
     for part, own in enumerate(every):
-        has_many_masses = own["has_masses"].any() and own["nodes"].sum() >= _LEAST_TOLD_BY_MASS
+        has_many_masses = own["has_masses"].any() and own["nodes"].sum() >= LEAST_TOLD_BY_MASS
         if has_many_masses or own["has_positions"].any():
             first = first_by_checksum.setdefault(hashlib.sha256(own.view(np.uint8).data).digest(), part)
             if first != part:

@@ -45,6 +45,7 @@ NEED_TARGETS: dict[Role, tuple[str, ...]] = {
 NEED_EPOCHS = ("tree.time-order", "tree.host-time", "tree.unlinked")
 SLICE_RULES = ("index.range", "index.overlap", "index.gap")
 """The rules that `check_slices` reports, for a validator's `rules`."""
+COPIED_FOREST = "index.duplicate-forest"
 QUANTITIES = ("mass", "position", "velocity", "radius")
 
 
@@ -132,10 +133,11 @@ def link_rules(tree: Tree) -> tuple[str, ...]:
 @lru_cache
 def tree_rules(tree: Tree) -> tuple[str, ...]:
     """Every rule that the checker may flag for a declaration."""
+    has_no_ids = tree.id is None and tree.forests is not None
     tree = as_checked(tree)
     rules = list(link_rules(tree))
     if any(isinstance(each, str | tuple) for each in (tree.mass, tree.position)):
-        rules.append("value.unfilled")
+        rules += ["value.unfilled", COPIED_FOREST] if has_no_ids else ["value.unfilled"]
     forests, snapshot = tree.forests, tree.snapshot
     if isinstance(forests, Slices):
         rules += SLICE_RULES

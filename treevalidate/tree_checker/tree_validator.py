@@ -10,12 +10,13 @@ from ..findings.faults import Obstacle
 from ..findings.fixes import Fix
 from ..findings.phrases import first_few
 from ..layout.view import Layout
+from .copied_forests import CopiedForests
 from .declaration import EachGroup, Tree
 from .loading.epochs import read_snapshot_table
 from .loading.loaded_block import LoadedBlock
 from .loading.stack import Links, Stack, stacks
 from .loading.table import GroupTable, NodeTable
-from .needs import has_tree_findings, node_fields, tree_rules
+from .needs import COPIED_FOREST, has_tree_findings, node_fields, tree_rules
 from .node_validator import NodeValidator, can_run, hand_over
 from .nodes import Nodes
 from .refusals import check_declaration, check_names
@@ -64,6 +65,10 @@ class TreeValidator(NodeValidator):
         tree = self._prepare()
         if type(self).check_nodes is not TreeValidator.check_nodes:
             self._node_validators.insert(0, self)
+        copies = None
+        if COPIED_FOREST in tree_rules(self.tree):
+            copies = CopiedForests(self, tree)
+            self._node_validators.append(copies)
         if isinstance(tree.forests, EachGroup):
             self._check_groups(self.layout.names(tree.forests.field))
         else:
@@ -71,6 +76,8 @@ class TreeValidator(NodeValidator):
             evidence = checker.run()
             self._index_obstacle = checker.index_obstacle
             self._conclude(tree, evidence)
+        if copies is not None:
+            copies.finish()
         self.finish()
 
     def _prepare(self) -> Tree:

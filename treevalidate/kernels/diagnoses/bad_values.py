@@ -10,6 +10,7 @@ from ..time_order import MISMATCH, Epoch
 
 # Few runs go on past this expansion factor, and most trees reach back beyond this redshift.
 _LATEST = 1.1
+_EARLIEST_REDSHIFT = 200
 
 
 def why_time_runs_backwards(epochs: Sequence[Epoch], targets: Array, sources: Array | None = None) -> list[Cause]:
@@ -32,7 +33,8 @@ def why_time_runs_backwards(epochs: Sequence[Epoch], targets: Array, sources: Ar
     if len(backwards) == 1:
         kind, values = backwards[0].kind, backwards[0].values
         least, most = np.nanmin(values), np.nanmax(values)
-        if kind == "expansion factor":
+        # Snapshots that are counted backwards would also pass for redshifts, and give wrong epochs.
+        if kind == "expansion factor" and least > -1 and not _are_counts(values):
             text = f"{fact}, and the expansion factors look like redshifts. If they are, write 1/(1+z)."
             causes.append(Cause("redshifts", text, least=3, proven=bool(most > _LATEST or least <= 0)))
         if kind == "redshift" and least > 0 and most < _LATEST:
@@ -40,6 +42,9 @@ def why_time_runs_backwards(epochs: Sequence[Epoch], targets: Array, sources: Ar
             causes.append(Cause("expansion factors", text, least=3, proven=bool(has_mergers or most == 1)))
         if kind == "time":
             text = f"{fact}. Are these lookback times? If so, write the age of the universe."
+            causes.append(Cause("lookback to today", text, least=3, proven=bool(has_mergers and least == 0)))
+            text = f"{fact}. Two causes would fit. Are these lookback times? If so, write the age of the universe. "
+            text += "Or else the epochs are in reverse order."
             causes.append(Cause("lookback", text, least=3, proven=bool(has_mergers)))
     text = f"{fact}, though the branches merge as they should. Is the table of epochs in reverse order?"
     causes.append(Cause("reversed", text, least=3, proven=bool(has_mergers)))
@@ -56,8 +61,21 @@ def why_expansion_is_zero(bad: Array, values: Array) -> list[Cause]:
     """
     if bad.any():
         return []
-    text = "The values run from 0 to above 1. Are they snapshot numbers, or redshifts? For redshifts, write 1/(1+z)."
-    return [Cause("not a", text, proven=bool(values.max() > _LATEST))]
+    # A few unfilled rows, in a run that goes on a little past today, are neither.
+    is_beyond = bool(np.count_nonzero(values > _LATEST) > 0.02 * np.count_nonzero(values))
+    causes = []
+    if (values == np.rint(values)).all():
+        text = "The values are whole numbers from 0. Are they snapshot numbers? Write each snapshot's expansion factor."
+        causes.append(Cause("snapshots", text, proven=is_beyond and _are_counts(values)))
+    if values.max() < _EARLIEST_REDSHIFT and not _are_counts(values):
+        text = "The values run from 0 to above 1. Are they redshifts? If so, write 1/(1+z)."
+        causes.append(Cause("not a", text, proven=is_beyond))
+    return causes
+
+
+def _are_counts(values: Array) -> bool:
+    """Whether they are all whole numbers, and more of them than a made-up list of redshifts has."""
+    return bool((values == np.rint(values)).all() and len(np.unique(values)) > 5)
 
 
 def why_epochs_disagree(expansion: Array, redshift: Array) -> list[Cause]:
@@ -78,7 +96,7 @@ def why_epochs_disagree(expansion: Array, redshift: Array) -> list[Cause]:
 
 
 def why_outside_box(box: float, bad: Array, positions: Array) -> list[Cause]:
-    """A `diagnose` for a Limit on positions: they are not wrapped, or are in kpc where Mpc is declared.
+    """A `diagnose` for a Limit on positions: they are not wrapped, are centred on 0, or are in kpc and not in Mpc.
 
     Args:
         box: The side of the box.
@@ -87,12 +105,20 @@ def why_outside_box(box: float, bad: Array, positions: Array) -> list[Cause]:
     """
     least, most = float(bad.min()), float(bad.max())
     causes = []
-    # A per cent beyond either edge allows for positions that were not wrapped.
-    if least > -10 * box and most < 1010 * box and 2 * bad.size > positions.size:
+    # A per cent beyond either edge allows for positions that were not wrapped. If more than a few are inside the box
+    # already, dividing by 1,000 would silence the rule and leave those wrong.
+    if least > -10 * box and most < 1010 * box and bad.size > 0.9 * positions.size:
         text = "They fit a box 1,000 times as large: are they in kpc, while the box is in Mpc?"
-        causes.append(Cause("kpc", text, least=3, proven=most > 50 * box))
-    if least > -0.02 * box and most < 1.02 * box:
-        causes.append(Cause("unwrapped", "They are only just outside. Wrap them into the box."))
+        causes.append(Cause("kpc", text, least=3, proven=most > 110 * box))
+    # -1 is a marker for a position that is unknown.
+    if least > -0.02 * box and most < 1.02 * box and not (bad == -1).all():
+        causes.append(Cause("unwrapped", "They are only just outside. Wrap them into the box.", proven=least < 0))
+        text = "They are only just beyond its far side. Wrap them into it, unless its size is too small."
+        causes.append(Cause("unwrapped or larger", text))
+    elif least >= -box / 2 and np.nanmax(positions) <= box / 2:
+        text = "They fit a box that is centred on 0. If it is, add half of its side to every position."
+        is_spread = bad.size > 0.1 * positions.size and least < -box / 4 and bool((bad != bad.flat[0]).any())
+        causes.append(Cause("centred", text, least=3, proven=is_spread))
     return causes
 
 
