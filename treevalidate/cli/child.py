@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import pickle
 import sys
 import time
 from collections.abc import Iterator
@@ -141,7 +142,10 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
         if share.was_too_small:
             connection.send(State.NEEDS_ALL_THE_MEMORY)
         else:
-            connection.send(checked)
+            # Unlike the usual one, this protocol makes no further copy of a set's notes, which may be large.
+            connection.send_bytes(pickle.dumps(checked, protocol=5))
+        # Or its examples and notes would be held through the check of the next file.
+        del checked
 
 
 def _observer(options: Options, in_set: bool) -> "Observer | None":
