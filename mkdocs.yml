@@ -44,6 +44,9 @@ nav:
       - SubLink: formats/sublink.md
       - consistent-trees: formats/consistent-trees.md
       - LHaloTree: formats/lhalotree.md
+      - TreeFrog: formats/treefrog.md
+      - haccytrees: formats/haccytrees.md
+      - ytree: formats/ytree.md
   - Extending:
       - Plugins: plugins.md
       - Adding a format: new-format.md

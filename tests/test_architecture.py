@@ -15,7 +15,7 @@ from treevalidate.catalogue import CATALOGUE
 ROOT = Path(__file__).resolve().parents[1]
 # Each of these imports only from those before it.
 ORDER = ["__version__", "findings", "catalogue", "system", "options", "simulation", "report", "kernels", "hdf5"]
-ORDER += ["layout", "parts", "engine", "tree_checker", "inputs"]
+ORDER += ["layout", "parts", "engine", "tree_checker", "drafting", "inputs"]
 ORDER += ["baseline", "mending", "sets", "comparing", "reporters", "api"]
 ORDER += ["schemas", "irate", "cli"]
 # Some may not use all that comes before them.

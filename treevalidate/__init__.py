@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from .parts.declaration import Parts
     from .report import ComparisonReport, Finding, Report, SetReport, ValidationFailed
     from .tree_checker.declaration import (
+        NEGATIVE,
         SELF,
         Age,
         ById,
@@ -44,9 +45,12 @@ if TYPE_CHECKING:
         Chain,
         Counts,
         EachGroup,
+        EachSnapshot,
         ExpansionFactor,
+        Labels,
         Lists,
         Redshift,
+        Roots,
         RowLists,
         Runs,
         Slices,
@@ -59,6 +63,7 @@ if TYPE_CHECKING:
     from .tree_checker.universe import Unit, Universe
 
 __all__ = [
+    "NEGATIVE",
     "SELF",
     "Age",
     "Axis",
@@ -74,6 +79,7 @@ __all__ = [
     "Dataset",
     "Descriptive",
     "EachGroup",
+    "EachSnapshot",
     "ExpansionFactor",
     "Finding",
     "Fix",
@@ -82,6 +88,7 @@ __all__ = [
     "Group",
     "Ids",
     "Integers",
+    "Labels",
     "Layout",
     "Limit",
     "Lists",
@@ -94,6 +101,7 @@ __all__ = [
     "Records",
     "Redshift",
     "Report",
+    "Roots",
     "RowLists",
     "Rule",
     "Runs",
@@ -133,8 +141,8 @@ _NAMES_BY_MODULE = {
     "parts.declaration": "Parts",
     "report": "ComparisonReport Finding Report SetReport ValidationFailed",
     "tree_checker.declaration": (
-        "SELF Age ById ByRow Chain Counts EachGroup ExpansionFactor Lists Redshift RowLists Runs Slices "
-        "SnapshotNumber Tree"
+        "NEGATIVE SELF Age ById ByRow Chain Counts EachGroup EachSnapshot ExpansionFactor Labels Lists Redshift "
+        "Roots RowLists Runs Slices SnapshotNumber Tree"
     ),
     "tree_checker.node_validator": "NodeValidator",
     "tree_checker.nodes": "Nodes",

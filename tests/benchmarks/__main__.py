@@ -12,7 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from . import baselines, converters, files, mending, physics, sets
+from . import baselines, converters, files, layouts, mending, physics, sets
 from .measure import command, compare, python, treevalidate
 
 MB = 1e6
@@ -27,6 +27,8 @@ PARTS = (
     "sublink",
     "consistent_trees",
     "lhalotree",
+    "treefrog",
+    "haccytrees",
     "small",
     "many_files",
     "sets",
@@ -100,6 +102,15 @@ class Benchmark:
 
     def consistent_trees(self):
         self.format_in_rows("Consistent-trees", files.consistent_trees, "Forests/desc_id")
+
+    def treefrog(self):
+        for name, is_sorted in (("TreeFrog, sorted", True), ("TreeFrog, not sorted", False)):
+            write = partial(layouts.treefrog, is_sorted=is_sorted)
+            path = self.build(name.replace(", ", "-").replace(" ", "-"), write, self.nodes, self.nodes // 333)
+            self.against_plain_read(name, path, f"Snap_{files.SNAPSHOTS - 2:03}/Head")
+
+    def haccytrees(self):
+        self.format_in_rows("Haccytrees", layouts.haccytrees, "forest/desc_node_index")
 
     def format_in_rows(self, name, write, links):
         path = self.build(name, write, self.nodes, self.nodes // 333)

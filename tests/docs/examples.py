@@ -66,8 +66,11 @@ def _run_command(line, cli):
         return True
     if program not in ("treevalidate", "iratevalidate") or "--scheduler" in arguments:
         return False
+    arguments, printed_to = (arguments[:-2], arguments[-1]) if ">" in arguments else (arguments, None)
     outcome = cli(*arguments, default_type="irate" if program == "iratevalidate" else None)
     assert outcome.code == int(line.partition("# exit ")[2][:1] or 0), (line, outcome)
+    if printed_to:
+        Path(printed_to).write_text(outcome.out)
     assert "check.crashed" not in outcome.out, line
     assert "check.idle" not in outcome.out, line
     return True

@@ -10,7 +10,7 @@ import treevalidate
 from tests.docs.examples import blocks
 from treevalidate.testing import Expected, assert_findings
 
-WRITER, FORMAT = blocks(Path(__file__).parents[2] / "docs/new-format.md", "python")
+WRITER, FORMAT = blocks(Path(__file__).parents[2] / "docs/new-format.md", "python")[:2]
 
 
 def check(tmp_path, monkeypatch, old, new):

@@ -12,6 +12,7 @@ from itertools import cycle
 from pathlib import Path
 
 from tests.benchmarks import physics
+from tests.support.arbors import write_arbor
 
 _COMMAND = [sys.executable, "-m", "treevalidate"]
 MODES = {"outline": ["-cp"], "physics": ["-t", "physics"], "set": ["--set"], "fix": ["--fix", "mended/"]}
@@ -44,6 +45,9 @@ def run(cases, folder, seed=0, modes=tuple(MODES)):
     subprocess.run([*_COMMAND, "--demo", folder / "demo"], check=True, capture_output=True)
     # The demo's forests are too few for most of the physics.
     physics.galacticus(folder / "demo" / "moving.hdf5", 600, 6)
+    # A data file of ytree is among the demo's, but its header is another kind of file.
+    write_arbor(folder / "arbor.h5")
+    shutil.copy(folder / "arbor.h5", folder / "demo")
     originals = [path.read_bytes() for path in sorted((folder / "demo").iterdir())]
     for first in range(0, cases, _BATCH):
         numbers = range(first, min(first + _BATCH, cases))

@@ -23,9 +23,12 @@ class Format:
     host_loop: tuple | None = None
     # What else has to change with a descendant link, by fault.
     also: dict = field(default_factory=dict)
+    # Where the loop's first row is, if that is another dataset.
+    loop_begins_in: str | None = None
 
 
 SUBLINK = 7 * 10**16
+STEP = 10**12
 SNAPSHOT = "/MergerTrees/DescendentSnapshot"
 FORMATS = {
     "galacticus": Format(
@@ -56,6 +59,15 @@ FORMATS = {
         "/Tree1/Descendant", (3, 77), (0, 1), [0, 1],
         host="/Tree1/FirstHaloInFOFGroup", lost_host=(5, 77), host_elsewhen=(5, 0), host_loop=(1, 5),
     ),
+    "treefrog": Format(
+        "/Snap_002/Head", (3, 77), (2, STEP + 3), [2, 2], (3, 3 * STEP + 1), "/Snap_002/ID", (3, 2 * STEP + 1),
+        "/Snap_002/hostHaloID", (3, 77), (3, 3 * STEP + 2), (2, 2 * STEP + 4), loop_begins_in="/Snap_001/Head",
+    ),
+    "haccytrees": Format(
+        "/forest/desc_node_index", (11, 77), (8, (2 << 32) + 9), [8, 9], (11, (1 << 32) + 2),
+        "/forest/tree_node_index", (14, (1 << 32) + 2),
+    ),
+    "ytree": Format("/data/desc_uid", (11, 77), (8, 1009), [8, 9], (11, 1002), "/data/uid", (14, 1010)),
 }  # fmt: skip
 # Each fault's rule, and the column that it is planted in.
 FAULTS = {

@@ -48,7 +48,9 @@ def test_a_loop_is_called_one_and_drawn_closed(plant, kind):
     assert "loop" in backwards.hint
     assert any(link.target == 0 for link in backwards.branch.links)
     report = validate(path, select="tree.cycle")
-    assert_findings(report, E("tree.cycle", layout.descendant, len(layout.on_loop), layout.on_loop))
+    assert_findings(
+        report, E("tree.cycle", layout.loop_begins_in or layout.descendant, len(layout.on_loop), layout.on_loop)
+    )
     assert sum(node.faulty for node in report.findings[0].branch.nodes) == len(layout.on_loop)
 
 
@@ -119,6 +121,9 @@ HEAVY = """
         ("sublink", "/Mass", 11, None),
         ("consistent-trees", "/Forests/Mvir", 11, None),
         ("lhalotree", "/Tree1/SubhaloMass", 3, None),
+        ("treefrog", "/Snap_000/Mass_tot", 4, None),
+        ("haccytrees", "/forest/tree_node_mass", 12, None),
+        ("ytree", "/data/mass", 11, None),
     ],
 )
 def test_one_row_rule_works_on_every_format(make, plugin, kind, masses, row, blamed):

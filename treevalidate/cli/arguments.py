@@ -120,6 +120,7 @@ def _make_parser(program: str) -> _Parser:
 
     add = parser.section("other things to do")
     add("--fix", metavar="NEW", help="write a mended copy, and check that")
+    add("--draft", metavar="FILE", help="print a format for a home-made file, to edit")
     add("--demo", nargs="?", const="", metavar="DIR", help="check a sound and a broken file of each format")
     add("-l", "--list-types", **flag, help="list the formats and plugins")
     add("--list-rules", **flag, help="list the rules")

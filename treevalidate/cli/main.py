@@ -40,6 +40,10 @@ def _run(arguments: argparse.Namespace, default_type: str | None) -> int:
         return 0
     if arguments.demo is not None:
         return _demo(arguments)
+    if arguments.draft is not None:
+        from .draft import print_draft
+
+        return print_draft(arguments)
     settings = read_settings(arguments, default_type)
     if not arguments.paths:
         raise UsageError("no files to check. Try --demo or --help.")

@@ -21,6 +21,7 @@ from ..tree_checker.loading.resolve import Resolved
 from ..tree_checker.needs import QUANTITIES, columns_of
 from ..tree_checker.node_validator import NodeValidator
 from ..tree_checker.nodes import Nodes
+from ..tree_checker.scattered_tree import OWN_ROW
 from ..tree_checker.universe import COSMOLOGY, KNOWN_UNITS, Unit, Universe
 from .request import why_not_written
 from .storage import HALO, LINKS, NONE, UNKNOWN, Block, Details, Part, Places
@@ -250,7 +251,8 @@ def _places_of(anchor: Column) -> Places:
 
 def _details_of(nodes: Nodes, anchor: Column) -> Details:
     loaded, block = nodes.loaded, nodes.loaded.block
-    ids = nodes.column(loaded.tree.id) if loaded.tree.id and loaded.usable.has_ids else None
+    has_ids = loaded.usable.has_ids and loaded.tree.id != OWN_ROW
+    ids = nodes.column(str(loaded.tree.id)) if has_ids else None
     other_links: dict[str, dict[str, Array]] = {role: {} for role in LINKS}
     for links in loaded.links.values():
         declared = links.declared

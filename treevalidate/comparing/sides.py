@@ -98,6 +98,10 @@ def members(named: Mapping[str, bool], checked: Mapping[str, Checked]) -> dict[s
     chosen = {}
     for name, each in checked.items():
         is_foreign = any(finding.rule == "file.unknown-type" for finding in each.report.findings)
+        # A format may keep a table of its forests in a file of its own.
+        has_no_nodes = each.report.ok and not each.report.contents and not getattr(each.notes, "has_tree", True)
+        if has_no_nodes and with_halos:
+            continue
         # A file that links to others has their halos too.
         if os.path.realpath(name) not in linked and (named[name] or not is_foreign or not with_halos):
             chosen[name] = each

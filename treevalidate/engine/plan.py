@@ -216,7 +216,10 @@ def _detect(root: GroupHandle, faults: list[Fault]) -> Origin:
     faults += broken
     shown = ", ".join(names[:12]) + (", ..." if names[12:] else "")
     message = "no type recognises this file; its root holds {root}"
-    hint = "Name a type with -t to see what it lacks. --list-types shows the types."
+    hint = (
+        "Name a type with -t to see what it lacks. --list-types shows the types. "
+        "For a home-made layout, --draft writes a type from the file."
+    )
     raise FaultError(Fault("file.unknown-type", "/", message, hint, {"root": shown or "nothing"}))
 
 

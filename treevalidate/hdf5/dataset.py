@@ -32,7 +32,7 @@ class Region(NamedTuple):
     solid: bool
 
 
-class _Chunks(NamedTuple):
+class Chunks(NamedTuple):
     """The rows of some whole chunks, already unpacked."""
 
     start: int
@@ -77,7 +77,7 @@ class Dataset(Handle):
         self.source_folder: bytes | None = None
         self.source_files: list[SourceFile] = []
         self.reopen_at: list[int] = []
-        self._held: _Chunks | None = None
+        self._held: Chunks | None = None
         # The dataset as it is open for one read of its source files.
         self._reading: Any = None
 
@@ -120,10 +120,10 @@ class Dataset(Handle):
         fresh = self._hold_chunks(held.stop, stop)
         return np.concatenate([held.between(start, held.stop), fresh.between(held.stop, stop)])
 
-    def _hold_chunks(self, start: int, stop: int) -> _Chunks:
+    def _hold_chunks(self, start: int, stop: int) -> Chunks:
         first = start - start % self.chunk_rows
         last = min(self.rows, math.ceil(stop / self.chunk_rows) * self.chunk_rows)
-        self._held = _Chunks(first, self._read(first, last))
+        self._held = Chunks(first, self._read(first, last))
         return self._held
 
     @guarded

@@ -1,15 +1,15 @@
 """One column of many like groups, made to look like a single dataset whose rows can be put in any order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from ..kernels.arrays import Array, Int64Array, Rows
+from ..kernels.arrays import Array, Rows
 from ..kernels.ids import stable_order
-from .dataset import Dataset
+from .dataset import Chunks, Dataset
 
 if TYPE_CHECKING:
     from ..findings.limits import Limit
@@ -18,13 +18,35 @@ if TYPE_CHECKING:
 _LONGEST_READ = 1 << 20
 
 
+class Run(NamedTuple):
+    """Some rows of one group, which one read covers."""
+
+    group: int
+    rows: range
+    # Those that are wanted, counted from the first. None if all are.
+    wanted: Array | None
+    # Their places among all that are picked.
+    places: slice
+
+
 class Picks(NamedTuple):
     """How to read some rows in the order of the file."""
 
-    # Their stored rows, rising.
-    rows: Array
-    # The place among those of each row that was asked for. None if they were asked for in that order.
+    runs: list[Run]
+    # The place among them of each row that was asked for. None if they were asked for in that order.
     places: Array | None
+
+
+def runs_of(stored_rows: Array, edges: Array) -> list[Run]:
+    """`stored_rows` rise, and count through all the groups."""
+    cuts = np.union1d(edges, np.arange(0, edges[-1], _LONGEST_READ))
+    groups, runs = np.searchsorted(edges, cuts, "right") - 1, []
+    for group, (first, stop) in zip(groups.tolist(), pairwise(np.searchsorted(stored_rows, cuts)), strict=False):
+        own = stored_rows[first:stop].astype(np.intp)
+        if len(own):
+            rows = range(own[0] - edges[group], own[-1] + 1 - edges[group])
+            runs.append(Run(group, rows, None if len(rows) == len(own) else own - own[0], slice(first, stop)))
+    return runs
 
 
 class RowOrder:
@@ -40,13 +62,13 @@ class RowOrder:
             raise IndexError(f"the order of rows {start} to {stop} is not known in this process")
         return self.stored[start - self.first : stop - self.first]
 
-    def picks(self, start: int, stop: int) -> Picks:
+    def picks(self, start: int, stop: int, edges: Array) -> Picks:
         if self._last is None or self._last[0] != range(start, stop):
             stored = self.between(start, stop)
             # [7, 2, 5] is read as the rows [2, 5, 7], and then has the places [2, 0, 1].
             rising, places = stable_order(stored), np.empty(len(stored), np.intp)
             places[rising] = np.arange(len(stored))
-            self._last = range(start, stop), Picks(stored.take(rising).astype(np.intp), places)
+            self._last = range(start, stop), Picks(runs_of(stored.take(rising), edges), places)
         return self._last[1]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -96,43 +118,48 @@ class ScatteredDataset(Dataset):
         groups = np.searchsorted(self.edges, stored_rows, "right") - 1
         return np.array(self.paths, object)[groups].tolist(), stored_rows - self.edges[groups]
 
-    def by_group(self, stored_rows: Array) -> Iterator[tuple[int, slice]]:
-        """Each group that has some of these rising rows, and which they are."""
-        cuts = np.union1d(self.edges, np.arange(0, self.rows, _LONGEST_READ))
-        groups = np.searchsorted(self.edges, cuts, "right") - 1
-        for group, (first, last) in zip(groups.tolist(), pairwise(np.searchsorted(stored_rows, cuts)), strict=False):
-            if last > first:
-                yield group, slice(first, last)
-
     def add_limits(self, *limits: "Limit") -> None:
         """The values are checked group by group, in the order of the file."""
         for part in self.parts:
             if isinstance(part, Dataset):
                 part.add_limits(*limits)
 
-    def _read(self, start: int, stop: int) -> Array:
-        picks = Picks(np.arange(start, stop), None) if self.order is None else self.order.picks(start, stop)
-        values = np.empty((stop - start, *self.shape[1:]), self.dtype)
-        for group, here in self.by_group(picks.rows):
-            values[here] = self._values_at(group, picks.rows[here])
-        return values if picks.places is None else values.take(picks.places, axis=0)
+    def _hold_chunks(self, start: int, stop: int) -> Chunks:
+        """Chunks are counted from the first row whose order is known, and end with the last."""
+        if self.order is None:
+            return super()._hold_chunks(start, stop)
+        first = start - (start - self.order.first) % self.chunk_rows
+        last = min(max(stop, first + self.chunk_rows), self.order.first + len(self.order.stored))
+        self._held = Chunks(first, self._read(first, last))
+        return self._held
 
-    def _values_at(self, group: int, stored_rows: Int64Array) -> Array | float:
-        part = self.parts[group]
+    def _read(self, start: int, stop: int) -> Array:
+        if self.order is None:
+            picks = Picks(runs_of(np.arange(start, stop), self.edges), None)
+        else:
+            picks = self.order.picks(start, stop, self.edges)
+        values = np.empty((stop - start, *self.shape[1:]), self.dtype)
+        for run in picks.runs:
+            values[run.places] = self._values_of(run)
+        return values if picks.places is None else values.take(picks.places, axis=0, mode="wrap")
+
+    def _values_of(self, run: Run) -> Array | float:
+        part = self.parts[run.group]
         if not isinstance(part, Dataset):
             return part
-        first, last = int(stored_rows[0]), int(stored_rows[-1])
-        values = part.read(first - int(self.edges[group]), last + 1 - int(self.edges[group]))
-        # An open dataset holds a cache of chunks, and there may be thousands of them.
-        part.release()
-        return values if len(values) == len(stored_rows) else values.take(stored_rows - first, axis=0)
+        values = part.read(run.rows.start, run.rows.stop)
+        if part.chunk_rows > 1:
+            # It holds a cache of chunks while it is open, and there may be thousands like it.
+            part.release()
+        return values if run.wanted is None else values.take(run.wanted, axis=0, mode="wrap")
 
 
 class RowNumbers(ScatteredDataset):
     """Each row's own number. Each group's part is the number of its first row."""
 
-    def _values_at(self, group: int, stored_rows: Int64Array) -> Array:
-        return np.asarray(stored_rows - self.edges[group] + self.parts[group])
+    def _values_of(self, run: Run) -> Array:
+        rows = np.arange(len(run.rows)) if run.wanted is None else run.wanted
+        return np.add(rows, run.rows.start + cast(int, self.parts[run.group]))
 
 
 def _common_type(datasets: Sequence[Dataset]) -> np.dtype[Any]:

@@ -46,8 +46,10 @@ def mend_file(
         is_unknown = first.report.type is None and not (options.types and first.report.passed)
         if is_unknown or any(each.rule == "file.limit" for each in first.report.findings):
             return Checked.of(first._replace(report=_past_mending(first.report)))
-        draft = Path(scratch, "draft")
+        # It has the name of the copy, since a format may go by that.
+        draft = Path(scratch, "draft", os.path.basename(destination.name))
         try:
+            draft.parent.mkdir()
             load_extra_filters()
             source = make_draft(original, draft)
             if not hasattr(original, "mode") and (how := change_since(stamp, name)):

@@ -60,7 +60,7 @@ class ByRow:
 
     field: str
     none: Marker
-    within: Any
+    within: Literal["forest", "file", "snapshot"]
     snapshot: str | None
     also_none: tuple[Any, ...] = dataclasses.field(init=False)
 

@@ -73,7 +73,11 @@ class _BlockChecker:
     threads: int
 
     def check_block(self, task: _Task) -> None:
-        span, repeats, table = task.span, task.repeats, self.table
+        for span in self.table.parts_of(task.span):
+            self._check(span, task.repeats and task.repeats.between(span.start, span.start + len(span)))
+
+    def _check(self, span: RowSpan, repeats: Repeats | None) -> None:
+        table = self.table
         check, columns = table.check, table.columns
         if not span.is_incomplete:
             check.reserve(len(span) * _BYTES_PER_NODE, columns.datasets[columns.anchor].path)

@@ -4,6 +4,7 @@ Its rows are numbered forest by forest. Only `locate` and the fixes turn them ba
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,12 +15,12 @@ from ...hdf5.scattered import RowOrder, ScatteredDataset
 from ...kernels.arrays import Array, Rows
 from .block import Forests, NodeColumns, RowBlock, forest_keys
 from .loaded_block import LoadedBlock
-from .table import RowSpan, RowTable
+from .table import RowSpan, RowTable, cut_spans
 
-# A block may have to read through the whole of each column, so there are few blocks. Past the longest one that is
-# usual, their number grows to the most, and after that their length does.
-_USUAL_BLOCKS, _MOST_BLOCKS = 16, 64
-_LONGEST_IN_BLOCK_ROWS = 8
+# To pick out some forests may take a read of each whole column. So the rows of several blocks are picked at once, in
+# one pass. Past the longest pass that is usual, their number grows to the most, and after that their length does.
+_USUAL_PASSES, _MOST_PASSES = 12, 48
+_USUAL_BLOCKS_IN_A_PASS = 8
 
 
 class ScatteredBlock(RowBlock):
@@ -43,9 +44,9 @@ class ScatteredBlock(RowBlock):
 
 @dataclass
 class ScatteredSpan(RowSpan):
-    """It takes its own share of the order to a worker."""
+    """The forests of one pass, or of one block of it. It takes that pass's share of the order to a worker."""
 
-    stored: Rows
+    order: RowOrder
 
 
 @dataclass(kw_only=True)
@@ -56,11 +57,13 @@ class ScatteredTable(RowTable):
     stored: Mapping[str, ScatteredDataset]
     order: RowOrder | None = None
     _row_of_stored: Rows | None = field(default=None, init=False)
+    # The columns of the latest pass, which hold its values.
+    _pass: tuple[RowOrder, NodeColumns] | None = field(default=None, init=False)
 
     def arrange(self, forests: Forests, stored_rows: Rows) -> None:
         rows, usual = self.columns.rows, self.check.block_rows
         self.forests, self.order = forests, RowOrder(stored_rows)
-        self.block_rows = max(usual, min(rows // _USUAL_BLOCKS, usual * _LONGEST_IN_BLOCK_ROWS), rows // _MOST_BLOCKS)
+        self.block_rows = max(usual, min(rows // _USUAL_PASSES, usual * _USUAL_BLOCKS_IN_A_PASS), rows // _MOST_PASSES)
         self.columns = self._columns_in(self.order, self.block_rows)
 
     @property
@@ -72,10 +75,22 @@ class ScatteredTable(RowTable):
         """A fix does not follow links into other forests here, since it could not merge them."""
         return False
 
+    def parts_of(self, span: RowSpan) -> list[RowSpan]:
+        if not isinstance(span, ScatteredSpan):
+            return [span]
+        parts = cut_spans(span, self.check.block_rows)
+        return [ScatteredSpan(each.start, each.forests, span.order) for each in parts]
+
     def block(self, span: RowSpan, checks_limits: bool = False) -> LoadedBlock:
         columns = self.columns
         if isinstance(span, ScatteredSpan):
-            columns = self._columns_in(RowOrder(span.stored, span.start), 1)
+            if self._pass is None or self._pass[0].first != span.order.first:
+                # It is a copy, so that what is worked out from it goes with the pass.
+                order, self._pass = copy(span.order), None
+                self._pass = order, self._columns_in(order, len(order.stored))
+            columns = self._pass[1]
+            if span.start + len(span) == span.order.first + len(span.order.stored):
+                self._pass = None
         block = ScatteredBlock(self.check, self.tree, replace(columns, limits={}), span.start, span.forests)
         return LoadedBlock(block, self.usable, self.snapshots)
 
@@ -83,7 +98,8 @@ class ScatteredTable(RowTable):
         """With no path, the row is one of this table."""
         row = example.get("row", 0)
         own = self._own_rows(example.get("path", ""), np.array([row]))
-        return super().span_of({"row": row if own is None else int(own[0])})
+        row = row if own is None else int(own[0])
+        return next(each for each in self.parts_of(super().span_of({"row": row}))[::-1] if each.start <= row)
 
     def forests_at(self, path: str, rows: Rows) -> Mapping[str, list[str | None]]:
         own, forests = self._own_rows(path, rows), self.forests
@@ -113,10 +129,9 @@ class ScatteredTable(RowTable):
         spans, order = super()._cut(), self.order
         if order is None:
             return spans
-        return [
-            ScatteredSpan(each.start, each.forests, order.between(each.start, each.start + len(each))) for each in spans
-        ]
+        shares = [RowOrder(order.between(each.start, each.start + len(each)), each.start) for each in spans]
+        return [ScatteredSpan(each.start, each.forests, share) for each, share in zip(spans, shares, strict=True)]
 
     def __getstate__(self) -> dict[str, Any]:
         columns = replace(self.columns, datasets=dict(self.stored))
-        return {**super().__getstate__(), "order": None, "_row_of_stored": None, "columns": columns}
+        return {**super().__getstate__(), "order": None, "_row_of_stored": None, "_pass": None, "columns": columns}

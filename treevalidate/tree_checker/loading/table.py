@@ -89,6 +89,20 @@ class RowSpan:
         return self.forests.incomplete is not None and bool(self.forests.incomplete.any())
 
 
+def cut_spans(whole: RowSpan, rows: int) -> list[RowSpan]:
+    """Into spans of whole forests, with about so many rows."""
+    forests = whole.forests
+    edges = cut_into_blocks(forests.stops - whole.start, rows).tolist()
+    if forests.incomplete is not None:
+        # Each is a block of its own.
+        alone = np.flatnonzero(forests.incomplete)
+        edges = np.unique(np.concatenate([edges, alone, alone + 1])).tolist()
+    return [
+        RowSpan(int(forests.stops[first - 1]) if first else whole.start, forests.between(first, last))
+        for first, last in pairwise(edges)
+    ]
+
+
 @dataclass
 class RowTable(NodeTable):
     """Nodes that are the rows of one group."""
@@ -119,7 +133,11 @@ class RowTable(NodeTable):
         return self.closed and self.has_other_forests
 
     def load(self, span: RowSpan) -> Iterator[LoadedBlock]:
-        yield self.block(span)
+        return map(self.block, self.parts_of(span))
+
+    def parts_of(self, span: RowSpan) -> list[RowSpan]:
+        """The spans of its blocks."""
+        return [span]
 
     def block(self, span: RowSpan, checks_limits: bool = False) -> LoadedBlock:
         """The first reading checks the limits of the values on the way."""
@@ -167,15 +185,7 @@ class RowTable(NodeTable):
         if forests is None:
             blocks = self.check.blocks(self.columns.datasets[self.columns.anchor])
             return [RowSpan(each.start, Forests(np.array([each.stop]))) for each in blocks]
-        edges = cut_into_blocks(forests.stops, self.block_rows or self.check.block_rows).tolist()
-        if forests.incomplete is not None:
-            # Each is a block of its own.
-            alone = np.flatnonzero(forests.incomplete)
-            edges = np.unique(np.concatenate([edges, alone, alone + 1])).tolist()
-        return [
-            RowSpan(int(forests.stops[first - 1]) if first else 0, forests.between(first, last))
-            for first, last in pairwise(edges)
-        ]
+        return cut_spans(RowSpan(0, forests), self.block_rows or self.check.block_rows)
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker is handed its own span, and the index of a large file would be sent with every task.

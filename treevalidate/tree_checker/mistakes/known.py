@@ -16,6 +16,7 @@ from ...kernels.diagnoses.bad_ids import EXACT_UP_TO, KEEP_INTEGERS, through
 from ...kernels.ids import IdIndex
 from ...kernels.ranges import signed
 from ..declaration import SELF, ById, ByRow, Link, Tree
+from ..scattered_tree import OWN_ROW
 from .stored_links import StoredLinks
 
 # Fewer links than this could fit a mistake by chance.
@@ -236,10 +237,13 @@ class ConstantAdded(Mistake):
         return self.amount
 
     def hint(self, tree: Tree, link: Link) -> str:
+        if tree.id == OWN_ROW:
+            return f"The links there make sense as rows {self._in_words()}. Rows count from 0."
         return f"The links there are ids {self._in_words()}. Were the ids or the links renumbered without the other?"
 
     def mended(self, tree: Tree, link: Link) -> str:
-        return f"links that were ids {self._in_words()} are now the ids"
+        what = "rows" if tree.id == OWN_ROW else "ids"
+        return f"links that were {what} {self._in_words()} are now the {what}"
 
     def _in_words(self) -> str:
         return f"{'plus' if self.amount > 0 else 'minus'} {abs(self.amount):,}"
@@ -253,7 +257,7 @@ def _counts_within(link: Link) -> Literal["forest", "file"] | None:
     """What a column's rows should count from. None for ids."""
     if isinstance(link, ById):
         return None
-    return link.within if isinstance(link, ByRow) else "forest"
+    return "file" if isinstance(link, ByRow) and link.within == "file" else "forest"
 
 
 def _fit_type(values: Array, kind: Any) -> bool:

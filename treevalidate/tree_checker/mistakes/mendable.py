@@ -21,6 +21,7 @@ from ..loading.table import GroupTable, NodeTable, RowTable
 from ..needs import MISSING, NEED_TARGETS, LinkColumn, link_columns, may_leave_forest
 from ..rules.crossings import JOINED
 from ..rules.judge import sizes_key, symptoms_key
+from ..scattered_tree import OWN_ROW
 from .choosing import CROSSING, DISAGREEMENTS, Choice, Chooser, Chosen, ColumnFindings, findings_on
 from .explaining import Explainer
 from .float_ids import offer_integers
@@ -246,7 +247,8 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
         return f"some links of {theory.marker} could also name a {tree.node}, and no chain settles it"
     if isinstance(theory.mistake, ConstantAdded):
         by_id = [each for each in found if isinstance(each.link, ById)]
-        if all(found[each] or (each in chosen and chosen[each].theory != AS_DECLARED) for each in by_id):
+        are_all_off = all(found[each] or (each in chosen and chosen[each].theory != AS_DECLARED) for each in by_id)
+        if are_all_off and tree.id != OWN_ROW:
             return "the file does not say whether the ids or the links were changed"
         if column.is_main and not is_confirmed and getattr(column.link, "none", None) != SELF:
             return f"no chain bears it out, and links to lost {tree.node}s could look the same"

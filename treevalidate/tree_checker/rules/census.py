@@ -13,10 +13,13 @@ from typing import Any
 import numpy as np
 
 from ...engine.collector import place_of
+from ...engine.column import Column
 from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...findings.faults import Fault
 from ...findings.phrases import counted
+from ...hdf5.dataset import Dataset
+from ...hdf5.scattered import ScatteredDataset
 from ...kernels.arrays import Array, Mask, Rows
 from ...kernels.ids import distinct, numbered
 from ...kernels.time_order import MISMATCH, Epoch, EpochKind, out_of_sequence
@@ -152,6 +155,9 @@ def count_pairs(loaded: LoadedBlock, left_out: Mask, so_far: Census | None) -> C
     keys, others = map(epochs.of_kind, kinds)
     if keys is None or others is None or kinds[1] not in columns:
         return None
+    if all(_is_one_number_for_each_group(columns[kind]) for kind in kinds):
+        # Each was held to the order of the groups, so they cannot disagree.
+        return None
     rows = np.flatnonzero(epochs.dated() & ~left_out & ~np.isnan(others))
     if len(rows) < len(keys):
         keys, others = keys.take(rows), others.take(rows)
@@ -172,6 +178,11 @@ def count_pairs(loaded: LoadedBlock, left_out: Mask, so_far: Census | None) -> C
                 shown = loaded.block.first_in_file(own, current_run().options.examples)
                 counts[pair].examples = [_example(loaded, columns[kinds[1]].locate, row) for row in shown]
     return Census(kinds[0], counts, of_times=kinds[1] == "time")
+
+
+def _is_one_number_for_each_group(column: Column) -> bool:
+    dataset = column.datasets[0]
+    return isinstance(dataset, ScatteredDataset) and not any(isinstance(each, Dataset) for each in dataset.parts)
 
 
 def _number_pairs(keys: Array, others: Array, kind: EpochKind) -> Rows:

@@ -1,0 +1,197 @@
+"""What TreeFrog's datasets mean, and the format's own rules."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from treevalidate import (
+    SELF,
+    ById,
+    EachSnapshot,
+    ExpansionFactor,
+    Group,
+    Labels,
+    Layout,
+    Nodes,
+    Parts,
+    SnapshotNumber,
+    Tree,
+    TreeValidator,
+    Unit,
+    Universe,
+    Validator,
+)
+from treevalidate.checks import check_cosmology, check_count, check_sum, check_unique
+from treevalidate.trees import chain_ends
+
+from .forest_index import INDEX_RULES, check_index, is_sorted
+from .models import ForestFile, ForestStats, Links, Root, WalkableTree
+
+root_model = Root
+parts = Parts(count="/Header@NFiles", same=("/Header@NSnaps",), unique_forest_ids=True)
+cosmology_group = "Header/Simulation"
+_REPEATS = ("RootHead", "RootTail", "HeadSnap", "TailSnap", "RootHeadSnap", "RootTailSnap", "Num_progen")
+
+
+def read_universe(file: Layout) -> Universe:
+    h, matter, vacuum, period = (
+        file.number(f"header/simulation/{name}") for name in ("h_val", "Omega_m", "Omega_Lambda", "Period")
+    )
+    units = {}
+    if file.number("header/units/Comoving_or_Physical") == 0:
+        if mass := file.number("header/units/Mass_unit_to_solarmass"):
+            units["mass"] = Unit(mass)
+        if length := file.number("header/units/Length_unit_to_kpc"):
+            units["position"] = units["radius"] = Unit(length / 1000)
+        if speed := file.number("header/units/Velocity_unit_to_kms"):
+            units["velocity"] = Unit(speed)
+    box = period / h if period and h else None
+    return Universe(h=h, omega_matter=matter, omega_lambda=vacuum, box=box, periodic=True, units=units)
+
+
+class Snapshot(Validator):
+    model = Links
+    rules = ("index.count", "tree.inconsistent")
+
+    def validate(self, grp: Any) -> None:
+        layout = self.layout
+        check_count(self, "NHalos", layout.sizes.get("halos"), "the number of halos")
+        if not layout.root.get("header/HaloID_snapshot_offset"):
+            check_count(self, "Snapnum", int(layout.name.removeprefix("Snap_")), "the number in the group's name")
+        # SAGE reads the second names. The writer makes them hard links, but a later script may replace only one.
+        for first, second in (("Head", "Descendant"), ("Tail", "Progenitor")):
+            if layout.dataset(first) and first in grp and grp.get(second, grp[first]) != grp[first]:
+                links, copy = self.read(first), self.read(second)
+                bad = links.values != copy.values if links.values.shape == copy.values.shape else None
+                if bad is None:
+                    self.flag("tree.inconsistent", second, f"{second} has another shape than {first}")
+                else:
+                    message = "in {count} {row|rows}, " + f"{second} is not {first}, though they are one column"
+                    self.flag_rows("tree.inconsistent", copy, bad, message, "Was only one of them replaced?")
+
+
+class WalkableTrees(TreeValidator):
+    model: ClassVar[type[Group]] = WalkableTree
+    title = "TreeFrog walkable tree"
+    rules: ClassVar[tuple[str, ...]] = ("tree.asymmetric", "tree.inconsistent", "index.count")
+    uses: ClassVar[tuple[str, ...]] = _REPEATS
+    tree = Tree(
+        nodes=EachSnapshot("tree/snapshots"),
+        id="ID",
+        unique_in="file",
+        descendant=ById("Head", none=SELF),
+        other_links={"progenitor": [ById("Tail", none=SELF)]},
+        epochs=[SnapshotNumber("tree/snapshots"), ExpansionFactor("scalefactor")],
+        node="halo",
+    )
+
+    def validate(self, grp: Any) -> None:
+        parent = self.layout.group("tree") if "tree" in self.layout.model.model_fields else self.layout
+        count, first = self.layout.get("header/NSnaps"), self.layout.get("header/HaloID_snapshot_offset") or 0
+        if parent is not None and count is not None:
+            numbers = {int(name.removeprefix("Snap_")) for name in parent.names("snapshots")}
+            wanted = range(first, first + max(len(numbers), min(count, len(numbers) + 10_000)))
+            absent = [f"{parent.path.rstrip('/')}/Snap_{number:03}" for number in wanted if number not in numbers]
+            for path in absent:
+                self.flag("layout.missing", path, "this snapshot is required: there are NSnaps of them, with no gap")
+            if absent:
+                self.summarise(self.title)
+                self.skip(self.rule_ids(), "a snapshot is lost (layout.missing)", "layout.missing")
+                return
+            check_count(self, "header/NSnaps", len(numbers), "the number of snapshots")
+        super().validate(grp)
+
+    def check_nodes(self, nodes: Nodes) -> None:
+        ids, head, tail, snapshot = nodes.values("ID"), nodes.follow("Head"), nodes.follow("Tail"), nodes.snapshot
+        self.gather("unsound", int(not nodes.sound.all()))
+        if ids is None or head is None or tail is None or snapshot is None:
+            return
+        rows = np.arange(len(nodes), dtype=head.dtype)
+        bad = (tail >= 0) & (head.take(tail) != rows) & nodes.in_sound_forest
+        message = "{count} {halo names|halos name} a Tail whose Head is another halo"
+        self.flag_nodes("tree.asymmetric", nodes, "Tail", bad, message, "Was a link changed in one direction only?")
+        # One wrong link puts out several of the columns that follow from it. In each forest, only the first is named.
+        self._named = np.isin(nodes.forest, nodes.forest[bad]) if bad.any() else bad
+        ends = {"Head": np.where(head < 0, rows, head), "Tail": np.where(tail < 0, rows, tail)}
+        # Sorting leaves RootTail stale.
+        for name, step in (("Head", head), ("Tail", tail))[: 1 if is_sorted(self.layout) else 2]:
+            ends[f"Root{name}"] = chain_ends(step)
+            self._compare(nodes, f"Root{name}", ids.take(ends[f"Root{name}"]), f"the halo where following {name} ends")
+        if not self.layout.get("header/HaloID_snapshot_offset"):
+            for name, end in ends.items():
+                self._compare(nodes, f"{name}Snap", snapshot.take(end), f"the snapshot of {name}")
+        progenitors = np.bincount(head[head >= 0], minlength=len(nodes))
+        self._compare(nodes, "Num_progen", progenitors, "the number of its progenitors", "index.count")
+        if (following := nodes.follow("NextSubhalo")) is not None:
+            previous, is_followed = rows.copy(), following >= 0
+            previous[following[is_followed]] = rows[is_followed]
+            self._compare(nodes, "PreviousSubhalo", ids.take(previous), "the halo whose NextSubhalo this is")
+        del self._named
+
+    def _compare(
+        self, nodes: Nodes, name: str, expected: NDArray[Any], meaning: str, rule: str = "tree.inconsistent"
+    ) -> None:
+        stored = nodes.values(name)
+        if stored is None:
+            return
+        # Signed and unsigned are mixed, and numpy would make floats of the two.
+        expected = expected.astype(stored.dtype, copy=False)
+        if self._named.any():
+            expected = np.where(self._named, stored, expected)
+        self.flag_repeat(nodes, name, expected, meaning, rule)
+        if (differs := stored != expected).any():
+            self._named = self._named | np.isin(nodes.forest, nodes.forest[differs])
+
+
+class Forests(WalkableTrees):
+    model = ForestFile
+    title = "TreeFrog forests"
+    rules = (*WalkableTrees.rules, *INDEX_RULES, "value.implausible")
+    uses = (*_REPEATS, "PreviousSubhalo")
+    tree = replace(
+        WalkableTrees.tree,
+        nodes=EachSnapshot("snapshots"),
+        forests=Labels("ForestID"),
+        host=ById("hostHaloID"),
+        next_in_group=ById("NextSubhalo", none=SELF),
+        epochs=[SnapshotNumber("snapshots"), ExpansionFactor("scalefactor")],
+        mass="Mass_tot",
+        position=("Xc", "Yc", "Zc"),
+        velocity=("VXc", "VYc", "VZc"),
+        radius="R_HalfMass",
+        other_columns={"particle count": ["npart"]},
+        universe=read_universe,
+    )
+
+    def validate(self, grp: Any) -> None:
+        check_cosmology(self, "header/simulation/h_val")
+        index = self.layout.group("index")
+        check_count(
+            self, "index/NForestsInFile", index.sizes.get("forests") if index else None, "the number of forests"
+        )
+        super().validate(grp)
+
+    def finish(self) -> None:
+        # A halo in the wrong forest is not counted among the progenitors of its descendant.
+        self.withdraw("index.count", follows_from="tree.crosses-forest")
+        if self.totals().get("unsound"):
+            self.skip(INDEX_RULES, "some forests have other faults")
+        elif self.need_index(INDEX_RULES):
+            check_index(self)
+
+
+class Totals(Validator):
+    model = ForestStats
+    rules = ("index.count", "index.duplicate-id", "value.range")
+
+    def validate(self, grp: Any) -> None:
+        self.summarise("TreeFrog table of forests")
+        ids, per_file = self.layout.dataset("forests/ForestIDs"), self.layout.dataset("forests/NForestsPerFile")
+        if not self.need("forests/ForestIDs", "forests/NForestsPerFile") or ids is None or per_file is None:
+            return
+        check_count(self, "forests/NForests", ids.rows, "the number of forests")
+        check_count(self, "header/NFiles", per_file.rows, "the length of NForestsPerFile")
+        check_sum(self, per_file, ids)
+        check_unique(self, "index.duplicate-id", self.read(ids), "forest")

@@ -1,0 +1,44 @@
+"""Large files of TreeFrog and haccytrees, whose forests no index gives as runs of rows."""
+
+from dataclasses import replace
+
+import h5py
+import numpy as np
+
+from treevalidate.plugins.haccytrees import example as haccytrees_example
+from treevalidate.plugins.treefrog import example as treefrog_example
+
+from .files import SNAPSHOTS, depth_first_forests
+
+_FURTHER_FLOATS = ("Lx", "Ly", "Lz", "Mass_200crit", "R_HalfMass", "Vmax", "sigV")
+_FURTHER_INTEGERS = ("HeadIndex", "TailIndex", "RootHeadIndex", "RootTailIndex", "LeftTail", "RightTail")
+
+
+def treefrog(path, halos, forests, is_sorted=True):
+    """With the 34 columns of the writer. As first written, the rows of a snapshot are in no order of forests."""
+    treefrog_example.write(path, forests=depth_first_forests(halos, forests))
+    random = np.random.default_rng(0)
+    with h5py.File(path, "r+") as file:
+        for group in (file[f"Snap_{number:03}"] for number in range(SNAPSHOTS)):
+            rows = len(group["ID"])
+            group.update({name: random.uniform(0.1, 1, rows) for name in _FURTHER_FLOATS})
+            group.update({name: np.arange(rows) for name in _FURTHER_INTEGERS})
+            if not is_sorted:
+                del group["ForestOffsetPerSnap"]
+                order = random.permutation(rows)
+                for name in group.keys() - {"NHalosPerForestInSnap", "Descendant", "Progenitor"}:
+                    group[name][...] = group[name][()][order]
+        if not is_sorted:
+            del file["ForestInfoInFile/ForestSizesAllSnaps"], file["ForestInfoInFile/ForestOffsetsAllSnaps"]
+
+
+def haccytrees(path, halos, trees):
+    """With 12 columns. Each tree is a main branch, into which the others fall in depth-first order."""
+    made = depth_first_forests(halos, trees)
+    is_infalling = made.descendant != made.rows - 1
+    mass = np.where(is_infalling & (made.descendant >= 0), 1.0, 2.0)
+    haccytrees_example.write(path, forests=replace(made, mass=mass))
+    with h5py.File(path, "r+") as file:
+        masses = file["forest/tree_node_mass"][()]
+        file["forest"].update(fof_halo_mass=masses, sod_halo_mass=masses, fof_halo_tag=made.rows)
+        file["forest/fof_halo_count"] = np.ones(halos, np.int32)

@@ -1,0 +1,133 @@
+"""Layouts with no index of forests: a group for each snapshot, or labels in any order. All else works on them too."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import treevalidate
+from tests.support import home_made
+from tests.support.home_made import history, set_link
+from treevalidate import validate
+from treevalidate.drafting import draft
+from treevalidate.engine.check import check_file
+from treevalidate.kernels.components import Components
+from treevalidate.options import Options
+from treevalidate.testing import Expected as E
+from treevalidate.testing import assert_findings
+
+MADE = history()
+SCATTERED = [
+    home_made.labelled,
+    home_made.snapshots_by_id,
+    home_made.snapshots_by_row,
+    home_made.snapshots_with_own_ids,
+    home_made.snapshots_named_by_redshift,
+]
+MINE = {"type": "./mine.py"}
+
+
+def write(layout, name="mine.h5", made=MADE):
+    """Returns the place of each halo's descendant link. The format is drafted from the sound file."""
+    with h5py.File(name, "w") as file:
+        place = layout(file, made)
+    if name == "mine.h5":
+        Path("mine.py").write_text(draft(name)[0])
+    return place
+
+
+def change(places_and_values):
+    with h5py.File("mine.h5", "r+") as file:
+        for (path, row), value in places_and_values:
+            set_link(file, path, row, value)
+
+
+@pytest.mark.parametrize("layout", SCATTERED)
+def test_findings_name_their_own_rows_however_the_work_is_cut(layout):
+    place = write(layout)
+    halos = np.flatnonzero(MADE.descendant >= 0)[::17]
+    change((place(halo), 987654 + halo) for halo in halos)
+    [finding] = validate("mine.h5", examples="all", **MINE).findings
+    assert {(each["path"], each["row"]) for each in finding.examples} == set(map(place, halos))
+    assert all("forest" in each for each in finding.examples)
+    [in_blocks] = check_file("mine.h5", "mine.h5", Options(types=("./mine.py",), block_rows=20)).report.findings
+    assert (in_blocks.count, in_blocks.examples) == (len(halos), finding.examples[:5])
+
+
+@pytest.mark.parametrize("layout", SCATTERED)
+def test_read_gives_whole_forests(layout):
+    write(layout)
+    [nodes] = treevalidate.read("mine.h5", **MINE)
+    assert sorted(np.bincount(nodes.forest)) == sorted(MADE.sizes)
+    progenitors = [np.bincount(each.descendant + 1, minlength=len(nodes) + 1) for each in (nodes, MADE)]
+    assert sorted(progenitors[0]) == sorted(progenitors[1])
+
+
+@pytest.mark.parametrize("layout", [*SCATTERED[:2], SCATTERED[3]])
+def test_a_marker_is_mended_in_the_rows_that_have_it(layout):
+    place = write(layout)
+    before = Path("mine.h5").read_bytes()
+    change((place(halo), -7) for halo in np.flatnonzero(MADE.descendant < 0))
+    assert treevalidate.fix("mine.h5", "new.h5", **MINE).ok
+    Path("mine.h5").write_bytes(before)
+    with h5py.File("mine.h5") as sound, h5py.File("new.h5") as mended:
+        for path in {place(halo)[0] for halo in MADE.rows}:
+            assert np.array_equal(sound[path], mended[path])
+
+
+def test_links_stored_as_floats_are_mended_in_every_group():
+    write(home_made.snapshots_by_id)
+    with h5py.File("mine.h5", "r+") as file:
+        for group in file.values():
+            group["desc_id"] = group.pop("desc_id")[()].astype(float)
+    assert treevalidate.fix("mine.h5", "new.h5", **MINE).ok
+
+
+def test_a_repeated_id_names_the_group_of_the_first():
+    write(home_made.snapshots_by_id)
+    leaf = next(halo for halo in MADE.members[3] if halo not in MADE.descendant and halo not in MADE.host)
+    change([(("/snap_003/id", MADE.row_in_snapshot[leaf]), MADE.ids[MADE.members[1][4]])])
+    [finding] = validate("mine.h5", **MINE).findings
+    example = finding.examples[0]
+    assert (finding.rule, example["firstPath"], example["firstRow"]) == ("tree.duplicate-id", "/snap_001/id", 4)
+
+
+def test_an_epoch_out_of_order_is_one_finding():
+    write(home_made.snapshots_by_id)
+    with h5py.File("mine.h5", "r+") as file:
+        file["snap_004"].attrs["redshift"] = 5.0
+    assert_findings(validate("mine.h5", **MINE), E("tree.epoch-mismatch", "/snap_004@redshift"))
+
+
+@pytest.mark.parametrize("layout", [home_made.snapshots_by_id, home_made.snapshots_by_row])
+def test_sets_and_sources(layout):
+    """Masses need a unit, which a draft cannot know."""
+    place = write(layout)
+    unit = 'universe=lambda root: Universe(units={"mass": Unit(1)}), node='
+    Path("mine.py").write_text(
+        "from treevalidate import Unit, Universe\n" + Path("mine.py").read_text().replace("node=", unit)
+    )
+    write(layout, "other.h5")
+    assert_findings(treevalidate.compare("mine.h5", "other.h5", **MINE))
+    assert_findings(treevalidate.validate_set(["mine.h5", "other.h5"], **MINE), "set.duplicate-forest")
+    halo = next(each for each in MADE.members[4] if each in MADE.descendant)
+    path, row = place(halo)
+    with h5py.File("mine.h5", "r+") as file:
+        masses = next(each for name, each in file[path].parent.items() if name.lower() == "mass")
+        masses[row], expected = 1e5 * masses[row], E("compare.value", masses.name, 1, [row])
+    assert_findings(treevalidate.compare("mine.h5", "other.h5", **MINE), expected)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_components_are_those_of_a_slow_search(seed):
+    ones, others = np.random.default_rng(seed).integers(0, 300, (2, 200 + 40 * seed))
+    components, sets = Components(300), [{row} for row in range(300)]
+    for batch in np.array_split(np.arange(len(ones)), 3):
+        components.join(ones[batch], others[batch])
+    for one, other in zip(ones, others, strict=True):
+        for row in (joined := sets[one] | sets[other]):
+            sets[row] = joined
+    numbers, count = components.numbered()
+    assert [set(np.flatnonzero(numbers == each)) for each in numbers] == sets
+    assert set(numbers) == set(range(count))

@@ -1,0 +1,302 @@
+"""Guess which datasets are the nodes, and what their columns mean. A guess is kept only if the data bear it out."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+
+from ..findings.faults import FaultError
+from ..kernels.arrays import Array, Rows
+from ..kernels.chains import find_chain_faults
+from ..kernels.ids import IdIndex
+from ..kernels.time_order import contradictory
+from .forests import ForestGuess, indexes, labels
+from .links import LinkGuess, LinkTester, Reading, Role
+from .names import axes_among, suggests
+from .sample import NEARLY_ALL, Arrangement, EpochGuess, Sample, first_rows
+from .structure import Kind
+
+_MOST_TABLES, _MOST_IDS, _MOST_INDEXES = 4, 4, 3
+# A column that is named like a link needs this share of sound links. Any other needs NEARLY_ALL, and a few of them.
+_ENOUGH, _LEAST_UNNAMED = 0.6, 5
+_FEW_FAULTS = 3
+
+
+@dataclass
+class TreeGuess:
+    """What the draft's Tree will say."""
+
+    sample: Sample
+    descendant: LinkGuess
+    epochs: list[EpochGuess]
+    forests: ForestGuess | None = None
+    id: str | None = None
+    ids_are_unique_in_file: bool = False
+    host: LinkGuess | None = None
+    chain: tuple[LinkGuess, LinkGuess] | None = None
+    progenitors: list[LinkGuess] = field(default_factory=list)
+    # The dataset of each snapshot's redshift.
+    table: tuple[Kind, str] | None = None
+    quantities: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    # Forests that descendants stay in, but hosts do not.
+    rejected_forests: ForestGuess | None = None
+
+
+def guess_tree(root: Kind) -> TreeGuess | None:
+    """None if no column works as a link to descendants."""
+    found = [each for sample in _samples(root) for each in _with_descendants(root, sample)]
+    if not found:
+        return None
+    guess, tester = max(found, key=lambda each: _merit(each[0]))
+    _add_epochs(guess, tester, root)
+    _add_links(guess, tester)
+    _add_forests(guess, tester, root)
+    _add_ids(guess, tester)
+    _add_quantities(guess)
+    return guess
+
+
+def _samples(root: Kind) -> list[Sample]:
+    samples = []
+    for kind in root.walk():
+        arrangements: list[Arrangement] = ["table"] if kind.many is None else []
+        arrangements += ["trees"] if kind.pattern else []
+        arrangements += ["snapshots"] if kind.many is not None and kind.many in (kind, kind.parent) else []
+        for lengths, arrangement in product(kind.usual_rows(), arrangements):
+            if (sample := Sample(kind, lengths, arrangement)).rows:
+                samples.append(sample)
+    return sorted(samples, key=lambda each: -sum(each.lengths.values()) * len(each.columns))[:_MOST_TABLES]
+
+
+def _with_descendants(root: Kind, sample: Sample) -> Iterator[tuple[TreeGuess, LinkTester]]:
+    """Every reading that gives descendants. Columns and epochs with other names are tried only if none does."""
+    epochs = sample.epochs()
+    snapshot = next((each.values for each in epochs if _numbers_snapshots(each, sample)), None)
+    testers: list[tuple[ForestGuess | None, LinkTester]] = [
+        (None, LinkTester(sample, sample.group if sample.arrangement == "trees" else None, snapshot))
+    ]
+    if sample.arrangement == "table":
+        together = [*indexes(root, sample), *(each for each in labels(sample) if each.word == "Runs")]
+        testers += [(each, LinkTester(sample, each.forest, snapshot)) for each in together[:_MOST_INDEXES]]
+    named = [name for name in sample.whole_numbers if suggests(name, "descendant")]
+    others = [name for name in sample.whole_numbers if not _is_named_as_link(name)]
+    likely, unlikely = [each for each in epochs if each.is_named], [each for each in epochs if not each.is_named]
+    for names, times in ((named, likely), (named, unlikely), (others, likely), (others, unlikely), (named, [None])):
+        found = [
+            (TreeGuess(sample, link, [epoch] if epoch else [], forests), tester)
+            for (forests, tester), name, epoch in product(testers, names, times)
+            for reading in _readings(tester, name, needs_forests=forests is not None)
+            if epoch is None or name != epoch.name
+            if _is_borne_out(link := tester.try_link(name, "descendant", reading, epoch), sample)
+        ]
+        if found:
+            yield from found
+            return
+
+
+def _is_named_as_link(name: str) -> bool:
+    return any(suggests(name, role) for role in ("descendant", "host", "progenitor", "sibling"))
+
+
+def _numbers_snapshots(epoch: EpochGuess, sample: Sample) -> bool:
+    is_of_a_group = epoch.stored_in != "column"
+    return epoch.word == "SnapshotNumber" and epoch.is_named and is_of_a_group == (sample.arrangement == "snapshots")
+
+
+def _readings(tester: LinkTester, name: str, needs_forests: bool) -> Iterator[Reading]:
+    sample = tester.sample
+    ids = [each for each in sample.whole_numbers if each != name and not _is_named_as_link(each)]
+    ids.sort(key=lambda each: not suggests(each, "id"))
+    scopes: list[Reading] = [Reading(None, "forest" if needs_forests or sample.arrangement == "trees" else "file")]
+    if not needs_forests and sample.arrangement != "trees":
+        own = [each for each in sample.whole_numbers if each != name and suggests(each, "other snapshot")]
+        scopes += [Reading(None, "snapshot", each) for each in own if tester.snapshot is not None]
+        scopes += [Reading(None, "snapshot")] if sample.arrangement == "snapshots" else []
+    for scope in scopes:
+        unique = (each for each in ids if _is_unique(tester.index(scope._replace(id=each)), sample))
+        yield from (scope._replace(id=each) for each, _ in zip(unique, range(_MOST_IDS), strict=False))
+        # Rows through many groups can be counted only if all were read, and one table has no rows of a snapshot.
+        if {
+            "file": sample.is_whole or sample.arrangement == "table",
+            "snapshot": sample.arrangement == "snapshots",
+        }.get(scope.scope, True):
+            yield scope
+
+
+def _is_unique(index: IdIndex, sample: Sample) -> bool:
+    return len(index.repeats) <= max(sample.rows / 20, min(2, sample.rows / 4))
+
+
+def _is_borne_out(link: LinkGuess, sample: Sample) -> bool:
+    is_named = suggests(link.name, link.role)
+    # Any small numbers are rows of the next snapshot, and a count would have all nodes name the same few.
+    if (not is_named and _is_implied(link, sample)) or link.named < link.sound * (0.1 if is_named else 0.3):
+        return False
+    if not is_named and link.reading.id is None and link.sound < 2 * _LEAST_UNNAMED:
+        return False
+    needed = _ENOUGH if is_named else NEARLY_ALL
+    if link.links - link.sound > _FEW_FAULTS and (link.reading.id is None or link.role in ("progenitor", "sibling")):
+        # Many numbers are a row by chance. And a link that is not needed had better be left out than be wrong.
+        needed = NEARLY_ALL if link.role in ("descendant", "host") else 0.99
+    if not sample.is_whole and sample.arrangement != "trees":
+        # Links also lead to the rows that were not read.
+        needed *= max(0.1, sample.rows / sum(sample.lengths.values())) if is_named else _ENOUGH
+    elif link.links <= 2:
+        needed = 0.5
+    return link.share >= needed and link.sound >= (1 if is_named else _LEAST_UNNAMED)
+
+
+def _is_implied(link: LinkGuess, sample: Sample) -> bool:
+    return sample.arrangement == "snapshots" and link.reading.scope == "snapshot" and link.reading.snapshot is None
+
+
+def _merit(guess: TreeGuess) -> tuple[object, ...]:
+    link, sample, many = guess.descendant, guess.sample, guess.sample.kind.many
+    reading = link.reading
+    looks_like_rows = suggests(link.name, "row") and not (reading.id and suggests(reading.id, "row"))
+    return (
+        suggests(link.name, "descendant"),
+        # An epoch that every link fits by its reading alone proves nothing.
+        sample.arrangement != "snapshots" or not _has_mixed_epochs(sample),
+        bool(guess.epochs),
+        round(link.share * 50) if link.links > 200 else link.share,
+        link.share if link.reading.scope == "snapshot" else 1.0,
+        link.sound,
+        many is not None and (sample.arrangement == "snapshots") == suggests(many.name, "snapshots"),
+        not _is_implied(link, sample),
+        (reading.id is None) == looks_like_rows,
+        reading.id is not None and suggests(reading.id, "id"),
+        link.named,
+        reading.scope == "file",
+    )
+
+
+def _has_mixed_epochs(sample: Sample) -> bool:
+    """Whether a column that is named like an epoch differs within most groups, which are then no snapshots."""
+    is_neighbour = np.diff(sample.group) == 0
+    columns = [each for each in sample.epochs() if each.is_named and each.stored_in == "column"]
+    return bool(columns) and all(
+        len(set(sample.group[1:][is_neighbour & (np.diff(each.values) != 0)].tolist())) > len(sample.groups) / 2
+        for each in columns
+    )
+
+
+def _add_epochs(guess: TreeGuess, tester: LinkTester, root: Kind) -> None:
+    """A further epoch has to put the links in order too, and to agree with the first."""
+    link = guess.descendant
+    for epoch in guess.sample.epochs() if guess.epochs else ():
+        is_new = all(epoch.word != each.word and epoch.name != each.name for each in guess.epochs)
+        is_of_use = epoch.is_named and (epoch.stored_in != "names" or link.reading.snapshot is not None)
+        if is_new and is_of_use and all(_agree(epoch, each) for each in guess.epochs):
+            targets = tester.all_targets(link, guess.epochs[0])
+            is_later = (epoch.rising[targets] > epoch.rising)[targets >= 0]
+            guess.epochs += [epoch] if is_later.mean() >= _ENOUGH else []
+    if [each.word for each in guess.epochs] == ["SnapshotNumber"]:
+        guess.table = next(_redshift_tables(root, int(np.percentile(guess.epochs[0].values, 99, method="lower"))), None)
+
+
+def _agree(one: EpochGuess, other: EpochGuess) -> bool:
+    by_word = {each.word: each.values for each in (one, other)}
+    if by_word.keys() == {"ExpansionFactor", "Redshift"}:
+        return bool(np.mean(contradictory(by_word["ExpansionFactor"], by_word["Redshift"])) <= 1 - NEARLY_ALL)
+    # Nodes that are equal in the one are equal in the other.
+    order = np.argsort(one.rising, kind="stable")
+    is_same, is_same_too = (np.diff(each.rising[order]) == 0 for each in (one, other))
+    return bool(np.mean(is_same == is_same_too) >= NEARLY_ALL)
+
+
+def _redshift_tables(root: Kind, last_snapshot: int) -> Iterator[tuple[Kind, str]]:
+    for kind in (each for each in root.walk() if each.many is None):
+        for name, by_group in kind.datasets.items():
+            [dataset] = by_group.values()
+            is_table = dataset.kind == "floats" and len(dataset.shape) == 1 and dataset.rows > last_snapshot
+            with suppress(FaultError):
+                if is_table and suggests(name, "redshift") and (np.diff(first_rows(dataset)) < 0).all():
+                    yield kind, name
+
+
+def _add_links(guess: TreeGuess, tester: LinkTester) -> None:
+    """The other links are taken to be written as the descendants are."""
+    sample, epoch = guess.sample, guess.epochs[0] if guess.epochs else None
+    taken = {guess.descendant.name, guess.descendant.reading.id, guess.descendant.reading.snapshot}
+    taken |= {each.name for each in guess.epochs}
+
+    def candidates(role: Role) -> list[LinkGuess]:
+        reading, found = guess.descendant.reading, []
+        readings = [reading]
+        if reading.snapshot is not None:
+            columns = [name for name in sample.whole_numbers if suggests(name, "other snapshot")]
+            readings = [reading._replace(snapshot=None)] if sample.arrangement == "snapshots" else []
+            readings += [reading._replace(snapshot=name) for name in columns]
+        for name in (name for name in sample.whole_numbers if name not in taken and suggests(name, role)):
+            best = max((tester.try_link(name, role, each, epoch) for each in readings), key=lambda each: each.share)
+            # A file may have no subhalos at all.
+            has_none = role == "host" and not best.links and bool(best.markers) and 0 not in best.markers
+            found += [best] if has_none or _is_borne_out(best, sample) else []
+        return sorted(found, key=lambda each: (-round(each.share, 1), -each.sound))
+
+    guess.host = next(iter(candidates("host")), None) if epoch else None
+    taken.add(guess.host.name if guess.host else None)
+    guess.progenitors = candidates("progenitor") if epoch else []
+    heads = tester.all_targets(guess.descendant, epoch)
+    for first, following in product(guess.progenitors, candidates("sibling")):
+        if guess.chain is None and _is_chain(
+            heads, tester.all_targets(first, epoch), tester.all_targets(following, epoch)
+        ):
+            guess.chain = first, following
+    guess.progenitors = [each for each in guess.progenitors if not guess.chain or each is not guess.chain[0]]
+
+
+def _is_chain(heads: Rows, first: Rows, following: Rows) -> bool:
+    nobody = np.zeros(len(heads), bool)
+    faults = find_chain_faults(heads, first, following, nobody, nobody)
+    return int((faults.first | faults.next | faults.misfiled).sum()) <= max(2, len(heads) / 100)
+
+
+def _add_forests(guess: TreeGuess, tester: LinkTester, root: Kind) -> None:
+    sample, epoch = guess.sample, guess.epochs[0] if guess.epochs else None
+    if guess.forests is not None or sample.arrangement == "trees":
+        return
+    descendants = tester.all_targets(guess.descendant, epoch)
+    hosts = None if guess.host is None else tester.all_targets(guess.host, epoch)
+    for each in [*(indexes(root, sample) if sample.arrangement == "table" else ()), *labels(sample)]:
+        if not _stay_in(each.forest, descendants):
+            continue
+        if hosts is None or _stay_in(each.forest, hosts, nearly=0.98):
+            guess.forests, guess.rejected_forests = each, None
+            return
+        guess.rejected_forests = each
+
+
+def _stay_in(forest: Array, targets: Rows, nearly: float = NEARLY_ALL) -> bool:
+    leaves = (forest[targets] != forest)[targets >= 0]
+    return bool(leaves.sum() <= max(1 if len(leaves) > 2 else 0, (1 - nearly) * len(leaves)))
+
+
+def _add_ids(guess: TreeGuess, tester: LinkTester) -> None:
+    """Links by row need no ids, but ids that are there should still be unique."""
+    sample, reading = guess.sample, guess.descendant.reading
+    guess.id = reading.id
+    is_scattered = sample.arrangement == "snapshots" or (guess.forests is not None and guess.forests.word == "Labels")
+    if reading.id is None and not is_scattered:
+        named = (name for name in sample.whole_numbers if suggests(name, "id") and name != guess.descendant.name)
+        guess.id = next((name for name in named if not len(tester.index(reading._replace(id=name)).repeats)), None)
+    if guess.id is not None and sample.arrangement != "trees":
+        in_file = reading if reading.id and reading.scope == "snapshot" else Reading(guess.id, "file")
+        guess.ids_are_unique_in_file = _is_unique(tester.index(in_file), sample)
+
+
+def _add_quantities(guess: TreeGuess) -> None:
+    sample = guess.sample
+    free = {name: each for name, each in sample.columns.items() if name not in {each.name for each in guess.epochs}}
+    single = [name for name, each in free.items() if len(each.shape) == 1]
+    for name in sorted(single, key=lambda name: not suggests(name, "whole mass")):
+        values = sample.values(name) if suggests(name, "mass") else None
+        if values is not None and np.mean(values > 0) >= NEARLY_ALL:
+            guess.quantities.setdefault("mass", (name,))
+    for role in ("position", "velocity"):
+        whole = [(name,) for name, each in free.items() if each.shape[1:] == (3,) and suggests(name, role)]
+        if names := (whole[0] if whole else axes_among(single, role)):
+            guess.quantities[role] = names
