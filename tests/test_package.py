@@ -29,4 +29,4 @@ def test_a_plain_install_runs_away_from_the_checkout_and_inside_it(tmp_path):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("platlib")])}
     command = [sys.executable, "-S", "-m", "treevalidate", "--demo", "--output-format", "html"]
     for folder in (tmp_path, checkout):
-        assert b"7 valid, 7 invalid" in subprocess.check_output(command, cwd=folder, env=environment)
+        assert b"10 valid, 10 invalid" in subprocess.check_output(command, cwd=folder, env=environment)

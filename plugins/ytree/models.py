@@ -76,7 +76,7 @@ class DataFile(Group):
     data: Halos
     index: Index
     analysis: Annotated[dict[str, Analysis], Matching(r".*-analysis\.h5")] = {}
-    """`<name>-analysis.h5`, the file beside this one."""
+    """`<name>-analysis.h5`, the file beside this one, such as `arbor_0000-analysis.h5`."""
 
 
 class Header(Group):
@@ -103,7 +103,7 @@ class Header(Group):
     data: FirstHalos
     index: Index
     analysis: Annotated[dict[str, Analysis], Matching(r".*-analysis\.h5")] = {}
-    """`<name>-analysis.h5` and `<name>_<number>-analysis.h5`, the files beside this one."""
+    """`<name>-analysis.h5`, the files beside this one, such as `arbor-analysis.h5` or `arbor_0000-analysis.h5`."""
     files: Annotated[dict[str, DataFile], Matching(r".*_[0-9]{4,}\.h5")] = {}
     """`<name>_<number>.h5`, the files beside this one, such as `arbor_0000.h5`."""
 
