@@ -4,12 +4,9 @@ import os
 
 from tests.properties.lossy_damage import try_seed
 
-# A run of fill values in a column of links is still taken for a marker in these.
-LINK_FAILURES = {38, 68, 117}
-
 
 def test_no_copy_hides_a_loss():
-    results = [try_seed(seed, os.getcwd()) for seed in range(200) if seed not in LINK_FAILURES]
+    results = [try_seed(seed, os.getcwd()) for seed in range(200)]
     assert [each.complaint for each in results if each.complaint] == []
     # The property would also hold if nothing were ever mended.
     assert sum(each.outcome.startswith("mended") for each in results) > 50

@@ -256,7 +256,9 @@ class RowChecker:
         names += [name for column in usable.links for name in column.fields]
         if usable.has_ids:
             names += filter(None, (tree.id, tree.id_snapshot))
-        names += [name for each in FILLED_QUANTITIES for name in columns_of(tree, each, group.has)]
+        if not current_run().options.immediate:
+            # A check that ends at its first error reports the links before the values.
+            names += [name for each in FILLED_QUANTITIES for name in columns_of(tree, each, group.has)]
         for node_validator in self._able:
             names += [
                 field

@@ -192,6 +192,9 @@ def _account_for(
     if len(groups) == len(concerned) == 2 and explainer.name_misplacement(concerned):
         return
     doubts = {column: _doubt(tree, choice, found, chosen) for column, choice in chosen.items()}
+    if isinstance(chooser.table, RowTable) and chooser.table.forests is None:
+        no_index = "the index cannot be used, so it is not known which rows belong together"
+        doubts |= {column: no_index for column, choice in chosen.items() if choice.theory.fits_by_chance}
     for choices in groups:
         families = {family_of(tree, each.column) for each in choices} - {None}
         concerned = [each.column for each in choices]
@@ -253,8 +256,8 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
         if column.is_main and not is_confirmed and getattr(column.link, "none", None) != SELF:
             return f"no chain bears it out, and links to lost {tree.node}s could look the same"
     counts = outcome.marker_counts
-    if column.role == "descendant" and counts.could_be_links and len(related) > 1 and not is_confirmed:
-        return "the chains do not bear out that these branches end"
+    if counts.could_be_links and len(related) > 1 and not is_confirmed:
+        return "the chains do not bear out that these nodes have no such link"
     return doubt_on_marker(column, theory.marker, counts, is_mixed=outcome.rightly_marked > 0)
 
 

@@ -89,6 +89,13 @@ class StoredLinks:
         return np.asarray(impossible & (targets >= 0))
 
     @cached_property
+    def overwritten(self) -> Mask:
+        """The nodes whose id repeats, or whose epoch is a number that no epoch can be. Their rows may be lost."""
+        loaded = self.loaded
+        nodes = loaded.epochs.undated.get("value.range", np.zeros(len(loaded.block), bool))
+        return nodes | self._has_repeated_id if loaded.usable.has_ids else nodes
+
+    @cached_property
     def _has_repeated_id(self) -> Mask:
         resolver = self.loaded.resolver
         repeats, scope = resolver.index.repeats, resolver.scope(self.loaded.tree.id_snapshot)

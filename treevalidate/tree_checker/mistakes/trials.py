@@ -176,11 +176,23 @@ def try_theory(links: StoredLinks, theory: Theory, heads: Heads | None, may_cros
     if links.values.dtype == np.uint64 and values.dtype != np.uint64:
         # As signed, the largest unsigned value looks like the -1 that it has to become.
         changed |= reading.marked
+    if _rests_on_lost_rows(links, theory, changed):
+        return None
     if theory.fits_by_chance:
         outcome.varied = int((reading.targets > links.into.starts.take(links.forest)).sum())
     outcome.changed, outcome.checksum = int(changed.sum()), zlib.crc32(values.view(np.int64).data)
     outcome.edits = [*links.column.corrected(changed, values, "").edits, *_snapshot_edits(links, theory, reading)]
     return outcome
+
+
+def _rests_on_lost_rows(links: StoredLinks, theory: Theory, changed: Mask) -> bool:
+    """A fill value in a row's links looks like a marker. And links to such rows may fit some mistake by chance."""
+    if links.sources is not None or not links.overwritten.any():
+        return False
+    if not theory.fits_by_chance:
+        return bool((changed & links.overwritten).any())
+    is_spoilt = mask_of(links.forest[links.overwritten], len(links.loaded.block.stops))
+    return bool(is_spoilt[links.forest[changed]].any())
 
 
 def _leaving(links: StoredLinks, theory: Theory, reading: Reading) -> Mask:

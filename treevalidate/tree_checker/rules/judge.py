@@ -63,10 +63,7 @@ def judge(
     `has_other_forests` says that a link which leaves its forest may still lead to a node.
     """
     block, check, evidence = loaded.block, loaded.check, Evidence()
-    # A check that ends at its first error looks at the links before it reads any values.
-    links_first = current_run().options.immediate
-    if not links_first:
-        evidence.unfilled = find_unfilled(loaded)
+    evidence.unfilled = find_unfilled(loaded)
     for declared in loaded.usable.links:
         with check.attempt(listed_by(check, declared.rules)):
             into = loaded.at_other_end(declared.role).block
@@ -97,8 +94,6 @@ def judge(
     if loaded.tree.host_lists:
         check_host_lists(loaded, loaded.tree.host_lists, out_of_time)
 
-    if links_first:
-        evidence.unfilled = find_unfilled(loaded)
     so_far = so_far or Evidence()
     evidence.links = count_links(loaded, so_far.links)
     evidence.pairs = count_pairs(loaded, out_of_time, so_far.pairs)
