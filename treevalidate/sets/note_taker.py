@@ -24,6 +24,7 @@ from ..tree_checker.tree_validator import TreeValidator
 from . import facts
 from .fingerprints import fingerprints, hashed_columns
 from .notes import Fact, Notes, PartNotes
+from .totals import packed_totals
 
 _MOST_SNAPSHOTS = 1 << 16
 
@@ -59,8 +60,8 @@ class NoteTaker(NodeValidator):
         root, declared = roots[0], format.parts or Parts()
         links = _links_to_parts(root, format)
         if not links:
-            return Notes(declared, [_on_part(run, format, root)], is_whole=is_whole)
-        notes = Notes(declared, [], is_container=True)
+            return Notes(declared, [_on_part(run, format, root)], is_whole=is_whole, totals=packed_totals(run))
+        notes = Notes(declared, [], is_container=True, totals=packed_totals(run))
         folder = os.path.dirname(str(root.handle.source.name))
         for linked in map(root.subgroup, (name for field in links for name in root.names(field))):
             # A file that cannot be read, or is of another kind, has its finding already.

@@ -64,3 +64,5 @@ class Notes:
     is_container: bool = False
     # Whether it stands for several files, and has itself checked that all are there.
     is_whole: bool = False
+    # What each validator that judges sets has gathered.
+    totals: dict[str, bytes] = field(default_factory=dict)

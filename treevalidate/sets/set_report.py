@@ -24,6 +24,7 @@ from .mismatches import Vote
 from .notes import Fact, Notes, PartNotes
 from .numbering import missing_parts, renamed_parts
 from .repeated_forests import AllForests
+from .totals import judge_totals
 
 _FOREST_RULES = ("set.duplicate-forest", "set.shared-id")
 _RULES = ("set.missing-part", "set.mismatch", "set.empty", *_FOREST_RULES)
@@ -57,6 +58,7 @@ def set_report(checked: Mapping[str, Checked], options: Options) -> SetReport:
             run.add(fault)
         _check_not_empty(run, members)
         _note_what_is_left_out(run, members, alike)
+        judge_totals(run, [each.notes.totals for each in alike if each.notes], [each.report for each in alike])
     entry = make_report(run, Plan(), common_name([each.name for each in files]), stopped=False)
     reports = [each.report for each in files]
     return _with_files(SetReport(**dict(entry), files=reports), [each.report for each in alike])
