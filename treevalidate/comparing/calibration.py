@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import Array, Mask
+from ..kernels.arrays import Array, Mask, Rows
 from .keys import Trees, directions, hashed, rounded
 from .sides import Side, Snapshots
 from .storage import HALO, VECTORS, Batch, components
@@ -19,11 +19,13 @@ from .storage import HALO, VECTORS, Batch, components
 TOLERANCE = 1e-5
 # Values that were printed with three or four digits differ by up to this share, and can still be matched.
 ROUGH = 3e-3
-_SAMPLE, _SAMPLED_BATCHES = 32_768, 16
-_ENOUGH_PAIRS, _LEAST_SEARCHED_BATCHES = 2000, 8
+_SAMPLE, _SAMPLED_BATCHES = 32_768, 8
+_ENOUGH_PAIRS, _LEAST_SEARCHED_BATCHES = 1000, 4
 # A column helps to match halos if at least this share of the pairs agree in it.
 _AGREEING = 0.3
 _FEW = 20
+# That the links agree says more than that one column does.
+_WEIGHT_OF_LINKS = 1.5
 
 
 @dataclass
@@ -32,57 +34,77 @@ class Calibration:
 
     # The new value over the source's, for each column in which that is the same for many.
     factors: dict[str, float] = field(default_factory=dict)
+    # That of the masses, if a second one is common too, as when one part is in another unit.
+    second_mass_factor: float | None = None
     # The vectors that have no such factor, but point the same way.
     directions: list[str] = field(default_factory=list)
     # The columns that agree only to three or four digits.
     rough: set[str] = field(default_factory=set)
-    # The median ratio of every column that both sides have.
+    # For every column that both sides have, the median ratio at the last epoch, where a power of a is about 1.
     medians: dict[str, float] = field(default_factory=dict)
     # Where both have snapshots: those of the new side and of the source, and the source's for each new one.
     snapshots: tuple[Snapshots, Snapshots, Array] | None = None
-
-    @property
-    def vectors(self) -> tuple[str, ...]:
-        return tuple(name for name in VECTORS if name in self.factors or name in self.directions)
+    # The share of the pairs that agree in each column.
+    shares: dict[str, float] = field(default_factory=dict)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Those that help to match halos."""
-        scalars = [name for name in ("mass", "epoch") if name in self.factors]
-        return (*self.vectors, *scalars, *(["epoch"] if self.snapshots else []))
+        """Those to match halos by. A rough one would only get in the way of an exact vector."""
+        usable = [name for name in (*VECTORS, "mass", "epoch") if name in self.shares]
+        if any(name in VECTORS and name not in self.rough for name in usable):
+            return tuple(name for name in usable if name not in self.rough)
+        return tuple(usable)
+
+    @property
+    def vectors(self) -> tuple[str, ...]:
+        return tuple(name for name in self.columns if name in VECTORS)
 
 
 class _Clue(NamedTuple):
     """A way to find a halo's partner before anything is known of the units."""
 
-    # It gives a key for each halo of a batch, and says which of them have one.
+    # It gives a key for each halo of a batch, and says which of them are fit for the sample.
     keys: Callable[[Array], tuple[Array, Mask]]
     uses_links: bool = False
     # If a smaller share of the sample is found, that may be by chance.
     least_share: float = 0.05
 
 
+class _Found(NamedTuple):
+    """The pairs that a clue gave."""
+
+    new: Array
+    source: Array
+    # The share of the sample that was found, and the share of the pairs whose descendants the clue would pair too.
+    share: float
+    linked_alike: float
+
+
 def calibrate(new: Side, source: Side) -> Calibration | None:
     """None if the two sides have next to nothing in common."""
     shared = [name for name in (*VECTORS, "mass", "epoch") if new.has(name) and source.has(name)]
+    have_links = new.has("descendant") and source.has("descendant")
     best, best_score = None, 0.0
-    for clue in _clues(shared, min(new, source, key=len), new.has("descendant") and source.has("descendant")):
+    for clue in _clues(shared, *sorted([new, source], key=len), have_links):
         pairs = _find_pairs(clue, new, source)
         if pairs is None:
             continue
-        found = _fit(*pairs, new, source, is_sure=not clue.uses_links)
+        found = _fit(pairs.new, pairs.source, new, source, is_sure=not clue.uses_links)
         if not set(found.columns) - {"epoch"} and clue.keys is not _by_shape:
             continue
-        # Where a column is in another order than the rest, it is the one that is wrong.
-        score = len(found.columns) + 1.5 * clue.uses_links
+        # Where one column is in another order than the rest, the clue that most else agrees with is the right one.
+        agreement = sum(share for name, share in found.shares.items() if name in shared)
+        score = pairs.share * (agreement + _WEIGHT_OF_LINKS * have_links * pairs.linked_alike)
         if score > best_score:
             best, best_score = found, score
-        if best_score >= len(shared) or (len(found.columns) >= max(2, len(shared) - 1) and "mass" in found.columns):
+        # With positions or velocities, one column that disagrees is no reason to look further.
+        slack = 1.1 if found.vectors else 0.1
+        if score >= len(shared) + _WEIGHT_OF_LINKS * have_links - slack:
             break
     return best
 
 
-def _clues(shared: Sequence[str], smaller: Side, have_links: bool) -> Iterator[_Clue]:
+def _clues(shared: Sequence[str], smaller: Side, larger: Side, have_links: bool) -> Iterator[_Clue]:
     vectors = [name for name in VECTORS if name in shared]
     if len(vectors) == 2:
         yield _Clue(partial(_by_directions, vectors, 14))
@@ -94,11 +116,12 @@ def _clues(shared: Sequence[str], smaller: Side, have_links: bool) -> Iterator[_
     if len(vectors) == 2:
         yield _Clue(partial(_by_directions, vectors, 7))
     if "mass" in shared and steps:
-        yield _Clue(partial(_by_masses, steps, 7), uses_links=True)
-    if have_links and not vectors:
-        yield _Clue(_by_shape, uses_links=True, least_share=0.3)
+        yield _Clue(partial(_by_masses, steps, 7), uses_links=True, least_share=0.5)
+    # A large source has nearly every shape of a few small trees.
+    if have_links and not vectors and 2 * len(smaller) >= len(larger):
+        yield _Clue(_by_shape, uses_links=True, least_share=0.8)
     if "mass" in shared and steps and not vectors:
-        # If every link is lost or wrong, only the masses themselves are left.
+        # If every link is wrong, only the masses themselves are left.
         yield _Clue(partial(_by_masses, 0, 14), least_share=0.98)
 
 
@@ -126,9 +149,12 @@ def _longest_common_branch(batch: Batch) -> int:
 
 
 def _by_shape(halos: Array) -> tuple[Array, Mask]:
-    """The links alone, where enough branches meet that their shape is rare."""
+    """The links alone, for the halos whose place in a tree of that shape is the only one in their batch."""
     trees = Trees(halos["descendant"])
-    return trees.with_later(trees.with_earlier(np.ones(len(halos), np.uint64))), trees.leaves() >= 5
+    keys = trees.with_later(trees.with_earlier(np.ones(len(halos), np.uint64)))
+    _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    is_rare = counts[inverse] == 1
+    return keys, is_rare & (is_rare.sum() >= _FEW)
 
 
 def _spread(batches: Sequence[Batch]) -> list[Batch]:
@@ -136,52 +162,56 @@ def _spread(batches: Sequence[Batch]) -> list[Batch]:
     return [batches[at] for at in sorted(range(len(batches)), key=lambda at: f"{at:032b}"[::-1])]
 
 
-def _sample(clue: _Clue, side: Side) -> tuple[Array, Array]:
-    keys, halos, batches = [], [], _spread(side.batches)[:_SAMPLED_BATCHES]
+def _keys_of_descendants(halos: Array, keys: Array, rows: Rows) -> Array:
+    descendants = halos["descendant"][rows]
+    return np.where(descendants >= 0, keys.take(descendants, mode="clip"), np.uint64(0))
+
+
+def _sample(clue: _Clue, side: Side) -> list[Array]:
+    """Some halos' keys, those halos, and their descendants' keys."""
+    sampled, batches = [], _spread(side.batches)[:_SAMPLED_BATCHES]
     for batch in batches:
-        own = batch.halos()
-        step = max(1, len(own) * len(batches) // _SAMPLE)
-        if not clue.uses_links:
-            own, step = own[::step], 1
-        own_keys, usable = clue.keys(own)
-        rows = np.flatnonzero(usable)[::step]
-        keys.append(own_keys[rows])
-        halos.append(own[rows])
-    return np.concatenate(keys), np.concatenate(halos)
+        halos = batch.halos()
+        keys, usable = clue.keys(halos)
+        rows = np.flatnonzero(usable)
+        rows = rows[:: max(1, len(rows) * len(batches) // _SAMPLE)]
+        sampled.append((keys[rows], halos[rows], _keys_of_descendants(halos, keys, rows)))
+    return [np.concatenate(each) for each in zip(*sampled, strict=True)]
 
 
-def _find_pairs(clue: _Clue, new: Side, source: Side) -> tuple[Array, Array] | None:
-    """Some halos of the new side, and their likely partners. The sample is of the smaller side."""
+def _find_pairs(clue: _Clue, new: Side, source: Side) -> _Found | None:
+    """Take a sample of the smaller side, and go through the other until enough of it has been found."""
     sampled, searched = (new, source) if len(new) <= len(source) else (source, new)
-    all_keys, all_halos = _sample(clue, sampled)
+    all_keys, all_halos, all_later = _sample(clue, sampled)
     keys, firsts, repeats = np.unique(all_keys, return_index=True, return_counts=True)
     if not len(keys):
         return None
-    partners, hits, rows_searched = np.zeros(len(keys), HALO), np.zeros(len(keys), np.int64), 0
+    partners, later, hits = np.zeros(len(keys), HALO), np.zeros_like(keys), np.zeros(len(keys), np.int64)
     # A key's first 20 bits rule out most halos, which is faster than looking each one up.
     may_be_there = np.zeros(1 << 20, bool)
     may_be_there[keys >> np.uint64(44)] = True
+    # How many keys would have been found by now, if all were there.
+    expected = 0.0
     for count, batch in enumerate(_spread(searched.batches), 1):
         halos = batch.halos()
-        own_keys, usable = clue.keys(halos)
-        rows = np.flatnonzero(usable & may_be_there[own_keys >> np.uint64(44)])
+        own_keys, _ = clue.keys(halos)
+        rows = np.flatnonzero(may_be_there[own_keys >> np.uint64(44)])
         places = np.searchsorted(keys, own_keys[rows]).clip(max=len(keys) - 1)
         is_hit = keys[places] == own_keys[rows]
-        partners[places[is_hit]] = halos[rows[is_hit]]
-        hits += np.bincount(places[is_hit], minlength=len(keys))
-        rows_searched += len(halos)
-        is_enough = np.count_nonzero(hits) >= max(
-            _ENOUGH_PAIRS, clue.least_share * len(keys) * rows_searched / len(searched)
-        )
-        if count >= _LEAST_SEARCHED_BATCHES and is_enough:
+        rows, places = rows[is_hit], places[is_hit]
+        partners[places], later[places] = halos[rows], _keys_of_descendants(halos, own_keys, rows)
+        hits += np.bincount(places, minlength=len(keys))
+        expected += len(keys) * len(halos) / len(searched)
+        if count >= _LEAST_SEARCHED_BATCHES and np.count_nonzero(hits) >= max(_ENOUGH_PAIRS, 0.9 * expected):
             break
     found = hits > 0
-    if found.sum() < clue.least_share * len(keys) * rows_searched / len(searched) or not found.any():
+    if found.sum() < max(1, clue.least_share * expected):
         return None
     unique = (hits == 1) & (repeats == 1)
     chosen = unique if unique.sum() >= min(_FEW, found.sum() / 2) else found
     pairs = all_halos[firsts[chosen]], partners[chosen]
-    return pairs if sampled is new else (pairs[1], pairs[0])
+    linked_alike = 1.0 if clue.uses_links else float(np.mean(all_later[firsts[chosen]] == later[chosen]))
+    return _Found(*(pairs if sampled is new else (pairs[1], pairs[0])), min(1, found.sum() / expected), linked_alike)
 
 
 def ratios_of(new: Array, source: Array) -> Array:
@@ -212,38 +242,46 @@ def _fit(new_halos: Array, source_halos: Array, new: Side, source: Side, is_sure
         if new.snapshots is not None and source.snapshots is not None:
             is_alike = new.epoch_kind == source.epoch_kind
             epochs = new_halos["epoch"], source_halos["epoch"]
-            table = _fit_snapshots(*epochs, new.snapshots, source.snapshots, is_alike, is_sure)
-            found.snapshots = None if table is None else (new.snapshots, source.snapshots, table)
+            table, share = _fit_snapshots(*epochs, new.snapshots, source.snapshots, is_alike, is_sure)
+            if share >= 0.5:
+                found.snapshots, found.shares["epoch"] = (new.snapshots, source.snapshots, table), share
         elif new.epoch_kind == source.epoch_kind:
             names.append("epoch")
+    is_latest = ~(source_halos["epoch"] < np.fmax.reduce(source_halos["epoch"]))
     for name in names:
-        _fit_column(found, name, components(new_halos, name), components(source_halos, name))
+        _fit_column(found, name, components(new_halos, name), components(source_halos, name), is_latest)
     return found
 
 
-def _fit_column(found: Calibration, name: str, new: Array, source: Array) -> None:
+def _fit_column(found: Calibration, name: str, new: Array, source: Array, is_latest: Mask) -> None:
     ratios = ratios_of(new, source)
     usable = np.isfinite(ratios) & (ratios != 0)
     if not usable.any():
         return
-    found.medians[name] = float(np.median(ratios[usable]))
+    found.medians[name] = float(np.median(ratios[usable & is_latest if (usable & is_latest).any() else usable]))
     if name in VECTORS and source.shape[1] > 1 and (source == source[:, :1]).all():
         # A placeholder tells no halo from another.
         return
-
-    def are_many(agreeing: Mask) -> bool:
-        return bool(agreeing.sum() >= max(_AGREEING * usable.sum(), min(2, len(ratios))))
-
+    enough = max(_AGREEING * usable.sum(), min(2, len(ratios)))
     for tolerance in (TOLERANCE, ROUGH):
         factor = commonest(ratios, 2 * tolerance)
         assert factor is not None
-        if are_many(are_close(new, factor * source, tolerance) & usable):
+        agreeing = are_close(new, factor * source, tolerance) & usable
+        parallel = are_close(directions(new), directions(source), 2 * tolerance) & (name in VECTORS)
+        if agreeing.sum() >= max(enough, 0.9 * parallel.sum()):
             # float32 cannot tell such a factor from 1.
             found.factors[name] = 1.0 if abs(factor - 1) < 2e-7 else factor
-        elif name in VECTORS and are_many(are_close(directions(new), directions(source), 2 * tolerance)):
+        elif parallel.sum() >= enough:
             found.directions.append(name)
+            if agreeing.sum() >= enough:
+                found.medians[name] = factor
         else:
             continue
+        if name == "mass" and (second := commonest(ratios[~agreeing], 2 * tolerance)) is not None:
+            others = are_close(new, second * source, tolerance) & ~agreeing
+            if others.sum() >= max(_FEW, 0.3 * (~agreeing).sum()):
+                found.second_mass_factor, agreeing = second, agreeing | others
+        found.shares[name] = float((agreeing | parallel).sum() / usable.sum())
         if tolerance == ROUGH:
             found.rough.add(name)
         return
@@ -251,11 +289,11 @@ def _fit_column(found: Calibration, name: str, new: Array, source: Array) -> Non
 
 def _fit_snapshots(
     new_epochs: Array, source_epochs: Array, new: Snapshots, source: Snapshots, is_alike: bool, is_sure: bool
-) -> Array | None:
-    """For each of the new side's snapshots, its place among the source's."""
+) -> tuple[Array, float]:
+    """For each of the new side's snapshots, its place among the source's; and the share of the pairs that fit."""
     dated = np.isfinite(new_epochs) & np.isfinite(source_epochs)
     if not dated.any():
-        return None
+        return np.empty(0), 0
     own, other = new.nearest(new_epochs[dated]), source.nearest(source_epochs[dated])
     voted, winners, votes = majorities(own, other, np.ones(len(own), np.int64))
     is_clear = votes >= min(1 if is_sure else 3, votes.max())
@@ -263,10 +301,11 @@ def _fit_snapshots(
     # A snapshot that the sample has too little of is shifted like the nearest that it has enough of.
     places = np.arange(len(new))
     table = places + shifts[Snapshots(voted, voted).nearest(places)]
-    share = np.mean(table[own] == other)
-    if is_alike and np.mean(source.nearest(new.epochs)[own] == other) >= max(share - 0.05, 0.5):
-        return source.nearest(new.epochs)
-    return np.asarray(table) if share >= 0.5 else None
+    share = float(np.mean(table[own] == other))
+    equal = float(np.mean(np.abs(new_epochs[dated] - source_epochs[dated]) <= ROUGH * np.abs(source_epochs[dated])))
+    if is_alike and equal >= max(share - 0.05, 0.5):
+        return source.nearest(new.epochs), equal
+    return table, share
 
 
 def majorities(voters: Array, choices: Array, weights: Array) -> tuple[Array, Array, Array]:

@@ -167,8 +167,9 @@ class _Comparison:
         judges = list(self._judges(calibration, meeting, has_unmatched=max(len(new), len(source)) > matched))
         differences = find_differences(judges, meeting, source, self._workers, self._options.examples)
         tied = sum(self._workers.map(_count_tied, new.batches, 0.1))
-        differences = [_with_ties(each, judges, matched, tied) for each in differences]
         differences = self._without_other_radii(differences, matched)
+        if not calibration.vectors:
+            differences = self._without_doubtful_links(differences, matched)
         if tied:
             self._say(f"{counted(tied, 'halo')} cannot be told from others, and count as interchangeable")
         differences, faults = reporting.merged(differences, list(reporting.header_faults(new, source)))
@@ -221,6 +222,15 @@ class _Comparison:
             self._say(f"{radii[0].tally.count:,} radii are not the source's, and may be of another kind")
         return [each for each in differences if each.column != "radius"] + wrong
 
+    def _without_doubtful_links(self, differences: list[Difference], matched: int) -> list[Difference]:
+        """With masses alone, a fault in many trees gives a few halos their twins' partners, and so other links."""
+        counts = [each.tally.count for each in differences if each.column != "host" and each.tally.count < matched]
+        largest = max(len(self._new) - matched, len(self._source) - matched, *counts)
+        kept = [each for each in differences if each.column not in LINKS or _FEW * each.tally.count > largest]
+        if len(kept) < len(differences):
+            self._run.skip(["compare.link"], Obstacle("another fault leaves it open which halos some links belong to"))
+        return kept
+
     def _note_what_is_left_out(self, judged: list[str]) -> None:
         run, new, source = self._run, self._new, self._source
         lacking = [name for name in (*QUANTITIES, "epoch", *LINKS) if name not in judged]
@@ -248,14 +258,6 @@ class _Comparison:
 
 def _count_tied(batch: Batch) -> int:
     return int(np.count_nonzero(batch.matches()["flags"] & TIED))
-
-
-def _with_ties(difference: Difference, judges: list[Judge], matched: int, tied: int) -> Difference:
-    """Tied halos cannot be judged by a column that they were not matched by. If all others differ, so do they."""
-    [judge] = [each for each in judges if each.column == difference.column]
-    if judge.skips_ties and difference.tally.count == matched - tied >= _FEW:
-        return difference._replace(tally=replace(difference.tally, count=matched))
-    return difference
 
 
 def _plural(name: str) -> str:

@@ -32,7 +32,7 @@ class EpochJudge:
     are_alike: bool
     # How far a snapshot's expansion factor may be from the source's.
     tolerance: float
-    skips_ties: bool
+    doubts_ties: bool
     column: str = "epoch"
 
     def differs(self, own: SourceBatch) -> Mask:
@@ -47,7 +47,7 @@ class EpochJudge:
         else:
             expected = self.right[self.snapshots.nearest(source[rows])]
         differs[rows] = ~(np.abs(new[rows] - expected) <= TOLERANCE * np.abs(expected))
-        return differs & ~own.pairs.are_tied if self.skips_ties else differs
+        return differs
 
     def theories(self, sample: Pairs) -> list[Theory]:
         return list(self._theories(sample)) if self.are_alike else []
@@ -99,9 +99,9 @@ def epoch_judge(
 ) -> EpochJudge | None:
     """None if the epochs cannot be compared. `rounding` is that of the redshifts of `[simulation]`."""
     are_alike = new.epoch_kind == source.epoch_kind == "expansion factor"
-    skips_ties = not calibration.vectors and "epoch" not in calibration.columns
+    doubts_ties = not calibration.vectors and "epoch" not in calibration.columns
     tolerance = COMMON_TOLERANCE + rounding
-    judge = partial(EpochJudge, are_alike=are_alike, tolerance=tolerance, skips_ties=skips_ties)
+    judge = partial(EpochJudge, are_alike=are_alike, tolerance=tolerance, doubts_ties=doubts_ties)
     if not new.has("epoch") or not source.has("epoch"):
         return None
     if new.snapshots is not None and source.snapshots is not None:

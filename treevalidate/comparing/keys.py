@@ -105,10 +105,3 @@ class Trees:
         sums, linked = np.zeros(len(own), np.uint64), self.descendant >= 0
         np.add.at(sums, self.descendant[linked], own[linked])
         return sums
-
-    def leaves(self) -> Array:
-        """How many branches begin among the halos that merge into each."""
-        counts = (~self.has_progenitors).astype(np.int64)
-        for rows in reversed(self._generations):
-            np.add.at(counts, self.descendant[rows], counts[rows])
-        return counts

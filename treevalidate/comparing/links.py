@@ -24,7 +24,7 @@ class LinkJudge:
     has_unmatched: bool
     # Whether no new halo has such a link. Then it does not matter which of several is a halo's partner.
     is_absent: bool
-    skips_ties: bool = False
+    doubts_ties: bool = False
 
     def _targets(self, pairs: Pairs) -> Array:
         return pairs.targets[:, LINKS.index(self.column)]

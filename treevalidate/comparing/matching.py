@@ -48,6 +48,8 @@ class Round:
     is_hasty: bool = False
     # Whether such a pair could be one by chance, so that the round is only for the last few, as many on both sides.
     is_last_resort: bool = False
+    # In place of the calibration's.
+    mass_factor: float | None = None
     number: int = 0
 
     @property
@@ -59,17 +61,21 @@ class Round:
 def _rounds(calibration: Calibration, have_links: bool, have_hosts: bool) -> Iterator[Round]:
     columns, vectors = calibration.columns, calibration.vectors
     if vectors:
-        if not calibration.rough:
+        is_rough = not calibration.rough.isdisjoint(columns)
+        if not is_rough:
             # Looking up the snapshots takes long, and vectors do not need them.
             yield Round(tuple(name for name in columns if name != "epoch"), bits=12, is_hasty=True)
         yield from [Round(columns)] * 3
-        if calibration.rough:
+        if is_rough:
             yield from [Round(columns, bits=5)] * 6
     if have_links:
         # Whole trees first, so that a halo with twins gets the partner that has the same links.
         whole: list[Context] = ["tree and host", "tree and host", "tree"] if have_hosts else ["tree", "tree"]
         damaged: list[Context] = ["later and earlier", "later", "earlier"]
-        yield from (Round(columns, context, "always") for context in whole + damaged)
+        for context in whole + damaged:
+            yield Round(columns, context, "always")
+            if calibration.second_mass_factor is not None and context in whole:
+                yield Round(columns, context, "always", mass_factor=calibration.second_mass_factor)
     yield from [Round(columns, ties="always")] * 2
     # What is left has a changed value, or no partner.
     scalars = tuple(name for name in columns if name not in vectors)
@@ -148,7 +154,7 @@ def _comparable(plan: Round, calibration: Calibration, halos: Array, name: str, 
     values = components(halos, name)
     if name in calibration.directions or (plan.only_directions and name in VECTORS):
         return directions(values)
-    factor = calibration.factors[name]
+    factor = plan.mass_factor if name == "mass" and plan.mass_factor else calibration.factors[name]
     return values / factor if is_new and factor != 1 else values
 
 

@@ -17,6 +17,7 @@ from .workers import Workers
 TARGET_HAS_TWIN = {"descendant": 4, "host": 8}
 _MOVED = np.dtype([("halo", HALO), ("address", "i8"), ("targets", "i8", 2), ("row", "i4"), ("flags", "u4")])
 _SAMPLE_OF_A_BATCH = 256
+_FEW = 10
 
 
 @dataclass(frozen=True)
@@ -123,8 +124,8 @@ class Judge(Protocol):
         """Which one: a field of HALO."""
 
     @property
-    def skips_ties(self) -> bool:
-        """Whether it leaves out the pairs that are tied, since they were not matched by this column."""
+    def doubts_ties(self) -> bool:
+        """Whether tied halos were paired with no regard to this column, so that they cannot test a theory."""
 
     def differs(self, own: SourceBatch) -> Mask:
         """For each pair of a batch."""
@@ -211,7 +212,7 @@ def find_differences(
         explained, rest = (Tally.total([each[place][half] for each in tried], examples) for half in (0, 1))
         if rest is None:
             differences.append(Difference(judge.column, total, theory))
-        elif explained is not None and theory.may_be_partial and explained.count >= max(10, rest.count):
+        elif explained is not None and theory.may_be_partial and explained.count >= max(_FEW, rest.count):
             differences += [Difference(judge.column, explained, theory), Difference(judge.column, rest, None)]
         else:
             differences.append(Difference(judge.column, total, None))
@@ -219,6 +220,10 @@ def find_differences(
 
 
 def _best_theory(judge: Judge, sample: Pairs) -> Theory | None:
+    if judge.doubts_ties and sample.are_tied.any():
+        sample = sample[~sample.are_tied]
+        if len(sample) < _FEW // 2:
+            return None
     sample = sample[np.arange(0, len(sample), 1 + len(sample) // (4 * _SAMPLE_OF_A_BATCH))]
     best, most = None, len(sample) // 3
     with np.errstate(all="ignore"):
@@ -244,5 +249,7 @@ def _try(
     for judge, theory in trials:
         differing = own.pairs[np.flatnonzero(judge.differs(own))]
         holds = theory.holds(differing) if len(differing) else np.zeros(0, bool)
+        if judge.doubts_ties:
+            holds = holds | differing.are_tied
         tallies.append([Tally.of(differing[chosen], judge.column, examples) for chosen in (holds, ~holds)])
     return tallies

@@ -48,15 +48,13 @@ class ValueJudge:
     # The periods at which a position wraps around, in the new side's unit.
     boxes: tuple[float, ...]
     has_flow: bool
-    skips_ties: bool
+    doubts_ties: bool
     others: OtherColumns
     # What turns a value of the source, as it is stored, into the unit of the comparison: a factor and a power of a.
     source_unit: tuple[float, float]
 
     def differs(self, own: SourceBatch) -> Mask:
-        pairs = own.pairs
-        differs = ~self._fits(pairs, self._expected(pairs), TOLERANCE)
-        return differs & ~pairs.are_tied if self.skips_ties else differs
+        return ~self._fits(own.pairs, self._expected(own.pairs), TOLERANCE)
 
     def _expected(self, pairs: Pairs) -> Array:
         source = components(pairs.source, self.column)
@@ -182,7 +180,7 @@ class ValueJudge:
         return np.asarray(gaps <= COMMON_TOLERANCE * np.abs(flow).max(axis=0))
 
     def _constant(self, sample: Pairs) -> Iterator[Theory]:
-        value = components(sample.new, self.column)[0, 0]
+        value = components(sample.new, self.column)[0, 0] + 0
         if len(sample) >= _FEW:
             yield Theory(f"{value:.5g}, unlike the source's", partial(self._is_constant, value), may_be_partial=False)
 
@@ -250,7 +248,7 @@ def value_judge(column: str, new: Side, source: Side, calibration: Calibration, 
         factor = abs(found)
     else:
         nearest = min(right, key=lambda each: abs(found / each - 1))
-        is_common = column in calibration.factors.keys() - calibration.rough
+        is_common = column in {*calibration.factors, *calibration.directions} - calibration.rough
         is_near = abs(found / nearest - 1) <= COMMON_TOLERANCE
         factor = found if is_common and is_near else nearest if is_near else right[0]
     has_a = {name: side.epoch_kind == "expansion factor" for name, side in (("source", source), ("new", new))}
@@ -267,7 +265,7 @@ def value_judge(column: str, new: Side, source: Side, calibration: Calibration, 
         conversions=tuple(each for each in powers if each) if all(has_a.values()) else (),
         boxes=_boxes(new, source, factor) if column == "position" else (),
         has_flow=column == "velocity" and any(each.hubble_flow for each in universes),
-        skips_ties=not calibration.vectors and column not in calibration.columns,
+        doubts_ties=not calibration.vectors and column not in calibration.columns,
         others=others,
         source_unit=(float(stored_one[0]) if has_unit and stored_one is not None else 1.0, powers[1]),
     )
