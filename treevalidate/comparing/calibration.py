@@ -111,6 +111,8 @@ def _clues(shared: Sequence[str], smaller: Side, larger: Side, have_links: bool)
     for name in vectors:
         yield _Clue(partial(_by_directions, [name], 16))
     steps = _longest_common_branch(smaller.batches[0]) if have_links else 0
+    if "mass" in shared and steps:
+        yield _Clue(_by_whole_trees, uses_links=True, least_share=0.3)
     if "mass" in shared:
         yield _Clue(partial(_by_masses, steps, 12), uses_links=steps > 0)
     if len(vectors) == 2:
@@ -139,6 +141,15 @@ def _by_masses(steps: int, bits: int, halos: Array) -> tuple[Array, Mask]:
         usable &= rows >= 0
         ratios.append(mass.take(rows, mode="clip") / mass)
     return hashed([rounded(each, bits, 0) for each in ratios or [mass]], len(halos)), usable
+
+
+def _by_whole_trees(halos: Array) -> tuple[Array, Mask]:
+    """Each halo's place in its tree, and the ratios of the masses along all the links of that tree."""
+    trees, mass = Trees(halos["descendant"]), halos["mass"].copy()
+    has_descendant = trees.descendant >= 0
+    ratios = np.where(has_descendant, mass.take(trees.descendant, mode="clip") / mass, 0)
+    own = hashed([rounded(ratios, 8, 0)], len(halos))
+    return trees.with_later(trees.with_earlier(own)), has_descendant | trees.has_progenitors
 
 
 def _longest_common_branch(batch: Batch) -> int:
@@ -187,6 +198,7 @@ def _find_pairs(clue: _Clue, new: Side, source: Side) -> _Found | None:
     if not len(keys):
         return None
     partners, later, hits = np.zeros(len(keys), HALO), np.zeros_like(keys), np.zeros(len(keys), np.int64)
+    best_likeness = np.zeros(len(keys), np.int64)
     # A key's first 20 bits rule out most halos, which is faster than looking each one up.
     may_be_there = np.zeros(1 << 20, bool)
     may_be_there[keys >> np.uint64(44)] = True
@@ -199,8 +211,13 @@ def _find_pairs(clue: _Clue, new: Side, source: Side) -> _Found | None:
         places = np.searchsorted(keys, own_keys[rows]).clip(max=len(keys) - 1)
         is_hit = keys[places] == own_keys[rows]
         rows, places = rows[is_hit], places[is_hit]
-        partners[places], later[places] = halos[rows], _keys_of_descendants(halos, own_keys, rows)
         hits += np.bincount(places, minlength=len(keys))
+        # Of several with one key, the likeliest partner is the one that needs no change of unit or of epoch.
+        likeness = _likeness(halos[rows], all_halos[firsts[places]])
+        np.maximum.at(best_likeness, places, likeness)
+        is_best = likeness == best_likeness[places]
+        rows, places = rows[is_best], places[is_best]
+        partners[places], later[places] = halos[rows], _keys_of_descendants(halos, own_keys, rows)
         expected += len(keys) * len(halos) / len(searched)
         if count >= _LEAST_SEARCHED_BATCHES and np.count_nonzero(hits) >= max(_ENOUGH_PAIRS, 0.9 * expected):
             break
@@ -212,6 +229,11 @@ def _find_pairs(clue: _Clue, new: Side, source: Side) -> _Found | None:
     pairs = all_halos[firsts[chosen]], partners[chosen]
     linked_alike = 1.0 if clue.uses_links else float(np.mean(all_later[firsts[chosen]] == later[chosen]))
     return _Found(*(pairs if sampled is new else (pairs[1], pairs[0])), min(1, found.sum() / expected), linked_alike)
+
+
+def _likeness(one: Array, other: Array) -> Array:
+    alike = [are_close(components(one, name), components(other, name), TOLERANCE) for name in ("mass", "epoch")]
+    return np.asarray(np.sum(alike, axis=0))
 
 
 def ratios_of(new: Array, source: Array) -> Array:

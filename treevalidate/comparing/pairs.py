@@ -155,10 +155,11 @@ class Tally:
             return None
         new, source = (each[column].reshape(len(pairs), -1).astype(float) for each in (pairs.new, pairs.source))
         gaps = np.abs(new - source)
+        sure = np.arange(len(pairs)) if pairs.are_tied.all() else np.flatnonzero(~pairs.are_tied)
         return cls(
             len(pairs),
             pairs[np.argsort(pairs.new_address, kind="stable")[:examples]],
-            pairs[np.arange(0, len(pairs), 1 + len(pairs) // _SAMPLE_OF_A_BATCH)],
+            pairs[sure[:: 1 + len(sure) // _SAMPLE_OF_A_BATCH]],
             np.array([[each.min(), each.max()] for each in (pairs.new_address, pairs.source_address)]),
             np.array([np.abs(new).sum(), np.abs(source).sum(), gaps.sum()]),
             float((gaps / np.abs(source).max(axis=1, keepdims=True)).max()),

@@ -75,6 +75,8 @@ def unmatched_fault(found: Unmatched, side: Side, is_new: bool) -> Fault:
     if not is_new:
         rule, message = "compare.lost", "{count} of the source's {total} halos {is|are} lost"
         hint = in_common(found, side, "lost")
+        if not found.without.count:
+            hint = "The source has several halos like each of them, and the new side has fewer."
     elif found.without.count:
         rule, message = "compare.added", "{count} of the {total} new halos {is|are} not in the source, or less often"
         hint = in_common(found, side, "added")
