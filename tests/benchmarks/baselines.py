@@ -1,4 +1,4 @@
-"""What treevalidate is compared with. Run as `python baselines.py read|script FILE_OR_FOLDER`."""
+"""What treevalidate is compared with. Run as `python baselines.py read|script FILE_OR_FOLDER...`."""
 
 import os
 import sys
@@ -34,7 +34,7 @@ def script(file):
 
 
 if __name__ == "__main__":
-    given = sys.argv[2]
-    for path in [os.path.join(given, name) for name in os.listdir(given)] if os.path.isdir(given) else [given]:
-        with h5py.File(path, "r") as opened:
-            {"read": read, "script": script}[sys.argv[1]](opened)
+    for given in sys.argv[2:]:
+        for path in [os.path.join(given, name) for name in os.listdir(given)] if os.path.isdir(given) else [given]:
+            with h5py.File(path, "r") as opened:
+                {"read": read, "script": script}[sys.argv[1]](opened)
