@@ -56,6 +56,12 @@ def test_examples_run(name, cli, make):
     assert run_page(DOCS / name, cli)
 
 
+def test_the_pages_on_a_source_and_on_the_simulation(cli, make):
+    make("galacticus")
+    make("galacticus", name="original/trees.hdf5")
+    assert run_page(DOCS / "comparing.md", cli) == run_page(DOCS / "simulation.md", cli) == 2
+
+
 def test_the_recipe_for_a_release(cli, make):
     make("galacticus", poke("/forestHalos/position", (9, 0), 101), name="release/trees.0.hdf5")
     assert run_page(DOCS / "pipelines.md", cli) == 3

@@ -131,16 +131,15 @@ def _tolerance(plan: Round, calibration: Calibration) -> float:
 
 
 def _send_keys(plan: Round, calibration: Calibration, entries: Exchange, batch: Batch) -> None:
-    halos = batch.halos()
-    rows = np.flatnonzero(batch.matches()["partner"] == NONE) if plan.number else np.arange(len(halos))
-    if plan.context is not None:
+    rows = np.flatnonzero(batch.matches()["partner"] == NONE)
+    if plan.context is None:
+        halos = batch.halos() if len(rows) == len(batch) else batch.some_halos(rows)
+        keys = _own_keys(plan, calibration, halos, batch.is_new)
+    else:
+        halos = batch.halos()
         keys, usable = _keys_in_context(plan, calibration, halos, batch.is_new)
         rows = rows[usable[rows]]
-        keys = keys[rows]
-    if len(rows) < len(halos):
-        halos = halos.take(rows)
-    if plan.context is None:
-        keys = _own_keys(plan, calibration, halos, batch.is_new)
+        keys, halos = keys[rows], halos.take(rows)
     sent = np.empty(len(rows), entries.dtype)
     sent["key"], sent["address"] = keys, batch.addresses(rows)
     if not plan.is_hasty:

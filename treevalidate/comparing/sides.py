@@ -165,7 +165,7 @@ def _extract_of(checked: Checked, is_source: bool) -> Extract:
     return extract
 
 
-TMPDIR_ADVICE = "Set TMPDIR to a folder that every worker sees, and that has room for 250 bytes for each halo."
+TMPDIR_ADVICE = "Set TMPDIR to a folder that every worker sees, and that has room for 300 bytes for each halo."
 
 
 def _is_in_the_way(finding: Finding, report: Report) -> bool:

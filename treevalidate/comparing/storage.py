@@ -158,6 +158,14 @@ class Batch:
                 halos[name][rows] = shifted(halos[name][rows], rows.start)
         return halos
 
+    def some_halos(self, rows: Rows) -> Array:
+        """Only these rows, in rising order, are read. Their links are of no use."""
+        picked = []
+        for block, span in self.spans():
+            own = rows[(rows >= span.start) & (rows < span.stop)] - span.start
+            picked.append(np.memmap(block.stored_at, HALO, "r", shape=(len(block),)).take(own))
+        return np.concatenate(picked)
+
     def matches(self) -> Array:
         matches = np.zeros(len(self), MATCH)
         if os.path.exists(self._matches_at):
@@ -168,10 +176,14 @@ class Batch:
         return matches
 
     def save_matches(self, matches: Array) -> None:
-        # A cluster may start a task again after its worker died, so the old file stays whole until the new one is.
+        # Writing over a file is much faster than making another. A task that is run twice writes the same both times.
+        if os.path.exists(self._matches_at):
+            with open(self._matches_at, "r+b") as stream:
+                stream.write(_bytes_of(matches))
+            return
         with open(self._matches_at + ".new", "wb") as stream:
             stream.write(_bytes_of(matches))
-        os.replace(self._matches_at + ".new", self._matches_at)
+        os.rename(self._matches_at + ".new", self._matches_at)
 
     @property
     def _matches_at(self) -> str:
