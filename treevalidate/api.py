@@ -23,6 +23,7 @@ from .report import ComparisonReport, Report, SetReport, ValidationFailed
 from .sets.note_taker import NoteTaker
 from .sets.set_report import set_report
 from .simulation import read_simulation
+from .system.byte_store import ByteStore
 from .system.processes import usable_cores
 from .tree_checker.nodes import Nodes
 
@@ -205,7 +206,7 @@ def _check_each(
     files: dict[str, bool], request: Options, executor: Executor | None, observer: Observer
 ) -> dict[str, Checked]:
     """With one result for all the parts of a whole."""
-    claims, results = Claims(list(files)), {}
+    claims, results, store = Claims(list(files)), {}, ByteStore()
 
     def claim(number: int, parts: list[str]) -> int:
         claims.grant(number, claims.among(parts))
@@ -214,6 +215,8 @@ def _check_each(
     for number, name in enumerate(files):
         if number not in claims.covered:
             results[number] = check_file(name, name, request, executor, partial(claim, number), observer)
+            if results[number].notes is not None:
+                results[number].notes.put_away(store)
     # A part that could not be opened may have been covered since.
     checked = {name: Checked.of(results[number]) for number, name in enumerate(files) if number not in claims.covered}
     return without_ancillaries(files, checked)

@@ -68,6 +68,7 @@ class Physics(NodeValidator):
 
     rules = (MOTION, POSITION_JUMP, MASS_JUMP, SIZE, DENSITY, AGE, MASS, SPEED, PARTS, PROPORTION, HOST, MEANING)
     uses = ("mass", "position", "velocity", "radius")
+    judges_sets = True
 
     # Values that are NaN or absurd have their own findings, and need no warning from numpy.
     @np.errstate(all="ignore")

@@ -5,11 +5,13 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from tests.benchmarks import files
+from tests.support import conversions
 from tests.support.plugins import HEAVY, validator
 from treevalidate import UsageError, validate
 
@@ -72,6 +74,17 @@ def test_a_worker_killed_midway(plugin, command, tmp_path):
     assert (unseen.returncode, "a worker cannot load a plugin" in unseen.stderr) == (2, True)
     alone = command(*arguments)
     assert (clustered.returncode, clustered.stdout) == (alone.returncode, alone.stdout)
+
+
+def test_a_comparison(command):
+    halos = conversions.simulate(0, forests=40)
+    conversions.write("source", halos, conversions.Style(parts=2, has_other_mass=True))
+    conversions.write("new", replace(halos, mass=halos.other_mass).take(halos.forest != 7))
+    arguments = ["new", "--against", "source", "--output-format", "json"]
+    with cluster({}) as (client, _):
+        clustered = command(*arguments, "--scheduler", client.scheduler.address)
+    assert (clustered.returncode, clustered.stderr, "M200b" in clustered.stdout) == (1, "", True)
+    assert clustered.stdout == command(*arguments).stdout
 
 
 def shadowed(name, text):

@@ -40,6 +40,10 @@ MOMENTS = {
     ),
     "while an object is freed": (MEND, "os.register_at_fork(after_in_parent=PressesWhenFreed)"),
     "and again while tidying": (MEND, "os.register_at_fork(after_in_parent=press); press_before(shutil, 'rmtree')"),
+    "during a comparison": (
+        ["treevalidate", "in/trees.hdf5", "--against", "in/trees.hdf5"],
+        "from treevalidate.comparing import comparison; press_before(comparison, 'find_differences')",
+    ),
     "during the demo": (["treevalidate", "--demo"], "os.register_at_fork(before=press)"),
     "while irategather loads": (GATHER, "press_on_import('numpy')"),
     "while irategather writes": (GATHER, "press_before(os, 'fsync')"),

@@ -13,6 +13,7 @@ from ..findings.faults import Fault
 from ..findings.phrases import encodable
 from ..inputs import Checked, Claims
 from ..options import Options, UsageError
+from ..system.byte_store import ByteStore
 from ..system.file_changes import Stamp, changed
 from ..system.processes import usable_cores, why_it_died
 from ..system.resources import affordable_workers, has_own_memory_limit
@@ -52,6 +53,7 @@ class Supervisor:
         # None for a part of a whole that is checked under the name of another.
         self._results: dict[int, Checked | None] = {}
         self._claims = Claims(names)
+        self._store = ByteStore()
         # With --fix: where each file's copy goes.
         self.destinations: Sequence[Any] = [None] * len(names)
 
@@ -178,6 +180,8 @@ class Supervisor:
             fault = Fault("check.crashed", "/", f"the check failed: {message.reason}", "This says nothing of the file.")
             self._lost(checker, fault, message.reason)
         elif isinstance(message, Checked):
+            if message.notes is not None:
+                message.notes.put_away(self._store)
             self._results[checker.file] = message
             checker.file = None
             checker.files_checked += 1

@@ -16,6 +16,7 @@ from ..findings.phrases import natural_order
 from ..hdf5.joined import JoinedDataset
 from ..kernels.arrays import Array
 from ..sets.note_taker import NoteTaker
+from ..system.byte_store import ByteStore
 from ..tree_checker.header_paths import header_path
 from ..tree_checker.loading.resolve import Resolved
 from ..tree_checker.needs import QUANTITIES, columns_of
@@ -71,6 +72,10 @@ class Extract:
     has_tree: bool = True
     # With --set: the notes for that.
     set_notes: Any = None
+
+    def put_away(self, store: ByteStore) -> None:
+        if self.set_notes is not None:
+            self.set_notes.put_away(store)
 
     def __add__(self, other: "Extract") -> "Extract":
         return Extract(

@@ -1,12 +1,14 @@
 """What is kept of a part for the comparison: its header, and a few numbers for each forest."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsBytes
 
 import numpy as np
 
 from ..kernels.arrays import Array
 from ..parts.declaration import Parts
+from ..system.byte_store import ByteStore
 
 # There may be many millions, so each takes only 26 bytes.
 FOREST = np.dtype(
@@ -65,4 +67,8 @@ class Notes:
     # Whether it stands for several files, and has itself checked that all are there.
     is_whole: bool = False
     # What each validator that judges sets has gathered.
-    totals: dict[str, bytes] = field(default_factory=dict)
+    totals: Mapping[str, SupportsBytes] = field(default_factory=dict)
+
+    def put_away(self, store: ByteStore) -> None:
+        """A part's totals may take a megabyte, and a set may have thousands of parts."""
+        self.totals = {name: store.keep(bytes(packed)) for name, packed in self.totals.items()}

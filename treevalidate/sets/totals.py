@@ -4,7 +4,7 @@ import pickle
 import zlib
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any, SupportsBytes, cast
 
 from ..engine.discovery import find_type
 from ..engine.plan import Plan, load_working, rules_of
@@ -16,12 +16,12 @@ from ..tree_checker.node_validator import NodeValidator
 
 
 def packed_totals(run: Run) -> dict[str, bytes]:
-    """Those of one part, by the name of their validator. They are packed, since a set may have thousands of parts."""
+    """Those of one part, by the name of their validator."""
     wanted = [each for each in run.node_validators if each.judges_sets and each.has_met_a_tree]
     return {full_name(type(each)): zlib.compress(pickle.dumps(each.totals()), 1) for each in wanted}
 
 
-def judge_totals(run: Run, totals: Sequence[Mapping[str, bytes]], reports: Sequence[Report]) -> None:
+def judge_totals(run: Run, totals: Sequence[Mapping[str, SupportsBytes]], reports: Sequence[Report]) -> None:
     """Add up the parts' totals, and run each validator's `finish` on them. `run` is that of the set's entry."""
     if not any(totals):
         return
@@ -39,7 +39,11 @@ def judge_totals(run: Run, totals: Sequence[Mapping[str, bytes]], reports: Seque
 
 
 def _finish(
-    run: Run, validator: type[NodeValidator], own_rule_id: str, packed: Sequence[bytes], reports: Sequence[Report]
+    run: Run,
+    validator: type[NodeValidator],
+    own_rule_id: str,
+    packed: Sequence[SupportsBytes],
+    reports: Sequence[Report],
 ) -> None:
     own = Run(run.options, run.rules, JobScheduler(Plan()))
     # The validator may ask which rules are broken, so as not to report what follows from them.
@@ -50,7 +54,7 @@ def _finish(
     judge.layout, judge.own_rule_id = cast("Any", SimpleNamespace(path="/")), own_rule_id
     with running(own), own.guard("/", validator.rule_ids(), validator):
         for each in packed:
-            for name, value in pickle.loads(zlib.decompress(each)).items():
+            for name, value in pickle.loads(zlib.decompress(bytes(each))).items():
                 judge.gather(name, value)
         judge.finish()
     for key, tally in own.collector.tallies.items():

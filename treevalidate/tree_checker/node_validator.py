@@ -31,10 +31,13 @@ class NodeValidator(Validator):
         needs: What it cannot run without: "descendant", "host", "mass", "position", "velocity", "radius",
             "expansion_factor", "snapshot", "time", or any field of the nodes' model.
         uses: What else it reads if the file has it.
+        judges_sets: Whether, with `--set`, `finish` also runs on the sum of all the parts' `totals`. It then has no
+            file to read, and its findings go to the set's entry.
     """
 
     needs: ClassVar[Sequence[str]] = ()
     uses: ClassVar[Sequence[str]] = ()
+    judges_sets: ClassVar[bool] = False
 
     runs_on_root = True
     has_met_a_tree = False
