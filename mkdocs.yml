@@ -24,6 +24,8 @@ nav:
       - The command line: usage.md
       - From Python: python.md
       - Sets of files: sets.md
+      - Comparing with a source: comparing.md
+      - Saying what the simulation is: simulation.md
       - Mending a file: mending.md
       - Rules: rules.md
       - Diagnoses: diagnoses.md
