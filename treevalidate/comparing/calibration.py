@@ -24,6 +24,8 @@ _ENOUGH_PAIRS, _LEAST_SEARCHED_BATCHES = 1000, 4
 # A column helps to match halos if at least this share of the pairs agree in it.
 _AGREEING = 0.3
 _FEW = 20
+# It takes this many pairs by masses and links to outweigh positions or velocities that do not match.
+_FEWEST_AGAINST_VECTORS = 5
 # That the links agree says more than that one column does.
 _WEIGHT_OF_LINKS = 1.5
 
@@ -85,12 +87,15 @@ def calibrate(new: Side, source: Side) -> Calibration | None:
     shared = [name for name in (*VECTORS, "mass", "epoch") if new.has(name) and source.has(name)]
     have_links = new.has("descendant") and source.has("descendant")
     best, best_score = None, 0.0
-    for clue in _clues(shared, *sorted([new, source], key=len), have_links):
+    smaller, larger = sorted([new, source], key=len)
+    for clue in _clues(shared, smaller, larger, have_links):
         pairs = _find_pairs(clue, new, source)
         if pairs is None:
             continue
         found = _fit(pairs.new, pairs.source, new, source, is_sure=not clue.uses_links)
         if not set(found.columns) - {"epoch"} and clue.keys is not _by_shape:
+            continue
+        if not found.vectors and len(pairs.new) < _FEWEST_AGAINST_VECTORS and set(VECTORS) & set(shared):
             continue
         # Where one column is in another order than the rest, the clue that most else agrees with is the right one.
         agreement = sum(share for name, share in found.shares.items() if name in shared)
@@ -110,20 +115,21 @@ def _clues(shared: Sequence[str], smaller: Side, larger: Side, have_links: bool)
         yield _Clue(partial(_by_directions, vectors, 14))
     for name in vectors:
         yield _Clue(partial(_by_directions, [name], 16))
-    steps = _longest_common_branch(smaller.batches[0]) if have_links else 0
-    if "mass" in shared and steps:
-        yield _Clue(_by_whole_trees, uses_links=True, least_share=0.3)
-    if "mass" in shared:
-        yield _Clue(partial(_by_masses, steps, 12), uses_links=steps > 0)
+    # Masses count particles, so by chance up to 40% of a small sample's branches are also in another part of the run.
+    steps = _longest_common_branch(smaller.batches[0]) if have_links and "mass" in shared else 0
+    if steps:
+        yield _Clue(_by_whole_trees, uses_links=True, least_share=0.6)
+        yield _Clue(partial(_by_masses, steps, 12), uses_links=True, least_share=0.6)
     if len(vectors) == 2:
         yield _Clue(partial(_by_directions, vectors, 7))
-    if "mass" in shared and steps:
-        yield _Clue(partial(_by_masses, steps, 7), uses_links=True, least_share=0.5)
-    # A large source has nearly every shape of a few small trees.
-    if have_links and not vectors and 2 * len(smaller) >= len(larger):
+    if steps:
+        yield _Clue(partial(_by_masses, steps, 7), uses_links=True, least_share=0.85)
+    # A large side has nearly every shape, and every mass, of a few small trees.
+    are_of_like_size = 2 * len(smaller) >= len(larger)
+    if have_links and not vectors and are_of_like_size:
         yield _Clue(_by_shape, uses_links=True, least_share=0.8)
-    if "mass" in shared and steps and not vectors:
-        # If every link is wrong, only the masses themselves are left.
+    if "mass" in shared and not vectors and (are_of_like_size or not steps):
+        # If there are no links, or most are wrong, only the masses themselves are left.
         yield _Clue(partial(_by_masses, 0, 14), least_share=0.98)
 
 
@@ -228,7 +234,8 @@ def _find_pairs(clue: _Clue, new: Side, source: Side) -> _Found | None:
     chosen = unique if unique.sum() >= min(_FEW, found.sum() / 2) else found
     pairs = all_halos[firsts[chosen]], partners[chosen]
     linked_alike = 1.0 if clue.uses_links else float(np.mean(all_later[firsts[chosen]] == later[chosen]))
-    return _Found(*(pairs if sampled is new else (pairs[1], pairs[0])), min(1, found.sum() / expected), linked_alike)
+    new_halos, source_halos = pairs if sampled is new else pairs[::-1]
+    return _Found(new_halos, source_halos, min(1, found.sum() / expected), linked_alike)
 
 
 def _likeness(one: Array, other: Array) -> Array:

@@ -63,6 +63,8 @@ class Unmatched:
     with_partner: Traits
     whole_forests: int
     cut_forests: int
+    # The descendant links between a halo that has a partner and one that has none.
+    cut_links: int
     # The addresses and the values of the first.
     first: Array
     first_halos: Array
@@ -77,6 +79,7 @@ def find_unmatched(side: Side, workers: Workers, examples: int) -> Unmatched:
         sum((each.with_partner for each in every[1:]), every[0].with_partner),
         sum(each.whole_forests for each in every),
         sum(each.cut_forests for each in every),
+        sum(each.cut_links for each in every),
         first[:examples],
         halos[:examples],
     )
@@ -94,11 +97,13 @@ def _in_batch(examples: int, batch: Batch) -> Unmatched:
             has_lost, has_kept = (np.logical_or.reduceat(each[span], starts) for each in (without, with_partner))
             whole += int(np.count_nonzero(has_lost & ~has_kept))
             cut += int(np.count_nonzero(has_lost & has_kept))
+    linked = np.flatnonzero(halos["descendant"] >= 0)
+    cut_links = int(np.count_nonzero(is_alone[linked] != is_alone[halos["descendant"][linked]]))
     rows = np.flatnonzero(is_alone)
     # The sure ones make better examples.
     rows = np.sort(rows[np.argsort(~without[rows], kind="stable")[:examples]])
     traits = Traits.of(batch, halos, without), Traits.of(batch, halos, with_partner)
-    return Unmatched(int(is_alone.sum()), *traits, whole, cut, batch.addresses(rows), halos[rows])
+    return Unmatched(int(is_alone.sum()), *traits, whole, cut, cut_links, batch.addresses(rows), halos[rows])
 
 
 def in_common(found: Unmatched, side: Side, adjective: str) -> str | None:
@@ -155,6 +160,8 @@ def _forests(found: Unmatched, side: Side) -> str | None:
         place = "last"
     elif others.count and without.count >= _FEW and without.address[1] < others.address[0]:
         place = "first"
+    if found.cut_forests and not found.cut_links and without.count >= _FEW and not _bound(found, side):
+        return "whole trees" if place is None else f"whole trees, which come {place}"
     if found.cut_forests:
         return None if place is None else f"the {place} in the order of the forests"
     if without.count < found.count:
