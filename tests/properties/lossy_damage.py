@@ -163,7 +163,7 @@ def _judge(case, original, report, options):
     for name, values in copy.items():
         is_as_given = _matches(values, given.get(name))
         is_right = _matches(values, original.get(name)) | _matches(values, lossy.get(name))
-        if values.shape == np.shape(lossy.get(name)):
+        if name in lossy and values.shape == np.shape(lossy[name]):
             # A value that was lost may stay as it was given, even if a later mistake has changed it again.
             is_right |= is_as_given & ~_matches(lossy[name], original.get(name))
         if is_as_given.all() or is_right.all():

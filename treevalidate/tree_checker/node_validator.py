@@ -145,7 +145,7 @@ class NodeValidator(Validator):
         if found.dtype.kind == "f":
             differs = ~np.isclose(found, expected, rtol=MISMATCH)
         message = "in {count} {row|rows}, " + f"{name} is not {meaning}"
-        hint = "Was it made again after rows were cut, sorted or linked anew?"
+        hint = "The links and the other columns agree with each other. Work this column out from them again."
         describe = None if rows is not None else lambda row: {"expected": str(expected[row])}
         bad, column = differs & nodes.in_sound_forest, nodes.column(name)
         fix = None if right is None or column is None else column.corrected(bad, right, f"set to {meaning}")

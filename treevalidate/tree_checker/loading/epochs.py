@@ -189,7 +189,7 @@ class Epochs:
             snapshots = len(self.table.numbers)
             bad = columns["snapshot"].values >= snapshots
             message = f"{{count}} {{row names|rows name}} a snapshot beyond the {snapshots:,} of the table"
-            hint = "Snapshots count from 0. Is the table cut short, or from another run?"
+            hint = "Snapshots count from 0, and each needs a row of the table. Are they too high, or is it short?"
             check.flag_rows("index.range", columns["snapshot"], bad, message, hint)
             # Where the whole column is shifted or the table is short, the numbers are still in order.
             if check.reports("index.range"):

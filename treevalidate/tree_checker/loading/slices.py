@@ -16,12 +16,12 @@ from ...findings.fixes import CountFromZero, Fix
 from ...hdf5.dataset import Dataset
 from ...kernels.arrays import Int64Array, Mask
 from ...kernels.diagnoses.bad_ids import why_ids_repeat
-from ...kernels.diagnoses.bad_slices import right_starts, why_starts_are_wrong
+from ...kernels.diagnoses.bad_slices import WRONG_STARTS, right_starts, why_starts_are_wrong
 from ...kernels.ids import IdIndex
 from ...kernels.ranges import Spans, coverage, exact_sum, expand, outside, signed
 
 _COVERAGE = (
-    ("index.gap", "no", "A reader would drop them. Were rows added, or slices cut, without updating the index?"),
+    ("index.gap", "no", "A reader would drop them. Each slice must begin where another ends."),
     ("index.overlap", "more than one", "Does a count run into the next slice, or is a start wrong?"),
 )
 
@@ -94,7 +94,8 @@ class _Slices:
         if not bad.any():
             return sound
         causes = self._why(~sound)
-        starts_are_wrong = bool(causes) or outside(self.start, 1, length)[bad].any()
+        blames_starts = any(each.name in WRONG_STARTS for each in causes)
+        starts_are_wrong = blames_starts or outside(self.start, 1, length)[bad].any()
         blamed, other = (self.starts, self.counts) if starts_are_wrong else (self.counts, self.starts)
 
         def describe_slice(at: int) -> dict[str, Any]:
@@ -102,7 +103,7 @@ class _Slices:
             return shown | other.at(at) | {"length": int(length[at])}
 
         message = "{count} {NOUN reaches|NOUNs reach} outside ".replace("NOUN", self.noun) + self.targets[0].name
-        hint = f"Check {self.starts.name} and {self.counts.name}: was the array cut without updating them?"
+        hint = f"Each of {self.starts.name}, with its {self.counts.name}, must lie within the array, counted from 0."
         fix = self._fix(~sound, causes)
         self.check.flag_rows("index.range", blamed, bad, message, hint, describe=describe_slice, causes=causes, fix=fix)
         also_blocked = ["index.gap", "index.overlap"] if self.partition else []
@@ -148,10 +149,12 @@ class _Slices:
         found = why_starts_are_wrong(
             self.start, self.count, self.owners, self.lengths, suspects, locate, self.partition
         )
-        return found + (self.diagnose() if self.diagnose else [])
+        return sorted(
+            found + (self.diagnose() if self.diagnose else []), key=lambda each: each.name not in WRONG_STARTS
+        )
 
     def _fix(self, groups: Mask, causes: list[Cause]) -> Fix | None:
-        if not causes or not self.mendable:
+        if not self.mendable or not any(each.name in WRONG_STARTS for each in causes):
             return None
         if not self.partition:
             return _counted_from_one(self.check, self.starts, self.counts, self.targets)
@@ -211,19 +214,22 @@ def check_sum(check: Validator, counts: Dataset, target: Dataset) -> str | None:
     Returns:
         The rule that they break, if any.
     """
-    total, negative = 0, False
+    total, last, negative = 0, 0, False
     blocks, limits = check.blocks(counts), claim_limits(counts)
     for rows in blocks:
         column = check.read(counts, rows, limits)
         bad = column.values < 0
         check.flag_rows("value.range", column, bad, f"{{count}} {{row|rows}} of {counts.name} {{is|are}} negative")
         total += exact_sum(column.values)
+        last = int(column.values[-1])
         negative |= bool(bad.any())
     if negative and check.reports("value.range"):
         return "value.range"
     if total != target.rows:
         message = f"{counts.name} adds up to {{total}}, but {target.name} has {{rows}} rows"
-        hint = "Were rows cut or added without updating the counts?"
+        hint = "Every row must be counted once. Are the counts wrong, or does the array lack rows or have too many?"
+        if counts.rows > 2 and last == target.rows:
+            hint = "The last count is the number of rows. If these are running totals, write their differences."
         check.flag("index.count", counts.path, message, hint, total=total, rows=target.rows)
         return "index.count"
     return "value.range" if negative else None

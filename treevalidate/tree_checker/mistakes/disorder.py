@@ -1,16 +1,19 @@
-"""Why most links lead into another forest: are the rows in another order, or are the links scrambled?"""
+"""Why links lead into another forest, if those are not one forest: wrong links, a wrong index, or sorted rows."""
 
 import numpy as np
 
 from ...findings.faults import Cause
 from ...hdf5.dataset import Dataset
 from ...kernels.arrays import Array
+from ..loading.loaded_block import LoadedBlock
 from ..loading.table import RowTable
-from ..needs import columns_of, link_columns, node_fields
+from ..needs import LinkColumn, columns_of, link_columns, node_fields
 
 # Linked nodes are under 0.3 times as far apart as any two nodes, and scrambled ones over 0.8 times.
 _NEAR, _FAR = 0.4, 0.65
 _LEAST_PAIRS = 10
+# It takes this many sound links to say how far a node moves in one step.
+_LEAST_STEPS = 100
 
 
 def why_most_links_cross(table: RowTable, sources: Array, targets: Array) -> Cause:
@@ -36,6 +39,39 @@ def why_most_links_cross(table: RowTable, sources: Array, targets: Array) -> Cau
     else:
         text = f"Most links cross. Either they are wrong, or {not_grouped}."
     return Cause("disorder", text, explains=tuple(("tree.crosses-forest", datasets[name].path) for name in links))
+
+
+def why_most_forests_cross(table: RowTable) -> Cause:
+    """Forests that were cut apart between a node and its descendant are the exception."""
+    forest = table.tree.forest
+    text = f"Most {forest}s have such links. Are the borders between them in the wrong place, or the links wrong?"
+    return Cause("most forests", text)
+
+
+def why_too_far(table: RowTable, loaded: LoadedBlock, main: LinkColumn, sources: Array, targets: Array) -> list[Cause]:
+    """Whether some crossing links, all from one block, join nodes far further apart than its other links do."""
+    datasets = table.columns.datasets
+    names = columns_of(table.tree, "position", datasets.get)
+    inside = loaded.resolver.resolve(main).targets
+    linked = np.flatnonzero(inside >= 0)
+    if not names or any(name not in datasets for name in names) or len(linked) < _LEAST_STEPS:
+        return []
+    positions = np.column_stack([loaded.block.column(name).values for name in names]).astype(float)
+    ends = np.column_stack([_some_rows(table, datasets[name], targets) for name in names])
+    with np.errstate(all="ignore"):
+        extent = np.ptp(np.concatenate([positions, ends]), axis=0)
+
+        def lengths(steps: Array) -> Array:
+            # A step across the edge of a periodic box is short.
+            return np.asarray(np.linalg.norm(np.minimum(np.abs(steps), extent - np.abs(steps)), axis=1))
+
+        longest = np.percentile(lengths(positions[linked] - positions[inside[linked]]), 99)
+        shortest = lengths(positions[sources - loaded.block.start] - ends).min()
+    if not shortest > 3 * longest > 0:
+        return []
+    node = table.tree.node
+    text = f"{{The link is|The links are}} probably wrong: the {node}s are much further apart than other linked ones."
+    return [Cause("too far", text)]
 
 
 def _relative_distance(table: RowTable, sources: Array, targets: Array) -> float | None:

@@ -10,8 +10,9 @@ from ...findings.faults import Cause
 from ...findings.phrases import listed
 from ...kernels.diagnoses.bad_links import is_plain_fact
 from ..declaration import ById
-from ..loading.table import NodeTable
+from ..loading.table import NodeTable, RowTable
 from ..needs import MISSING, LinkColumn
+from ..rules.links import NOT_THERE
 from .choosing import CROSSING, DISAGREEMENTS, Choice, ColumnFindings
 from .known import LEAST_LINKS
 from .misplaced import find_misplacement
@@ -121,14 +122,19 @@ class Explainer:
             return None
         is_widespread = self._rows(related) >= _MANY_ROWS
         has_every_main = all(each in spoilt for each in self._by_row if each.is_main)
-        if is_widespread and not has_every_main and 2 * len(spoilt) <= len(self._by_row):
+        has_most = 2 * len(spoilt) > len(self._by_row)
+        if is_widespread and not has_most:
             return None
         missing = list(filter(None, (self._symptoms.missing.get(each.link.field) for each in spoilt)))
         if missing and all(each.fit_a_cut for each in missing) and (is_widespread or len(spoilt) + len(missing) > 3):
-            return f"Some links lead past the end of their {forest}. Were {node}s cut without mending the links?"
+            question = f"Were {node}s cut without mending the links?"
+            if isinstance(self._table, RowTable):
+                question += " Or does the index put a border in the wrong place?"
+            return f"Some links lead past the end of their {forest}. {question}"
         disagree = any(key[0] in DISAGREEMENTS for key in related)
-        if not missing and has_every_main and disagree and is_widespread:
-            return f"Each link is a row of its {forest}, but not the right one. Were {node}s sorted after linking?"
+        if not missing and has_every_main and has_most and disagree and is_widespread:
+            question = f"Were {node}s sorted, or {forest}s joined, after they were linked?"
+            return f"Each link is a row of its {forest}, but not the right one. {question}"
         return None
 
     def _hint_of(self, key: FindingKey) -> str | None:
@@ -136,8 +142,7 @@ class Explainer:
         tally, column = self._tallies[key], self._column_of[key]
         fact = tally.cause.text if tally.cause else None
         missing = self._symptoms.missing.get(column.link.field)
-        is_missing = key[0] == MISSING[column.role] and " not in " in key[2]
-        if self._diagnosis(key) or missing is None or not is_missing:
+        if self._diagnosis(key) or missing is None or not self._is_missing(key):
             return fact or tally.first.hint
         if not self._could_be_cut(column, missing):
             return " ".join(filter(None, [fact or tally.first.hint, self._facts_of(missing)]))
@@ -151,6 +156,11 @@ class Explainer:
             question = _LOST[column.role].format(node=self._tree.node)
         return " ".join(filter(None, [fact or tally.first.hint, question]))
 
+    def _is_missing(self, key: FindingKey) -> bool:
+        """Whether a finding is on links that name no node. In a group's chain, those share a rule with other faults."""
+        rule, _, message = key
+        return rule == MISSING[self._column_of[key].role] and NOT_THERE in message
+
     def _could_be_cut(self, column: LinkColumn, missing: MissingLinks) -> bool:
         if not missing.fit_a_cut:
             return False
@@ -160,7 +170,7 @@ class Explainer:
             is_just_past_the_end = missing.most <= 2 * missing.most_right + LEAST_LINKS
             return is_just_past_the_end and (missing.count < _MANY_ROWS or len(by_row) == 1)
         # A cut makes no id name the wrong node, and it would break the links that are rows too.
-        leads_elsewhere = any(key[0] not in (*MISSING.values(), "tree.chain") for key in self._found[column])
+        leads_elsewhere = not all(map(self._is_missing, self._found[column]))
         return not leads_elsewhere and (not by_row or any(self._found[each] for each in by_row))
 
     def _facts_of(self, missing: MissingLinks) -> str:

@@ -87,10 +87,7 @@ def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows
         if _has_chain(links):
             # A node that has progenitors is no unwritten row: they would be missing from its chain.
             unproven = could_be_links & ~mask_of(targets[targets >= 0], len(marked))
-        if marker == 0 and not _has_chain(links):
-            suspect = unproven & in_runs(marked, 2)
-        else:
-            suspect = in_runs(unproven, LEAST_LINKS)
+        suspect = in_runs(unproven, 2 if marker == 0 and not _has_chain(links) else LEAST_LINKS)
     elif marker == 0:
         suspect = marked & _in_forests_without_links(links, targets)
     else:

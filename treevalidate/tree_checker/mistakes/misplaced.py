@@ -111,6 +111,9 @@ def find_misplacement(
     table: NodeTable, columns: Sequence[LinkColumn], faulty: Sequence[LinkColumn], span: Any
 ) -> Misplacement | None:
     """The first that leaves no faulty link in the whole table, or None. `span` is one that has faults."""
+    if _is_sound_once_undone(table, None, span):
+        # The findings are a format's own, so the trial could not show that they go.
+        return None
     for each in _candidates(table, columns, faulty):
         trial = partial(_is_sound_once_undone, table, each)
         if trial(span) and sum(table.check.map(trial, table.spans, reads=table.reads)) == len(table.spans):
@@ -124,6 +127,7 @@ def _candidates(
     for column in faulty:
         if isinstance(column.link, ById) and column.link.snapshot:
             own = str(table.tree.id_snapshot)
+            yield Swapped(column.link.field, column.link.snapshot)
             yield from (SnapshotsShifted(column.link, own, amount) for amount in (1, -1))
             yield from (SnapshotsCounted(column.link, own, base) for base in (0, 1))
     if len(faulty) > _MOST_COLUMNS_OF_A_SWAP:
@@ -133,11 +137,11 @@ def _candidates(
             yield Swapped(one.link.field, other.link.field)
 
 
-def _is_sound_once_undone(table: NodeTable, mistake: Misplacement, span: Any) -> bool:
+def _is_sound_once_undone(table: NodeTable, mistake: Misplacement | None, span: Any) -> bool:
     try:
         with unreported():
             for loaded in table.load(span):
-                if not mistake.undo(loaded):
+                if mistake is not None and not mistake.undo(loaded):
                     return False
                 judge(loaded, None)
             return not any(map(current_run().collector.has, LINK_RULES))

@@ -58,7 +58,9 @@ class MissingLinks:
         else:
             # A cut only shortens a forest, and seldom to less than a thousandth.
             look_right = self.least >= 0 and self.most <= 1000 * (self.most_right + 1)
-        return look_right and not self.chained and not self.break_whole_forests
+        # Many forests do not all lose a node of one id.
+        is_one_value = self.least == self.most and self.forests >= LEAST_LINKS
+        return look_right and not is_one_value and not self.chained and not self.break_whole_forests
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Sort the links that lead out of their forest into those that cross to another, and those that lead nowhere."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...engine.run import current_run
 from ...findings.faults import Cause
 from ...kernels.arrays import Array, Mask
 from ...kernels.diagnoses.bad_links import is_plain_fact
+from ...kernels.ids import distinct
 from ...kernels.ranges import signed
 from ..declaration import ById, Tree
 from ..loading.block import NodeColumns, forest_keys
@@ -56,11 +58,7 @@ class CrossingReport:
 
         main = self._tree.descendant
         descendants = [each for each in leaving if main and each.field == main.field]
-        counts = [np.count_nonzero(crossing(each)) for each in descendants]
-        crossed = sum(counts)
-        if crossed >= _LEAST_FOR_ORDER and 2 * crossed > evidence.descendant_links:
-            fullest = descendants[int(np.argmax(counts))]
-            self._disorder = [self._why_most_cross(fullest, crossing(fullest))]
+        self._disorder = self._why_not_one_forest(descendants, crossing, evidence.descendant_links)
         for each in leaving:
             self._report_block(each, crossing(each), ids_restart=found is None)
 
@@ -119,13 +117,29 @@ class CrossingReport:
             return self._whole_file().rows_of(self._key(leaving.field), leaving.rows, positions)
         return self._check.read(self._columns.datasets[leaving.field], leaving.rows).values[positions]
 
-    def _why_most_cross(self, leaving: PossibleCrossings, crossing: Mask) -> Cause:
-        from ..mistakes.disorder import why_most_links_cross
+    def _why_not_one_forest(
+        self, descendants: list[PossibleCrossings], crossing: Callable[[PossibleCrossings], Mask], all_links: int
+    ) -> list[Cause]:
+        counts, forests = [], 0
+        for each in descendants:
+            rows = np.flatnonzero(crossing(each)) + each.rows.start
+            counts.append(len(rows))
+            forests += len(distinct(np.searchsorted(self._forests.stops, rows, "right")))
+        if not sum(counts):
+            return []
+        from ..mistakes import disorder
 
-        positions = np.flatnonzero(crossing)
+        fullest = descendants[int(np.argmax(counts))]
+        declared, positions = self._declared[fullest.field], np.flatnonzero(crossing(fullest))
         positions = positions[:: 1 + len(positions) // _SAMPLE]
-        targets = self._targets(self._declared[leaving.field], leaving, positions)
-        return why_most_links_cross(self._table, positions + leaving.rows.start, signed(targets))
+        sources, targets = positions + fullest.rows.start, signed(self._targets(declared, fullest, positions))
+        if sum(counts) >= _LEAST_FOR_ORDER and 2 * sum(counts) > all_links:
+            return [disorder.why_most_links_cross(self._table, sources, targets)]
+        loaded = self._table.block(self._table.span_of({"row": fullest.rows.start}))
+        causes = disorder.why_too_far(self._table, loaded, declared, sources, targets) if loaded.block.closed else []
+        if forests >= _LEAST_FOR_ORDER and 3 * forests > 2 * len(self._forests.stops):
+            causes.append(disorder.why_most_forests_cross(self._table))
+        return causes
 
     def _whole_file(self) -> IdSearch:
         return IdSearch(self._check, id_columns_of(self._tree, self._columns))

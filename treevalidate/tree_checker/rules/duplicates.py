@@ -16,6 +16,8 @@ from ..loading.loaded_block import LoadedBlock
 from ..loading.resolve import Resolved
 from ..needs import MISSING
 
+_AMBIGUOUS = "A link to such an id could mean either <node>. {Was an id overwritten?|Every id must be unique.}"
+
 
 @dataclass
 class Repeats:
@@ -76,7 +78,7 @@ def check_ids(loaded: LoadedBlock, in_file: Repeats | None) -> Repeats | None:
         column,
         mask_of(rows, len(block)),
         f"{{count}} {{<node> has|<node>s have}} the {what} of an earlier <node>{where}",
-        loaded.hint("tree.duplicate-id", "A link to such an id could mean either <node>. Was an id overwritten?"),
+        loaded.hint("tree.duplicate-id", _AMBIGUOUS),
         _why(loaded, rows, firsts),
         DescribeAll(first_rows),
     )
@@ -91,6 +93,8 @@ def _why(loaded: LoadedBlock, rows: Array, firsts: Array) -> list[Cause]:
         by_id = [each for each in loaded.links.values() if isinstance(each.declared.link, ById)]
         lost = tuple((MISSING[each.declared.role], each.column.datasets[0].path) for each in by_id)
         causes = [replace(causes[0], explains=lost)]
+    if not causes and loaded.tree.id_snapshot and (np.diff(rows) == 1).all() and (np.diff(firsts) == 1).all():
+        causes.append(Cause("copy", "They repeat an earlier run of rows, in order. Were rows written twice?", least=3))
     if not epochs or firsts.min() < 0 or firsts.max() >= len(ids) or loaded.tree.id_snapshot:
         return causes
     # With the epoch, are the ids unique?

@@ -14,6 +14,7 @@ from ..loading.resolve import Resolved
 from ..mistakes.hints import FaultyLinks
 from ..needs import MISSING, NEED_TARGETS, may_leave_forest
 
+NOT_THERE = "that is not in"
 _NOUNS: dict[Role, str] = {"descendant": "descendant", "progenitor": "progenitor", "host": "host", "relative": "<node>"}
 _MISTIMED: dict[Role, tuple[str, str]] = {
     "descendant": (
@@ -92,7 +93,7 @@ def report_missing(
     if not may_leave_forest(links.declared):
         place = "{its|their} <forest>"
         hint = "A link is a row of its own <forest>, counted from 0."
-    message = f"{{count}} {{<who> names|<who>s name}} a {_NOUNS[role]} that is not in {place}"
+    message = f"{{count}} {{<who> names|<who>s name}} a {_NOUNS[role]} {NOT_THERE} {place}"
     loaded.flag_links(rule, links, bad, message, loaded.hint(rule, hint) or None, causes)
 
 
