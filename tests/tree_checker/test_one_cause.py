@@ -131,6 +131,15 @@ GALACTICUS = {
     "one progenitor is too late": (poke(A, 7, 1.01), "tree.time-order", "?", "skipped"),
     "ids for offsets": (put(FIRST, 1001 + 8 * np.arange(FORESTS)), "index.range", "holds the nodeIndex", "cut"),
     "offsets restart": (put(FIRST, 8 * (np.arange(FORESTS) % 25)), "index.gap", "again from 0 at row 25", "cut"),
+    "offsets of a longer file": (remake(FIRST, lambda starts: starts + 5000), "index.range", "begin at 5,000", "cut"),
+    "counts one too low": (remake(COUNT, lambda counts: counts - 1), "index.gap", "one too low", "cut"),
+    "links scrambled in time": (
+        remake(DESCENDANT, lambda ids: np.roll(ids, 16)),
+        "tree.crosses-forest",
+        "as far apart as unrelated",
+        "grouped",
+    ),
+    "hosts never written": (poke(HOST, slice(200, None), 0), "tree.host-missing", "never written", "name itself"),
     "ends for offsets": (remake(FIRST, lambda starts: starts + 8), "index.range", "where its slice ends", "too high"),
     "only the first offset is 1": (both(poke(FIRST, 0, 1), poke(COUNT, 39, 9)), "index.range", "?", "too high"),
     "forests written twice": (

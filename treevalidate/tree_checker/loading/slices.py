@@ -103,7 +103,7 @@ class _Slices:
             return shown | other.at(at) | {"length": int(length[at])}
 
         message = "{count} {NOUN reaches|NOUNs reach} outside ".replace("NOUN", self.noun) + self.targets[0].name
-        hint = f"Each of {self.starts.name}, with its {self.counts.name}, must lie within the array, counted from 0."
+        hint = f"Rows count from 0. Is {self.starts.name} wrong there, or {self.counts.name}, or the array's length?"
         fix = self._fix(~sound, causes)
         self.check.flag_rows("index.range", blamed, bad, message, hint, describe=describe_slice, causes=causes, fix=fix)
         also_blocked = ["index.gap", "index.overlap"] if self.partition else []
@@ -149,9 +149,10 @@ class _Slices:
         found = why_starts_are_wrong(
             self.start, self.count, self.owners, self.lengths, suspects, locate, self.partition
         )
-        return sorted(
-            found + (self.diagnose() if self.diagnose else []), key=lambda each: each.name not in WRONG_STARTS
-        )
+        # A caller's diagnosis knows more than that the starts are in step.
+        own = self.diagnose() if self.diagnose else []
+        sure = [each for each in found if each.name in WRONG_STARTS and each.name != "shifted"]
+        return sure + own + [each for each in found if each not in sure]
 
     def _fix(self, groups: Mask, causes: list[Cause]) -> Fix | None:
         if not self.mendable or not any(each.name in WRONG_STARTS for each in causes):

@@ -264,7 +264,7 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
 def _hint(tree: Tree, choice: Choice, found: ColumnFindings, doubt: str | None) -> str:
     theory, column = choice.theory, choice.column
     causes = [tally.cause for tally in found[column].values() if tally.cause and not is_plain_fact(tally.cause)]
-    if causes and isinstance(theory.mistake, ConstantAdded):
+    if causes and isinstance(theory.mistake, ConstantAdded) and causes[0].name.startswith("float"):
         # Ids that were rounded may all have lost the same amount.
         return causes[0].text
     if doubt is None or theory.mistake is not None:
