@@ -195,6 +195,8 @@ def compare(
 
 
 def _files_at(paths: PathName | Iterable[PathName], complaint: str) -> dict[str, bool]:
+    if isinstance(paths, h5py.File) or hasattr(paths, "read"):
+        raise UsageError("this takes paths, and not an open file. Close the file, and give its path")
     given = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
     files, _ = find_files([os.fsdecode(each) for each in given], Exclusions())
     if not files:

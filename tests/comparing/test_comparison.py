@@ -33,7 +33,7 @@ def compare(halos, new=None, style=None, *changes, **options):
     return treevalidate.compare("new", source, **options)
 
 
-@pytest.mark.parametrize("kind", [*ALIKE, "galacticus", "irate", "mega"])
+@pytest.mark.parametrize("kind", [*ALIKE, "galacticus", "irate", "mega", "treefrog", "haccytrees"])
 def test_a_file_is_faithful_to_itself(make, kind):
     report = treevalidate.compare(make(kind), make(kind, name="source.hdf5"))
     assert_findings(report)
@@ -127,6 +127,28 @@ def test_values_with_few_digits_are_matched_and_reported(halos):
     assert report.findings[0].hint.startswith("None differs by more than 0.000")
 
 
+@pytest.mark.parametrize("factor", [1.0002, 10])
+def test_one_halo_gets_no_advice_on_units(halos, factor):
+    [finding] = compare(halos, halos.changed("mass", 0, factor * halos.mass[0])).findings
+    assert (finding.count, finding.hint, "expansion" in finding.message) == (1, None, False)
+
+
+@pytest.mark.parametrize("is_declared", [True, False])
+def test_velocities_may_include_the_hubble_flow_if_that_is_declared(halos, is_declared):
+    flow = (100 * halos.a * np.sqrt(0.25 / halos.a**3 + 0.75))[:, None] * halos.position
+    flag = put(f"{GROUP}@velocitiesIncludeHubbleFlow", int(is_declared))
+    report = compare(halos, replace(halos, velocity=halos.velocity + flow), Style(dtype="f4"), flag)
+    expected = [] if is_declared else ["every velocity is the source's plus the Hubble flow"]
+    assert [each.message for each in report.findings] == expected
+
+
+def test_small_trees_that_are_alike_by_chance_do_not_make_two_sides_related():
+    halos = simulate(5, forests=1500)
+    halos = halos.take(halos.a > 0.8)
+    few = halos.forest % 20 == 0
+    assert_findings(compare(halos.take(~few), halos.take(few)), "compare.unrelated")
+
+
 def test_the_hosts_alone_may_have_another_mass(halos):
     hosts = halos.host < 0
     report = compare(halos, halos.changed("mass", hosts, halos.other_mass[hosts]))
@@ -217,6 +239,9 @@ def test_the_new_file_may_lie_in_the_folder_of_its_source(halos):
             "consistent-trees/columns",
             [Expected("compare.header", "/simulation@boxSize")],
         ),
+        ("ytree/gadget4", "gadget4/trees.hdf5", []),
+        ("haccytrees/parts", "haccytrees/m000p.forest.hdf5", []),
+        ("treefrog/sorted", "treefrog/plain", [Expected("compare.lost", "/Snap_013/ID", 40)]),
         ("lhalotree/imitation.0.hdf5", "sublink/chunks", []),
         ("sublink/tree.0.hdf5", "sublink/chunks/tree_extended.0.hdf5", []),
         ("lhalotree/b-halotrees.0.hdf5", "gadget4/parts", [Expected("compare.lost", total=214)]),

@@ -91,6 +91,7 @@ def _entry(run: Run, new: Files, source: Files) -> ComparisonReport:
     run.collector.title = encodable(f"compared with {common_name(list(source.named))}")
     entry = make_report(run, Plan(), common_name(list(new.checked)), stopped=False)
     report = ComparisonReport(**dict(entry), files=[each.report for each in new.checked.values()])
+    report.type = next((each.type for each in report.files if each.type), None)
     pass_on_statuses(report)
     return report
 

@@ -28,7 +28,7 @@ from .request import why_not_written
 from .storage import HALO, LINKS, NONE, UNKNOWN, Block, Details, Part, Places
 
 # A file with more epochs than this has no snapshots: each halo has a time of its own.
-_MOST_EPOCHS = 4096
+_MOST_EPOCHS = 2048
 _KEY = __name__, "extract"
 
 

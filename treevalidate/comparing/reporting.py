@@ -137,6 +137,9 @@ def difference_fault(difference: Difference, new: Side, source: Side, matched: i
     else:
         message = subject + " differs from the source's"
     facts = [theory.hint if theory else _plain_fact(column, tally)]
+    if theory is not None and theory.scale is not None and not theory.scale[1] and 2 * tally.count <= matched:
+        # Declaring another unit would make the others wrong.
+        facts = []
     if 1 < tally.count < matched:
         for side, (lowest, highest), words in zip((new, source), tally.bounds.tolist(), ("in", "from"), strict=True):
             if part := Finder.of(side).only_part(lowest, highest):

@@ -99,7 +99,9 @@ class ValueJudge:
         """The theories of a factor: those that have a name, and those that do not."""
         named, unnamed = [], []
         ratios = ratios_of(components(sample.new, self.column), self._expected(sample))
-        for power in [0.0, *_POWERS_OF_A] if self.epochs_of else [0.0]:
+        # At one epoch, a power of a cannot be told from a factor.
+        has_epochs = self.epochs_of and len(sample) >= _FEW and np.ptp(self._expansion(sample)) > 0
+        for power in [0.0, *_POWERS_OF_A] if has_epochs else [0.0]:
             factor = commonest(
                 ratios / self._expansion(sample) ** power, 2 * _EPOCH_TOLERANCE if power else 2 * TOLERANCE
             )
