@@ -225,6 +225,13 @@ def test_a_full_or_absent_disk_makes_it_unchecked_and_nothing_is_left(make, monk
     assert os.listdir("scratch") == []
 
 
+def test_a_crash_of_the_comparison_leaves_the_files_reports(make, monkeypatch):
+    monkeypatch.setattr(storage.Exchange, "receive", None)
+    report = treevalidate.compare(make("galacticus"), make("galacticus", name="source.hdf5"))
+    assert_findings(report, "check.crashed")
+    assert (report.status, report.files[0].status) == ("unchecked", "valid")
+
+
 def test_the_new_file_may_lie_in_the_folder_of_its_source(halos):
     write("source", halos, Style(parts=2))
     os.rename(f"{write('new', halos)}/trees.0.hdf5", "source/new.hdf5")

@@ -9,19 +9,19 @@ import numpy as np
 
 from ..engine.check import run_without_plan
 from ..engine.plan import Plan
-from ..engine.run import Run
+from ..engine.run import Run, crash_in
 from ..engine.verdict import make_report
 from ..findings.faults import Fault, Obstacle
 from ..findings.phrases import counted, encodable, first_few, listed
 from ..inputs import Checked
-from ..options import Options
+from ..options import Options, UsageError
 from ..report import ComparisonReport
 from ..sets.set_report import common_name, pass_on_statuses
 from ..tree_checker.needs import QUANTITIES
 from ..tree_checker.simulation import rounding_of
 from . import reporting
 from .calibration import Calibration, calibrate
-from .epochs import epoch_judge
+from .epochs import EpochJudge, epoch_judge
 from .extraction import write_error
 from .links import LinkJudge
 from .matching import match
@@ -80,10 +80,15 @@ def comparison_report(new: Files, source: Files, options: Options, means: Means)
         run = _given_up(own, CannotCompare(write_error(error, options.comparison.folder), TMPDIR_ADVICE))
     except MemoryError:
         run = _given_up(own, CannotCompare("the memory ran out", "Try more memory or fewer --jobs."))
+    except UsageError:
+        raise
     except Exception as error:
-        if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":
-            raise
-        run = _given_up(own, CannotCompare("a worker process died", "Try more memory or fewer --jobs."))
+        if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+            run = _given_up(own, CannotCompare("a worker process died", "Try more memory or fewer --jobs."))
+        else:
+            # The reports on the new files still stand.
+            run = run_without_plan(own)
+            run.add(crash_in(None, error, "/"))
     return _entry(run, new, source)
 
 
@@ -146,9 +151,7 @@ class _Comparison:
         run, new, source = self._run, self._new, self._source
         run.collector.tried.update(_RULES)
         if not len(new):
-            run.add(
-                reporting.unmatched_fault(find_unmatched(source, self._workers, self._options.examples), source, False)
-            )
+            self._report_unmatched(source)
             run.skip(_RULES[2:], Obstacle("there are no new halos"))
             return
         if not any(new.has(name) and source.has(name) for name in ("mass", "position", "velocity")):
@@ -158,11 +161,14 @@ class _Comparison:
         if calibration is None or matched < _LEAST_MATCHED * min(len(new), len(source)):
             self._report_unrelated()
             return
+        self._judge(calibration, matched)
+
+    def _judge(self, calibration: Calibration, matched: int) -> None:
+        run, new, source = self._run, self._new, self._source
         run.collector.contents["matched halos"] = matched
         for side in (source, new):
             if len(side) > matched:
-                found = find_unmatched(side, self._workers, self._options.examples)
-                run.add(reporting.unmatched_fault(found, side, side is new))
+                self._report_unmatched(side)
         self._say(f"{matched:,} of the source's {len(source):,} halos were matched, by their {_words(calibration)}")
         meeting = Meeting.arrange(new, source, self._workers)
         judges = list(self._judges(calibration, meeting, has_unmatched=max(len(new), len(source)) > matched))
@@ -177,6 +183,10 @@ class _Comparison:
         for fault in faults + [reporting.difference_fault(each, new, source, matched) for each in differences]:
             run.add(fault)
         self._note_what_is_left_out([judge.column for judge in judges])
+
+    def _report_unmatched(self, side: Side) -> None:
+        found = find_unmatched(side, self._workers, self._options.examples)
+        self._run.add(reporting.unmatched_fault(found, side, is_new=side is self._new))
 
     def _report_unrelated(self) -> None:
         message = "hardly any of the {new} new halos is among the {source} of the source"
@@ -196,24 +206,25 @@ class _Comparison:
             if not judge.is_any_factor_right:
                 yield judge
             elif name != "radius":
-                self._say(
-                    f"a side states no unit for the {name}: the new values are {judge.factor:.6g} times the source's"
-                )
+                self._say(f"a side has no unit of {name}: the new values are {judge.factor:.6g} times the source's")
                 yield judge
         simulation = self._options.simulation
         rounding = rounding_of(simulation.redshifts) if simulation and simulation.redshifts else 0
         epochs = epoch_judge(new, source, calibration, meeting, self._workers, rounding)
         if epochs is not None:
             if not epochs.are_alike:
-                self._say("a side states no redshifts, so any rising table of epochs is taken for right")
-                if new.epoch_kind == source.epoch_kind == "snapshot" and epochs.snapshots is not None:
-                    shifts = np.unique(epochs.right - epochs.snapshots.epochs)
-                    if len(shifts) == 1 and np.abs(shifts[0]) > 0:
-                        self._say(f"the new snapshot numbers are the source's {shifts[0]:+g}")
+                self._note_table(epochs)
             yield epochs
         for name in LINKS:
             if new.has(name) and source.has(name):
                 yield LinkJudge(name, finder, has_unmatched, is_absent=not meeting.link_counts[name])
+
+    def _note_table(self, judge: EpochJudge) -> None:
+        self._say("a side states no redshifts, so any rising table of epochs is taken for right")
+        if self._new.epoch_kind == self._source.epoch_kind == "snapshot" and judge.snapshots is not None:
+            shifts = np.unique(judge.right - judge.snapshots.epochs)
+            if len(shifts) == 1 and np.abs(shifts[0]) > 0:
+                self._say(f"the new snapshot numbers are the source's {shifts[0]:+g}")
 
     def _without_other_radii(self, differences: list[Difference], matched: int) -> list[Difference]:
         """Radii are of many kinds, so they count only if they are the source's own in a wrong unit."""
@@ -241,12 +252,8 @@ class _Comparison:
             self._say(f"the {_plural(name)} were not compared: {_WHY_NOT[new.has(name), source.has(name)]}")
         header = reporting.comparable_header(new, source)
         if unstated := [name for name, is_stated in header.items() if not is_stated]:
-            self._say(
-                f"{listed(unstated)} could not be compared: a side does not state {'them' if unstated[1:] else 'it'}"
-            )
-            left_out += (
-                ["box"] if unstated == ["box"] else ["header" if len(unstated) == len(header) else listed(unstated)]
-            )
+            self._say(f"{listed(unstated)} could not be compared, since only one side or neither has a value")
+            left_out += ["header"] if len(unstated) == len(header) else unstated
         if not any(header.values()):
             run.skip(["compare.header"], Obstacle("a side states no cosmology and no box"))
         if not set(LINKS) & set(judged):

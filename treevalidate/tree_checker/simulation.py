@@ -15,7 +15,7 @@ from .declaration import Tree
 from .header_paths import header_path
 from .node_validator import NodeValidator
 from .nodes import Nodes
-from .universe import COSMOLOGY, Unit, Universe, agrees
+from .universe import COSMOLOGY, KNOWN_UNITS, Unit, Universe, agrees
 
 RULE = "simulation.mismatch"
 _ADVICE = "Either the file is from another run, or one of the two is wrong."
@@ -50,6 +50,9 @@ class SimulationCheck(NodeValidator):
         return replace(stated, **{name: getattr(self._simulation, name) for name in lacking})
 
     def _with_units(self, stated: Universe) -> Universe:
+        if callable(self._tree.position) and "position" not in stated.units and stated.box is None:
+            # Such positions come in known units, and so can the box.
+            return replace(stated, units={**stated.units, "position": KNOWN_UNITS["position"]})
         if self._simulation.length_unit is None or "position" in stated.units:
             return stated
         unit = _unit_named(self._simulation.length_unit)
@@ -58,17 +61,20 @@ class SimulationCheck(NodeValidator):
     def _check_header(self, stated: Universe) -> None:
         simulation, universe = self._simulation, self._with_units(self._with_cosmology(stated))
         for name in COSMOLOGY:
-            found, expected = getattr(stated, name), getattr(simulation, name)
-            if found is not None and expected is not None and not self._compared(agrees(found, expected)):
-                self._flag(header_path(self.layout, name, found), name, f"{found:g}", f"{expected:g}")
+            value, expected = getattr(stated, name), getattr(simulation, name)
+            if value is not None and expected is not None and not self._compared(agrees(value, expected)):
+                self._flag(header_path(self.layout, name, value), name, f"{value:g}", f"{expected:g}")
         length = universe.known_length()
         if length is None:
             return
         if "position" in stated.units and simulation.length_unit and simulation.has_one_length_unit:
-            expected = replace(universe, units={"position": _unit_named(simulation.length_unit)}).known_length()
-            is_comoving = stated.units["position"].a == 1
-            if expected is not None and not self._compared(is_comoving and agrees(length / expected, 1)):
-                found = f"{length:.4g} {'comoving' if is_comoving else 'physical'} Mpc/h"
+            # A file may rightly declare physical positions, so only the size of the unit counts.
+            sizes = {
+                name: replace(universe, units={"position": _unit_named(name)}).known_length() for name in LENGTH_UNITS
+            }
+            fitting = [name for name, size in sizes.items() if size is not None and agrees(length / size, 1)]
+            if sizes[simulation.length_unit] is not None and not self._compared(simulation.length_unit in fitting):
+                found = fitting[0] if fitting else f"{length:.4g} Mpc/h"
                 self._flag(self.layout.path, "the unit of length", found, simulation.length_unit)
         if stated.box is not None and simulation.box is not None and not stated.box_is_guessed:
             box = stated.box * length
