@@ -1,5 +1,6 @@
 """What the datasets of Gadget-4 mean, and the format's own rules."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ def read_universe(root: Layout) -> Universe:
 
 class Summaries(Validator):
     model = Root
-    rules = ("layout.missing", "index.count", "tree.epoch-mismatch", "value.implausible", "file.empty")
+    rules = ("layout.missing", "index.count", "value.implausible", "file.empty")
 
     def validate(self, grp: Any) -> None:
         if self.layout.get("parameters/ComovingIntegrationOn") != 0:
@@ -72,7 +73,7 @@ class Summaries(Validator):
         if (self.layout.number("header/NumFiles") or 1) == 1:
             self._check_counts("table", "trees")
             self._check_counts("halos", "halos")
-        self._check_times()
+        self._check_last_snapshot()
 
     def _is_absent(self, field: str) -> bool:
         """An empty group is as good as none."""
@@ -88,16 +89,10 @@ class Summaries(Validator):
         check_count(self, total, rows, f"the number of {what}")
         check_count(self, own, rows, f"the number of {what}")
 
-    def _check_times(self) -> None:
+    def _check_last_snapshot(self) -> None:
         redshifts = self.layout.dataset("times/Redshift")
         if redshifts is not None:
             check_count(self, "header/LastSnapShotNr", redshifts.rows - 1, "the last row of TreeTimes")
-        is_cosmological = self.layout.get("parameters/ComovingIntegrationOn")
-        if is_cosmological and self.need("times/Time", "times/Redshift", rules=["tree.epoch-mismatch"]):
-            redshift = self.read("times/Redshift")
-            # Redshifts that rise get their finding from the check of the trees.
-            if not (redshift.values[1:] > redshift.values[:-1]).any():
-                check_epochs_agree(self, self.read("times/Time"), redshift)
 
 
 class Trees(TreeValidator):
@@ -139,6 +134,12 @@ class Trees(TreeValidator):
         forest="tree",
     )
 
+    @classmethod
+    def stated_universe(cls, layout: Layout) -> Universe:
+        universe = super().stated_universe(layout)
+        # Without PERIODIC, Gadget-4 still asks for a BoxSize, but makes no use of it.
+        return replace(universe, box=None) if universe.periodic is False else universe
+
     def check_nodes(self, nodes: Nodes) -> None:
         check_first_rows(self, nodes)
         rows = np.arange(len(nodes))
@@ -159,3 +160,12 @@ class Trees(TreeValidator):
             if not (is_progenitor | (main == first)).all():
                 expected = np.where(is_progenitor, main, first)
                 self.flag_repeat(nodes, "TreeMainProgenitor", expected, "one of the halos whose descendant this is")
+
+    def finish(self) -> None:
+        """Compare the two columns of TreeTimes."""
+        is_cosmological = self.layout.get("parameters/ComovingIntegrationOn")
+        if is_cosmological and self.need("times/Time", "times/Redshift", rules=["tree.epoch-mismatch"]):
+            redshift, time = self.read_by_snapshot("times/Redshift", "times/Time")
+            # Redshifts that rise get their finding from the check of the trees.
+            if not (np.diff(redshift.values[np.isfinite(redshift.values)]) > 0).any():
+                check_epochs_agree(self, time, redshift)

@@ -1,5 +1,7 @@
 """What the writers of the further formats may leave out, spell otherwise or cut out."""
 
+import shutil
+
 import h5py
 import numpy as np
 import pytest
@@ -168,7 +170,7 @@ def with_unused_snapshots(kind, unset):
 
 
 @pytest.mark.parametrize("unset", [0, 4.6e30, -7, np.nan])
-@pytest.mark.parametrize(("kind", "table"), [("lhalotree", "/Header/Redshifts")])
+@pytest.mark.parametrize(("kind", "table"), [("lhalotree", "/Header/Redshifts"), ("gadget4", "/TreeTimes/Redshift")])
 def test_a_table_of_epochs_is_judged_only_where_halos_are(make, kind, table, unset):
     unused = with_unused_snapshots(kind, unset)
     assert_findings(validate(make(kind, unused)))
@@ -183,3 +185,10 @@ def test_a_forest_with_two_entries_in_the_index_is_one_finding(make):
     assert_findings(report, E("tree.crosses-forest", "/forestHalos/descendantIndex", 1, [15]))
     assert "have the id 102" in report.findings[0].hint
     assert_findings(fix(path, "mended.hdf5"))
+
+
+def test_a_gadget4_run_that_is_not_periodic_has_no_box(samples):
+    with h5py.File(shutil.copyfile(samples / "gadget4/trees.hdf5", "trees.hdf5"), "r+") as file:
+        both(drop("/Config@PERIODIC"), put("/Parameters@BoxSize", 1.0))(file)
+    # The run was in fact periodic, so some halos cross the edge.
+    assert_findings(validate("trees.hdf5", type="physics"), "physics.position-jump")

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from ..catalogue import Rule
+from ..engine.column import Column
 from ..engine.run import current_run
 from ..findings.faults import Obstacle
 from ..findings.fixes import Fix
@@ -14,6 +15,7 @@ from .copied_forests import CopiedForests
 from .declaration import EachGroup, Tree
 from .loading.epochs import read_snapshot_table
 from .loading.loaded_block import LoadedBlock
+from .loading.snapshot_tables import read_by_snapshot
 from .loading.stack import Links, Stack, stacks
 from .loading.table import GroupTable, NodeTable
 from .needs import COPIED_FOREST, has_tree_findings, node_fields, tree_rules
@@ -100,6 +102,11 @@ class TreeValidator(NodeValidator):
 
     @classmethod
     def stated_universe(cls, layout: Layout) -> Universe:
+        """What the `tree` gives as its universe and box. Override it if the box may mean nothing.
+
+        Args:
+            layout: The group of the `model`.
+        """
         tree = cls.tree
         universe = tree.universe(layout) if tree.universe else Universe()
         return replace(universe, box=layout.number(tree.box)) if tree.box else universe
@@ -118,6 +125,15 @@ class TreeValidator(NodeValidator):
         Args:
             nodes: The block.
         """
+
+    def read_by_snapshot(self, redshifts: str, *times: str) -> list[Column]:
+        """Read tables with a row for each snapshot. If any row looks unset, those that no node is in become NaN.
+
+        Args:
+            redshifts: The field of a table that falls from row to row.
+            times: The fields of any tables of the same length that rise.
+        """
+        return read_by_snapshot(self, self.tree, redshifts, *times)
 
     def need_index(self, rules: Iterable[Rule | str]) -> bool:
         """Whether the forests cover each node once, as `validate` found. If not, some rules are listed as skipped.

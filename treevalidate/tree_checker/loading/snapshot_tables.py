@@ -18,17 +18,7 @@ from ..declaration import EachGroup, Tree
 
 
 def read_by_snapshot(check: Validator, tree: Tree, redshifts: str, *times: str) -> list[Column]:
-    """Read tables with a row for each snapshot, and check their bounds only at the snapshots that some node is in.
-
-    Args:
-        check: The running validator.
-        tree: The tree whose nodes have those snapshots.
-        redshifts: The field of a table that falls from row to row.
-        times: The fields of any tables of the same length that rise.
-
-    Returns:
-        A column of floats for each table. If any row of them looks unset, those of unused snapshots are NaN.
-    """
+    """Read the table of redshifts and any of times, and check their bounds only at the snapshots that are in use."""
     columns = []
     for field in (redshifts, *times):
         dataset = check.layout.get(field)
