@@ -30,6 +30,7 @@ nav:
       - Rules: rules.md
       - Diagnoses: diagnoses.md
       - Checking the physics: physics.md
+      - Will Galacticus or SAGE read it?: readers.md
       - Storage and limits: storage.md
       - Pipelines: pipelines.md
       - On a shared machine: clusters.md

@@ -13,7 +13,10 @@ _STEP, _H = 10**12, 0.7
 
 
 def write(path: str | os.PathLike[str], broken: bool = False, forests: Forests | None = None) -> None:
-    """Three forests of eight halos, sorted. If `broken`, a halo with no descendant has -1, as in other formats."""
+    """Three forests of eight halos, sorted. If `broken`, a halo with no descendant has -1, as in other formats.
+
+    Given other `forests`, it leaves out the columns that only SAGE needs.
+    """
     made = forests or three_forests()
     snapshots, rows, forest_count = len(made.redshifts), made.rows, len(made.sizes)
     sizes = np.bincount(made.forest * snapshots + made.snapshot, minlength=forest_count * snapshots)
@@ -40,6 +43,9 @@ def write(path: str | os.PathLike[str], broken: bool = False, forests: Forests |
     for axis, name in enumerate("XYZ"):
         columns[f"{name}c"] = made.position[:, axis] * expansion[made.snapshot] / _H
         columns[f"V{name}c"] = made.velocity[:, axis]
+    if forests is None:
+        columns |= {"Mass_200crit": made.host_mass / _H, "Vmax": made.vmax, "sigV": made.vmax / 2}
+        columns |= dict(zip(("Lx", "Ly", "Lz"), made.mass * made.spin.T / _H**2, strict=True))
     starts = np.cumsum(sizes, axis=0) - sizes
     with h5py.File(path, "w") as file:
         _write_header(file.create_group("Header"), snapshots)
@@ -56,8 +62,9 @@ def write(path: str | os.PathLike[str], broken: bool = False, forests: Forests |
 
 
 def _write_header(header: h5py.Group, snapshots: int) -> None:
-    header.attrs.update(NSnaps=snapshots, NFiles=1, ThisFile=0)
+    header.attrs.update(NSnaps=np.int32(snapshots), NFiles=1, ThisFile=0)
     header.create_group("TreeBuilder").attrs.update(Name="TreeFrog", Temporal_halo_id_value=_STEP)
+    header.create_group("Particle_mass").attrs["dm"] = 0.1 / _H
     header.create_group("Simulation").attrs.update(h_val=_H, Omega_m=0.3, Omega_Lambda=0.7, Period=BOX)
     units = {"Length_unit_to_kpc": 1000.0, "Mass_unit_to_solarmass": 1e10, "Velocity_unit_to_kms": 1.0}
     header.create_group("Units").attrs.update(units, Comoving_or_Physical=0)

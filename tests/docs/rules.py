@@ -1,7 +1,7 @@
 """Each rule's explanation, and the table of which format gets which rule."""
 
 from tests.docs.markdown import paragraphs, table
-from tests.docs.models import models_below
+from tests.docs.models import models_below, variants
 from treevalidate.catalogue import CATALOGUE, explanation_of
 from treevalidate.cli.listings import grade
 from treevalidate.engine.discovery import installed_types
@@ -46,6 +46,9 @@ def rules_of_format(file_type):
     found = set(_FOR_ANY_MODEL)
     for validator in file_type.validators:
         found |= set(validator.rule_ids())
+    roots = [file_type.root_model, *variants(file_type.root_model)]
+    if any(field.matching for model in roots for field in fields_of(model).values()):
+        found.add("layout.uneven")
     for model in models_below(file_type.root_model):
         if model.extra_rows:
             found.add(model.extra_rows[1])

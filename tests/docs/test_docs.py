@@ -48,7 +48,7 @@ def test_the_readmes_report_is_real(cli):
 
 
 @pytest.mark.parametrize(
-    "name", ["usage.md", "python.md", "iratevalidate.md", "plugins.md", "new-format.md", "physics.md"]
+    "name", ["usage.md", "python.md", "iratevalidate.md", "plugins.md", "new-format.md", "physics.md", "readers.md"]
 )
 def test_examples_run(name, cli, make):
     shutil.copy(make("galacticus"), make("mega", name="forests/a.hdf5"))
@@ -84,6 +84,7 @@ def test_the_tutorial_ends_in_a_sound_file(cli):
     report = validate("trees.hdf5", type="physics")
     assert report.findings == []
     assert "physics.motion" in report.passed
+    assert validate("trees.hdf5", type="galacticus-reader", strict=True).ok
 
 
 @pytest.mark.parametrize("name", ["galacticus", "irate", "mega"])

@@ -359,4 +359,4 @@ ADVICE = {
 def test_following_the_advice_gives_a_file_that_galacticus_reads(make, advice):
     mistake, remedy = ADVICE[advice]
     assert advice in validate(make("galacticus", enlarged, mistake)).findings[0].hint
-    assert validate(make("galacticus", enlarged, mistake, remedy), type="galacticus-reader").findings == []
+    assert validate(make("galacticus", enlarged, mistake, remedy), type="galacticus-reader", strict=True).ok

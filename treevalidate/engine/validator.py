@@ -1,7 +1,7 @@
 """The class that formats and plugins subclass for what a declaration cannot say."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, ClassVar, TypeVar
@@ -132,6 +132,24 @@ class Validator(ABC):
         """
         fault = Fault(rule_id(rule), "", message, hint, causes=list(causes), fix=fix)
         flag_rows(current_run(), fault, column, np.asarray(bad), describe, branch)
+
+    def flag_types(
+        self, rule: Rule | str, group: Layout, wanted: Mapping[str, Sequence[str]], reader: str, hint: str
+    ) -> None:
+        """Report what is stored with a type that some program does not read. `--fix` changes it if no value changes.
+
+        Args:
+            rule: The broken rule.
+            group: The group that has the datasets and attributes.
+            wanted: The types of each field or other name, best first. An attribute begins with "@". A type such as
+                "int32" may have either byte order, and one such as "<i4" only that one. What is absent is left out.
+            reader: The program's name.
+            hint: What it does with another type.
+        """
+        from .stored_types import faults_of_types
+
+        for fault in faults_of_types(rule_id(rule), group, wanted, reader, hint):
+            current_run().add(fault)
 
     def skip(self, rules: Iterable[Rule | str], reason: str, cause: Rule | str | None = None) -> None:
         """List rules as not checked.

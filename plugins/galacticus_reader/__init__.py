@@ -1,0 +1,3 @@
+"""Will Galacticus itself read this file? Stricter than the format."""
+
+extends = "galacticus"

@@ -1,0 +1,1 @@
+"""Will SAGE read this file? For LHaloTree, Gadget-4, consistent-trees and TreeFrog."""
