@@ -18,6 +18,8 @@ _DEX = 0.05
 _R200_OF_UNIT_MASS = np.cbrt(1 / (4 / 3 * np.pi * 200 * 0.3 * CRITICAL_DENSITY))
 # In R200. The median of real files is 0.5 to 1.3, and long friends-of-friends groups reach 7.
 _FAR, _FAR_ALONE, _NEAREST_MEDIAN = 10, 100, 0.02
+# In its own radii, the median subhalo of real files is 6 to 50 from its host. A finely resolved cluster gives more.
+_IN_RADII = (0.5, 3000)
 _LEAST_SUBHALOS, _LEAST_FAR, _FAR_SHARE = 20, 5, 0.02
 _COMPARE = Diagnosis("Compare these subhalos, and their hosts, with the halo finder's catalog.")
 
@@ -32,9 +34,16 @@ class Subhalos:
     farthest: Least
     # How many are "weighed", and "heavy"; and how many are "placed", "at the centre" and "at the origin".
     counts: Counter[str]
+    # The distance ÷ the subhalo's own radius, where both are in one unit that the file does not state.
+    in_radii: Histogram = NOTHING
 
     def __add__(self, other: "Subhalos") -> "Subhalos":
-        return Subhalos(self.distances + other.distances, self.farthest + other.farthest, self.counts + other.counts)
+        return Subhalos(
+            self.distances + other.distances,
+            self.farthest + other.farthest,
+            self.counts + other.counts,
+            self.in_radii + other.in_radii,
+        )
 
 
 def count_subhalos(halos: Halos, left_out: Array) -> Iterator[Subhalos]:
@@ -54,10 +63,19 @@ def count_subhalos(halos: Halos, left_out: Array) -> Iterator[Subhalos]:
         if halos.position is None or not len(rows):
             yield Subhalos(NOTHING, Least([]), counts)
         else:
-            yield _place(halos, halos.position, rows, hosts, heaviest.take(hosts), counts)
+            found, distance = _place(halos, halos.position, rows, hosts, heaviest.take(hosts), counts)
+            yield replace(found, in_radii=_in_radii(halos, piece, rows, distance))
 
 
-def _place(halos: Halos, position: Array, rows: Array, hosts: Array, log_mass: Array, counts: Counter[str]) -> Subhalos:
+def _place(
+    halos: Halos,
+    position: Array,
+    rows: Array,
+    hosts: Array,
+    log_mass: Array,
+    counts: Counter[str],
+) -> tuple[Subhalos, Array]:
+    """The tally, and each subhalo's distance from its host."""
     own, centre = position.take(rows, axis=0), position.take(hosts, axis=0)
     offset = np.abs(wrapped(centre, own, halos.header.period))
     distance = length(offset)
@@ -73,7 +91,17 @@ def _place(halos: Halos, position: Array, rows: Array, hosts: Array, log_mass: A
     if len(rows):
         path, row = halos.nodes.locate(int(rows[logs.argmax()]), "host")
         farthest.append((-float(logs.max()), len(path), path, row))
-    return Subhalos(Histogram.of(halos.epoch.take(rows), np.floor(logs / _DEX)), Least(farthest), counts)
+    return Subhalos(Histogram.of(halos.epoch.take(rows), np.floor(logs / _DEX)), Least(farthest), counts), distance
+
+
+def _in_radii(halos: Halos, piece: slice, rows: Array, distance: Array) -> Histogram:
+    if {"position", "radius"} & halos.header.known:
+        return NOTHING
+    radius = halos.nodes.quantity("radius", piece, or_as_stored=True)
+    if radius is None:
+        return NOTHING
+    logs = log10(distance / radius[rows - piece.start])
+    return Histogram.of(0, np.floor(logs[np.isfinite(logs)] / _DEX))
 
 
 def judge_hosts(found: Subhalos, header: Header) -> Verdict:
@@ -90,6 +118,11 @@ def judge_hosts(found: Subhalos, header: Header) -> Verdict:
     if (share := counts["at the origin"] / placed) > 0.9:
         message = f"{share:.0%} of the subhalos lie around the origin, and not around their host"
         return Verdict.fault(message, _COMPARE, "position", share, expected=0)
+    radii = bin_middle(found.in_radii.median(), _DEX)
+    if found.in_radii.total >= _LEAST_SUBHALOS and not _IN_RADII[0] < radii < _IN_RADII[1]:
+        message = f"the median subhalo is {show_ratio(radii)} times its own radius from its host, "
+        hint = "The positions and the radii should have one unit. Compare both with the halo finder's catalog."
+        return Verdict.fault(f"{message}where 5 to 50 is expected", Diagnosis(hint), "position", radii, expected=15)
     if found.distances.total < _LEAST_SUBHALOS:
         return Verdict(skipped=f"fewer than {_LEAST_SUBHALOS} subhalos have a host with a usable mass")
     return _judge_distances(found, header)

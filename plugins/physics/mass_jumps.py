@@ -78,7 +78,9 @@ class Growth:
         shrinks = hosts.bins < np.log2(_LEAST_MEDIAN) * _FINE - 0.5
         shrunk = np.bincount(np.searchsorted(rows, hosts.rows), hosts.counts * shrinks)
         surged = np.bincount(np.searchsorted(rows, self.surges.rows + 2), self.surges.counts, len(rows))[: len(rows)]
-        odd = np.flatnonzero((rows > 1) & (counts >= _LEAST_AT_EPOCH) & (2 * np.maximum(shrunk, surged) > counts))
+        is_most = (counts >= _LEAST_AT_EPOCH) & (2 * np.maximum(shrunk, surged) > counts)
+        is_all_of_a_few = (counts >= _LEAST_AT_EPOCH // 3) & (surged >= 0.9 * counts)
+        odd = np.flatnonzero((rows > 1) & (is_most | is_all_of_a_few))
         if not len(odd):
             return None
         row = int(rows[odd[0]])

@@ -1,7 +1,7 @@
 """physics.parts: a halo's particles by type, and some of its particles, against all of them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,39 +15,69 @@ from .rules import PARTS, Verdict, rounded
 
 # Counts are exact. Masses are rounded, and codes differ on the mass of a black hole.
 _TOLERANCES = {"count": 1e-6, "mass": 0.05}
-_HINT = "Look these halos up in the halo finder's catalog, to see which of the two columns differs."
+_HINT = "Look these halos up in the halo finder's catalog, to see which column differs."
 
 
 @dataclass(frozen=True)
 class _Pair:
-    """Two fields to compare."""
+    """Two fields to compare. The finding is on the first."""
 
-    part: str
-    whole: str
+    field: str
+    other: str
     # "count" or "mass".
     kind: str
-    adds_up: bool
+    # It takes the sum of each row of both, and gives the rows that contradict each other.
+    differ: Callable[[Array, Array], Array]
+    fact: str
 
-    def differs(self, halos: Halos, piece: slice) -> Array:
-        part, whole = (total(halos.read(field, piece)).astype(float) for field in (self.part, self.whole))
-        excess = np.abs(part - whole) if self.adds_up else part - whole
-        # Values that are negative or NaN have their own findings.
-        return np.asarray((excess > _TOLERANCES[self.kind] * whole) & (whole >= 0))
+    def find(self, halos: Halos, piece: slice) -> Array:
+        own, other = (total(halos.read(field, piece)).astype(float) for field in (self.field, self.other))
+        return self.differ(own, other)
 
     def describe(self, halos: Halos, row: int) -> dict[str, float]:
-        other = self.whole if self.adds_up else self.part
-        return {other: rounded(float(halos.read(other, slice(row, row + 1)).sum()), 7)}
+        value = float(halos.read(self.other, slice(row, row + 1)).sum())
+        return {self.other: rounded(value, 7)} if self.other != self.field else {}
+
+
+# In these, a whole that is negative or NaN has its own finding.
+def _misses_sum(tolerance: float, summed: Array, whole: Array) -> Array:
+    return np.asarray(~(np.abs(summed - whole) <= tolerance * whole) & (whole >= 0) & (whole < np.inf))
+
+
+def _is_below_part(tolerance: float, whole: Array, part: Array) -> Array:
+    return np.asarray((part - whole > tolerance * whole) & (whole >= 0) & (part < np.inf))
+
+
+def _only_one_is_zero(mass: Array, count: Array) -> Array:
+    # An orphan may be one particle with no mass.
+    return np.asarray(((mass == 0) & (count > 1)) | ((mass > 0) & (count == 0)))
+
+
+def _is_no_amount(summed: Array, _: Array) -> Array:
+    return np.asarray(~((summed >= 0) & (summed < np.inf)))
 
 
 def _pairs(halos: Halos) -> Iterator[_Pair]:
-    fields = halos.nodes.fields
-    wholes = {"count": fields("particle count"), "mass": (*fields("mass"), *fields("mass by type"))}
-    for kind, names in wholes.items():
+    fields, wholes = halos.nodes.fields, {}
+    kinds = {"count": fields("particle count"), "mass": (*fields("mass"), *fields("mass by type"))}
+    for kind, names in kinds.items():
         parts = fields(f"partial {kind}")
         names = tuple(name for name in names if name not in parts)
-        if names:
-            yield from (_Pair(name, names[0], kind, adds_up=True) for name in names[1:])
-            yield from (_Pair(name, names[0], kind, adds_up=False) for name in parts)
+        if not names:
+            continue
+        wholes[kind] = whole = names[0]
+        for name in names[1:]:
+            fact = f"{name} does not add up to {whole}"
+            yield _Pair(name, whole, kind, partial(_misses_sum, _TOLERANCES[kind]), fact)
+        for name in parts:
+            fact = f"{whole} is below {name}, which is a part of it"
+            yield _Pair(whole, name, kind, partial(_is_below_part, _TOLERANCES[kind]), fact)
+    mass, count = wholes.get("mass"), wholes.get("count")
+    if mass in fields("mass by type") and mass is not None:
+        # They are the only masses, and no other rule reads them.
+        yield _Pair(mass, mass, "mass", _is_no_amount, f"the sum of {mass} is negative, NaN or infinite")
+    if mass and count:
+        yield _Pair(mass, count, "mass", _only_one_is_zero, f"one of {mass} and {count} is 0, and the other is not")
 
 
 def check_parts(check: NodeValidator, halos: Halos, left_out: Array) -> tuple[Array, Counter[str]]:
@@ -57,19 +87,15 @@ def check_parts(check: NodeValidator, halos: Halos, left_out: Array) -> tuple[Ar
     """
     found: Counter[str] = Counter()
     for pair in _pairs(halos):
-        bad = halos.piecewise(partial(pair.differs, halos), bool) & ~left_out
+        bad = halos.piecewise(partial(pair.find, halos), bool) & ~left_out
         found.update({"pairs": 1, pair.kind: int(np.count_nonzero(bad))})
-        if not bad.any():
-            continue
-        left_out = left_out | bad
-        on, fact = pair.whole, f"{pair.whole} is below {pair.part}, which is a part of it"
-        if pair.adds_up:
-            on, fact = pair.part, f"{pair.part} does not add up to {pair.whole}"
-        message = "in {count} {row|rows}, " + fact
-        check.flag_nodes(PARTS, halos.nodes, on, bad, message, _HINT, describe=partial(pair.describe, halos))
+        if bad.any():
+            left_out = left_out | bad
+            message, describe = "in {count} {row|rows}, " + pair.fact, partial(pair.describe, halos)
+            check.flag_nodes(PARTS, halos.nodes, pair.field, bad, message, _HINT, describe=describe)
     return left_out, found
 
 
 def judge_parts(found: Counter[str]) -> Verdict:
     """The rows are flagged already."""
-    return Verdict() if found["pairs"] else Verdict(skipped="the file has no column that is a part of another")
+    return Verdict() if found["pairs"] else Verdict(skipped="the file gives no particles to compare with the masses")

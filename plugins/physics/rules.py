@@ -85,7 +85,7 @@ PARTS = Rule(
     "warning",
     "A halo's parts do not fit its whole",
     "Its particle counts or masses by type do not add up to its total, or some of its particles are more, or heavier, "
-    "than all of them.",
+    "than all of them. Or it has particles and no mass, or the reverse.",
     why="The columns describe different halos, so at least one of them is wrong in these rows.",
     advice="Look these halos up in the halo finder's catalog, and copy the column that differs again.",
 )

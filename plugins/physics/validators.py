@@ -152,6 +152,10 @@ class Physics(NodeValidator):
             verdicts[MOTION] = replace(verdicts[MOTION], measured=f"{verdicts[MOTION].measured}{remark}")
         follows = self._from_other_faults(verdicts, header, totals["nodes"])
         counts_differ = totals["parts"]["count"] > 0
+        # A mass of 0 may have its own finding.
+        on_masses = self.rules_broken_at(header.paths.get("mass", ""))
+        if "value.unfilled" in on_masses or not counts_differ:
+            follows += [(PARTS, rule) for rule in ("value.unfilled", "value.implausible") if rule in on_masses]
         follows += consequences(verdicts, totals.get("motion"), totals.get("speeds"), header, counts_differ)
         # Causes first, since --immediate ends the check at the first finding.
         for rule in sorted(verdicts, key=lambda rule: any(rule is effect for effect, _ in follows)):

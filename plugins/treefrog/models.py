@@ -6,8 +6,10 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from treevalidate import Dataset, Flag, Floats, Group, Ids, Integers, Matching, Recommended, Spelt
+from treevalidate.checks import ON_DEMAND
 
 Column = Annotated[Dataset | None, Floats("halos")]
+Unread = Annotated[Dataset | None, ON_DEMAND]
 Snap = Annotated[Dataset | None, Integers("halos")]
 SNAPSHOTS = Matching("Snap_[0-9]{3,9}")
 
@@ -79,6 +81,12 @@ class Halos(Links):
     """The same in z."""
     R_HalfMass: Annotated[Dataset | None, Floats("halos", finite=False)] = None
     """The radius that holds half of its mass."""
+    Mass_200crit: Unread = None
+    """Its mass within 200 times the critical density. This and the next two are read only by `-t physics`."""
+    Vmax: Unread = None
+    """Its greatest circular velocity."""
+    sigV: Unread = None
+    """Its velocity dispersion."""
 
     @classmethod
     def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:

@@ -161,7 +161,7 @@ class Forests(WalkableTrees):
         position=("Xc", "Yc", "Zc"),
         velocity=("VXc", "VYc", "VZc"),
         radius="R_HalfMass",
-        other_columns={"particle count": ["npart"]},
+        other_columns={"particle count": ["npart"], "other mass": ["Mass_200crit"], "inner speed": ["Vmax", "sigV"]},
         universe=read_universe,
     )
 

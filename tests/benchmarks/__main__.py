@@ -169,6 +169,11 @@ class Benchmark:
         assert not report["findings"], report["findings"]
         assert "physics.motion" in report["passed"]
         row("Galacticus with -t physics", ours, plain, "the plain read")
+        path = self.build("physics-one-forest", physics.galacticus, self.nodes, 1)
+        ours, without = compare([treevalidate(path, "-t", "physics"), treevalidate(path)], self.repeats)
+        assert not json.loads(ours.output)["files"][0]["findings"]
+        row("One forest with -t physics", ours, without, "the same without")
+        print(f"    {ours.peak_bytes / self.nodes:.0f} bytes a node")
 
     def mending(self):
         path = self.build("faulty", mending.faulty_galacticus, self.nodes, self.nodes // 333)

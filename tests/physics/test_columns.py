@@ -226,6 +226,11 @@ def test_the_sound_file_passes(flat):
             both(drop("counts"), where(one_snapshot, "count", by(0))),
             *("parts", "count", "count is below linked"),
         ),
+        "no particles": (
+            both(drop("counts", "linked"), where(a_lone_branch, "count", by(0))),
+            *("parts", "mass", "one of mass and count is 0"),
+        ),
+        "NaN by type": (both(drop("mass"), where(a_lone_branch, "masses", by(np.nan))), "parts", "masses", "NaN"),
         "another column": (
             both(drop("masses"), remake("mass", lambda mass: 30 * np.cbrt(mass))),
             *("proportion", "mass", "mass does not follow count"),
@@ -255,6 +260,7 @@ def test_the_sound_file_passes(flat):
             where(lambda file: subhalos(file) & (file["z"][()] < 0.3), "pos", lambda x: (x + 30) % 100),
             *("host", "up", "subhalos lie over 10 times"),
         ),
+        "positions in Mpc, radii in kpc": (where(everywhere, "radius rs", by(1000)), "host", "pos", "its own radius"),
         "the host's position": (of_host("pos"), "host", "pos", "exactly the position of their host"),
         "relative positions": (relative_to_host, "host", "pos", "around the origin"),
         "the host's mass": (both(ONLY_MASS, of_host("mass")), "host", "mass", "at least as heavy as their host"),

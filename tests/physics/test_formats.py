@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.support.changes import put
+from tests.support.changes import poke, put
 from tests.support.physics_faults import CAUSES, Columns, assert_one, changed, physics
 from treevalidate import validate
 
@@ -83,6 +83,7 @@ def test_a_wrong_unit_in_gadgets_header(samples, name, value, words):
         ("gadget4/trees.hdf5", "SubhaloLen", lambda values: values[::-1], "proportion"),
         ("py-galaxies/Mill5_10.hdf5", "halo_v_max", lambda values: values * 1000, "proportion"),
         ("galacticus/orbitOnZAxis.hdf5", "spin", lambda values: values * 1e9, "meaning"),
+        ("treefrog/sorted/forest.hdf5.0", "Mass_200crit", lambda values: values * 1e10, "proportion"),
         ("sublink/chunks/tree_extended.9.hdf5", "SubhaloVel", lambda values: values[:, [1, 2, 0]], "motion"),
     ],
 )
@@ -94,6 +95,11 @@ def test_the_further_columns_of_real_files(samples, name, column, change, rule):
     [found] = physics(changed(shutil.copyfile(samples / name, "trees.hdf5"), lambda file: file.visititems(visit)))
     assert found.rule == f"physics.{rule}"
     assert column in f"{found.path} {found.message}"
+
+
+def test_a_mass_of_0_keeps_its_own_finding_alone(samples):
+    path = changed(shutil.copyfile(samples / "gadget4/trees.hdf5", "trees.hdf5"), poke("TreeHalos/SubhaloMass", 70, 0))
+    assert [each.rule for each in validate(path, type="physics").findings] == ["value.implausible"]
 
 
 def test_py_galaxies_velocities(samples):
