@@ -22,6 +22,9 @@ ADDITIONS = {
     "irate": both(irate.HALO_PARTICLES, irate.GALAXIES, put("/MergerTrees@HaloCatalogName", "HaloCatalog")),
     "mega": put("/0/graph_halo_ids", range(6)),
     **dict.fromkeys(("py-galaxies", "gadget4", "sublink", "consistent-trees", "lhalotree"), both()),
+    **dict.fromkeys(("treefrog", "ytree"), both()),
+    # Without these, two changes could leave nothing to change.
+    "haccytrees": both(*(put(f"/@note{number}", number) for number in range(3))),
 }
 EXTREMES = [-1, 0, 1, 2**30, 2**62, 2**63 - 1, -(2**63)]
 VALUES = [
