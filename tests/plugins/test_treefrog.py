@@ -121,7 +121,10 @@ def test_a_marker_is_mended_under_both_names(make):
 def test_a_set_with_its_table_of_forests(make):
     make("treefrog", as_stats, put("/Header@NFiles", 1), name="set/forest.foreststats.hdf5")
     make("treefrog", name="set/forest.hdf5.0")
-    assert_findings(validate_set("set", type="physics", select="set"))
+    report = validate_set("set", type="physics")
+    assert [each.findings for each in (report, report.files[0])] == [[], []]
+    make("treefrog", put("/Header@NFiles", 2), name="set/forest.hdf5.0")
+    assert_findings(validate_set("set"), "set.missing-part")
 
 
 @pytest.mark.parametrize(

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
 from ..findings.faults import FaultError
 from ..kernels.arrays import Array, Rows
 from ..kernels.chains import find_chain_faults
-from ..kernels.ids import IdIndex
 from ..kernels.time_order import contradictory
 from .forests import ForestGuess, indexes, labels
 from .links import LinkGuess, LinkTester, Reading, Role
@@ -115,18 +114,14 @@ def _readings(tester: LinkTester, name: str, needs_forests: bool) -> Iterator[Re
         scopes += [Reading(None, "snapshot", each) for each in own if tester.snapshot is not None]
         scopes += [Reading(None, "snapshot")] if sample.arrangement == "snapshots" else []
     for scope in scopes:
-        unique = (each for each in ids if _is_unique(tester.index(scope._replace(id=each)), sample))
-        yield from (scope._replace(id=each) for each, _ in zip(unique, range(_MOST_IDS), strict=False))
+        unique = (each for each in ids if tester.has_unique_ids(scope._replace(id=each)))
+        yield from (scope._replace(id=each) for each in islice(unique, _MOST_IDS))
         # Rows through many groups can be counted only if all were read, and one table has no rows of a snapshot.
         if {
             "file": sample.is_whole or sample.arrangement == "table",
             "snapshot": sample.arrangement == "snapshots",
         }.get(scope.scope, True):
             yield scope
-
-
-def _is_unique(index: IdIndex, sample: Sample) -> bool:
-    return len(index.repeats) <= max(sample.rows / 20, min(2, sample.rows / 4))
 
 
 def _is_borne_out(link: LinkGuess, sample: Sample) -> bool:
@@ -285,7 +280,7 @@ def _add_ids(guess: TreeGuess, tester: LinkTester) -> None:
         guess.id = next((name for name in named if not len(tester.index(reading._replace(id=name)).repeats)), None)
     if guess.id is not None and sample.arrangement != "trees":
         in_file = reading if reading.id and reading.scope == "snapshot" else Reading(guess.id, "file")
-        guess.ids_are_unique_in_file = _is_unique(tester.index(in_file), sample)
+        guess.ids_are_unique_in_file = tester.has_unique_ids(in_file)
 
 
 def _add_quantities(guess: TreeGuess) -> None:

@@ -58,12 +58,22 @@ class LinkTester:
         self.sample, self.forest, self.snapshot = sample, forest, snapshot
         self._tried = np.arange(0, sample.rows, 1 + sample.rows // _MOST_TRIED)
         self._indexes: dict[tuple[str | None, str, bool], IdIndex] = {}
+        self._are_unique: dict[tuple[str | None, str, bool], bool] = {}
 
     def index(self, reading: Reading) -> IdIndex:
         key = reading.id, reading.scope, reading.snapshot is None
         if key not in self._indexes:
             self._indexes[key] = IdIndex(self._ids(reading), self._own_scope(reading))
         return self._indexes[key]
+
+    def has_unique_ids(self, reading: Reading) -> bool:
+        """Nearly so, since a few faults must not upset a guess."""
+        key, rows = (reading.id, reading.scope, reading.snapshot is None), self.sample.rows
+        if key not in self._are_unique:
+            self._are_unique[key] = len(self.index(reading).repeats) <= max(rows / 20, min(2, rows / 4))
+            if not self._are_unique[key]:
+                del self._indexes[key]
+        return self._are_unique[key]
 
     def targets(self, name: str, role: Role, reading: Reading, epoch: EpochGuess | None, rows: Array) -> Rows:
         """The row that the link of each of some rows names, or -1."""

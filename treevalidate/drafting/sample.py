@@ -17,7 +17,7 @@ from ..tree_checker.loading.snapshots import numbers_in
 from .names import axes_among, suggests
 from .structure import Kind
 
-MOST_ROWS = 500_000
+MOST_ROWS = 200_000
 # A few faults must not upset a guess.
 NEARLY_ALL = 0.9
 _LEAST_SNAPSHOTS, _MOST_EPOCHS, _MOST_UNNAMED_EPOCHS = 3, 2000, 4

@@ -147,7 +147,7 @@ def make_plan(options: Options, root: GroupHandle, faults: list[Fault], extra: S
             formats.append((origin, loaded))
         elif options.comparison is None or not options.comparison.is_source:
             plugins.append(loaded)
-    plan = Plan(None, plugins)
+    plan, has_broken_type = Plan(None, plugins), bool(faults)
     try:
         if formats and options.comparison is not None:
             plan.format = _choose_for_either_side(formats, root)
@@ -157,7 +157,9 @@ def make_plan(options: Options, root: GroupHandle, faults: list[Fault], extra: S
             name = next((plugin.extends for plugin in plugins if plugin.extends), options.default_type)
             plan.format = load_type(find_type(name) if name else _detect(root, faults))
     except FaultError as error:
-        faults.append(error.fault)
+        # The type that could not be loaded was most likely the file's format.
+        if not (has_broken_type and error.fault.rule == "file.unknown-type"):
+            faults.append(error.fault)
     plan.rules = rules_of(plan.types)
     return plan
 

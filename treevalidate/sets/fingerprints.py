@@ -9,6 +9,7 @@ from ..tree_checker.forest_hashes import hash_forests, mixed
 from ..tree_checker.loading.block import Block, StackBlock
 from ..tree_checker.needs import columns_of
 from ..tree_checker.nodes import Nodes
+from ..tree_checker.scattered_tree import OWN_ROW
 from .notes import FOREST
 
 _GROUP_NUMBER = re.compile(r"[0-9]{1,18}")
@@ -21,7 +22,7 @@ def fingerprints(nodes: Nodes) -> Array:
     starts = block.starts[filled]
     forests = np.zeros(len(filled), FOREST)
     forests["nodes"], forests["id"] = block.sizes[filled], _forest_ids(block)[filled]
-    if tree.id is not None and (ids := nodes.values(tree.id)) is not None:
+    if tree.id and tree.id != OWN_ROW and (ids := nodes.values(tree.id)) is not None:
         forests["node_ids"] = mixed(np.add.reduceat(mixed(ids.view(np.uint64)), starts)) >> np.uint64(32)
     forests["values"], forests["has_masses"], forests["has_positions"] = hash_forests(nodes)
     return forests

@@ -59,7 +59,9 @@ class NoteTaker(NodeValidator):
             return None
         root, declared = roots[0], format.parts or Parts()
         links = _links_to_parts(root, format)
-        if not links:
+        # Another kind of file with no trees, such as a table of all the forests, is like a container with no parts.
+        is_part = root.model is root.declared or any(_trees_in(root, format))
+        if is_part and not links:
             return Notes(declared, [_on_part(run, format, root)], is_whole=is_whole, totals=packed_totals(run))
         notes = Notes(declared, [], is_container=True, totals=packed_totals(run))
         folder = os.path.dirname(str(root.handle.source.name))

@@ -1,7 +1,9 @@
 """Check a tree whose forests are not runs of rows: it has a group for each snapshot, or labels in any order."""
 
 from ..engine.run import current_run
+from ..engine.value_checks import claim_limits
 from ..findings.faults import Obstacle
+from ..hdf5.dataset import Dataset
 from ..hdf5.joined import JoinedDataset
 from ..hdf5.scattered import ScatteredDataset
 from ..layout.view import Layout
@@ -63,6 +65,14 @@ class ScatteredChecker(RowChecker):
         stored = {name: each for name, each in columns.datasets.items() if isinstance(each, ScatteredDataset)}
         self._table = ScatteredTable(self._check, self._tree, None, columns, usable, stored=stored)
         return self._table
+
+    def _take_limits(self, table: RowTable, group: Layout) -> None:
+        """Values are checked group by group. But ids and links with no limits need not be read once more for that."""
+        super()._take_limits(table, group)
+        names = [name for column in table.usable.links for name in (*column.fields, str(self._tree.id))]
+        for part in (part for name in names for part in self._table.stored[name].parts):
+            if isinstance(part, Dataset) and part.limits == ():
+                claim_limits(part)
 
     def _read_forests(self, table: RowTable) -> None:
         current_run().require_data()
