@@ -66,7 +66,8 @@ def set_report(checked: Mapping[str, Checked], options: Options) -> SetReport:
 
 def _with_files(entry: SetReport, alike: Sequence[Report]) -> SetReport:
     """Add what the set has from its files. `alike` are those of its type, with each forest in only one of them."""
-    typed = next((each for each in alike if each.type is not None), None)
+    with_nodes_first = sorted(alike, key=lambda each: not each.contents)
+    typed = next((each for each in with_nodes_first if each.type is not None), None)
     entry.type = typed.type if typed else None
     entry.title = f"{_format_of(typed)} set" if typed else "set"
     contents = Counter({"files": len(entry.files)})

@@ -14,6 +14,7 @@ from ..findings.fixes import Fix
 from ..findings.phrases import did_you_mean
 from ..kernels.arrays import Array, Mask
 from ..kernels.time_order import MISMATCH
+from ..layout.fields import choices_of, fields_of
 from ..layout.view import Layout
 from .declaration import Age, SnapshotNumber, Tree
 from .loading.epochs import listed_redshifts
@@ -106,6 +107,7 @@ class NodeValidator(Validator):
             causes: Diagnoses, which replace the hint if the whole file bears them out.
             fix: How `--fix` mends them, as `Column.corrected` gives it.
         """
+        self._require_known(nodes, on)
         loaded, column = nodes.loaded, nodes.column(on)
         if column is None or len(column) != len(nodes):
             column = loaded.block.column(loaded.block.anchor)
@@ -133,6 +135,7 @@ class NodeValidator(Validator):
             rule: The rule to report it under.
             right: The values for `--fix` to store, if the column is a mere summary of the links.
         """
+        self._require_known(nodes, name)
         rows = nodes.follow(name)
         found = nodes.values(name) if rows is None else rows
         if found is None:
@@ -180,6 +183,14 @@ class NodeValidator(Validator):
             collector.withdraw(rule_id(rule))
             self.skip([rule], f"its faults follow from {rule_id(follows_from)}")
 
+    def _require_known(self, nodes: Nodes, name: str) -> None:
+        """A file may lack a column, but a name that no model has is a slip."""
+        usable = nodes.loaded.usable
+        known = {*QUANTITIES, *_EPOCHS, "descendant", "host", *self.needs, *self.uses, *usable.fields}
+        if name not in known and not any(name in fields_of(each) for each in choices_of(usable.model)):
+            advice = did_you_mean(name, known) or " If only other formats have it, list it in `uses`."
+            raise LookupError(f"the model of the nodes has no field {name!r}.{advice}")
+
     def _end(self) -> None:
         if self.has_met_a_tree:
             self.finish()
@@ -190,6 +201,9 @@ class NodeValidator(Validator):
 
 def can_run(node_validator: NodeValidator, tree: Tree, group: Layout, usable: Usable, universe: Universe) -> bool:
     """Whether a group of nodes has what a validator needs. If not, its rules are listed as skipped."""
+    if usable.lost_links is not None:
+        # To its rules every node seems to be a root or a host, so they prove nothing.
+        node_validator.skip(node_validator.rules, *usable.lost_links)
     for name in node_validator.uses:
         for field in columns_of(tree, name, group.has):
             obstacle = group.obstacle(field) if group.has(field) else None
@@ -217,6 +231,8 @@ def _obstacle(name: str, tree: Tree, group: Layout, usable: Usable, universe: Un
         known = [*QUANTITIES, *_EPOCHS, "descendant", "host", *group.inspection.fields]
         return Obstacle(f"the format has no {name!r}.{did_you_mean(name, known)}".rstrip("."))
     obstacle = next(filter(None, map(group.obstacle, fields)), None)
+    if name in ("descendant", "host") and not any(each.link.field in fields for each in usable.links):
+        obstacle = obstacle or usable.lost_links
     if obstacle is None and name in QUANTITIES and name not in universe.units:
         return Obstacle(f"the file gives no unit for the {name}")
     return obstacle
