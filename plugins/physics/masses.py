@@ -162,13 +162,13 @@ def _forests_apart(floors: ByForest, header: Header) -> Verdict | None:
     forests, side = (floors.show(below), "below") if light_is_odd else (floors.show(above), "above")
     message = f"the masses of {forests} are about {show(factor)} times {side} the rest, going by their lightest halos"
     hint = "The forests of one run have nearly the same lightest halo. Compare these with the halo finder's catalog."
-    return Verdict.fault(message, Diagnosis(hint, "mass unit"), "mass", factor)
+    return Verdict.fault(message, Diagnosis(hint, "masses"), "mass", factor)
 
 
 def as_hint(oddity: Verdict) -> Diagnosis:
     """For another rule that the same fault breaks."""
-    fact, advice = oddity.message or "", oddity.diagnosis.hint if oddity.diagnosis else _COMPARE
-    return Diagnosis(f"{fact[:1].upper()}{fact[1:]}. {advice}", "mass unit")
+    fact, advice = oddity.message or "", oddity.diagnosis or Diagnosis(_COMPARE, "masses")
+    return replace(advice, hint=f"{fact[:1].upper()}{fact[1:]}. {advice.hint}")
 
 
 def judge_masses(masses: Masses, oddity: Verdict | None, header: Header) -> Verdict:
