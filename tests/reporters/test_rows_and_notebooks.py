@@ -165,3 +165,11 @@ def test_the_list_of_rules_breaks_no_word(cli, monkeypatch):
     wrapped = cli("--list-rules").out
     assert wrapped.split() == whole.split()
     assert max(map(len, wrapped.splitlines())) < 80
+
+
+@pytest.mark.parametrize("examples", [2, 7, "all"])
+def test_a_rule_on_the_whole_file_gives_as_many_examples_as_are_asked_for(examples, make):
+    report = validate(make("galacticus", poke("/forestHalos/descendantIndex", slice(None), -1)), examples=examples)
+    assert [(row["rule"], row["row"], row["forest"]) for row in report.rows()] == [
+        ("tree.unlinked", row, str(101 + row // 8)) for row in range(24 if examples == "all" else examples)
+    ]

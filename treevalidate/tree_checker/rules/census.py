@@ -5,18 +5,17 @@ go with two different times or redshifts?
 """
 
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...engine.collector import place_of
 from ...engine.column import Column
+from ...engine.examples import Columns, Shown, as_examples
 from ...engine.run import current_run
 from ...engine.validator import Validator
-from ...findings.faults import Fault
+from ...findings.faults import EXAMPLES, Fault
 from ...findings.phrases import counted
 from ...hdf5.dataset import Dataset
 from ...hdf5.scattered import ScatteredDataset
@@ -40,12 +39,20 @@ class Count:
 
     nodes: int = 0
     examples: list[dict[str, Any]] = field(default_factory=list)
+    # If more than the usual few are asked for: each block's, as columns. Most counts never become a finding.
+    many: list[Columns] = field(default_factory=list)
 
     def __add__(self, other: "Count") -> "Count":
         examples = self.examples + other.examples
         if self.examples and other.examples:
-            examples = sorted(examples, key=place_of)[: current_run().options.examples]
-        return Count(self.nodes + other.nodes, examples)
+            examples = sorted(examples, key=place_of)[: _few()]
+        return Count(self.nodes + other.nodes, examples, self.many + other.many)
+
+    def all_examples(self) -> list[dict[str, Any]]:
+        if not self.many:
+            return self.examples
+        examples = [example for columns in self.many for example in as_examples(columns)]
+        return sorted(examples, key=place_of)[: current_run().options.examples]
 
 
 @dataclass
@@ -84,13 +91,11 @@ def count_links(loaded: LoadedBlock, so_far: Census | None) -> Census | None:
         kind, values = "expansion factor", np.nan_to_num(epochs.table.expansion_of(values))
     name = links.declared.fields[1 if links.sources is not None else 0]
 
-    def examples(rows: Array) -> list[dict[str, Any]]:
-        shown = loaded.block.first_in_file(rows, current_run().options.examples)
-        return [_example(loaded, partial(loaded.block.locate, name), row) for row in shown]
-
     dated = epochs.dated()
     end_rows, how_many_linked = np.flatnonzero(dated & ~linked), int(np.count_nonzero(linked))
-    ends = Count(len(values) - how_many_linked, [] if how_many_linked else examples(end_rows))
+    ends = Count(len(values) - how_many_linked)
+    if not how_many_linked:
+        ends = _count(loaded, name, end_rows, ends.nodes)
     going_on = distinct(values, dated & linked)
     at_ends = values.take(end_rows)
     ending, how_many = np.unique(at_ends, return_counts=True)
@@ -99,7 +104,7 @@ def count_links(loaded: LoadedBlock, so_far: Census | None) -> Census | None:
     census = Census(kind, {}, frozenset(going_on.tolist()), how_many_linked, ends)
     settled = _settled(loaded, so_far)
     census.counts = {
-        epoch: Count(nodes, [] if epoch in settled else examples(end_rows[at_ends == epoch]))
+        epoch: Count(nodes) if epoch in settled else _count(loaded, name, end_rows[at_ends == epoch], nodes)
         for epoch, nodes in zip(ending.tolist(), how_many.tolist(), strict=True)
         if epoch not in census.going_on
     }
@@ -175,8 +180,7 @@ def count_pairs(loaded: LoadedBlock, left_out: Mask, so_far: Census | None) -> C
         rows_of_pairs = np.split(rows.take(np.argsort(pair_of_row.astype(np.uint16), kind="stable")), np.cumsum(sizes))
         for pair, own in zip(pairs, rows_of_pairs, strict=False):
             if pair not in settled:
-                shown = loaded.block.first_in_file(own, current_run().options.examples)
-                counts[pair].examples = [_example(loaded, columns[kinds[1]].locate, row) for row in shown]
+                counts[pair] = _count(loaded, columns[kinds[1]], own, len(own))
     return Census(kinds[0], counts, of_times=kinds[1] == "time")
 
 
@@ -241,10 +245,28 @@ def _settled(loaded: LoadedBlock, so_far: Census | None) -> set[Any]:
     return {key for key, examples in full.items() if examples[-1]["row"] < start}
 
 
-def _example(loaded: LoadedBlock, place: Callable[[int], tuple[str, int]], row: int) -> dict[str, Any]:
-    path, stored_row = place(int(row))
-    return {"path": path, "row": stored_row} | loaded.epochs.at(int(row))
+def _few() -> int:
+    return min(EXAMPLES, current_run().options.examples)
+
+
+def _count(loaded: LoadedBlock, blamed: Column | str, rows: Array, nodes: int) -> Count:
+    """With some rows of a column as its examples. One that is given by its name need not be read for a few."""
+    block, most = loaded.block, current_run().options.examples
+    shown = block.first_in_file(rows, most)
+    if not len(shown):
+        return Count(nodes)
+    few = shown[: _few()]
+    places = [block.locate(blamed, row) if isinstance(blamed, str) else blamed.locate(row) for row in few.tolist()]
+    where: Columns = {"path": [path for path, _ in places], "row": [int(row) for _, row in places]}
+    count = Count(nodes, as_examples({**where, **loaded.epochs.at_rows(few)}))
+    if most > EXAMPLES:
+        paths, stored_rows = (block.column(blamed) if isinstance(blamed, str) else blamed).locate_all(shown)
+        count.many.append({"path": paths, "row": Shown(stored_rows), **loaded.epochs.at_rows(shown)})
+    return count
 
 
 def _flag(rule: str, count: Count, message: str, hint: str) -> None:
-    current_run().add(Fault(rule, count.examples[0]["path"], message, hint, rows=count.nodes, examples=count.examples))
+    examples = count.all_examples()
+    fault = Fault(rule, examples[0]["path"], message, hint, rows=count.nodes, examples=examples)
+    fault.examples_are_plain = all(each["path"].isascii() for each in examples)
+    current_run().add(fault)
