@@ -82,6 +82,10 @@ def change_one(file, random):
         random.choice(changes if member is None else changes + links)(file)
 
 
+READERS = {kind: (kind, "sage-reader") for kind in ("lhalotree", "gadget4", "consistent-trees", "treefrog")}
+READERS["galacticus"] = ("galacticus-reader",)
+
+
 @pytest.mark.parametrize("kind", ADDITIONS)
 @settings(max_examples=60)
 @given(random=st.randoms(use_true_random=True))
@@ -92,7 +96,7 @@ def test_nothing_crashes(kind, random):
         for _ in range(random.randint(1, 4)):
             change_one(file, random)
     options = Options(
-        types=("galacticus-reader" if kind == "galacticus" else kind,),
+        types=READERS.get(kind, (kind,)),
         ignore=random.choice([(), (), ("layout",), ("index", "value"), ("tree.time-order", "tree.duplicate-id")]),
         cosmology=True,
         structure=True,
