@@ -120,12 +120,9 @@ class Trees(TreeValidator):
         if ids is None or descendant is None:
             return
         is_root = descendant < 0
-        progenitors = np.bincount(descendant[~is_root], minlength=len(nodes))
-        self.flag_repeat(
-            nodes, "num_prog", progenitors, "the number of its progenitors", "index.count", right=progenitors
-        )
-        roots = ids[chain_ends(descendant)]
-        self.flag_repeat(nodes, "Tree_root_ID", roots, "the id at which its descendants end", right=roots)
+        self._check_count_of_progenitors(nodes, np.bincount(descendant[~is_root], minlength=len(nodes)))
+        roots, meaning = ids[chain_ends(descendant)], "the id at which its descendants end"
+        self.flag_repeat(nodes, "Tree_root_ID", roots, meaning, right=roots, from_descendants=True)
         self._check_has_host(nodes, "upid")
         wrong_pid = self._check_has_host(nodes, "pid")
         self._check_copy_of_descendant(nodes, "desc_scale", "scale", is_root)
@@ -135,6 +132,15 @@ class Trees(TreeValidator):
         first_row = getattr(nodes.column("id"), "start", 0)
         self.gather("roots", [(first_row + np.flatnonzero(is_root), ids[is_root])])
         self.gather("unsound", int(not nodes.sound.all()))
+
+    def _check_count_of_progenitors(self, nodes: Nodes, actual: NDArray[Any]) -> None:
+        stated, because = nodes.values("num_prog"), None
+        if stated is not None and nodes.follow("FirstProgenitor") is None and (stated > actual).any():
+            because = "it is too high, and with no FirstProgenitor it may be the only sign of lost progenitors"
+        meaning = "the number of its progenitors"
+        self.flag_repeat(
+            nodes, "num_prog", actual, meaning, "index.count", right=actual, from_descendants=True, left_because=because
+        )
 
     def _check_has_host(self, nodes: Nodes, name: str) -> NDArray[np.bool_]:
         """Readers take a halo whose pid or upid is -1 for a host, so that must agree with FofID."""

@@ -170,5 +170,5 @@ class Trees(TreeValidator):
             ends = chain_ends(step)
             ids = nodes.values("SubhaloID")
             right = None if ids is None else ids[ends]
-            self.flag_repeat(nodes, name, np.where(ends == rows, -1, ends), meaning, right=right)
+            self.flag_repeat(nodes, name, np.where(ends == rows, -1, ends), meaning, right=right, from_descendants=True)
         return ends

@@ -1,6 +1,5 @@
 """What the MEGA datasets mean, and the root's summaries of the graphs."""
 
-from collections import Counter
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -188,23 +187,7 @@ class GraphsValidator(TreeValidator):
         written = [each for each in every if each.column.values.any()]
         if written and (np.sum([each.bad for each in written], axis=0) > 1).any() and not _are_renumbered(written):
             return Fix.leave("several root datasets disagree with one graph, so it may be the graph that is wrong")
-        if own.column.values.any() and self._has_copy(np.flatnonzero(own.bad), every):
-            return Fix.leave("the graph is a copy of another, so it may have been written over the right one")
         return own.column.corrected(own.bad, own.expected, "rebuilt from the graphs").as_summary()
-
-    def _has_copy(self, graphs: NDArray[np.intp], every: list[_Comparison]) -> bool:
-        """Whether one of some graphs has the same hosts, in the same places, as any other."""
-        summaries = np.column_stack([each.expected for each in every])
-        _, kinds, sizes = np.unique(summaries, axis=0, return_inverse=True, return_counts=True)
-        kinds = kinds.ravel()
-        alike = np.flatnonzero(np.isin(kinds, kinds[graphs]) & (sizes[kinds] > 1))
-        places = {}
-        for number in alike.tolist():
-            graph = self.layout.subgroup(str(number))
-            if graph is not None and (positions := graph.dataset("mean_pos")) is not None:
-                places[number] = hash(positions.read(0, positions.rows).tobytes())
-        graphs_there = Counter(places.values())
-        return any(graphs_there[places[number]] > 1 for number in graphs.tolist() if number in places)
 
     def _report(self, comparison: _Comparison, fix: Fix) -> None:
         column, expected, bad = comparison

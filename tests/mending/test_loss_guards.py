@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.changes import both, drop, poke, put, remake
-from tests.support.link_faults import G4, GRAPHS, NO_DATA, H, add, edit, from_one, in_each, split_forest
+from tests.support.link_faults import CT, G4, GRAPHS, NO_DATA, H, add, edit, from_one, in_each, split_forest
 from tests.support.losses import store, write_shape
 from tests.support.mending import differences, mend
 from tests.support.planting import planted
@@ -59,8 +59,21 @@ LEFT = {
         "tree.contribution",
     ),
     "a graph overwritten": ("mega", "plain", copy_over("/2", "/1"), "several root datasets"),
-    "a graph overwritten by one like it": ("mega", "uneven", copy_over("/1", "/0"), "a copy of another"),
+    "a graph overwritten by one like it": ("mega", "uneven", copy_over("/1", "/0"), "index.duplicate-forest"),
     "a short root dataset with another value": ("mega", "plain", put("/root_nparts", [170, 99]), "rows that it has"),
+    "a branch cut off by fill values": (
+        "consistent-trees",
+        "no chains",
+        poke(f"{CT}/desc_id", slice(5, 8), -1),
+        "a link may have been lost",
+    ),
+    "the same, in the chains too": (
+        "sublink",
+        "plain",
+        both(poke("/DescendantID", 5, -1), poke("/NextProgenitorID", 1, -1)),
+        "a link may have been lost",
+    ),
+    "a progenitor too many": ("consistent-trees", "no chains", poke(f"{CT}/num_prog", 3, 1), "the only sign"),
     "float links with several candidates": (
         "galacticus",
         "ids above 2**24",
@@ -81,6 +94,7 @@ LEFT = {
         both(poke("/forestIndex/forestWeight", ..., 1), poke(DESCENDANTS, 11, 0)),
         "never have been written",
     ),
+    "a merge beside a count": ("galacticus", "plain", both(split_forest(False), put("/@nForests", 4)), "nForests"),
     "forests of unequal weight": (
         "galacticus",
         "plain",
@@ -127,6 +141,11 @@ MENDED = {
     ),
     "one row of a root dataset": ("mega", "plain", poke("/root_nparts", 1, 99)),
     "a short root dataset": ("mega", "uneven", edit("/root_nparts", lambda sizes: sizes[:2])),
+    "summaries of links that were never filled": (
+        "consistent-trees",
+        "no chains",
+        both(poke(f"{CT}/num_prog", ..., 0), poke(f"{CT}/Tree_root_ID", ..., 0)),
+    ),
     "small float links": ("galacticus", "ids from 0", edit(DESCENDANTS, as_float32)),
 }
 
@@ -143,7 +162,7 @@ def test_left(kind, shape, change, because):
 def test_mended(kind, shape, change):
     sound = write_shape(kind, shape, "sound.hdf5")
     before, report = mend(planted(sound, "faulty.hdf5", [change]))
-    assert (before.ok, report.findings, differences(sound, "new.hdf5")) == (False, [], [])
+    assert (before.ok, report.ok, differences(sound, "new.hdf5")) == (False, True, [])
 
 
 def test_rows_that_stay_in_place_need_no_array_to_follow():

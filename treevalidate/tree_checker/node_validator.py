@@ -122,6 +122,8 @@ class NodeValidator(Validator):
         rule: str = "tree.inconsistent",
         *,
         right: Array | None = None,
+        from_descendants: bool = False,
+        left_because: str | None = None,
     ) -> None:
         """Report the rows of a column that repeats what the links say, where it says otherwise.
 
@@ -134,6 +136,9 @@ class NodeValidator(Validator):
             meaning: What that is, such as "the number of its progenitors".
             rule: The rule to report it under.
             right: The values for `--fix` to store, if the column is a mere summary of the links.
+            from_descendants: Whether it sums up the links to descendants. It is then left in a forest where a branch
+                ends early, since it may be the last record of a link that was lost.
+            left_because: A reason for `--fix` to leave it in any case, as for `Fix.leave`.
         """
         self._require_known(nodes, name)
         rows = nodes.follow(name)
@@ -151,7 +156,13 @@ class NodeValidator(Validator):
         hint = "The links and the other columns agree with each other. Work this column out from them again."
         describe = None if rows is not None else lambda row: {"expected": str(expected[row])}
         bad, column = differs & nodes.in_sound_forest, nodes.column(name)
-        fix = None if right is None or column is None else column.corrected(bad, right, f"set to {meaning}")
+        fix = None
+        if left_because:
+            fix = Fix.leave(left_because)
+        elif from_descendants and _has_early_end(nodes, bad):
+            fix = Fix.leave(f"a branch of its {nodes.loaded.tree.forest} ends early, so a link may have been lost")
+        elif right is not None and column is not None:
+            fix = column.corrected(bad, right, f"set to {meaning}").as_summary()
         self.flag_nodes(rule, nodes, name, bad, message, hint, describe=describe, fix=fix)
 
     def rules_broken_at(self, path: str) -> set[str]:
@@ -243,6 +254,18 @@ def _has_particles(tree: Tree, group: Layout, universe: Universe) -> bool:
     counts = tree.other_columns.get("particle count", ()) if universe.particle_mass else ()
     others = [*tree.other_columns.get("mass by type", ()), *counts]
     return not any(map(group.has, columns_of(tree, "mass", group.has))) and any(map(group.dataset, others))
+
+
+def _has_early_end(nodes: Nodes, among: Mask) -> bool:
+    """Whether, in the forests of some nodes, a node has no descendant though its forest goes on to later epochs."""
+    ends = np.flatnonzero((nodes.descendant < 0) & np.isin(nodes.forest, nodes.forest[among]))
+    one, other = ends[:-1], ends[1:]
+    are_of_one_forest = nodes.forest[one] == nodes.forest[other]
+    if not nodes.loaded.epochs.all:
+        return bool(are_of_one_forest.any())
+    # A forest's latest nodes are all ends, so an early end shows as two ends at different epochs.
+    epoch = nodes.loaded.epochs.all[0]
+    return bool((are_of_one_forest & epoch.differ(epoch.values[one], epoch.values[other])).any())
 
 
 def _has_epoch(name: str, usable: Usable) -> bool:

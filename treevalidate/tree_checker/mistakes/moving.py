@@ -1,5 +1,6 @@
 """Which of a file's arrays move when forests are merged, and which might be left behind."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -67,8 +68,13 @@ def other_arrays(root: Layout, moving: Iterable[Handle]) -> Iterator[OtherArray]
 def _attributes_of(owner: Handle, declared: set[str]) -> Iterator[OtherArray]:
     for name in owner.attributes:
         # A unit may be a factor with its powers.
-        if name not in _OF_SCALES and "unit" not in name.lower():
-            yield OtherArray(f"{owner.path}@{name}", owner.attributes.shape_of(name), name in declared)
+        if name in _OF_SCALES or "unit" in name.lower():
+            continue
+        shape = owner.attributes.shape_of(name)
+        if not shape and re.search("forests|trees", name, re.IGNORECASE) and type(owner.attributes[name]) is int:
+            # A count such as numberOfForests would go stale, just as an array of that length would.
+            shape = (owner.attributes[name],)
+        yield OtherArray(f"{owner.path}@{name}", shape, name in declared)
 
 
 def transposed_columns(nodes: Layout, rows: int) -> Iterator[tuple[Dataset, str]]:
