@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import weakref
 
 import h5py
@@ -130,6 +131,22 @@ UNREADABLE = {
 def test_nothing_is_left_out_in_silence(kind, change, message, make):
     with pytest.raises(ValidationFailed, match=f"cannot read the nodes of .*{message}"):
         list(read(make(kind, change)))
+
+
+def test_a_column_that_is_read_on_demand_is_kept_too(make):
+    counts = [put(f"/Tree{number}/SubhaloLen", np.full(8, 20)) for number in range(3)]
+    [nodes] = read(make("lhalotree", *counts))
+    assert nodes.values("SubhaloLen").tolist() == [20] * 24
+
+
+def test_a_header_stands_for_its_files_and_none_may_be_lost(samples):
+    os.mkdir("copy")
+    for each in (samples / "ytree/gadget4").glob("*.h5"):
+        shutil.copyfile(each, f"copy/{each.name}")
+    assert sum(map(len, read("copy/arbor.h5"))) == validate("copy/arbor.h5").contents["halos"]
+    os.remove("copy/arbor_0002.h5")
+    with pytest.raises(ValidationFailed, match="cannot read the nodes"):
+        next(read("copy/arbor.h5"))
 
 
 def test_a_missing_file_and_a_bad_request():

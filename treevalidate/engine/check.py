@@ -198,10 +198,7 @@ class _Check:
 
     def _with_files_beside(self, root: GroupHandle) -> GroupHandle:
         """If the file is a header, the files that it finds by name become members of its root."""
-        format, name = self.plan.format, root.source.name
-        if format is None or format.parts is None or format.parts.beside is None:
-            return root
-        paths = list(format.parts.beside(name or "", root.attributes))
+        paths, name = self._files_beside(root), root.source.name
         if not paths:
             return root
         if name is None:
@@ -214,6 +211,12 @@ class _Check:
 
         self.run.collector.tried.add("set.missing-part")
         return HeaderGroup(root.source, paths)
+
+    def _files_beside(self, root: GroupHandle) -> list[str]:
+        format = self.plan.format
+        if format is None or format.parts is None or format.parts.beside is None:
+            return []
+        return list(format.parts.beside(root.source.name or "", root.attributes))
 
     def _announce(self, parts: list[str]) -> None:
         if self._claim is None:
@@ -232,7 +235,13 @@ class _Check:
     def _outline(self, source: Source) -> None:
         with self.run.guard("/"):
             if self._options.cosmology:
-                self.shown["cosmology"] = outline.cosmology(GroupHandle(source), self.plan.format)
+                root = GroupHandle(source)
+                if source.name is not None and (paths := self._files_beside(root)):
+                    from ..hdf5.header import HeaderGroup
+
+                    # A header's trees, which declare the cosmology, are in those files.
+                    root = HeaderGroup(source, paths)
+                self.shown["cosmology"] = outline.cosmology(root, self.plan.format)
             if self._options.structure:
                 self.shown["attributes"] = outline.attributes(GroupHandle(source))
                 layout = root_layout(self.run, self.plan, GroupHandle(source))

@@ -256,6 +256,9 @@ class StackBlock(Block):
     def column(self, name: str) -> Column:
         return self.stack[name]
 
+    def column_names(self) -> list[str]:
+        return list(filter(self.fetch, self.stack.layouts[0].inspection.fields))
+
     def fetch(self, name: str) -> bool:
         return self.stack.fetch(name) and np.array_equal(self.stack[name].sizes, self.sizes)
 
