@@ -63,13 +63,17 @@ class Snapshot(Validator):
         # SAGE reads the second names. The writer makes them hard links, but a later script may replace only one.
         for first, second in (("Head", "Descendant"), ("Tail", "Progenitor")):
             if layout.dataset(first) and first in grp and grp.get(second, grp[first]) != grp[first]:
-                links, copy = self.read(first), self.read(second)
-                bad = links.values != copy.values if links.values.shape == copy.values.shape else None
-                if bad is None:
-                    self.flag("tree.inconsistent", second, f"{second} has another shape than {first}")
-                else:
-                    message = "in {count} {row|rows}, " + f"{second} is not {first}, though they are one column"
-                    self.flag_rows("tree.inconsistent", copy, bad, message, "Was only one of them replaced?")
+                self._compare_names(first, second)
+
+    def _compare_names(self, first: str, second: str) -> None:
+        other = next((each for each in self.layout.datasets() if each.name == second), None)
+        if other is None or other.kind != "integers" or other.shape != self.layout.get(first).shape:
+            if self.layout.get(first).rows:
+                self.flag("tree.inconsistent", second, f"{second} is not a column like {first}")
+            return
+        copy, message = self.read(other), "in {count} {row|rows}, " + f"{second} is not {first}, its other name"
+        bad = copy.values != self.read(first).values
+        self.flag_rows("tree.inconsistent", copy, bad, message, "Was only one of them replaced?")
 
 
 class WalkableTrees(TreeValidator):
@@ -114,14 +118,17 @@ class WalkableTrees(TreeValidator):
         self.flag_nodes("tree.asymmetric", nodes, "Tail", bad, message, "Was a link changed in one direction only?")
         # One wrong link puts out several of the columns that follow from it. In each forest, only the first is named.
         self._named = np.isin(nodes.forest, nodes.forest[bad]) if bad.any() else bad
-        ends = {"Head": np.where(head < 0, rows, head), "Tail": np.where(tail < 0, rows, tail)}
-        # Sorting leaves RootTail stale.
-        for name, step in (("Head", head), ("Tail", tail))[: 1 if is_sorted(self.layout) else 2]:
-            ends[f"Root{name}"] = chain_ends(step)
-            self._compare(nodes, f"Root{name}", ids.take(ends[f"Root{name}"]), f"the halo where following {name} ends")
-        if not self.layout.get("header/HaloID_snapshot_offset"):
-            for name, end in ends.items():
-                self._compare(nodes, f"{name}Snap", snapshot.take(end), f"the snapshot of {name}")
+        has_snapshots = not self.layout.get("header/HaloID_snapshot_offset")
+        for name, step in (("Head", head), ("Tail", tail)):
+            # Sorting leaves RootTail stale.
+            has_root = name == "Head" or not is_sorted(self.layout)
+            if has_root:
+                self._compare_end(nodes, f"Root{name}", ids, step, f"the halo where following {name} ends")
+            if has_snapshots:
+                expected = np.where(step < 0, snapshot, snapshot.take(step))
+                self._compare(nodes, f"{name}Snap", expected, f"the snapshot of {name}")
+            if has_root and has_snapshots:
+                self._compare_end(nodes, f"Root{name}Snap", snapshot, step, f"the snapshot of Root{name}")
         progenitors = np.bincount(head[head >= 0], minlength=len(nodes))
         self._compare(nodes, "Num_progen", progenitors, "the number of its progenitors", "index.count")
         if (following := nodes.follow("NextSubhalo")) is not None:
@@ -129,6 +136,15 @@ class WalkableTrees(TreeValidator):
             previous[following[is_followed]] = rows[is_followed]
             self._compare(nodes, "PreviousSubhalo", ids.take(previous), "the halo whose NextSubhalo this is")
         del self._named
+
+    def _compare_end(self, nodes: Nodes, name: str, own: NDArray[Any], step: NDArray[Any], meaning: str) -> None:
+        """For a column that has the `own` value of the halo at which following `step` ends."""
+        stored = nodes.values(name)
+        if stored is None:
+            return
+        # If each halo agrees with the next, all are right, and nothing need be followed.
+        all_agree = np.array_equal(stored, np.where(step < 0, own.astype(stored.dtype, copy=False), stored.take(step)))
+        self._compare(nodes, name, stored if all_agree else own.take(chain_ends(step)), meaning)
 
     def _compare(
         self, nodes: Nodes, name: str, expected: NDArray[Any], meaning: str, rule: str = "tree.inconsistent"

@@ -20,6 +20,12 @@ _IMPLIED: dict[Role, str] = {
     "host": OWN_SNAPSHOT,
     "relative": OWN_SNAPSHOT,
 }
+# What a message calls those.
+IMPLIED_PLACES = {
+    NEXT_SNAPSHOT: "the next snapshot",
+    PREVIOUS_SNAPSHOT: "the snapshot before",
+    OWN_SNAPSHOT: "{its|their} snapshot",
+}
 
 
 def is_scattered(tree: Tree) -> bool:

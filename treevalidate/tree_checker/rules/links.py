@@ -8,11 +8,12 @@ from ...engine.examples import Columns, DescribeAll
 from ...findings.faults import Cause
 from ...kernels.arrays import Mask, Rows
 from ...kernels.loops import links_on_loops, never_ends, on_loops
-from ..declaration import ById, Role
+from ..declaration import ById, EachGroup, Role
 from ..loading.loaded_block import LoadedBlock
 from ..loading.resolve import Resolved
 from ..mistakes.hints import FaultyLinks
 from ..needs import MISSING, NEED_TARGETS, may_leave_forest
+from ..scattered_tree import IMPLIED_PLACES
 
 NOT_THERE = "that is not in"
 _NOUNS: dict[Role, str] = {"descendant": "descendant", "progenitor": "progenitor", "host": "host", "relative": "<node>"}
@@ -90,6 +91,9 @@ def report_missing(
     if not isinstance(links.declared.link, ById):
         hint = "A link is a row of the file, counted from 0."
     place = "{its|their} <forest>" if ids_restart else "the file"
+    if isinstance(loaded.tree.forests, EachGroup):
+        place = "{its|their} <forest>"
+    place = IMPLIED_PLACES.get(getattr(links.declared.link, "snapshot", None) or "", place)
     if not may_leave_forest(links.declared):
         place = "{its|their} <forest>"
         hint = "A link is a row of its own <forest>, counted from 0."
