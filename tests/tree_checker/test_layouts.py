@@ -93,6 +93,32 @@ def test_a_repeated_id_names_the_group_of_the_first():
     assert (finding.rule, example["firstPath"], example["firstRow"]) == ("tree.duplicate-id", "/snap_001/id", 4)
 
 
+@pytest.mark.parametrize("block_rows", [20, 1000])
+def test_a_link_that_crosses_names_both_forests(block_rows):
+    place = write(home_made.snapshots_by_id)
+    halos = np.array([MADE.members[number][row] for number, row in ((4, 0), (2, 5), (2, 1), (5, 3))])
+    others = [
+        next(each for each in MADE.members[MADE.snapshot[halo] + 1] if MADE.forest[each] != MADE.forest[halo])
+        for halo in halos
+    ]
+    change(zip(map(place, halos), MADE.ids[others], strict=True))
+    options = Options(types=("./mine.py",), block_rows=block_rows, examples=3)
+    [finding] = check_file("mine.h5", "mine.h5", options).report.findings
+    shown = [(each["path"], each["row"], each["forest"], each["descendantForest"]) for each in finding.examples]
+    pairs = zip(halos, MADE.forest[halos], MADE.forest[others], strict=True)
+    assert shown == sorted((*place(halo), str(own), str(other)) for halo, own, other in pairs)[:3]
+
+
+def test_rows_that_count_from_one_are_not_called_a_cut():
+    place = write(home_made.snapshots_by_row)
+    change(
+        (place(halo), MADE.row_in_snapshot[MADE.descendant[halo]] + 1) for halo in np.flatnonzero(MADE.descendant >= 0)
+    )
+    [finding] = validate("mine.h5", **MINE).findings
+    assert "not in the next snapshot" in finding.message
+    assert "count from 1" in finding.hint
+
+
 def test_an_epoch_out_of_order_is_one_finding():
     write(home_made.snapshots_by_id)
     with h5py.File("mine.h5", "r+") as file:

@@ -13,13 +13,22 @@ from .loading.scattered_forests import Membership, by_labels, by_links, in_fores
 from .loading.scattered_table import ScatteredTable
 from .loading.snapshots import AllSnapshots, find_snapshots, first_column
 from .loading.table import RowTable
-from .needs import Usable, link_rules
+from .needs import Usable, has_tree_findings, link_rules
 from .row_checker import RowChecker
-from .scattered_tree import GROUP_NUMBER
+from .rules.judge import Evidence
+from .scattered_tree import GROUP_NUMBER, OWN_ROW
 
 
 class ScatteredChecker(RowChecker):
     """Puts the rows in the order of their forests as they are read. From there on they are checked like any others."""
+
+    def run(self) -> Evidence | None:
+        evidence = super().run()
+        if evidence is not None and self._tree.id == OWN_ROW and self._tree.id_snapshot and has_tree_findings():
+            from .mistakes.rows_from_one import explain_rows_from_one
+
+            explain_rows_from_one(self._table)
+        return evidence
 
     def _find_group(self) -> Layout | None:
         check, tree = self._check, self._tree

@@ -75,6 +75,9 @@ class ScatteredTable(RowTable):
         """A fix does not follow links into other forests here, since it could not merge them."""
         return False
 
+    def stored_rows(self, rows: Rows) -> Rows:
+        return rows if self.order is None else self.order.stored.take(rows)
+
     def parts_of(self, span: RowSpan) -> list[RowSpan]:
         if not isinstance(span, ScatteredSpan):
             return [span]

@@ -135,6 +135,10 @@ class RowTable(NodeTable):
     def load(self, span: RowSpan) -> Iterator[LoadedBlock]:
         return map(self.block, self.parts_of(span))
 
+    def stored_rows(self, rows: Rows) -> Rows:
+        """Where some of its rows are in the file."""
+        return rows
+
     def parts_of(self, span: RowSpan) -> list[RowSpan]:
         """The spans of its blocks."""
         return [span]

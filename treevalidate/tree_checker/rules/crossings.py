@@ -37,8 +37,8 @@ class CrossingReport:
         self._table, self._columns, self._forests = table, table.columns, table.forests
         self._check, self._tree = table.check, table.tree
         self._declared = {column.link.field: column for column in link_columns(table.tree)}
-        # How many more crossing links of each column need their other forest looked up, to serve as examples.
-        self._examples_left = dict.fromkeys(self._declared, current_run().options.examples)
+        # By column, the row in the file of the last crossing link that is an example. Only those are looked up.
+        self._last_shown: dict[str, int] = {}
         self._disorder: list[Cause] = []
 
     def report(self, evidence: Evidence) -> None:
@@ -59,6 +59,12 @@ class CrossingReport:
         main = self._tree.descendant
         descendants = [each for each in leaving if main and each.field == main.field]
         self._disorder = self._why_not_one_forest(descendants, crossing, evidence.descendant_links)
+        for field in self._declared:
+            shown = np.empty(0, np.int64)
+            for each in (each for each in leaving if each.field == field):
+                rows = self._table.stored_rows(np.flatnonzero(crossing(each)) + each.rows.start)
+                shown = np.sort(np.concatenate([shown, rows]))[: current_run().options.examples]
+            self._last_shown[field] = int(shown.max(initial=-1))
         for each in leaving:
             self._report_block(each, crossing(each), ids_restart=found is None)
 
@@ -73,8 +79,9 @@ class CrossingReport:
             reason = f"some links of {links.column.name} lead into another {self._tree.forest}"
             loaded.block.skip(NEED_TARGETS[declared.role], reason, "tree.crosses-forest")
             check_named_snapshots(loaded, links, crossing)
-        positions = np.flatnonzero(crossing)[: self._examples_left[leaving.field]]
-        self._examples_left[leaving.field] -= len(positions)
+        positions = links.column.first_rows(crossing, current_run().options.examples)
+        is_shown = self._table.stored_rows(positions + leaving.rows.start) <= self._last_shown[leaving.field]
+        first, positions = int(positions[0]), positions[is_shown]
         targets = self._targets(declared, leaving, positions)
         names = self._ids_of_forests(targets)
 
@@ -84,7 +91,6 @@ class CrossingReport:
             padded = names + [None] * (len(shown) - len(names))
             return {f"{declared.role}{self._tree.forest.title()}": padded} if names else {}
 
-        first = int(crossing.argmax())
         own = self._forests.name_of(leaving.rows.start + first)
         # What the links share is a cause only if it also accounts for those that lead nowhere.
         causes = [each for each in leaving.causes if not is_plain_fact(each)]
