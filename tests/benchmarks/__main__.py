@@ -12,7 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from . import baselines, converters, files, layouts, mending, physics, sets
+from . import baselines, comparing, converters, files, layouts, mending, physics, sets
 from .measure import command, compare, python, treevalidate
 
 MB = 1e6
@@ -36,6 +36,7 @@ PARTS = (
     "all_examples",
     "physics",
     "mending",
+    "against",
     "converters",
 )
 
@@ -210,6 +211,30 @@ class Benchmark:
             assert file["Snapshot00000/HaloCatalog_Rockstar/ID"][-1] == halos - 1
         row(f"Converting Rockstar's text ({catalog.stat().st_size / MB:,.0f} MB)", ours, loadtxt, "numpy.loadtxt")
         remove()
+
+    def against(self):
+        source, new = self.conversion("reordered", self.nodes)
+        commands = [treevalidate(new, "--against", source), python(baselines.__file__, "read", new, source)]
+        ours, plain = compare(commands, self.repeats)
+        [comparison] = json.loads(ours.output)["comparisons"]
+        assert (ours.exit_code, comparison["contents"]) == (0, {"matched halos": self.nodes}), comparison
+        row("Galacticus --against the same in another order", ours, plain, "the plain read of both")
+        with changed(new, "forestHalos/nodeMass", lambda masses: np.append(masses[:-1], 1.0001 * masses[-1])) as rows:
+            [faulty] = compare(commands[:1], repeats=0)
+        [found] = json.loads(faulty.output)["comparisons"][0]["findings"]
+        assert (found["rule"], found["count"], found["examples"][0]["row"]) == ("compare.value", 1, rows - 1), found
+        row("one changed mass, which is found", faulty, ours, "the faithful file")
+        source, new = self.conversion("reordered", self.nodes // 10)
+        [tenth] = compare([treevalidate(new, "--against", source)], self.repeats)
+        row("a tenth of the halos", tenth, ours, "all of them")
+        source, new = self.conversion("masses-only", self.nodes, columns=())
+        [by_masses] = compare([treevalidate(new, "--against", source)], repeats=0)
+        assert by_masses.exit_code == tenth.exit_code == 0
+        row("with no positions or velocities", by_masses, ours, "with them")
+
+    def conversion(self, name, nodes, **options):
+        source = self.build("galacticus", files.galacticus, nodes, nodes // 333)
+        return source, self.build(name, partial(comparing.reordered, source, **options), nodes)
 
     def build(self, name, write, *sizes):
         path = self.folder / f"{name}-{sizes[0]}.hdf5"
