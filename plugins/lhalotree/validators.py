@@ -208,7 +208,7 @@ class Trees(TreeValidator):
         actual = stated.values.astype(np.int64)
         actual[numbers] = sizes
         message = "{count} {row|rows} of TreeNHalos {is not the length of its tree|are not the lengths of their trees}"
-        hint = "Were halos cut, or trees renumbered, without updating the header?"
+        hint = "SAGE reads as many halos as the header says. Compare these trees with the source."
         bad = (stated.values != actual) & (stated.values >= 0)
         self.flag_rows(
             "index.count",

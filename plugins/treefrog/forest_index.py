@@ -11,7 +11,7 @@ from treevalidate.trees import IdIndex, signed
 
 INDEX_RULES = ("index.count", "index.order", "index.duplicate-id", "index.gap", "layout.missing", "layout.shape")
 _TABLES = ("index/ForestSizesAllSnaps", "index/ForestOffsetsAllSnaps")
-_STALE = "Were halos cut, sorted or given to another forest without making the index again?"
+_STALE = "The index must agree with ForestID. If that is right, make the index again."
 
 
 def is_sorted(file: Layout) -> bool:
@@ -113,5 +113,5 @@ def _check_ids(check: Validator, group: Layout, number: int) -> None:
     ids = check.read(group.get("ID"))
     bad = signed(ids.values) != step * number + np.arange(1, len(ids) + 1)
     message = "in {count} {row|rows}, ID is not the snapshot × Temporal_halo_id_value + the row + 1"
-    hint = "SAGE and Meraxes find a halo by that sum alone. Were rows cut or moved after the file was sorted?"
+    hint = "SAGE and Meraxes find a halo by that sum alone. Sort the file again, which gives new ids."
     check.flag_rows("index.order", ids, bad, message, hint)

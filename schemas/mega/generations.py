@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from treevalidate import Cause
 from treevalidate.checks import SLICE_RULES, Stack, check_slices
 from treevalidate.trees import expand, out_of_sequence, signed
 
@@ -128,6 +129,13 @@ def check_epochs(stack: Stack, prefix: str, generations: Generations) -> None:
     in_disorder = np.isin(snapshots.owners, snapshots.owners[undated])
     bad = spread(odd | generations.out_of_sequence(-usual)) & ~in_disorder
     message = "the redshift of {count} {halo|halos} does not fit the snapshot"
-    hint = "The halos of a snapshot share a redshift, lower than the one before. Are these expansion factors?"
-    check.flag_rows("tree.epoch-mismatch", redshifts, bad, message, hint, describe=snapshots.at)
+    if bad.any():
+        hint = "The halos of a snapshot share a redshift, lower than the one before."
+        # The rows that are left are compared across the graphs, and would be reported again.
+        explains = (("tree.epoch-mismatch", redshifts.datasets[0].path),)
+        causes = [Cause("misfit", hint, explains=explains)]
+        if not odd.any() and not generations.out_of_sequence(usual).any() and ((usual > 0) & (usual <= 1)).all():
+            text = "They rise with time and stay within 0 to 1, as expansion factors do. If they are, write 1/a - 1."
+            causes.insert(0, Cause("expansion factors", text, least=3, explains=explains))
+        check.flag_rows("tree.epoch-mismatch", redshifts, bad, message, hint, describe=snapshots.at, causes=causes)
     stack.distrust(redshifts.name, bad | in_disorder, "tree.epoch-mismatch")

@@ -98,12 +98,13 @@ def _check_carried(stack: Stack, prefix: str, links: Links, name: str) -> None:
     # The extra row serves the links that have no halo.
     nparts = np.append(signed(stack[prefix + "nparts"].values), -1)
     most = np.minimum(nparts.take(links.sources), nparts.take(links.targets))
+    is_empty = (most > 0) & (carried.values == 0)
     too_many = (most >= 0) & (signed(carried.values) > most)
     stack.check.flag_rows(
         "tree.contribution",
         carried,
-        (carried.values < 0) | too_many,
-        "{count} {link carries|links carry} more particles than a halo at either end has, or a negative number",
+        (carried.values < 0) | is_empty | too_many,
+        "{count} {link carries|links carry} no particles, or more than a halo at either end has",
         "A contribution is the number of particles that the two halos share.",
         describe=lambda at: links.column.at(at) | {"smallerHalo": int(most[at])},
     )

@@ -27,7 +27,7 @@ def check_numbering(check: Validator, numbers: list[int], datasets: list[Dataset
     graphs = _how_many_are_meant(numbers, datasets, check.layout.sizes.get("graphs", len(numbers)))
     absent = sorted(set(range(graphs)).difference(numbers))
     from_one = bool(absent) and numbers == list(range(1, graphs + 1))
-    hint = "The graphs are numbered from 1. Number them from 0." if from_one else "Was it left out, or renamed?"
+    hint = "The graphs are numbered from 1. Number them from 0." if from_one else "Number them with no gap."
     fix = None
     if from_one and "0" not in check.layout.members:
         renames = [Fix.rename(f"/{number}", str(number - 1)) for number in numbers]

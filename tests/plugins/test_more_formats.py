@@ -94,7 +94,8 @@ def test_gadget4(make, change, expected):
 
 def test_one_wrong_redshift_is_not_a_reversed_table(make):
     [finding] = validate(make("gadget4", poke("/TreeTimes/Redshift", 1, 5))).findings
-    assert (finding.rule, finding.count, finding.hint) == ("tree.epoch-mismatch", 1, None)
+    hint = "Compare the table with the simulation's list of snapshots."
+    assert (finding.rule, finding.count, finding.hint) == ("tree.epoch-mismatch", 1, hint)
 
 
 FIRST_ID = 7 * 10**16

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from ..findings.faults import Fault
+from ..findings.faults import Cause, Fault
 from ..findings.phrases import first_few, without_numbers
 from ..hdf5.names import join
 from ..layout.fields import fields_of
@@ -24,6 +24,8 @@ class _Columns(NamedTuple):
     # Of the optional columns that the model declares. One for which the group has no rows is not absent.
     present: tuple[str, ...]
     absent: tuple[str, ...]
+    # The recommended datasets that it lacks, each of which has a finding.
+    recommended: tuple[str, ...]
     # The members that the model does not declare, or None if the group has no rows.
     extras: frozenset[str] | None
 
@@ -62,7 +64,10 @@ def count_columns(run: Run, layout: Layout) -> None:
             absent.append(stored_as)
     has_rows = layout.sizes.get(model.extra_rows[0]) if model.extra_rows else any(layout.sizes.values())
     extras = frozenset(layout.handle.names.keys() - inspection.claimed.keys()) if has_rows else None
-    columns = _Columns((without_numbers(layout.path), model.__name__), tuple(present), tuple(absent), extras)
+    lacking = [each.path for each in inspection.faults if each.rule == "layout.recommended" and "@" not in each.path]
+    recommended = tuple(path.rpartition("/")[2] for path in lacking)
+    family = without_numbers(layout.path), model.__name__
+    columns = _Columns(family, tuple(present), tuple(absent), recommended, extras)
     run.collector.gather(_KEY, _Census({columns: 1}, {columns: [layout.path]}, run.options.examples))
 
 
@@ -105,7 +110,7 @@ def _report_family(run: Run, census: _Census, family: list[_Columns]) -> None:
     extras: Counter[str] = Counter()
     for columns in family:
         holders.update(dict.fromkeys(columns.present, census.counts[columns]))
-        lackers.update(dict.fromkeys(columns.absent, census.counts[columns]))
+        lackers.update(dict.fromkeys(columns.absent + columns.recommended, census.counts[columns]))
         extras.update(dict.fromkeys(columns.extras or (), census.counts[columns]))
     usual_extras = {name for name, count in extras.items() if 2 * count > groups}
     for columns in family:
@@ -113,12 +118,17 @@ def _report_family(run: Run, census: _Census, family: list[_Columns]) -> None:
         if columns.extras is not None:
             lacking |= usual_extras - columns.extras
         if lacking:
-            run.add(_uneven(sorted(lacking), census.paths[columns], census.counts[columns]))
+            recommended = [name for name in columns.recommended if 2 * lackers[name] < groups]
+            run.add(_uneven(recommended, sorted(lacking), census.paths[columns], census.counts[columns]))
 
 
-def _uneven(names: list[str], paths: list[str], count: int) -> Fault:
+def _uneven(recommended: list[str], optional: list[str], paths: list[str], count: int) -> Fault:
+    """It stands for the findings on the recommended datasets too."""
+    names = recommended + optional
     message = "{count} {group lacks|groups lack} {names}, which most of {its|their} like groups have"
-    hint = "A reader that takes its list of columns from the first group stops here. Did the writer fail part-way?"
+    hint = "A reader that takes its list of columns from the first group stops here. Give every group the same ones."
     examples = [{"path": join(path, names[0])} for path in paths]
     details = {"names": first_few(names)}
-    return Fault("layout.uneven", examples[0]["path"], message, hint, details, count, examples, tag=" ".join(names))
+    cause = Cause("uneven", hint, explains=tuple(("layout.recommended", join(paths[0], name)) for name in recommended))
+    path = examples[0]["path"]
+    return Fault("layout.uneven", path, message, hint, details, count, examples, [cause], tag=" ".join(names))

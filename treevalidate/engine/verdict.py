@@ -10,6 +10,7 @@ from ..findings.plots import merge_plots
 from ..options import Options
 from ..report import NOT_VALIDATED, Finding, Report, Skipped, Status
 from .acceptance import Acceptance
+from .alike import join_alike
 from .collector import FindingKey
 from .examples import plain
 from .plan import Plan
@@ -71,11 +72,12 @@ def _settle_findings(run: Run, obstacles: Obstacles) -> tuple[list[Finding], Acc
     collected.drop_explained(run.is_grave)
     prospect = prospect_of(run)
     by_key = {key: _finding(run, key, prospect) for key in collected.tallies}
-    acceptance = Acceptance(run.options.known, sorted(by_key.values(), key=_order))
+    findings = join_alike(sorted(by_key.values(), key=_order), run.options.examples)
+    acceptance = Acceptance(run.options.known, findings)
     # This may add findings, which no baseline accepts.
     _add_blocked(run, obstacles, acceptance.rules)
-    findings = [by_key.get(key) or _finding(run, key, prospect) for key in collected.tallies]
-    return sorted(findings, key=_order), acceptance
+    added = [_finding(run, key, prospect) for key in collected.tallies if key not in by_key]
+    return sorted(findings + added, key=_order), acceptance
 
 
 def _skipped(run: Run, ignored: list[str]) -> list[Skipped]:

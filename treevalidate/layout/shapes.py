@@ -18,7 +18,7 @@ _TRANSPOSED = Cause(
     "It would fit with its axes swapped, as when Fortran or IDL writes an array: they store columns first. "
     "If so, transpose it when writing.",
 )
-_CUT_SHORT = "It has only {rows} of {expected} rows. Did a write stop early, or was only this column cut?"
+_CUT_SHORT = "It has only {rows} of {expected} rows. Which ones it lacks cannot be told, so write it again in full."
 
 
 def wrong_shape(dataset: Dataset, shapes: tuple[Shape, ...], note: str = "", swapped: bool = True) -> Fault:

@@ -30,7 +30,7 @@ class FillBudget:
                     "file.unwritten" if essential else "value.placeholder",
                     dataset.path,
                     "{count} {row|rows} of " + dataset.name + " {was|were} never written",
-                    "The dataset was created but not filled. Did the writer skip it, or stop early?",
+                    "The dataset was created but not filled. Write it again, and see that the writer runs to its end.",
                     rows=absence.rows,
                     examples=[{"path": dataset.path, "row": row} for row in absence.first_rows],
                 )

@@ -141,7 +141,7 @@ class ArraySpec:
         self.limits: tuple[Limit, ...] = ()
         if "floats" in self.kinds:
             rule = "value.not-finite" if finite else "value.placeholder"
-            hint = "Did a join leave these rows unmatched, or did a calculation fail for them?"
+            hint = "They spread to every sum that they enter. Look these rows up in the source, and write their values."
             if not finite:
                 hint = "Leave the dataset out if there is nothing to put in it."
             self.limits += (Limit(rule, "NaN or infinite", finite=True, hint=hint),)

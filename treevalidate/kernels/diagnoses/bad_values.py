@@ -79,7 +79,7 @@ def _are_counts(values: Array) -> bool:
 
 
 def why_epochs_disagree(expansion: Array, redshift: Array) -> list[Cause]:
-    """For rows where a(1+z) is not 1: the two are swapped, or one is stored as both.
+    """For rows where a(1+z) is not 1: the two are swapped, one is stored as both, or the redshift is 1 + z.
 
     Args:
         expansion: Those rows' expansion factors.
@@ -92,7 +92,24 @@ def why_epochs_disagree(expansion: Array, redshift: Array) -> list[Cause]:
             return [Cause("swapped", text)]
         if (np.abs(a - z) <= MISMATCH * a).all():
             return [Cause("equal", "The two are equal. Is one of them stored as both? a = 1/(1+z).")]
+        if (np.abs(a * z - 1) <= MISMATCH).all():
+            return [Cause("1+z", "The redshift is 1/a, which is 1 + z. Write 1/a - 1.")]
     return []
+
+
+def why_redshifts_rise(redshifts: Array) -> list[Cause]:
+    """For a table of snapshots whose redshifts do not fall.
+
+    Args:
+        redshifts: The usable rows of the table.
+    """
+    if len(redshifts) < 3 or (np.diff(redshifts) < 0).any():
+        return []
+    if redshifts[0] <= 0 or redshifts[-1] > _LATEST:
+        return [Cause("reversed", "They rise throughout, and would fit in reverse order.")]
+    if redshifts[-1] == 1:
+        return [Cause("expansion factors", "They rise to 1, as expansion factors do. If they are, write 1/a - 1.")]
+    return [Cause("either", "They rise throughout. Is the table in reverse order, or does it hold expansion factors?")]
 
 
 def why_outside_box(box: float, bad: Array, positions: Array) -> list[Cause]:
@@ -125,7 +142,10 @@ def why_outside_box(box: float, bad: Array, positions: Array) -> list[Cause]:
 def why_uninitialised(bad: Array) -> list[Cause]:
     if bad.dtype.kind != "f" or not (np.abs(bad) < np.finfo(bad.dtype).tiny).all():
         return []
-    text = "They are subnormal numbers, the mark of uninitialised memory. Was an array allocated and not filled?"
+    text = (
+        "They are subnormal numbers, which no measurement gives. "
+        "Uninitialised memory has such bits, and so have integers that are read as floats."
+    )
     return [Cause("uninitialised", text, proven=bool(bad.any()))]
 
 

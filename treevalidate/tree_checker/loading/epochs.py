@@ -12,7 +12,7 @@ from ...engine.examples import Shown, as_examples, showing, values_at
 from ...engine.run import current_run
 from ...engine.validator import Validator
 from ...kernels.arrays import Array, Int64Array, Mask, Rows
-from ...kernels.diagnoses.bad_values import why_epochs_disagree
+from ...kernels.diagnoses.bad_values import why_epochs_disagree, why_redshifts_rise
 from ...kernels.ranges import signed
 from ...kernels.time_order import Epoch, EpochKind, apart, contradictory, out_of_order, out_of_sequence
 from ..declaration import Age, ExpansionFactor, Lists, Redshift, Role, SnapshotNumber, Time, Tree
@@ -104,13 +104,13 @@ def _from_dataset(check: Validator, tree: Tree, path: str) -> SnapshotTable | No
     usable = np.flatnonzero(np.isfinite(expansion) & (expansion > 0))
     bad = np.zeros(len(column), bool)
     bad[usable] = out_of_sequence(expansion[usable], ties=True)
-    is_reversed = 2 * np.count_nonzero(bad) >= len(usable)
     check.flag_rows(
         "tree.epoch-mismatch",
         column,
         bad,
         "the redshift of {count} {snapshot|snapshots} does not fall with the snapshot's number",
-        "Is the table in reverse order, or does it hold expansion factors?" if is_reversed else None,
+        "Compare the table with the simulation's list of snapshots.",
+        causes=why_redshifts_rise(column.values[usable].astype(float)) if bad.any() else [],
     )
     known = np.full(len(column), np.nan)
     if not bad.any():
@@ -297,7 +297,7 @@ def check_epochs_agree(check: Validator, expansion: Column, redshift: Column) ->
             redshift,
             bad,
             "in {count} {row|rows} the redshift contradicts the expansion factor",
-            "a(1+z) must be 1. Was only one of them sorted or cut?",
+            "a(1+z) must be 1. Compare both with the simulation's list of snapshots.",
             describe=showing(expansion),
             causes=[replace(each, explains=side_effects) for each in causes],
         )
