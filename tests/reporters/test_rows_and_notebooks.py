@@ -41,7 +41,8 @@ def test_rows_and_the_csv_are_the_same(make, cli):
 
 
 def test_a_sound_file_gives_a_header_alone(make, cli):
-    assert cli(make("mega"), "--output-format", "csv").out == "file,rule,severity,path\n"
+    outcome = cli(make("mega"), "--output-format", "csv", "--ignore", "tree.cycle")
+    assert outcome == (0, "file,rule,severity,path\n", "ignored: tree.cycle\n")
 
 
 CELLS = {

@@ -13,7 +13,7 @@ from .. import __version__
 from ..findings.phrases import listed
 from ..inputs import HDF5_NAME
 from ..options import ALL_EXAMPLES, UsageError
-from ..reporters import FORMATS
+from ..reporters import OUTPUT_FORMATS
 
 _EPILOG = """\
 exit: 0 valid, 1 invalid, 2 could not be checked
@@ -109,7 +109,7 @@ def _make_parser(program: str) -> _Parser:
     add("-c", "--print-cosmology", **flag, help="also the cosmology")
     add("-p", "--print-structure", **flag, help="also the groups, datasets and attributes")
     add("--checksum", **flag, help="also each file's size and SHA-256")
-    add("--output-format", choices=FORMATS, metavar="FORMAT", help=", ".join(FORMATS))
+    add("--output-format", choices=OUTPUT_FORMATS, metavar="FORMAT", help=", ".join(OUTPUT_FORMATS))
     add("-o", "--output-file", metavar="FILE", help="also a report: .html, .json, .xml, .csv or text")
 
     add = parser.section("how to run")
@@ -184,7 +184,7 @@ def _refuse_slip(word: str, options: list[str]) -> None:
 
 def _meant_by(name: str, options: list[str]) -> list[str]:
     name = name.lower().replace("_", "-")
-    if name in FORMATS:
+    if name in OUTPUT_FORMATS:
         return [f"--output-format {name}"]
     if f"--{name}" in options:
         return [f"--{name}"]

@@ -91,6 +91,8 @@ def show_reports(
     if target is None:
         for piece in render(kind, reports, on_terminal):
             emit(piece)
+        if kind == "csv":
+            _tell_what_was_left_out(reports, caveats)
         return
     try:
         with open(target, "w", encoding="utf-8") as stream:
@@ -104,6 +106,15 @@ def show_reports(
             # The rows are in the file, and there may be millions.
             reports = with_few_examples(reports, EXAMPLES)
         emit("".join(render("text", reports, on_terminal)))
+
+
+def _tell_what_was_left_out(reports: Sequence["Report"], caveats: Sequence[str]) -> None:
+    """A table has no place for what qualifies the verdicts, so that goes to standard error."""
+    from ..reporters import wording
+
+    remarks = [remark for report in reports for remark in wording.remarks(report)]
+    for each in dict.fromkeys([*map(wording.printable, caveats), *remarks]):
+        print(wording.disarm(each, "\\x{:02x}"), file=sys.stderr)
 
 
 def baseline_caveats(baseline: KnownFindings | None, reports: Sequence["Report"]) -> list[str]:

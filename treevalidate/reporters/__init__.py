@@ -3,4 +3,6 @@
 The `caveats` are those of the whole run. Each report has its own too.
 """
 
-FORMATS = ("text", "json", "junit", "github", "html", "csv")
+FORMATS = ("text", "json", "junit", "github", "html")
+# CSV is a table of the examples, with no place for a verdict or a caveat.
+OUTPUT_FORMATS = (*FORMATS, "csv")
