@@ -203,4 +203,4 @@ class Trees(TreeValidator):
             found = IdIndex(rows).find(signed(starts.values))
             bad = (found < 0) | (ids[found] != root_ids.values)
             message = "{count} {tree does|trees do} not begin with a root of that id"
-            self.flag_rows("tree.inconsistent", root_ids, bad, message, "Were halos cut or sorted?", describe=starts.at)
+            self.flag_rows("tree.inconsistent", root_ids, bad, message, "Its root comes first.", describe=starts.at)

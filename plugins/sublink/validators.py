@@ -156,7 +156,7 @@ class Trees(TreeValidator):
         out_of_step = (ids - ids.take(nodes.first_row)).astype(np.int64, copy=False) != rows - nodes.first_row
         out_of_order = ((first >= 0) & (first != rows + 1)) | ((following >= 0) & (following != last + 1))
         message = "{count} {halo is|halos are} not in depth-first order, with ids that rise by 1 from row to row"
-        hint = "Readers work out a row from an id. Were rows cut or sorted?"
+        hint = "Readers work out a row from an id, so no row may be left out or moved."
         self.flag_nodes(
             "index.order", nodes, "SubhaloID", (out_of_step | out_of_order) & nodes.in_sound_forest, message, hint
         )

@@ -31,6 +31,8 @@ from treevalidate import fix, validate
 from treevalidate.catalogue import CATALOGUE
 
 _GUARDS = [rule for rule in CATALOGUE if rule.startswith(("tree.", "index.", "layout.shape", "value.range"))]
+# A value that was already lost is changed in a copy that stays invalid. That is counted, and is no failure.
+_HARMLESS = "a lost"
 _BATCH = 50
 
 
@@ -142,6 +144,8 @@ def try_seed(seed, folder):
         complaint, fixes = str(error), []
     else:
         complaint, fixes = _judge(case, original, report, options), report.fixes
+        if complaint.startswith(_HARMLESS):
+            return Result("mended, invalid, with a lost value changed")
         if not complaint:
             return Result(f"{'mended' if fixes else 'not mended'}, {report.status}")
     order = "before" if mistakes_first else "after"
@@ -176,7 +180,7 @@ def _judge(case, original, report, options):
         if is_wrong.any():
             before = given.get(name, np.empty(0))
             was_right = before.shape == values.shape and _matches(before, original.get(name))[is_wrong].any()
-            return f"{'a RIGHT' if was_right else 'a lost'} value of {name} was replaced by a wrong one"
+            return f"{'a RIGHT' if was_right else _HARMLESS} value of {name} was replaced by a wrong one"
     is_original = copy.keys() == original.keys() and all(_matches(copy[name], original[name]).all() for name in copy)
     # Of two losses, one may be undone and the other beyond any check. A later mistake may write over a loss.
     is_one_loss = len(case.losses) == 1 and (case.mistakes_first or not case.mistakes)

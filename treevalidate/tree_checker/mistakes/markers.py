@@ -99,12 +99,12 @@ def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows
 
 def doubt_on_marker(column: LinkColumn, marker: Marker, counts: MarkerCounts, is_mixed: bool) -> str | None:
     """Why unwritten links could give the same column. `is_mixed` says that it has the right marker too."""
-    if counts.in_runs:
-        return f"some runs of rows hold nothing but {marker}, as if their links were never written"
     if is_mixed and counts.unproven:
         is_linked_as_usual = column.role != "descendant" and marker != 0 and counts.beside >= LEAST_LINKS
         if not is_linked_as_usual:
             return "the rest of the file has the right marker, so these may be links that were never written"
+    if counts.in_runs:
+        return f"some runs of rows hold nothing but {marker}, as if their links were never written"
     return None
 
 

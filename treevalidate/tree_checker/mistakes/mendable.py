@@ -15,18 +15,18 @@ from ...kernels.arrays import Array
 from ...kernels.diagnoses.bad_links import NEVER_WRITTEN, is_plain_fact
 from ...kernels.ranges import signed
 from ...layout.view import Layout
-from ..declaration import SELF, ById, ByRow, Tree
+from ..declaration import ByRow, Tree
 from ..loading.block import Forests
 from ..loading.table import GroupTable, NodeTable, RowTable
 from ..needs import MISSING, NEED_TARGETS, LinkColumn, link_columns, may_leave_forest
 from ..rules.crossings import JOINED
 from ..rules.judge import sizes_key, symptoms_key
-from ..scattered_tree import OWN_ROW
 from .choosing import CROSSING, DISAGREEMENTS, Choice, Chooser, Chosen, ColumnFindings, findings_on
+from .doubts import doubts_on, related_to
 from .explaining import Explainer
 from .float_ids import offer_integers
 from .known import ConstantAdded
-from .markers import doubt_on_marker, meaning_of_none
+from .markers import meaning_of_none
 from .merging import Merger, leaders_of
 from .soundness import family_of, repeats_of
 from .stored_links import RowsBefore, StoredLinks
@@ -191,10 +191,7 @@ def _account_for(
     concerned = [each.column for choices in groups for each in choices]
     if len(groups) == len(concerned) == 2 and explainer.name_misplacement(concerned):
         return
-    doubts = {column: _doubt(tree, choice, found, chosen) for column, choice in chosen.items()}
-    if isinstance(chooser.table, RowTable) and chooser.table.forests is None:
-        no_index = "the index cannot be used, so it is not known which rows belong together"
-        doubts |= {column: no_index for column, choice in chosen.items() if choice.theory.fits_by_chance}
+    doubts = doubts_on(chooser.table, found, chosen)
     for choices in groups:
         families = {family_of(tree, each.column) for each in choices} - {None}
         concerned = [each.column for each in choices]
@@ -239,28 +236,6 @@ def _is_same_mistake(choice: Choice, group: list[Choice]) -> bool:
     return theory.mistake == first.theory.mistake or theory.kind(choice.column) == first.theory.kind(first.column)
 
 
-def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) -> str | None:
-    """Why a theory that fits must not be mended: lost data, or other links, could give the same column."""
-    column, theory, outcome = choice.column, choice.theory, choice.outcome
-    related = _related(tree, column, found)
-    is_confirmed = len(related) > 1 and all(each in chosen and chosen[each].is_clean for each in related)
-    if choice.may_be_lost_node:
-        return f"0 may be a {tree.node} that was lost"
-    if outcome.doubtful and not is_confirmed:
-        return f"some links of {theory.marker} could also name a {tree.node}, and no chain settles it"
-    if isinstance(theory.mistake, ConstantAdded):
-        by_id = [each for each in found if isinstance(each.link, ById)]
-        are_all_off = all(found[each] or (each in chosen and chosen[each].theory != AS_DECLARED) for each in by_id)
-        if are_all_off and tree.id != OWN_ROW:
-            return "the file does not say whether the ids or the links were changed"
-        if column.is_main and not is_confirmed and getattr(column.link, "none", None) != SELF:
-            return f"no chain bears it out, and links to lost {tree.node}s could look the same"
-    counts = outcome.marker_counts
-    if counts.could_be_links and len(related) > 1 and not is_confirmed:
-        return "the chains do not bear out that these nodes have no such link"
-    return doubt_on_marker(column, theory.marker, counts, is_mixed=outcome.rightly_marked > 0)
-
-
 def _hint(tree: Tree, choice: Choice, found: ColumnFindings, doubt: str | None) -> str:
     theory, column = choice.theory, choice.column
     causes = [tally.cause for tally in found[column].values() if tally.cause and not is_plain_fact(tally.cause)]
@@ -298,15 +273,9 @@ def _offer_fix(
     current_run().collector.offer(PlannedFix(rule, path, choice.outcome.changed, fix), answers, mends)
 
 
-def _related(tree: Tree, column: LinkColumn, found: ColumnFindings) -> list[LinkColumn]:
-    """A main column with its chains and copies."""
-    family = family_of(tree, column)
-    return [each for each in found if family and family == family_of(tree, each)]
-
-
 def _findings_mended(tree: Tree, column: LinkColumn, found: ColumnFindings, chosen: Chosen) -> set[FindingKey]:
     """Its own, and the disagreements between a main column and its chains and copies, wherever those were blamed."""
-    related = _related(tree, column, found)
+    related = related_to(tree, column, found)
     all_agree = all(each in chosen and not chosen[each].outcome.unsound for each in related)
     mends = {key for key in found[column] if _mends(column, chosen[column], key[0], all_agree)}
     for other in related if all_agree else ():
