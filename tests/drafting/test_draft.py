@@ -40,6 +40,13 @@ def test_a_sample_is_enough(write, monkeypatch):
     assert_findings(drafted(), E("tree.descendant-missing", path, 1, [row]))
 
 
+def test_a_fault_is_not_taken_for_the_marker_of_a_single_tree():
+    with h5py.File("mine.h5", "w") as file:
+        path, row = home_made.flat(file, history(1))(9)
+        set_link(file, path, row, -5)
+    assert_findings(drafted(), E("tree.descendant-missing", path, 1, [row]))
+
+
 def test_a_name_that_the_data_do_not_bear_out_is_dropped():
     with h5py.File("mine.h5", "w") as file:
         home_made.flat(file, history())

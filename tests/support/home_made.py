@@ -109,6 +109,22 @@ def by_tree(file, made):
     return lambda halo: (f"/tree-{made.forest[halo]}/merges into", made.row_in_forest[halo])
 
 
+def trees_in_a_subgroup(file, made):
+    file["redshifts"] = REDSHIFTS
+    columns = {"gid": made.ids, "dgid": made.named(made.descendant, made.ids), "snapNo": made.snapshot}
+    for forest, start in enumerate(made.starts):
+        own = slice(start, start + made.sizes[forest])
+        file.create_group(f"Forests/{37 * forest}").update({name: values[own] for name, values in columns.items()})
+    return lambda halo: (f"/Forests/{37 * made.forest[halo]}/dgid", made.row_in_forest[halo])
+
+
+def counted_from_one(file, made):
+    ids = made.rows + 1
+    file.update(haloNumber=ids, descendantNumber=made.named(made.descendant, ids, 0), snapshot=made.snapshot)
+    file.create_group("index").update(start=made.starts + 1, n=made.sizes)
+    return lambda halo: ("/descendantNumber", halo)
+
+
 def _by_snapshot(file, made, name, columns, links, **attributes):
     for number, own in enumerate(made.members):
         group = file.create_group(name(number))
@@ -157,6 +173,8 @@ LAYOUTS = [
     offsets,
     labelled,
     by_tree,
+    trees_in_a_subgroup,
+    counted_from_one,
     snapshots_by_id,
     snapshots_by_row,
     snapshots_with_own_ids,

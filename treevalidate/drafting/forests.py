@@ -61,7 +61,7 @@ def indexes(root: Kind, sample: Sample) -> Iterator[ForestGuess]:
 def _slices(columns: dict[str, Array], total: int | None) -> Iterator[tuple[str, dict[str, str], Array]]:
     """`total` is the number of nodes, unless only the first rows of the index were read."""
     for (first, starts), (second, others) in permutations(columns.items(), 2):
-        if len(starts) != len(others) or starts.min() > 1 or (total and starts.max() > 2 * total):
+        if len(starts) != len(others) or starts.min() > 0 or (total and starts.max() > 2 * total):
             continue
         order = np.argsort(starts, kind="stable")
         following = np.append(starts[order][1:], total or -1)

@@ -127,7 +127,8 @@ def _readings(tester: LinkTester, name: str, needs_forests: bool) -> Iterator[Re
 def _is_borne_out(link: LinkGuess, sample: Sample) -> bool:
     is_named = suggests(link.name, link.role)
     # Any small numbers are rows of the next snapshot, and a count would have all nodes name the same few.
-    if (not is_named and _is_implied(link, sample)) or link.named < link.sound * (0.1 if is_named else 0.3):
+    could_be_anything = not is_named and _is_implied(link, sample) and link.reading.id is None
+    if could_be_anything or link.named < link.sound * (0.1 if is_named else 0.3):
         return False
     if not is_named and link.reading.id is None and link.sound < 2 * _LEAST_UNNAMED:
         return False
@@ -188,6 +189,9 @@ def _add_epochs(guess: TreeGuess, tester: LinkTester, root: Kind) -> None:
             targets = tester.all_targets(link, guess.epochs[0])
             is_later = (epoch.rising[targets] > epoch.rising)[targets >= 0]
             guess.epochs += [epoch] if is_later.mean() >= _ENOUGH else []
+    if guess.sample.arrangement == "trees" and guess.sample.kind.parent is not None:
+        # A Tree's paths begin at the group that holds the trees.
+        root = guess.sample.kind.parent
     if [each.word for each in guess.epochs] == ["SnapshotNumber"]:
         guess.table = next(_redshift_tables(root, int(np.percentile(guess.epochs[0].values, 99, method="lower"))), None)
 

@@ -15,6 +15,8 @@ from .sample import EpochGuess, Sample
 _MOST_TRIED = 20_000
 # The largest values of 16, 31 and 32 bits. That of 64 bits is read as -1.
 _LARGEST = (2**16 - 1, 2**31 - 1, 2**32 - 1, 2**63 - 1)
+# Any other value has to occur twice to be taken for a marker.
+_USUAL_MARKERS = (-1, SELF, 0, -99, -999, -9999, *_LARGEST)
 
 Role = Literal["descendant", "host", "progenitor", "sibling"]
 
@@ -146,7 +148,7 @@ def _markers(unsound: Array, names_itself: Mask) -> list[int | str]:
         votes[SELF] = int(names_itself.sum()) - own_zeros
     else:
         votes[0], votes[SELF] = votes[0] - own_zeros, int(names_itself.sum())
-    ranked = (+votes).most_common(3)
-    return [each for each, count in ranked[:1]] + [
-        each for each, count in ranked[1:] if count >= max(3, ranked[0][1] / 10)
-    ]
+    likely = [(each, count) for each, count in votes.items() if count > 1 or (count and each in _USUAL_MARKERS)]
+    ranked = sorted(likely, key=lambda pair: (-pair[1], pair[0] != -1))[:3]
+    least = max(3, ranked[0][1] / 10) if ranked else 0
+    return [each for place, (each, count) in enumerate(ranked) if not place or count >= least]

@@ -11,16 +11,16 @@ _NAMES = {
         rf"{_LINK}|tree|forest|snap|bound|pid",
     ),
     "descendant": (
-        r"desc|child|parent|next|head|succ|future|merge|into|target|goes|becomes|heir|later|forward|fate|daughter|link",
-        r"prog|sib|sub_?halo$|fof|group|snap|step|scale|num|count|root|final|last|start|offset",
+        r"desc|child|parent|next|head|succ|future|merge|into|target|goes|becomes|heir|later|forward|fate|daughter|(^|_)son|link",
+        r"prog|sib|sub_?halo$|fof|group|snap|step|scale|num(_|$)|number_of|count|root|final|last|start|offset",
     ),
     "host": (
         r"host|parent|(^|_)u?pid|central|fof|inside|container|owner|primary",
-        r"desc|next|prog|num|count|snap|mass",
+        r"desc|next|prog|num(_|$)|number_of|count|snap|mass",
     ),
     "progenitor": (
         r"prog|ancest|tail|child|prev|earlier|mmp|father|leaf",
-        r"next|sib|num|count|^n_?prog|snap|step|prev.*prog|fof|group|sub_?halo$|start|offset",
+        r"next|sib|num(_|$)|number_of|count|^n_?prog|snap|step|prev.*prog|fof|group|sub_?halo$|start|offset",
     ),
     "sibling": (r"next.*prog|sibling|co_?prog", r"snap"),
     "forest": (r"tree|forest|root|graph|family|grove|lineage|final", r"mass|snap|size|count"),

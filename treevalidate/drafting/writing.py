@@ -90,6 +90,8 @@ class _Names:
 
     def __init__(self, root: Kind, guess: TreeGuess | None) -> None:
         self.models: dict[Kind, str] = {root: "Root"}
+        # The group that the validator gets.
+        self.top = (guess.sample.kind.parent or root) if guess and guess.sample.arrangement == "trees" else root
         for kind in list(root.walk())[1:]:
             stem = "".join(word.title() for word in re.findall("[a-z]+", words(kind.name))) or "Numbered"
             is_table = guess is not None and kind is guess.sample.kind
@@ -114,9 +116,9 @@ class _Names:
         return self._fields[kind, is_attribute, name]
 
     def path(self, kind: Kind, name: str | None = None) -> str:
-        """The path of fields from the root to a group, or to a dataset in it."""
+        """The path of fields from the validator's group to a group, or to a dataset in it."""
         steps = [] if name is None else [self.field(kind, name)]
-        while kind.parent is not None:
+        while kind is not self.top and kind.parent is not None:
             steps.insert(0, self.field(kind.parent, kind.name))
             kind = kind.parent
         return "/".join(steps)
@@ -242,7 +244,8 @@ class _TreeText:
             self._add(quantity, f"({fields})" if columns[1:] else fields, None if count else doubt)
         self._add("node", '"halo"')
         arguments = textwrap.indent("\n".join(self._lines), " " * 8)
-        opening = 'class Trees(TreeValidator):\n    model = Root\n    title = "Draft"'
+        model = self._names.models[self._names.top]
+        opening = f'class Trees(TreeValidator):\n    model = {model}\n    title = "Draft"'
         return f"{opening}\n    tree = Tree(\n{arguments}\n    )"
 
     def _add(self, argument: str | None, value: str = "", comment: str | None = None) -> None:
