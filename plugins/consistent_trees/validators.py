@@ -110,6 +110,7 @@ class Trees(TreeValidator):
         position=("x", "y", "z"),
         velocity=("vx", "vy", "vz"),
         radius="rs",
+        other_columns={"other radius": ["Rvir"]},
         box="simulation_params/Boxsize",
         universe=read_universe,
         node="halo",

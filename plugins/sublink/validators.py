@@ -28,12 +28,13 @@ from treevalidate import (
     Unit,
     Universe,
 )
-from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_ID, PLAUSIBLE_RADIUS
+from treevalidate.checks import NOT_ALL_ZERO, ON_DEMAND, PLAUSIBLE_ID, PLAUSIBLE_RADIUS
 from treevalidate.trees import chain_ends
 
 from ..subfind import SUBFIND_COLUMNS
 
 Link = Annotated[Dataset, Ids("halos")]
+Unread = Annotated[Dataset | None, ON_DEMAND]
 
 
 class Halos(Group):
@@ -82,6 +83,26 @@ class Halos(Group):
     """Its velocity, in km/s."""
     SubhaloHalfmassRad: Annotated[Dataset | None, Floats("halos", finite=False, written=False), PLAUSIBLE_RADIUS] = None
     """The radius that holds half of its mass."""
+    SubhaloLen: Unread = None
+    """How many particles it has in all. This and the columns below are read only by `-t physics`."""
+    SubhaloLenType: Unread = None
+    """How many it has of each type."""
+    SubhaloMassType: Unread = None
+    """Their masses."""
+    Group_M_Crit200: Unread = None
+    """Its group's mass within 200 times the critical density."""
+    Group_M_Mean200: Unread = None
+    """The same within 200 times the mean density."""
+    Group_M_TopHat200: Unread = None
+    """The same within the density of a collapsed top hat."""
+    SubhaloVmax: Unread = None
+    """Its greatest circular velocity, in km/s."""
+    SubhaloVelDisp: Unread = None
+    """Its velocity dispersion, in km/s."""
+    SubhaloSpin: Unread = None
+    """Its angular momentum for each unit of mass."""
+    SubhaloIDMostbound: Unread = None
+    """The id of its most bound particle."""
 
 
 class Root(Halos):
@@ -129,6 +150,16 @@ class Trees(TreeValidator):
         position="SubhaloPos",
         velocity="SubhaloVel",
         radius="SubhaloHalfmassRad",
+        other_columns={
+            "particle count": ["SubhaloLen", "SubhaloLenType"],
+            "mass by type": ["SubhaloMassType"],
+            "partial count": ["NumParticles"],
+            "partial mass": ["Mass"],
+            "other mass": ["Group_M_Crit200", "Group_M_Mean200", "Group_M_TopHat200"],
+            "inner speed": ["SubhaloVmax", "SubhaloVelDisp"],
+            "spin vector": ["SubhaloSpin"],
+            "most-bound id": ["SubhaloIDMostbound"],
+        },
         universe=read_universe,
         node="halo",
         forest="tree",
