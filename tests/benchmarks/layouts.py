@@ -15,7 +15,7 @@ _FURTHER_INTEGERS = ("HeadIndex", "TailIndex", "RootHeadIndex", "RootTailIndex",
 
 
 def treefrog(path, halos, forests, is_sorted=True):
-    """With the 34 columns of the writer. As first written, the rows of a snapshot are in no order of forests."""
+    """With 35 columns. As first written, the rows of a snapshot are in no order of forests."""
     treefrog_example.write(path, forests=depth_first_forests(halos, forests))
     random = np.random.default_rng(0)
     with h5py.File(path, "r+") as file:
