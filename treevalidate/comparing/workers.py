@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..kernels.arrays import keep_memory_between_blocks
 from ..system.processes import is_importing_main, start_pool, stop_pool
 from ..system.resources import affordable_workers
 from .sides import CannotCompare
@@ -62,6 +63,8 @@ class Workers:
 
 @contextmanager
 def executor_for(halos: int, jobs: int, given: Executor | None) -> Iterator[Executor | None]:
+    # Before the pool starts, so that forked workers do the same.
+    keep_memory_between_blocks()
     started = None
     if given is None and halos >= _WORTH_A_POOL and not is_importing_main():
         started = start_pool(affordable_workers(jobs))

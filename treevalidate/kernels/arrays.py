@@ -104,3 +104,12 @@ def using_threads(count: int) -> Iterator[None]:
         yield
     finally:
         _threads.reset(token)
+
+
+def keep_memory_between_blocks() -> None:
+    """glibc keeps twice as much free memory as the largest array that was freed, up to 32 MiB.
+
+    Otherwise it hands back each block's arrays and faults them in again, which triples the time in a user's process.
+    """
+    with suppress(MemoryError):
+        np.empty(30 << 20, np.uint8)

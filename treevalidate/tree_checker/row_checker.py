@@ -1,7 +1,6 @@
 """Check a tree whose nodes are the rows of one group: the index first, then block by block."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from ..engine.validator import Validator
 from ..engine.value_checks import claim_limits
 from ..findings.faults import Obstacle
 from ..hdf5.records import RecordGroup
-from ..kernels.arrays import WORTH_THREADS, mask_of, using_threads
+from ..kernels.arrays import WORTH_THREADS, keep_memory_between_blocks, mask_of, using_threads
 from ..layout.view import Layout
 from ..system.processes import usable_cores
 from ..system.resources import has_own_memory_limit
@@ -163,7 +162,7 @@ class RowChecker:
             tasks = [_Task(span, repeats.between(span.start, span.start + len(span))) for span in spans]
         self._take_limits(table, group)
         if len(spans) > 1:
-            _keep_memory_between_blocks()
+            keep_memory_between_blocks()
         checker = _BlockChecker(table, self._universe, self._able, _threads_for(spans, check.jobs))
         if len(check.map(checker.check_block, tasks, reads=table.reads)) < len(spans):
             self._skip_node_validators(Obstacle("some blocks of nodes could not be checked"))
@@ -315,12 +314,3 @@ def _threads_for(spans: Sequence[RowSpan], jobs: int) -> int:
     if not large or has_own_memory_limit():
         return 1
     return max(1, min(jobs, usable_cores(), _MOST_THREADS) // large)
-
-
-def _keep_memory_between_blocks() -> None:
-    """glibc keeps twice as much free memory as the largest array that was freed, up to 32 MiB.
-
-    Otherwise it hands back each block's arrays and faults them in again, which triples the time in a user's process.
-    """
-    with suppress(MemoryError):
-        np.empty(30 << 20, np.uint8)
