@@ -16,7 +16,8 @@ from treevalidate import Group
 MODULES = ["treevalidate", "treevalidate.testing", "treevalidate.checks", "treevalidate.trees", "treevalidate.irate"]
 # Members that the package uses itself, and does not promise to keep. Any other without an underscore is public.
 INTERNAL = {
-    "Column": {"first_rows"},
+    "Column": {"first_rows", "locate_all"},
+    "ComparisonReport": {"rows_of"},
     "Dataset": {"attributes", "id", "measure_again", "opened_to_read", "read"},
     "Epoch": {"differ", "is_later", "unusable"},
     "Expected": {"fits"},
@@ -24,10 +25,13 @@ INTERNAL = {
     "Floats": {"shape_of"},
     "Layout": {"below", "inspection", "renames"},
     "Limit": {"broken_by", "may_be_broken"},
+    "Report": {"entries", "rows_of"},
     "RootValidator": {"validate"},
+    "SetReport": {"entries"},
     "Stack": {"fetch"},
     "Tree": {"snapshot"},
-    "TreeValidator": {"rule_ids"},
+    "TreeValidator": {"open_tables", "rule_ids"},
+    "Universe": {"known_length"},
     "Validator": {"as_job", "rule_ids"},
 }
 # Users are handed these, or subclass them, and never call them.

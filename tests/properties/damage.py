@@ -16,6 +16,9 @@ from tests.support.arbors import write_arbor
 
 _COMMAND = [sys.executable, "-m", "treevalidate"]
 MODES = {"outline": ["-cp"], "physics": ["-t", "physics"], "set": ["--set"], "fix": ["--fix", "mended/"]}
+MODES["against"] = ["--against", "demo/moving.hdf5"]
+# A draft and a comparison with the original take a command each, so only this many files of a batch get them.
+_ALONE = 2
 _BATCH = 500
 # Among numbered files, a Gadget-4 file with a damaged count of parts would take the others for its own.
 _AS_LETTERS = str.maketrans("0123456789", "abcdefghij")
@@ -48,21 +51,23 @@ def run(cases, folder, seed=0, modes=tuple(MODES)):
     # A data file of ytree is among the demo's, but its header is another kind of file.
     write_arbor(folder / "arbor.h5")
     shutil.copy(folder / "arbor.h5", folder / "demo")
-    originals = [path.read_bytes() for path in sorted((folder / "demo").iterdir())]
+    originals = {path: path.read_bytes() for path in sorted((folder / "demo").iterdir())}
     for first in range(0, cases, _BATCH):
         numbers = range(first, min(first + _BATCH, cases))
         paths = [folder / f"{str(number).translate(_AS_LETTERS)}.h5" for number in numbers]
-        contents = {path: damaged(chance.choice(originals), chance) for path in paths}
+        sources = {path: chance.choice(list(originals)) for path in paths}
+        contents = {path: damaged(originals[source], chance) for path, source in sources.items()}
         for path, content in contents.items():
             path.write_bytes(content)
-        command = [*_COMMAND, *MODES[next(turns)], "--timeout", "5", "--output-format", "json", *paths]
-        done = subprocess.run(
-            command, capture_output=True, text=True, errors="replace", timeout=_HUNG_SECONDS, cwd=folder
-        )
-        assert "Traceback" not in done.stderr, done.stderr
+        done = _run(folder, *MODES[next(turns)], "--output-format", "json", *paths)
         assert done.stdout, done.stderr
+        reports = json.loads(done.stdout)["files"]
+        readable = [path for path, report in zip(paths, reports, strict=True) if report["status"] != "unchecked"]
+        for path in readable[:_ALONE]:
+            outcomes[f"drafted, exit {_run(folder, '--draft', path).returncode}"] += 1
+            outcomes[f"compared, {_compare(folder, path, sources[path])}"] += 1
         shutil.rmtree(folder / "mended", ignore_errors=True)
-        for path, report in zip(paths, json.loads(done.stdout)["files"], strict=True):
+        for path, report in zip(paths, reports, strict=True):
             findings = report["findings"]
             assert not any(each["rule"] in ("check.crashed", "file.changed") for each in findings), (path, findings)
             assert path.read_bytes() == contents[path], path
@@ -73,6 +78,20 @@ def run(cases, folder, seed=0, modes=tuple(MODES)):
             outcomes["mended"] += bool(report["fixes"])
             path.unlink()
     return outcomes
+
+
+def _run(folder, *arguments):
+    command = [*_COMMAND, "--timeout", "5", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_HUNG_SECONDS, cwd=folder)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode in (0, 1, 2), (arguments, done.stderr)
+    return done
+
+
+def _compare(folder, path, source):
+    [comparison] = json.loads(_run(folder, path, "--against", source, "--output-format", "json").stdout)["comparisons"]
+    assert not any(each["rule"] == "check.crashed" for each in comparison["findings"]), (path, comparison)
+    return comparison["status"]
 
 
 if __name__ == "__main__":

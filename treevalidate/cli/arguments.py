@@ -16,12 +16,9 @@ from ..options import ALL_EXAMPLES, UsageError
 from ..reporters import OUTPUT_FORMATS
 
 _EPILOG = """\
-exit: 0 valid, 1 invalid, 2 could not be checked
-
-examples:
-  %(prog)s trees.hdf5 -o report.html
-  %(prog)s trees.hdf5 --select tree.host-missing --examples all
-  %(prog)s forests/ --strict --exclude 'power*'"""
+The exit code is 0 if valid, 1 if invalid, and 2 if not checked. For example:
+  %(prog)s trees.hdf5 -t physics -o report.html
+  %(prog)s converted.hdf5 --against original/ --examples all"""
 _FORMAT_OF_SUFFIX = {".html": "html", ".htm": "html", ".json": "json", ".xml": "junit", ".csv": "csv"}
 # The help is laid out for 80 columns, so an option's text has at most 48 letters a line.
 _HELP_WIDTH, _HELP_COLUMN = 80, 31
@@ -56,9 +53,7 @@ class _Parser(argparse.ArgumentParser):
         from ..engine.discovery import installed_types
 
         types = ", ".join(origin.name for origin in installed_types())
-        text = (
-            f"Check merger-tree HDF5 files, or the folders that hold them. The installed formats and plugins: {types}."
-        )
+        text = f"Check merger-tree HDF5 files, or folders of them. The formats and plugins: {types}."
         self.description = textwrap.fill(text, _HELP_WIDTH - 1, break_on_hyphens=False)
         return super().format_help()
 
@@ -88,10 +83,15 @@ def _make_parser(program: str) -> _Parser:
     parser.add_argument("paths", nargs="*", help=argparse.SUPPRESS)
     flag = {"action": "store_true"}
 
-    add = parser.section("what to check")
+    add = parser.section("what most people need")
     add("-t", "--type", action="append", metavar="NAME", help="a format, a plugin or ./plugin.py; repeatable")
-    add("--set", **flag, help="the files are the parts of one simulation")
+    add("-v", "--verbose", **flag, help="every file in full, and what passed or did not")
+    add("-o", "--output-file", metavar="FILE", help="also a report: .html, .json, .xml, .csv or text")
+    add("--fix", metavar="NEW", help="write a mended copy, and check that")
     add("--against", action="append", metavar="SOURCE", help="compare with what they were made from; repeatable")
+    add("--set", **flag, help="the files are the parts of one simulation")
+
+    add = parser.section("what to check, and how")
     add("--select", action="append", metavar="RULES", help="only these rules or families, comma-separated")
     add("--ignore", action="append", metavar="RULES", help="not these rules or families")
     add("--exclude", action="append", metavar="GLOB", help="not these files or folders; repeatable")
@@ -101,25 +101,20 @@ def _make_parser(program: str) -> _Parser:
     add("-i", "--immediate", **flag, help="stop at the first error")
     add("-s", "--skips", **flag, help="skip validation, for use with -c and -p")
     add("--config", metavar="FILE", help="instead of treevalidate.toml or pyproject.toml")
+    add("-j", "--jobs", type=_count, metavar="N", help="worker processes (default: the usable cores)")
+    add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster that sees the same files")
+    add("--timeout", type=_seconds, default=300, metavar="SECONDS", help="give up on a stalled file (300; 0 is never)")
+    add("--no-limits", **flag, help="lift the size limits")
 
     add = parser.section("what to show")
-    add("-v", "--verbose", **flag, help="every file in full, and what passed or did not")
     add("-q", "--quiet", **flag, help="only what makes a file fail, and the totals")
     add("--examples", type=_examples, metavar="N", help="how many rows of a finding (5), or all")
     add("-c", "--print-cosmology", **flag, help="also the cosmology")
     add("-p", "--print-structure", **flag, help="also the groups, datasets and attributes")
     add("--checksum", **flag, help="also each file's size and SHA-256")
     add("--output-format", choices=OUTPUT_FORMATS, metavar="FORMAT", help=", ".join(OUTPUT_FORMATS))
-    add("-o", "--output-file", metavar="FILE", help="also a report: .html, .json, .xml, .csv or text")
-
-    add = parser.section("how to run")
-    add("-j", "--jobs", type=_count, metavar="N", help="worker processes (default: the usable cores)")
-    add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster that sees the same files")
-    add("--timeout", type=_seconds, default=300, metavar="SECONDS", help="give up on a stalled file (300; 0 is never)")
-    add("--no-limits", **flag, help="lift the size limits")
 
     add = parser.section("other things to do")
-    add("--fix", metavar="NEW", help="write a mended copy, and check that")
     add("--draft", metavar="FILE", help="print a format for a home-made file, to edit")
     add("--demo", nargs="?", const="", metavar="DIR", help="check a sound and a broken file of each format")
     add("-l", "--list-types", **flag, help="list the formats and plugins")
