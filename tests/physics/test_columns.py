@@ -310,6 +310,11 @@ def test_a_column_read_on_demand_must_still_have_every_row(flat):
     assert [(found.rule, found.path)] == [("layout.extra-shape", "/counts")]
 
 
+def test_a_name_near_that_of_a_column_read_on_demand_is_no_slip(flat):
+    path, types = flat(lambda file: file.move("m200", "m500"))
+    assert validate(path, type=types).findings == []
+
+
 @pytest.mark.parametrize("absent", [["mass"], ["mass", "masses"]])
 def test_the_mass_follows_from_the_particles(flat, absent):
     with h5py.File(flat()[0]) as file:

@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from ..findings.limits import Limit
 from ..hdf5.dataset import Dataset
-from .vocabulary import ArraySpec, Descriptive, Group, Matching, Recommended, Spelt
+from .vocabulary import ArraySpec, Descriptive, Group, Matching, OnDemand, Recommended, Spelt
 
 Kind = Literal["attribute", "dataset", "group"]
 Mark = TypeVar("Mark")
@@ -55,7 +55,8 @@ def _describe(name: str, info: FieldInfo) -> FieldSpec:
         annotation=annotation,
         required=info.is_required(),
         recommended=Recommended in marks,
-        descriptive=Descriptive in marks,
+        # No reader of the format needs either, so a name that is nearly theirs is no slip.
+        descriptive=Descriptive in marks or OnDemand in marks,
         default=None if info.is_required() else info.default,
         spellings=tuple(mark for mark in marks if isinstance(mark, Spelt)),
         array=array,
