@@ -50,6 +50,7 @@ if TYPE_CHECKING:
         Labels,
         Lists,
         Redshift,
+        Relation,
         Roots,
         RowLists,
         Runs,
@@ -100,6 +101,7 @@ __all__ = [
     "Recommended",
     "Records",
     "Redshift",
+    "Relation",
     "Report",
     "Roots",
     "RowLists",
@@ -142,7 +144,7 @@ _NAMES_BY_MODULE = {
     "report": "ComparisonReport Finding Report SetReport ValidationFailed",
     "tree_checker.declaration": (
         "NEGATIVE SELF Age ById ByRow Chain Counts EachGroup EachSnapshot ExpansionFactor Labels Lists Redshift "
-        "Roots RowLists Runs Slices SnapshotNumber Tree"
+        "Relation Roots RowLists Runs Slices SnapshotNumber Tree"
     ),
     "tree_checker.node_validator": "NodeValidator",
     "tree_checker.nodes": "Nodes",

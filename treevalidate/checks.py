@@ -71,7 +71,7 @@ NOT_ALL_ZERO = Limit(
     "value.placeholder",
     "0, which is all of them",
     not_all_zero=True,
-    hint="Was the dataset created and not filled? Leave it out if there is nothing to put in it.",
+    hint="Write its values, or leave it out if there is nothing to put in it.",
 )
 """A `Limit` for positions and velocities, which warns of 100 or more rows that are all 0."""
 ON_DEMAND = OnDemand
@@ -164,9 +164,9 @@ def _compare(
     if found == expected:
         return
     message = f"{attribute.rpartition('/')[2]} is {{found}}, but {meaning} is {{expected}}"
-    hint = "Was the data changed without updating its summaries?"
+    hint = "Readers may go by it. If the data is right, correct it."
     if found > expected:
-        hint = "Was some of the data lost? If it was cut on purpose, its summaries have to be updated."
+        hint = "The file holds less than that. If it holds all that it should, correct the count."
     path = layout.path_of(attribute)
     fix = Fix.assign(path, expected, f"set to {meaning}, {expected}; it was {found}").as_summary()
     # A count of 0 was never written, and is no record of anything.

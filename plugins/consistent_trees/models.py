@@ -6,7 +6,14 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from treevalidate import Dataset, Flag, Floats, Group, Ids, Integers, Matching, Recommended, Records, Spelt
-from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_EXPANSION, PLAUSIBLE_ID, PLAUSIBLE_MASS, PLAUSIBLE_RADIUS
+from treevalidate.checks import (
+    NOT_ALL_ZERO,
+    ON_DEMAND,
+    PLAUSIBLE_EXPANSION,
+    PLAUSIBLE_ID,
+    PLAUSIBLE_MASS,
+    PLAUSIBLE_RADIUS,
+)
 
 Count = Annotated[int, Field(ge=0)]
 Id = Annotated[Dataset | None, Ids("halos")]
@@ -14,6 +21,7 @@ Row = Annotated[Dataset | None, Integers("halos")]
 Coordinate = Annotated[Dataset | None, Floats("halos"), NOT_ALL_ZERO, Recommended]
 Mass = Annotated[Dataset | None, Floats("halos", ge=0), PLAUSIBLE_MASS]
 Radius = Annotated[Dataset | None, Floats("halos", finite=False, written=False), PLAUSIBLE_RADIUS]
+Unread = Annotated[Dataset | None, ON_DEMAND]
 
 
 class Simulation(Group):
@@ -115,6 +123,40 @@ class Halos(Group):
     """The same along y."""
     vz: Coordinate = None
     """The same along z."""
+    mmp: Unread = None
+    """1 for the heaviest progenitor of each halo. This and the rest are read only by `-t physics`."""
+    Depth_first_ID: Unread = None
+    """The halo's place in its tree, depth first."""
+    Breadth_first_ID: Unread = None
+    """The same, breadth first."""
+    Last_progenitor_depthfirst_ID: Unread = None
+    """The last `Depth_first_ID` of all the halos that merge into it."""
+    Last_mainleaf_depthfirst_ID: Unread = None
+    """That of the earliest halo of its main branch."""
+    Next_coprogenitor_depthfirst_ID: Unread = None
+    """That of the next halo with the same descendant, or -1."""
+    scale_of_last_MM: Unread = None
+    """The expansion factor of its last major merger."""
+    Mvir_all: Unread = None
+    """`Mvir` with the unbound particles."""
+    M200b: Unread = None
+    """Its mass within 200 times the mean density."""
+    M200c: Unread = None
+    """The same within 200 times the critical density."""
+    Rs_Klypin: Unread = None
+    """`rs`, as `vmax` gives it."""
+    Halfmass_Radius: Unread = None
+    """The radius that holds half of its mass."""
+    vmax: Unread = None
+    """Its greatest circular velocity, in km/s."""
+    vrms: Unread = None
+    """Its velocity dispersion, in km/s."""
+    Spin: Unread = None
+    """Its spin parameter."""
+    b_to_a: Unread = None
+    """Its middle axis ÷ its longest."""
+    c_to_a: Unread = None
+    """Its shortest axis ÷ its longest."""
 
 
 class Forests(Halos):

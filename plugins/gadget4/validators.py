@@ -23,7 +23,7 @@ from treevalidate import (
 )
 from treevalidate.checks import check_cosmology, check_count, check_epochs_agree
 
-from ..subfind import check_first_rows
+from ..subfind import check_first_rows, same_in_group
 from .models import Root
 
 root_model = Root
@@ -128,6 +128,7 @@ class Trees(TreeValidator):
             "spin vector": ["SubhaloSpin"],
             "most-bound id": ["SubhaloIDMostbound"],
         },
+        relations=[same_in_group("GroupNr"), same_in_group("Group_M_Crit200")],
         box="parameters/BoxSize",
         universe=read_universe,
         node="halo",

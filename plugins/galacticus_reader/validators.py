@@ -184,6 +184,6 @@ class CoincidentMergers(NodeValidator):
             "position",
             (twins != np.arange(len(nodes))) & (merges_into >= 0) & is_finite,
             "{count} {halo merges|halos merge} from exactly the position of another",
-            "Did the halo finder report one halo twice?",
+            "Look both halos up in the halo finder's catalog.",
             describe=lambda row: {"otherRow": position.start + int(twins[row])},
         )

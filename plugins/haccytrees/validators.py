@@ -17,6 +17,7 @@ from treevalidate import (
     Matching,
     Nodes,
     Parts,
+    Relation,
     Roots,
     SnapshotNumber,
     Tree,
@@ -24,6 +25,7 @@ from treevalidate import (
     Unit,
     Universe,
 )
+from treevalidate.checks import ON_DEMAND
 from treevalidate.trees import signed
 
 Coordinate = Annotated[Dataset | None, Floats("halos")]
@@ -51,6 +53,10 @@ class Halos(Group):
     """The same in y."""
     fof_halo_center_z: Coordinate = None
     """The same in z."""
+    fof_halo_mass: Annotated[Dataset | None, ON_DEMAND] = None
+    """The mass of its friends-of-friends group. This and the next are read only by `-t physics`."""
+    fof_halo_tag: Annotated[Dataset | None, ON_DEMAND] = None
+    """The id of that group, which is negative if the halo is only a fragment of it."""
 
 
 class Index(Group):
@@ -93,6 +99,13 @@ class Trees(TreeValidator):
         epochs=[SnapshotNumber("snapnum")],
         mass="tree_node_mass",
         position=("fof_halo_center_x", "fof_halo_center_y", "fof_halo_center_z"),
+        relations=[
+            Relation(
+                ("tree_node_mass", "fof_halo_mass", "fof_halo_tag"),
+                "tree_node_mass is over 3 times above or below fof_halo_mass, in a halo that is no fragment",
+                lambda _, own, group, tag: (tag >= 0) & ((own > 3 * group) | (3 * own < group)),
+            )
+        ],
         universe=read_universe,
         node="halo",
         forest="tree",
@@ -117,7 +130,7 @@ class Trees(TreeValidator):
             is_sibling = is_linked & (ends < len(nodes)) & (descendant.take(following) == descendant)
             bad = is_sibling & (masses.take(following) > masses) & is_ordered
             message = "{count} {halo comes|halos come} before a heavier progenitor of the same halo"
-            hint = "The reader takes the first progenitor for the main one. Were masses changed, or branches moved?"
+            hint = "The reader takes the first progenitor for the main one. Put the heaviest branch first."
             self.flag_nodes("index.order", nodes, "tree_node_mass", bad, message, hint)
         roots = np.flatnonzero(~is_linked)
         self.gather("roots", [(roots + ids.start, snapshot[roots], roots if masses is None else masses[roots])])
@@ -163,7 +176,7 @@ class Trees(TreeValidator):
             self._check_index(group, rows[latest], masses[latest])
 
     def _check_index(self, group: Layout, roots: NDArray[Any], masses: NDArray[Any]) -> None:
-        index, hint = self.read(group.get("index")), "Were halos cut or moved without making the index again?"
+        index, hint = self.read(group.get("index")), "The index lists, in order, the roots of the last snapshot."
         listed = signed(index.values)
         if (is_wrong := ~np.isin(listed, roots)).any():
             message = "{count} {row names|rows name} no root of the last snapshot"
@@ -178,4 +191,4 @@ class Trees(TreeValidator):
             stated = self.read(group.get("mass"))
             bad = ~np.isclose(stated.values, masses, rtol=1e-6) & np.isfinite(masses + stated.values)
             message = "in {count} {row|rows}, mass is not the halo's tree_node_mass"
-            self.flag_rows("tree.inconsistent", stated, bad, message, "Was only one of them changed?")
+            self.flag_rows("tree.inconsistent", stated, bad, message, "The index repeats that column.")

@@ -1,5 +1,6 @@
 """physics.mass-jump: masses that spike or collapse along a branch."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +28,8 @@ _IN_ONE_EPOCH = 0.7
 _LEAST_MEDIAN, _LEAST_AT_EPOCH = 0.8, 30
 # Without expansion factors, two snapshots may be any time apart.
 _MOST_MEDIAN = 300
+# A lesser progenitor has over 0.6 of its descendant's mass in up to a tenth of real mergers.
+_HEAVY, _HEAVY_SHARE, _LEAST_HEAVY = 0.6, 0.3, 15
 _ROW_ORDER = "Linked halos are as unlike as unrelated ones. Are the masses in another row order than the ids?"
 _HINT = "Look these halos up in the halo finder's catalog, and compare their masses and descendants."
 
@@ -42,6 +45,8 @@ class Growth:
     # By epoch: the hosts that grow faster than a whole snapshot can, and the jumps. -1 stands for an unknown epoch.
     surges: Histogram
     jumps: Histogram
+    # How many "lesser" progenitors hosts have, and how many of those are "heavy".
+    mergers: Counter[str]
 
     @classmethod
     def of(cls, halos: Halos, piece: slice, jumps: Array) -> "Growth":
@@ -54,6 +59,7 @@ class Growth:
             int(np.count_nonzero((growth == 1) & follows_host)),
             Histogram.of_rows(epoch[surges]),
             Histogram.of_rows(epoch[jumps[piece]]),
+            _count_mergers(halos, piece),
         )
 
     def __add__(self, other: "Growth") -> "Growth":
@@ -62,6 +68,7 @@ class Growth:
             self.unchanged + other.unchanged,
             self.surges + other.surges,
             self.jumps + other.jumps,
+            self.mergers + other.mergers,
         )
 
     @property
@@ -85,6 +92,15 @@ class Growth:
             return None
         row = int(rows[odd[0]])
         return row - 2, _ratio_in(hosts.between(row, row).median()), int(counts[odd[0]])
+
+
+def _count_mergers(halos: Halos, piece: slice) -> Counter[str]:
+    descendant = halos.descendant[piece]
+    main = halos.progenitor.take(descendant)
+    is_lesser = (descendant >= 0) & (main >= 0) & (main != np.arange(piece.start, piece.stop))
+    mass, descendant = kept(is_lesser, halos.mass[piece], descendant)
+    share = (mass / halos.mass.take(descendant))[halos.is_host.take(descendant)]
+    return Counter(lesser=int(np.count_nonzero(share > 0)), heavy=int(np.count_nonzero(share > _HEAVY)))
 
 
 def _ratio_in(number: int) -> float:
@@ -170,6 +186,13 @@ def _fault_of_many(growth: Growth, header: Header) -> Verdict | None:
     if is_faulty:
         hint = "Compare the masses with the halo finder's catalog."
         return Verdict.fault(fact, Diagnosis(hint, "masses"), "mass", halved, expected=0.02)
+    lesser, heavy = growth.mergers["lesser"], growth.mergers["heavy"]
+    # Masses that are all alike are for physics.mass.
+    are_alike = growth.unchanged >= 0.9 * hosts.total or heavy > 0.95 * lesser
+    if heavy >= max(_LEAST_HEAVY, _HEAVY_SHARE * lesser) and not are_alike:
+        fact = f"in {heavy:,} of {lesser:,} mergers, two progenitors each have over {_HEAVY:.0%} of the host's mass"
+        hint = "Together they outweigh it. Compare the masses with the halo finder's catalog."
+        return Verdict.fault(fact, Diagnosis(hint, "masses"), "mass", heavy / lesser, expected=0.1)
     return None
 
 

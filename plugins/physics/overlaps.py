@@ -21,6 +21,7 @@ from .rules import (
     PARTS,
     POSITION_JUMP,
     PROPORTION,
+    RELATION,
     SIZE,
     SPEED,
     Verdict,
@@ -50,6 +51,11 @@ def consequences(
     # The masses decide which progenitor is the main one, and so which steps are measured.
     if verdicts[MASS_JUMP].suspect == "masses" and verdicts[POSITION_JUMP].suspect is None:
         follows.append((POSITION_JUMP, MASS_JUMP))
+    # Where the positions are unrelated along the branches, so are the columns that came with them.
+    if verdicts[POSITION_JUMP].suspect == "positions" and verdicts[MOTION].on == "velocity":
+        follows.append((MOTION, POSITION_JUMP))
+    if verdicts[POSITION_JUMP].suspect == "positions" and verdicts[MASS_JUMP].suspect == "masses":
+        follows += [(PARTS, MASS_JUMP), (RELATION, MASS_JUMP)]
     return follows
 
 
@@ -69,6 +75,7 @@ def _lesser_rules(verdicts: Verdicts, counts_differ: bool) -> Iterator[tuple[Rul
         yield from ((PARTS, cause) for cause in (*on_masses, MASS))
     yield from ((MASS, cause) for cause in on_masses)
     yield SPEED, MOTION
+    yield from ((RELATION, cause) for cause in (*on_masses, MASS, PARTS))
 
 
 def _motion_or_jumps(verdicts: Verdicts, motion: Motion, speeds: Speeds, header: Header) -> list[tuple[Rule, Rule]]:

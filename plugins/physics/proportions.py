@@ -20,6 +20,7 @@ _LEAST_FOR_A_TREND, _LEAST_SCATTER = 500, 0.3
 # So large a share of strays is no accident.
 _STRAY_SHARE = 0.01
 _COMPARE = Diagnosis("Compare both columns with the halo finder's catalog.")
+_FITS_BUT_FOR = "It fits but for being"
 
 
 @dataclass(frozen=True)
@@ -186,7 +187,9 @@ def judge_proportions(columns: list[Ratios], header: Header) -> Verdict:
     diagnosis = fault.diagnosis or _COMPARE
     if others:
         names = ", ".join(each.name for each, _ in others)
-        diagnosis = Diagnosis(f"{names} {'is' if len(others) == 1 else 'are'} out of proportion too. {diagnosis.hint}")
+        # A factor that mends one column leaves the others.
+        advice = _COMPARE.hint if diagnosis.hint.startswith(_FITS_BUT_FOR) else diagnosis.hint
+        diagnosis = Diagnosis(f"{names} {'is' if len(others) == 1 else 'are'} out of proportion too. {advice}")
     quantities = {_LAWS[each.meaning].quantity if each.meaning in _LAWS else "count" for each, _ in faults}
     if fault.suspect == "strays":
         diagnosis = replace(diagnosis, suspect="strays")
@@ -222,7 +225,7 @@ def _wrong_median(ratios: Ratios, radius: Ratios | None, header: Header) -> Verd
     # A factor is named only if that is all that is wrong.
     for unit in (1e-10, 1e10) if ratios.meaning == "other mass" else (1e-3, 1e3):
         if limits[0] < factor / unit < limits[1] and _strays(ratios) is None and ratios.follows_mass():
-            diagnosis = Diagnosis(f"It fits but for being {too_large(unit)}. Check the units of both columns.")
+            diagnosis = Diagnosis(f"{_FITS_BUT_FOR} {too_large(unit)}. Check the units of both columns.")
     return Verdict.fault(message, diagnosis, ratios.path, factor)
 
 

@@ -34,7 +34,8 @@ MASS_JUMP = Rule(
     "warning",
     "A mass spikes or collapses far beyond real trees",
     "It is 100 times above or below the halos before and after it, or falls 1,000-fold in one step. Or a large share "
-    "of all hosts lose over half of their mass in one step, or most hosts of one snapshot shrink or leap together.",
+    "of all hosts lose over half of their mass in one step, or most hosts of one snapshot shrink or leap together. "
+    "Or in many mergers, even a lesser progenitor has most of the mass.",
     why="A galaxy model takes such a change for real accretion or stripping.",
     advice="Look these halos up in the halo finder's catalog, and mend the mass or the link.",
 )
@@ -115,6 +116,15 @@ MEANING = Rule(
     "negative, or many are shared by halos of one forest and snapshot, though a particle is in one halo only.",
     why="Readers size a galaxy's disk by the spin, and follow a galaxy that has lost its halo by that particle.",
     advice="Copy the column from the halo finder's catalog again, or leave it out if the finder has no such quantity.",
+)
+RELATION = Rule(
+    "physics.relation",
+    "warning",
+    "A column contradicts those that it repeats or bounds",
+    "The format says how they go together, as for a sum along the branch, or a group's value in each of its members. "
+    "Or most halos have the very expansion factor of their descendant.",
+    why="Readers take the one or the other, and so will disagree.",
+    advice="Look these halos up in the source. If halos were cut or changed, work the column out again.",
 )
 
 # The causes that can break several rules:

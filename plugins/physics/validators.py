@@ -1,6 +1,6 @@
 """Measure each block, then judge the whole file so that one cause gives one finding."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +25,7 @@ from .overlaps import consequences
 from .parts import check_parts, judge_parts
 from .position_jumps import JumpFinder, judge_jumps
 from .proportions import Ratios, count_ratios, judge_proportions
+from .relations import check_relations, judge_relations
 from .rules import (
     AGE,
     DENSITY,
@@ -36,6 +37,7 @@ from .rules import (
     PARTS,
     POSITION_JUMP,
     PROPORTION,
+    RELATION,
     SIZE,
     SPEED,
     Verdict,
@@ -44,6 +46,7 @@ from .size import count_sizes, judge_sizes
 from .speed import check_speeds, judge_speeds
 from .steps import Steps
 from .tallies import Least, Sample
+from .virial_radii import count_overdensities, judge_overdensities
 
 _READS = {
     MOTION: ("position", "velocity"),
@@ -66,9 +69,24 @@ _BYTES_PER_NODE, _BYTES_PER_NODE_IN_HAND = 70, 300
 class Physics(NodeValidator):
     """Gathers tallies that add up, in `check_nodes`, and judges their totals in `finish`."""
 
-    rules = (MOTION, POSITION_JUMP, MASS_JUMP, SIZE, DENSITY, AGE, MASS, SPEED, PARTS, PROPORTION, HOST, MEANING)
+    rules = (
+        MOTION,
+        POSITION_JUMP,
+        MASS_JUMP,
+        SIZE,
+        DENSITY,
+        AGE,
+        MASS,
+        SPEED,
+        PARTS,
+        PROPORTION,
+        HOST,
+        MEANING,
+        RELATION,
+    )
     uses = ("mass", "position", "velocity", "radius")
     judges_sets = True
+    finds_copies = True
 
     # Values that are NaN or absurd have their own findings, and need no warning from numpy.
     @np.errstate(all="ignore")
@@ -98,6 +116,9 @@ class Physics(NodeValidator):
         """A row that has one finding is left out of the next comparison."""
         left_out, found = check_parts(self, halos, jumps)
         self.gather("parts", found)
+        self.gather("relations", check_relations(self, halos, left_out))
+        for overdensities in count_overdensities(halos, left_out):
+            self.gather("overdensities", overdensities)
         for field, oddities in check_meanings(self, halos):
             self.gather(f"oddities of {field}", oddities)
         for field, ratios in count_ratios(halos, left_out):
@@ -151,6 +172,7 @@ class Physics(NodeValidator):
             remark = ", if the Hubble flow that the file declares is not taken off"
             verdicts[MOTION] = replace(verdicts[MOTION], measured=f"{verdicts[MOTION].measured}{remark}")
         follows = self._from_other_faults(verdicts, header, totals["nodes"])
+        follows += self._from_faulty_columns(totals["relations"])
         counts_differ = totals["parts"]["count"] > 0
         # A mass of 0 may have its own finding.
         on_masses = self.rules_broken_at(header.paths.get("mass", ""))
@@ -198,6 +220,11 @@ class Physics(NodeValidator):
             follows.append((MOTION, "value.outside-box"))
         return follows
 
+    def _from_faulty_columns(self, found: Iterable[str]) -> list[tuple[Rule, Rule | str]]:
+        """A column that has a finding of its own is no measure for another."""
+        broken = {rule for path in found if path.startswith("/") for rule in self.rules_broken_at(path)}
+        return [(RELATION, rule) for rule in sorted(broken) if not rule.startswith("physics.")]
+
 
 def _is_garbled(values: Any) -> bool:
     dex = np.log10(np.abs(values[np.isfinite(values) & (values != 0)]))
@@ -224,6 +251,9 @@ def _judge(totals: dict[str, Any], header: Header) -> dict[Rule, Verdict]:
     radii_follow = all(each.follows_mass() for each in columns if each.meaning == "radius")
     oddity = find_oddity(masses, growth, header)
     age = judge_ages(totals.get("ages"), sample, header)
+    proportion = judge_proportions(columns, header)
+    if not proportion.message:
+        proportion = judge_overdensities(totals.get("overdensities"), header) or proportion
     doubts_cosmology = age.suspect in ("cosmology", "epochs")
     return {
         MOTION: judge_motion(motion, totals.get("motion by forest"), header, doubts_cosmology),
@@ -235,7 +265,8 @@ def _judge(totals: dict[str, Any], header: Header) -> dict[Rule, Verdict]:
         MASS: judge_masses(masses, oddity, header),
         SPEED: judge_speeds(totals["velocities"], header),
         PARTS: judge_parts(totals["parts"]),
-        PROPORTION: judge_proportions(columns, header),
+        PROPORTION: proportion,
+        RELATION: judge_relations(totals["relations"], header),
         HOST: judge_hosts(totals["subhalos"], header),
     }
 

@@ -27,6 +27,8 @@ def write(path: str | os.PathLike[str], broken: bool = False, forests: Forests |
         "FirstSubhaloInFOFGroupID": made.host,
         "NextSubhaloInFOFGroupID": made.next_in_group,
     }
+    # The rows of a main branch follow one another, so its sum is a difference of these.
+    summed = np.cumsum(made.mass)
     with h5py.File(path, "w") as file:
         file.update({name: np.where(rows < 0, -1, ids[rows]) for name, rows in links.items()})
         file.update(SubhaloID=ids, TreeID=trees, SnapNum=made.snapshot.astype(np.int16))
@@ -34,7 +36,7 @@ def write(path: str | os.PathLike[str], broken: bool = False, forests: Forests |
         file["NumParticles"] = (10 * made.mass).astype(np.uint32)
         properties = {
             "Mass": made.mass,
-            "MassHistory": made.mass,
+            "MassHistory": summed[links["MainLeafProgenitorID"]] - summed + made.mass,
             "SubhaloPos": made.position,
             "SubhaloVel": made.velocity,
         }

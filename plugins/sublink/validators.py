@@ -32,6 +32,7 @@ from treevalidate.checks import NOT_ALL_ZERO, ON_DEMAND, PLAUSIBLE_ID, PLAUSIBLE
 from treevalidate.trees import chain_ends
 
 from ..subfind import SUBFIND_COLUMNS
+from .relations import RELATIONS
 
 Link = Annotated[Dataset, Ids("halos")]
 Unread = Annotated[Dataset | None, ON_DEMAND]
@@ -103,6 +104,14 @@ class Halos(Group):
     """Its angular momentum for each unit of mass."""
     SubhaloIDMostbound: Unread = None
     """The id of its most bound particle."""
+    SubhaloVmaxRad: Unread = None
+    """The radius of its greatest circular velocity."""
+    SubhaloGrNr: Unread = None
+    """The number of its group in its snapshot's catalog."""
+    GroupFirstSub: Unread = None
+    """The `SubfindID` of that group's first subhalo."""
+    GroupNsubs: Unread = None
+    """How many subhalos the group has."""
 
 
 class Root(Halos):
@@ -156,10 +165,12 @@ class Trees(TreeValidator):
             "partial count": ["NumParticles"],
             "partial mass": ["Mass"],
             "other mass": ["Group_M_Crit200", "Group_M_Mean200", "Group_M_TopHat200"],
+            "other radius": ["SubhaloVmaxRad"],
             "inner speed": ["SubhaloVmax", "SubhaloVelDisp"],
             "spin vector": ["SubhaloSpin"],
             "most-bound id": ["SubhaloIDMostbound"],
         },
+        relations=RELATIONS,
         universe=read_universe,
         node="halo",
         forest="tree",

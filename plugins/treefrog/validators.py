@@ -73,7 +73,7 @@ class Snapshot(Validator):
             return
         copy, message = self.read(other), "in {count} {row|rows}, " + f"{second} is not {first}, its other name"
         bad = copy.values != self.read(first).values
-        self.flag_rows("tree.inconsistent", copy, bad, message, "Was only one of them replaced?")
+        self.flag_rows("tree.inconsistent", copy, bad, message, "They are two names of one column.")
 
 
 class WalkableTrees(TreeValidator):
@@ -115,7 +115,7 @@ class WalkableTrees(TreeValidator):
         rows = np.arange(len(nodes), dtype=head.dtype)
         bad = (tail >= 0) & (head.take(tail) != rows) & nodes.in_sound_forest
         message = "{count} {halo names|halos name} a Tail whose Head is another halo"
-        self.flag_nodes("tree.asymmetric", nodes, "Tail", bad, message, "Was a link changed in one direction only?")
+        self.flag_nodes("tree.asymmetric", nodes, "Tail", bad, message, "A halo is the Head of its Tail.")
         # One wrong link puts out several of the columns that follow from it. In each forest, only the first is named.
         self._named = np.isin(nodes.forest, nodes.forest[bad]) if bad.any() else bad
         has_snapshots = not self.layout.get("header/HaloID_snapshot_offset")

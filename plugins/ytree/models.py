@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from treevalidate import Dataset, Floats, Group, Ids, Integers, Matching
+from treevalidate.checks import ON_DEMAND
 
 Column = Annotated[Dataset | None, Floats("rows", finite=False)]
 
@@ -44,6 +45,10 @@ class Halos(Columns):
     """The same in y."""
     velocity_z: Column = None
     """The same in z."""
+    vmax: Annotated[Dataset | None, ON_DEMAND] = None
+    """Its greatest circular velocity. This and the next are read only by `-t physics`."""
+    velocity_dispersion: Annotated[Dataset | None, ON_DEMAND] = None
+    """Its velocity dispersion."""
 
 
 class FirstHalos(Columns):

@@ -58,6 +58,7 @@ class Trees(TreeValidator):
         mass="mass",
         position=("position_x", "position_y", "position_z"),
         velocity=("velocity_x", "velocity_y", "velocity_z"),
+        other_columns={"inner speed": ["vmax", "velocity_dispersion"]},
         universe=read_universe,
         node="halo",
         forest="tree",
@@ -156,7 +157,13 @@ class Totals(Validator):
                 bad[own] = stated.values[own] != ids.values.take(starts, mode="clip")
             first += len(starts)
         message = "the uid of {count} {tree is|trees are} not that of {its|their} first halo in the data file"
-        self.flag_rows("tree.inconsistent", stated, bad, message, "Were data files swapped, or saved at another time?")
+        self.flag_rows(
+            "tree.inconsistent",
+            stated,
+            bad,
+            message,
+            "The header and the data files must come from one call of save_arbor.",
+        )
 
 
 class Lengths(Validator):

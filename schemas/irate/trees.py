@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from treevalidate import ById, Counts, Layout, SnapshotNumber, Tree, TreeValidator, Universe, Validator
+from treevalidate import ById, Counts, Layout, Relation, SnapshotNumber, Tree, TreeValidator, Universe, Validator
 
 from .lookup import check_in_catalogs, from_catalogs, length_unit, long_blocks
 from .models import MergerTrees
@@ -47,6 +47,13 @@ class MergerTreesValidator(TreeValidator):
         mass=partial(from_catalogs, "mass"),
         position=partial(from_catalogs, "position"),
         velocity=partial(from_catalogs, "velocity"),
+        relations=[
+            Relation(
+                ("DescendentSnapshot", "DescendentID"),
+                "DescendentSnapshot is not -1, though DescendentID says that there is no descendant",
+                lambda _, snapshot, descendant: (descendant == -1) & (snapshot != -1),
+            )
+        ],
         universe=read_universe,
         node="halo",
         forest="tree",

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from treevalidate import Column
+from treevalidate import Cause, Column
 from treevalidate.checks import SLICE_RULES, Links, Stack, check_summary
-from treevalidate.trees import signed
+from treevalidate.trees import IdIndex, signed
 
 from .generations import Generations, Mask, check_epochs, check_generations
 from .models import NO_DATA
@@ -84,14 +84,14 @@ def _root_masses(stack: Stack, prefix: str, generations: Generations) -> tuple[N
 
 
 def check_contributions(stack: Stack, prefix: str, links: Mapping[str, Links]) -> None:
-    for kind in ("prog", "desc"):
+    for kind, other in (("prog", "desc"), ("desc", "prog")):
         starts, counts = f"{prefix}{kind}_start_index", f"{prefix}n{kind}"
         ids, carried = f"{prefix}direct_{kind}_ids", f"{prefix}direct_{kind}_contribution"
         if stack.need(starts, counts, ids, carried, prefix + "nparts", rules=["tree.contribution"]) and ids in links:
-            _check_carried(stack, prefix, links[ids], carried)
+            _check_carried(stack, prefix, links[ids], links.get(f"{prefix}direct_{other}_ids"), carried)
 
 
-def _check_carried(stack: Stack, prefix: str, links: Links, name: str) -> None:
+def _check_carried(stack: Stack, prefix: str, links: Links, back: Links | None, name: str) -> None:
     carried = stack[name]
     if not links.sound.all():
         stack.check.skip(["tree.contribution"], f"some links of {links.column.name} are broken")
@@ -100,14 +100,25 @@ def _check_carried(stack: Stack, prefix: str, links: Links, name: str) -> None:
     most = np.minimum(nparts.take(links.sources), nparts.take(links.targets))
     is_empty = (most > 0) & (carried.values == 0)
     too_many = (most >= 0) & (signed(carried.values) > most)
+    bad = (carried.values < 0) | is_empty | too_many
     stack.check.flag_rows(
         "tree.contribution",
         carried,
-        (carried.values < 0) | is_empty | too_many,
+        bad,
         "{count} {link carries|links carry} no particles, or more than a halo at either end has",
         "A contribution is the number of particles that the two halos share.",
         describe=lambda at: links.column.at(at) | {"smallerHalo": int(most[at])},
+        causes=_why_one_sided(links, back, bad) if back is not None and bad.any() else [],
     )
+
+
+def _why_one_sided(links: Links, back: Links, bad: Mask) -> list[Cause]:
+    """A link that names the wrong halo is not listed at that end, and its contribution need not fit there."""
+    is_mirrored = IdIndex(back.sources, back.targets).find(links.targets[bad], links.sources[bad]) >= 0
+    if is_mirrored.any() or (links.targets[bad] < 0).any():
+        return []
+    text = f"The other end lists no such link, so compare {links.column.name} with the source first."
+    return [Cause("one-sided", text, explains=(("tree.asymmetric", links.column.datasets[0].path),))]
 
 
 def check_no_subhalos(stack: Stack) -> None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from treevalidate import (
     ByRow,
+    Cause,
     Column,
     Dataset,
     EachGroup,
@@ -120,7 +121,7 @@ class GraphsValidator(TreeValidator):
                 comparisons.append(_Comparison.of(self.read(layout.get(name)), graphs, actual))
         for each in comparisons:
             if each.bad.any():
-                self._report(each, self._mend_rows(each, comparisons))
+                self._report(each, comparisons)
 
     def check_group(self, group: Layout) -> None:
         if issubclass(group.model, GraphWithSubhalos):
@@ -189,17 +190,29 @@ class GraphsValidator(TreeValidator):
             return Fix.leave("several root datasets disagree with one graph, so it may be the graph that is wrong")
         return own.column.corrected(own.bad, own.expected, "rebuilt from the graphs").as_summary()
 
-    def _report(self, comparison: _Comparison, fix: Fix) -> None:
+    def _report(self, comparison: _Comparison, every: list[_Comparison]) -> None:
         column, expected, bad = comparison
         self.flag_rows(
             "index.count",
             column,
             bad,
             "{count} {row|rows} of " + column.name + " {disagrees with its graph|disagree with their graphs}",
-            "Were graphs changed or renumbered without updating the root's datasets?",
+            "Each row repeats an attribute of the graph of that number.",
             describe=lambda at: {"expected": int(expected[at])},
-            fix=fix,
+            causes=self._causes(comparison, every),
+            fix=self._mend_rows(comparison, every),
         )
+
+    def _causes(self, own: _Comparison, every: list[_Comparison]) -> list[Cause]:
+        name, stated = own.column.name, own.column.values
+        attribute, graphs = _SUMMARIES[name], self._graphs_with_wrong_attribute(name)
+        if set(graphs) == set(np.flatnonzero(own.bad).tolist()):
+            text = f"So does the {attribute} of the same graphs. Compare their halos with the source."
+            return [Cause("both", text, explains=(("index.count", f"/{graphs[0]}@{attribute}"),))]
+        if np.array_equal(np.sort(stated), np.sort(own.expected)):
+            return [Cause("order", "It has the right values, in another order than that of the graphs' numbers.")]
+        others = [each.column.name for each in every if np.array_equal(stated, each.expected)]
+        return [Cause("other", f"It has the values that belong in {other}.", least=3) for other in others]
 
 
 def _are_renumbered(comparisons: list[_Comparison]) -> bool:

@@ -144,8 +144,8 @@ def test_groups_that_fit_no_pattern_are_named(plugin):
 
 
 def test_a_plugin_that_could_hardly_run_says_so(make):
-    assert treevalidate.validate(make("sublink"), type="physics").caveats == [
-        "physics could check only 1 of its 6 rules (-v says why)"
+    assert treevalidate.validate(make("haccytrees"), type="physics").caveats == [
+        "physics could check only 2 of its 13 rules (-v says why)"
     ]
 
 

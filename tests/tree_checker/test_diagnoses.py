@@ -97,7 +97,7 @@ MISTAKES = {
     ),
     "kpc": ("kpc", remake(POSITION, lambda values: values * 1000), poke(POSITION, 3, 5000)),
     "h of 70": ("H0/100 = 0.7", put("/cosmology@HubbleParam", 70), put("/cosmology@HubbleParam", 3)),
-    "uninitialised": ("uninitialised", poke(MASS, [4, 5], [6.9e-310, 0]), poke(MASS, 4, 0)),
+    "uninitialised": ("Uninitialised", poke(MASS, [4, 5], [6.9e-310, 0]), poke(MASS, 4, 0)),
 }
 
 

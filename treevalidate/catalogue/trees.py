@@ -47,7 +47,8 @@ TREE_RULES = [
         "index.duplicate-forest",
         "warning",
         "A forest is in the file twice",
-        "It has the very masses and positions of another. This is checked where no repeated ids would show it. "
+        "It has the very masses and positions of another. This is checked where no repeated ids would show it, "
+        "and with `-t physics` in every format. "
         "A forest needs two nodes to be told by its positions, or twenty to be told by its masses alone.",
         why="Its halos are counted twice, and the forest whose place it took may be lost.",
         advice="Convert the file again, and see that each forest of the source is written once.",
@@ -222,7 +223,7 @@ TREE_RULES = [
         "tree.contribution",
         "error",
         "A link carries an impossible number of particles",
-        "It cannot be negative, or more than the halo at either end has.",
+        "It is at least 1, and no more than the halo at either end has.",
         why="Readers share out a halo's galaxies and gas by these numbers.",
         advice="See that the contributions are in the same order as the links, and count particles.",
     ),

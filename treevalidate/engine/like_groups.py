@@ -53,7 +53,8 @@ def count_columns(run: Run, layout: Layout) -> None:
     if layout.declared is Group or not _is_one_of_many(layout):
         return
     inspection, model = layout.inspection, layout.model
-    if any(each.rule == "layout.misspelt" for each in inspection.faults):
+    broken = {each.rule for each in inspection.faults}
+    if "layout.misspelt" in broken or (model.needs_all_of and "layout.missing" in broken):
         # That finding says what became of the column.
         return
     present, absent = [], []

@@ -61,6 +61,11 @@ class CopiedForests(NodeValidator):
         blocks: list[_Forests] = self.totals().get("forests", [])
         if not blocks:
             return
+        collector = current_run().collector
+        collector.tried.add(COPIED_FOREST)
+        if self._tree.id and (collector.has("tree.duplicate-id") or collector.has("index.duplicate-id")):
+            self.skip(self.rules, "some ids are repeated, as those of a copy would be")
+            return
         hashes = np.concatenate([each.hashes for each in blocks])
         ordered = np.sort(hashes)
         if (ordered[1:] != ordered[:-1]).all():

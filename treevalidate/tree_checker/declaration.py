@@ -25,6 +25,7 @@ Meaning = Literal[
     "partial mass",
     "other mass",
     "other radius",
+    "virial radius",
     "inner speed",
     "spin vector",
     "spin parameter",
@@ -275,6 +276,23 @@ class EachGroup:
     field: str
 
 
+@dataclass(frozen=True)
+class Relation:
+    """What must hold of a column that repeats or bounds others. `-t physics` checks it, if the file has them all.
+
+    Attributes:
+        fields: The columns. A finding is on the first.
+        fact: Ends the sentence "in 12 rows, ...".
+        is_broken: Takes the `Nodes`, and then the values of each field. Returns true for each node that is at fault.
+        ndim: How many dimensions each column has. One that has another number is not judged.
+    """
+
+    fields: tuple[str, ...]
+    fact: str
+    is_broken: Callable[..., Any]
+    ndim: int = 1
+
+
 Link = ById | ByRow | RowLists
 Time = ExpansionFactor | Redshift | Age | SnapshotNumber
 Quantity = str | tuple[str, ...] | Callable[..., Any]
@@ -306,9 +324,11 @@ class Tree(NeedsValidator):
         radius: The column of a characteristic radius, or several, of which the first present counts.
         other_columns: Further columns, by what they hold, which `-t physics` compares with the mass and each other:
             a "particle count", whole or by type; the "mass by type"; a "partial count" and "partial mass" of some of
-            the particles; an "other mass" of the halo or its group, by another definition; an "other radius"; an
-            "inner speed", such as Vmax; a "spin vector"; a "spin parameter"; or the "most-bound id". They are in the
-            units of `mass`, `radius` and `velocity`. A field with `ON_DEMAND` costs a plain check nothing.
+            the particles; an "other mass" of the halo or its group, by another definition; an "other radius"; the
+            "virial radius" that `mass` defines; an "inner speed", such as Vmax; a "spin vector"; a "spin parameter"; or
+            the "most-bound id". They are in the units of `mass`, `radius` and `velocity`. A field with `ON_DEMAND`
+            costs a plain check nothing.
+        relations: What else `-t physics` should find to hold between the columns.
         box: The attribute with the side of the box, in the unit of the positions. Like all the paths here it is
             made of the names of fields, as in "Header/BoxSize".
         universe: A function that takes the validator's layout and returns the file's `Universe`.
@@ -337,6 +357,7 @@ class Tree(NeedsValidator):
     velocity: Quantity | None = None
     radius: Quantity | None = None
     other_columns: Mapping[Meaning, Sequence[str]] = field(default_factory=dict)
+    relations: Sequence[Relation] = ()
     box: str | None = None
     universe: Callable[[Layout], Universe] | None = None
     subhalos: "Tree | None" = None

@@ -34,11 +34,14 @@ class NodeValidator(Validator):
         uses: What else it reads if the file has it.
         judges_sets: Whether, with `--set`, `finish` also runs on the sum of all the parts' `totals`. It then has no
             file to read, and its findings go to the set's entry.
+        finds_copies: Whether `index.duplicate-forest` is to be checked in formats that have ids too, where a copy may
+            have been given new ones.
     """
 
     needs: ClassVar[Sequence[str]] = ()
     uses: ClassVar[Sequence[str]] = ()
     judges_sets: ClassVar[bool] = False
+    finds_copies: ClassVar[bool] = False
 
     runs_on_root = True
     has_met_a_tree = False

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engine.column import Column
 from ..kernels.arrays import Array, Mask, Rows, mask_of
-from .declaration import Meaning, Role, Slices
+from .declaration import Meaning, Relation, Role, Slices
 from .loading.loaded_block import LoadedBlock
 from .needs import QUANTITIES, columns_of
 from .universe import Universe
@@ -233,6 +233,11 @@ class Nodes:
             names = columns_of(tree, meaning, block.has)
             return names if all(map(block.has, names)) else ()
         return tuple(filter(block.fetch, tree.other_columns.get(cast("Meaning", meaning), ())))
+
+    @property
+    def relations(self) -> tuple[Relation, ...]:
+        """Those of the `Tree` whose fields the file has, and that are usable."""
+        return tuple(each for each in self.loaded.tree.relations if all(map(self._field, each.fields)))
 
     def locate(self, row: int, name: str | None = None) -> tuple[str, int]:
         """The path and row at which the file has a node.

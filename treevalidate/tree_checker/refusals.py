@@ -21,6 +21,7 @@ from .declaration import (
     Link,
     Lists,
     Meaning,
+    Relation,
     Role,
     Roots,
     RowLists,
@@ -50,6 +51,7 @@ _KINDS = {
     "other_links": (Mapping, 'a dict such as {"progenitor": [ById(...)]}'),
     "epochs": (list | tuple, "a list, such as [Redshift(...)]"),
     "other_columns": (Mapping, 'a dict such as {"particle count": ["npart"]}'),
+    "relations": (list | tuple, "a list, such as [Relation(...)]"),
     "subhalos": (Tree, "another Tree"),
     "host_lists": (Lists, "Lists(...)"),
     "hints": (Mapping, "a dict of texts by rule id"),
@@ -90,6 +92,8 @@ def _wrong_kinds(table: Tree, tree: Tree) -> Iterator[str]:
     for meaning, names in table.other_columns.items():
         if meaning not in get_args(Meaning) or isinstance(names, str):
             yield f"other_columns has a list of columns for each of: {', '.join(get_args(Meaning))}"
+    if not all(isinstance(each, Relation) and isinstance(each.fields, tuple) for each in table.relations):
+        yield 'each of relations= is a Relation with a tuple of fields, such as ("mmp",)'
     chain = table.progenitors
     if isinstance(chain, Chain) and not all(isinstance(each, ById | ByRow) for each in (chain.first, chain.next)):
         yield "each link of a Chain is declared with ById or ByRow"
@@ -235,7 +239,8 @@ def check_names(tree: Tree, model: type[Group]) -> None:
     if isinstance(tree.nodes, EachSnapshot) and tree.nodes.within:
         of_nodes = [each.model for each in _require(tree.nodes.within, of_epochs, "group") if each.model]
     for each in filter(None, (tree, tree.subhalos)):
-        for name in (name for names in each.other_columns.values() for name in names):
+        lists = [*each.other_columns.values(), *(relation.fields for relation in each.relations)]
+        for name in (name for names in lists for name in names):
             _require(name, of_nodes, "dataset")
         epochs = {name for time in each.epochs for name in epoch_fields(time)}
         for column in _columns(each):

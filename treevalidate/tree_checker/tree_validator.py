@@ -68,7 +68,8 @@ class TreeValidator(NodeValidator):
         if type(self).check_nodes is not TreeValidator.check_nodes:
             self._node_validators.insert(0, self)
         copies = None
-        if COPIED_FOREST in tree_rules(self.tree):
+        is_asked_for = tree.forests is not None and any(each.finds_copies for each in self._node_validators)
+        if COPIED_FOREST in tree_rules(self.tree) or is_asked_for:
             copies = CopiedForests(self, tree)
             self._node_validators.append(copies)
         if isinstance(tree.forests, EachGroup):
@@ -79,7 +80,8 @@ class TreeValidator(NodeValidator):
             self._index_obstacle = checker.index_obstacle
             self._conclude(tree, evidence)
         if copies is not None:
-            copies.finish()
+            with copies.attempt(copies.rules):
+                copies.finish()
         self.finish()
 
     def _prepare(self) -> Tree:

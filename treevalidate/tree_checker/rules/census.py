@@ -118,7 +118,7 @@ def report_unlinked(check: Validator, census: Census, node: str) -> None:
     if not census.linked:
         if census.ends.nodes >= _LEAST_UNLINKED and (counts is None or len(counts) > 1):
             message = f"none of the {{count}} {node}s has a descendant, though they are at several epochs"
-            _flag("tree.unlinked", census.ends, message, "Were the links left out, or lost in conversion?")
+            _flag("tree.unlinked", census.ends, message, "So the file holds no trees. Compare it with the source.")
         return
     if not counts:
         return
@@ -136,7 +136,7 @@ def report_unlinked(check: Validator, census: Census, node: str) -> None:
         return
     where = f"{census.kind} {', '.join(f'{each:.6g}' for each in ends[:5])}{', ...' if ends[5:] else ''}"
     message = f"every branch ends at {where}: none of its {{count}} {node}s has a descendant"
-    hint = "There are later epochs. Was the linking of one snapshot skipped, or the next snapshot lost?"
+    hint = "There are later epochs. See that this snapshot was linked, and that the next one is in the file."
     later = _after(ends[0], in_order)
     if census.going_on.isdisjoint(later):
         later_nodes = sum(counts[each].nodes for each in later)
@@ -230,7 +230,7 @@ def report_pairs(check: Validator, census: Census) -> None:
     if odd.nodes:
         other = "time" if census.of_times else "redshift or expansion factor"
         message = f"in {{count}} {{row|rows}} the {other} does not fit the {census.kind}, as the other rows have it"
-        hint = f"One {census.kind} has one {other}. Were trees from different runs joined, or one column sorted alone?"
+        hint = f"One {census.kind} has one {other}. Compare these rows with the simulation's list of snapshots."
         _flag("tree.epoch-mismatch", odd, message, hint)
 
 

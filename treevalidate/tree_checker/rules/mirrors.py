@@ -29,13 +29,8 @@ def check_mirrors(loaded: LoadedBlock) -> None:
         if first is not None and following is not None:
             _check_progenitor_chains(loaded, descendants, first, following)
     if descendants is not None and isinstance(tree.progenitors, RowLists) and tree.progenitors.field in links:
-        progenitors = links[tree.progenitors.field]
-        backward = _check_mirrored(loaded, progenitors, descendants)
-        forward = _check_mirrored(loaded, descendants, progenitors)
-        if loaded.check.reports("tree.asymmetric"):
-            # Either end may be the wrong one, so nothing more is built on them.
-            progenitors.broken |= backward
-            descendants.broken |= forward
+        _check_mirrored(loaded, links[tree.progenitors.field], descendants)
+        _check_mirrored(loaded, descendants, links[tree.progenitors.field])
     if hosts is not None and tree.next_in_group and tree.next_in_group.field in links:
         _check_group_chains(loaded, hosts, links[tree.next_in_group.field])
 
@@ -109,8 +104,7 @@ def _flag_misfiled(loaded: LoadedBlock, links: Resolved, bad: Mask, message: str
     links.broken |= bad
 
 
-def _check_mirrored(loaded: LoadedBlock, links: Resolved, back: Resolved) -> Mask:
-    """Returns the links that have no link back."""
+def _check_mirrored(loaded: LoadedBlock, links: Resolved, back: Resolved) -> None:
     assert links.sources is not None
     assert back.sources is not None
     targets = links.sound_targets()
@@ -119,9 +113,7 @@ def _check_mirrored(loaded: LoadedBlock, links: Resolved, back: Resolved) -> Mas
     is_judged = np.append(~back.doubtful_nodes(), False).take(targets)
     message = f"{{count}} {{link names|links name}} a {links.declared.role} that has no link back"
     hint = "Every link must be listed at both of its ends. Is this one wrong, or is the other lost?"
-    one_sided: Mask = is_judged & ~mirrored
-    loaded.flag_links("tree.asymmetric", links, one_sided, message, hint)
-    return one_sided
+    loaded.flag_links("tree.asymmetric", links, is_judged & ~mirrored, message, hint)
 
 
 def check_host_lists(subhalos: LoadedBlock, lists: Lists, out_of_time: Mask) -> None:

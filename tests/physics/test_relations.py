@@ -1,0 +1,93 @@
+"""Columns that repeat or bound others, in real files. A check without -t physics does not read them."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+
+from tests.support.changes import both, drop, put, remake
+from tests.support.physics_faults import changed
+from treevalidate import validate
+
+SUBLINK, GADGET = "sublink/chunks/tree_extended.0.hdf5", "gadget4/trees.hdf5"
+CONSISTENT, LHALO = "consistent-trees/columns/forest_0.h5", "lhalotree/b-halotrees.0.hdf5"
+HACC, YTREE = "haccytrees/m000p.forest.hdf5", "ytree/gadget4/arbor_0000.h5"
+
+
+def times(path, factor):
+    return remake(path, lambda values: values * factor)
+
+
+def copied(source, path):
+    return lambda file: put(path, file[source][()])(file)
+
+
+def backwards(path):
+    return remake(path, lambda values: values[::-1])
+
+
+def dark_matter_as_gas(file):
+    for name in file.keys() - {"Header"}:
+        remake(f"{name}/SubhaloMassType", lambda values: np.roll(values, -1, axis=1))(file)
+
+
+def first_tree_again(file):
+    """With a new TreeID and new SubhaloIDs."""
+    tree = file["TreeID"][()]
+    for name in list(file):
+        values = file[name][()]
+        again = values[tree == tree[0]]
+        if name.endswith("ID") and name != "SubfindID":
+            again = np.where(again >= 0, again + tree[-1] - tree[0] + 10**8, again)
+        put(name, np.concatenate([values, again]))(file)
+
+
+def radius_of_200_mean(file):
+    mean = 2.775e11 * file["simulation_params"].attrs["Omega_M"]
+    put("Forests/Rvir", 1e3 * np.cbrt(file["Forests/Mvir"][()] / (4 / 3 * np.pi * 200 * mean)))(file)
+
+
+RELATION, PROPORTION = "physics.relation", "physics.proportion"
+CASES = {
+    "a sum in another unit": (SUBLINK, times("MassHistory", 2), RELATION, "MassHistory"),
+    "own mass for the group's": (SUBLINK, copied("SubhaloMass", "Group_M_TopHat200"), RELATION, "Group_M_TopHat200"),
+    "groups of no subhalos": (SUBLINK, times("GroupNsubs", 0), RELATION, "GroupFirstSub"),
+    "a tree under new ids": (SUBLINK, first_tree_again, "index.duplicate-forest", "TreeID"),
+    "types in another order": (LHALO, dark_matter_as_gas, RELATION, "SubhaloMassType"),
+    "groups in another order": (GADGET, backwards("TreeHalos/GroupNr"), RELATION, "GroupNr"),
+    "one epoch": (LHALO, times("Header/Redshifts", 0), RELATION, "Tree0"),
+    "groups in another unit": (HACC, times("forest/fof_halo_mass", 1e-10), RELATION, "tree_node_mass"),
+    "dispersions in m/s": (YTREE, times("data/velocity_dispersion", 1000), PROPORTION, "velocity_dispersion"),
+}
+
+
+def check(samples, name, change, **options):
+    return validate(changed(shutil.copyfile(samples / name, "trees.hdf5"), change), **options).findings
+
+
+@pytest.mark.parametrize(("name", "change", "rule", "column"), CASES.values(), ids=list(CASES))
+def test_a_contradiction_is_one_warning(samples, name, change, rule, column):
+    [finding] = check(samples, name, change, type="physics")
+    assert (finding.rule, finding.severity, finding.path.rpartition("/")[2]) == (rule, "warning", column)
+    assert validate("trees.hdf5").findings == []
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        (CONSISTENT, radius_of_200_mean),
+        (CONSISTENT, drop("Forests/Depth_first_ID", "Forests/b_to_a", "Forests/M200b")),
+        (SUBLINK, both(times("Mass", 0.5), times("MassHistory", 0.5))),
+    ],
+)
+def test_harmless_changes(samples, name, change):
+    assert check(samples, name, change, type="physics") == []
+
+
+def test_masses_that_were_sorted_alone(samples):
+    with h5py.File(shutil.copyfile(samples / HACC, "trees.hdf5"), "r+") as file:
+        mass, tree = file["forest/tree_node_mass"][()], np.cumsum(file["forest/desc_node_index"][()] < 0)
+        file["forest/tree_node_mass"][:] = mass[np.lexsort((-mass, tree))]
+    findings = validate("trees.hdf5", type="physics", select=["physics"]).findings
+    assert [(each.rule, "two progenitors" in each.message) for each in findings] == [("physics.mass-jump", True)]
