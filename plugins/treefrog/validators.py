@@ -57,7 +57,10 @@ class Snapshot(Validator):
 
     def validate(self, grp: Any) -> None:
         layout = self.layout
-        check_count(self, "NHalos", layout.sizes.get("halos"), "the number of halos")
+        halos, because = layout.sizes.get("halos"), None
+        if (layout.get("NHalos") or 0) > (halos or 0) and "NHalosPerForestInSnap" not in layout.members:
+            because = "it may be the only sign that the last halos of the snapshot were lost"
+        check_count(self, "NHalos", halos, "the number of halos", left_because=because)
         if not layout.root.get("header/HaloID_snapshot_offset"):
             check_count(self, "Snapnum", int(layout.name.removeprefix("Snap_")), "the number in the group's name")
         # SAGE reads the second names. The writer makes them hard links, but a later script may replace only one.

@@ -171,4 +171,7 @@ class Lengths(Validator):
     rules = ("index.count",)
 
     def validate(self, grp: Any) -> None:
-        check_count(self, "num_elements", self.layout.sizes.get("rows"), "the number of rows")
+        rows = self.layout.sizes.get("rows")
+        is_too_high = (self.layout.get("num_elements") or 0) > (rows or 0)
+        because = "it may be the only sign that the last trees were lost" if is_too_high else None
+        check_count(self, "num_elements", rows, "the number of rows", left_because=because)

@@ -48,6 +48,13 @@ LEFT = {
         both(copy_over("/Tree2", "/Tree1"), drop("/Header@NhalosPerFile")),
         "does not bear out",
     ),
+    "the last trees of an arbor lost": ("ytree", "plain", both(cut("/data", 16), cut("/index", 2)), "the only sign"),
+    "a snapshot's count, with no index": (
+        "treefrog",
+        "plain",
+        both(drop("/Snap_000/NHalosPerForestInSnap"), add("/Snap_000@NHalos", 1)),
+        "the only sign",
+    ),
     "the last graph lost": ("py-galaxies", "plain", drop("/graph_1"), "the only sign"),
     "particle counts divided": ("mega", "plain", edit("/1/nparts", lambda sizes: sizes // 10), "own root_mass"),
     "a root's particle count overwritten": ("mega", "plain", poke("/1/nparts", 5, 9999), "own root_mass"),

@@ -24,8 +24,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from tests.support.link_faults import FORMATS
-from tests.support.losses import LOSSES, SHAPES, tables_of, write_shape
+from tests.support.losses import LOSSES, MISTAKES, SHAPES, tables_of, write_shape
 from tests.support.mending import RECORD
 from treevalidate import fix, validate
 from treevalidate.catalogue import CATALOGUE
@@ -127,14 +126,16 @@ class Case:
 def try_seed(seed, folder):
     """Its files are left in the working folder. The sound ones are kept in `folder`."""
     chance = random.Random(seed)
-    kind = list(FORMATS)[seed % len(FORMATS)]
+    kind = list(SHAPES)[seed % len(SHAPES)]
     shape = chance.choice(list(SHAPES[kind]))
     sound, tables, original = _sound(folder, kind, shape)
     picked = [chance.choice(LOSSES)(chance, kind, tables) for _ in range(chance.choice([1, 1, 2]))]
     said, losses = zip(*picked, strict=True)
     options, mistakes_first = _options(chance), chance.random() < 0.6
-    faults = FORMATS[kind].faults
-    places = sorted(chance.sample(range(len(faults)), chance.choice([0, 0, 1, 1, 2, len(faults) // 2])))
+    faults = MISTAKES[kind]
+    places = sorted(
+        chance.sample(range(len(faults)), min(len(faults), chance.choice([0, 0, 1, 1, 2, len(faults) // 2])))
+    )
     chosen = [(at, chance.randrange(len(faults[at]))) for at in places]
     case = Case(sound, losses, [faults[at][choice] for at, choice in chosen], mistakes_first)
     Path("new.hdf5").unlink(missing_ok=True)

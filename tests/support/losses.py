@@ -6,37 +6,75 @@ import h5py
 import numpy as np
 
 from tests.support.changes import both, datasets, drop, poke, put
-from tests.support.link_faults import CT, FIRST_ID, FORMATS, G4, GRAPHS, ID_STEP, PY, TREES, H, T, edit, write_sound
+from tests.support.link_faults import (
+    CT,
+    FIRST_ID,
+    FORMATS,
+    G4,
+    GRAPHS,
+    ID_STEP,
+    PY,
+    TREES,
+    H,
+    T,
+    add,
+    edit,
+    from_one,
+    in_each,
+    marker,
+    write_sound,
+)
+from treevalidate.testing import sound_file
 
 
 @dataclass
 class Trees:
-    """Where a format keeps its trees: as equal runs of the rows of one group, or as groups."""
+    """Where a format keeps its trees: as equal runs of the rows of some groups, or each as a group."""
 
-    nodes: str | None = None
+    nodes: tuple = ()
     groups: tuple = ()
     # The datasets with a row for each tree, or the groups that hold them.
     index: tuple = ()
     count: int = 3
 
 
+SNAPSHOTS = tuple(f"/Snap_00{number}" for number in range(4))
+_COUNTS_IN_SNAPSHOTS = [
+    f"{each}/{name}" for each in SNAPSHOTS for name in ("ForestOffsetPerSnap", "NHalosPerForestInSnap")
+]
 TREES_OF = {
-    "galacticus": Trees(H, index=("/forestIndex",)),
-    "irate": Trees(T, index=(f"{T}/HalosPerTree", f"{T}/TreeID"), count=2),
+    "galacticus": Trees((H,), index=("/forestIndex",)),
+    "irate": Trees((T,), index=(f"{T}/HalosPerTree", f"{T}/TreeID"), count=2),
     "mega": Trees(
         groups=GRAPHS,
         index=("/graph_lengths", "/nhalos_in_graph", "/root_nparts", "/sub_graph_lengths", "/sub_nhalos_in_graph"),
     ),
     "py-galaxies": Trees(groups=PY, count=2),
-    "gadget4": Trees(G4, index=("/TreeTable",)),
-    "sublink": Trees("/"),
-    "consistent-trees": Trees(CT, index=("/ForestInfo", "/TreeInfo")),
+    "gadget4": Trees((G4,), index=("/TreeTable",)),
+    "sublink": Trees(("/",)),
+    "consistent-trees": Trees((CT,), index=("/ForestInfo", "/TreeInfo")),
     "lhalotree": Trees(groups=TREES, index=("/Header/TreeNHalos",)),
+    "treefrog": Trees(SNAPSHOTS, index=("/ForestInfoInFile", *_COUNTS_IN_SNAPSHOTS)),
+    "ytree": Trees(("/data",), index=("/index",)),
+    "haccytrees": Trees(("/forest",), index=("/index_499",)),
+}
+# Each entry lists alternatives, of which at most one is made.
+MISTAKES = {kind: each.faults for kind, each in FORMATS.items()} | {
+    "treefrog": [[in_each(SNAPSHOTS, "hostHaloID", marker(0))], [add("/Snap_001@NHalos", -1)]],
+    "ytree": [
+        [edit("/data/desc_uid", marker(0)), edit("/data/desc_uid", marker(-99))],
+        [edit("/index/tree_start_index", from_one())],
+        [add("/index@num_elements", -1)],
+    ],
+    "haccytrees": [[edit("/forest/desc_node_index", marker(0)), edit("/forest/desc_node_index", marker(-99))]],
 }
 
 
 def store(file, path, values):
-    """Replace a dataset, and keep its attributes."""
+    """Replace a dataset, and keep its attributes. Its other names stay too, if its shape and type do."""
+    if (values.shape, values.dtype) == (file[path].shape, file[path].dtype) and not file[path].chunks:
+        file[path][...] = values
+        return
     attributes = dict(file[path].attrs)
     put(path, values)(file)
     file[path].attrs.update(attributes)
@@ -69,7 +107,7 @@ def a_heavier_graph(file):
 
 _CHAINS = ("FirstProgenitor", "NextProgenitor", "Descendant", "FirstHaloInFOFgroup", "NextHaloInFOFgroup")
 # Each leaves the file sound. Without its optional columns, a file has less that would show a loss.
-SHAPES = {kind: {"plain": both()} for kind in FORMATS}
+SHAPES = {kind: {"plain": both()} for kind in TREES_OF}
 for _kind in (kind for kind in FORMATS if FORMATS[kind].ids):
     SHAPES[_kind] |= {"ids from 0": consecutive_ids(_kind, 0), "ids above 2**24": consecutive_ids(_kind, 2**24 + 1)}
 SHAPES["consistent-trees"]["no chains"] = drop(*(f"{CT}/{name}" for name in _CHAINS))
@@ -79,6 +117,8 @@ SHAPES["mega"]["uneven"] = a_heavier_graph
 
 def write_shape(kind, shape, path):
     """Without compression or text, which would take most of each case's time."""
+    if kind not in FORMATS:
+        return sound_file(kind, path)
     with h5py.File(write_sound(kind, path), "r+") as file:
         SHAPES[kind][shape](file)
         for name in datasets(file):
@@ -173,10 +213,15 @@ def rounding(chance, kind, tables):
     return f"{paths} are {way}", on_rows(paths, length, ways[way])
 
 
-def _nodes_of(trees, tables):
-    """The columns of the nodes, and their length."""
-    length = max(length for group, length in tables if group == trees.nodes)
-    return list(tables[trees.nodes, length]), length
+def _on_nodes(trees, tables, rows_of):
+    """Keep some rows of every column of the nodes. `rows_of` picks them from a table with a line for each tree."""
+    changes = []
+    for nodes in trees.nodes:
+        length = max(length for group, length in tables if group == nodes)
+        rows = rows_of(np.arange(length).reshape(trees.count, -1)).ravel()
+        paths = [path for path in tables[nodes, length] if path not in trees.index]
+        changes.append(on_rows(paths, length, lambda values, rows=rows: values[rows[rows < len(values)]]))
+    return both(*changes)
 
 
 def overwritten_tree(chance, kind, tables):
@@ -191,10 +236,8 @@ def overwritten_tree(chance, kind, tables):
                 file.copy(trees.groups[source], trees.groups[lost])
 
         return said, change
-    paths, length = _nodes_of(trees, tables)
-    rows = np.arange(length).reshape(trees.count, -1)
-    rows[lost] = rows[source]
-    return said, on_rows(paths, length, lambda values: values[rows.ravel()] if len(values) == length else values)
+    sources = [source if tree == lost else tree for tree in range(trees.count)]
+    return said, _on_nodes(trees, tables, lambda rows: rows[sources])
 
 
 def dropped_trees(chance, kind, tables):
@@ -203,8 +246,7 @@ def dropped_trees(chance, kind, tables):
     if trees.groups:
         changes = [lambda file: [file.pop(each, None) for each in trees.groups[kept:]]]
     else:
-        paths, length = _nodes_of(trees, tables)
-        changes = [on_rows(paths, length, lambda values: values[: length // trees.count * kept])]
+        changes = [_on_nodes(trees, tables, lambda rows: rows[:kept])]
     is_index_cut = chance.random() < 0.7
     for (group, rows), columns in tables.items() if is_index_cut else ():
         paths = [path for path in columns if path in trees.index or group in trees.index]
