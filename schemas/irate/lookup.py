@@ -21,6 +21,8 @@ _BYTES_PER_HALO = 40
 _FROM_ONE = Cause("from 1", "The ids run from 1 to the number of halos, but rows count from 0.", least=3)
 _ROW_NUMBERS = Cause("rows", "They all look like row numbers. If they are, write the catalog's Index.", least=3)
 _ON_STEPS = ("physics.motion", "physics.mass-jump", "physics.position-jump")
+_TOO_HIGH = "Every halo is found if its id is one too high."
+_ONE_TOO_HIGH = Cause("one too high", _TOO_HIGH, least=3, explains=tuple((each, "") for each in _ON_STEPS))
 _CUT = Cause("cut", "The catalog has the other halos. Are these ids wrong, or was the catalog cut?")
 # Each quantity's dataset, and a solar mass, a Mpc or a km/s in cgs.
 _QUANTITIES = {"mass": ("Mass", 1.98892e33), "position": ("Center", 3.08568e24), "velocity": ("Velocity", 1e5)}
@@ -78,6 +80,9 @@ def _why(check: Validator, catalog: Catalog, wanted: NDArray[Any], lacking: NDAr
             return []
         # Were the last halo cut, some tree would name row 0.
         return [replace(_FROM_ONE, proven=bool(wanted.min() == 1))]
+    if len(np.unique(wanted[lacking])) == 1 and (catalog.find(check, wanted - 1) >= 0).all():
+        # Were the last halo cut, some tree would name the first.
+        return [replace(_ONE_TOO_HIGH, proven=bool((catalog.find(check, wanted.min(keepdims=True) - 2) < 0).all()))]
     if lacking.all() and wanted.min() >= 0 and wanted.max() <= catalog.halos:
         return [_ROW_NUMBERS]
     if not catalog.halos:

@@ -126,9 +126,10 @@ CONTENT_RULES = [
     Rule(
         "value.unfilled",
         "warning",
-        "The masses or positions of some rows were never filled",
-        "In 16 or more consecutive rows, the mass or the whole position is exactly 0. Scattered massless orphans do "
-        "not count. The physics rules leave these rows out.",
+        "The masses, positions or velocities of some rows were never filled",
+        "In 16 or more consecutive rows, the mass, the whole position or the whole velocity is exactly 0. Scattered "
+        "massless orphans do "
+        "not count, nor do velocities that are 0 in most rows. The physics rules leave these rows out.",
         why="A reader takes the zeros for values, and puts massless halos at the corner of the box.",
         advice="See whether the writer skipped a chunk or a snapshot, or stopped early, and write those rows again.",
     ),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..findings.phrases import first_few
 from ..report import Finding
 
-_RULES = ("file.unwritten", "index.count", "tree.contribution", "tree.epoch-mismatch")
+_RULES = ("index.count", "tree.contribution", "tree.epoch-mismatch")
 # Two findings are read at a glance.
 _LEAST = 3
 _MOST_NAMED = 8

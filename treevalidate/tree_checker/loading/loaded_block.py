@@ -39,7 +39,7 @@ class LoadedBlock:
         self._hosts = hosts
         # The rows that share their id with another.
         self.repeated: Rows = np.empty(0, np.int64)
-        # The rows that were never filled, by what they lack: "mass", "position" or "links".
+        # The rows that were never filled, by what they lack: a quantity, or "links".
         self.unfilled: dict[str, Mask] = {}
 
     @property
@@ -59,8 +59,7 @@ class LoadedBlock:
 
     def unfilled_in(self, quantity: str) -> Mask | None:
         """The rows that have no true value of a quantity. A column that is 0 throughout is passed on as it is."""
-        kind = "position" if quantity == "velocity" else quantity
-        masks = [rows for each, rows in self.unfilled.items() if each in (kind, "links") and not rows.all()]
+        masks = [rows for each, rows in self.unfilled.items() if each in (quantity, "links") and not rows.all()]
         return np.logical_or.reduce(masks) if masks else None
 
     def at_other_end(self, role: Role) -> "LoadedBlock":

@@ -86,7 +86,7 @@ def _is_borne_out(column: LinkColumn, choice: Choice, mains: Sequence[Choice]) -
         return theory.mistake is None and not marker_may_be_a_row and choice.faults <= 1 + choice.sound_links // 4
     if theory.fits_by_chance:
         constant = theory.mistake and theory.mistake.constant(column.link)
-        if constant and abs(constant) > 1 and not column.is_main and (theory.partly or column.is_timed):
+        if constant not in (None, 0, 1) and not column.is_main and (theory.partly or column.is_timed):
             # Links to one lost node, less the right constant, all name some other.
             return counts_like(choice, mains)
         if isinstance(column.link, ById) and column.role != "host" and not outcome.varied:

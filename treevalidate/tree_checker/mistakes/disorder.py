@@ -44,7 +44,7 @@ def why_most_links_cross(table: RowTable, sources: Array, targets: Array) -> Cau
 def why_most_forests_cross(table: RowTable) -> Cause:
     """Forests that were cut apart between a node and its descendant are the exception."""
     forest = table.tree.forest
-    text = f"Most {forest}s have such links. Are the borders between them in the wrong place, or the links wrong?"
+    text = f"Most {forest}s have such links. Are the rows in another order than the index says, or are the links wrong?"
     return Cause("most forests", text)
 
 

@@ -12,6 +12,7 @@ from ...kernels.diagnoses.bad_links import is_plain_fact
 from ..declaration import ById
 from ..loading.table import NodeTable, RowTable
 from ..needs import MISSING, LinkColumn
+from ..rules.crossings import JOINED
 from ..rules.links import NOT_THERE
 from .choosing import CROSSING, DISAGREEMENTS, Choice, ColumnFindings
 from .known import LEAST_LINKS
@@ -80,7 +81,7 @@ class Explainer:
         row_hint = self._row_hint(related)
         if row_hint is not None:
             self._join(related, row_hint, "The same goes for {}.")
-        elif len(related) >= 3 and (len(self._columns(related)) >= 3 or self._rows(related) >= _MANY_ROWS):
+        elif len(related) >= 3 and (len(self._columns(related)) >= 3 or self._are_dense(related)):
             sentence = f"The same {self._tree.forest}s have faulty links in {{}} too."
             self._join(related, self._hint_of(related[0]), sentence)
         else:
@@ -102,6 +103,10 @@ class Explainer:
             self._join(self._left, mistake.hint(), "")
             self._left = []
         return mistake is not None
+
+    def _are_dense(self, keys: list[FindingKey]) -> bool:
+        """In a large forest, a few faults of each kind may well have separate causes."""
+        return self._rows(keys) >= max(_MANY_ROWS, self._symptoms.nodes // _MANY_ROWS)
 
     def _related(self) -> list[FindingKey]:
         """The most telling finding that is left, and those whose faults are in the same forests."""
@@ -142,6 +147,8 @@ class Explainer:
         tally, column = self._tallies[key], self._column_of[key]
         fact = tally.cause.text if tally.cause else None
         missing = self._symptoms.missing.get(column.link.field)
+        if key[0] == CROSSING and tally.cause and tally.cause.name == JOINED and not self._forests_are_linked():
+            return f"No descendant or host is in another {self._tree.forest}, so these links are the wrong ones."
         if self._diagnosis(key) or missing is None or not self._is_missing(key):
             return fact or tally.first.hint
         if not self._could_be_cut(column, missing):
@@ -155,6 +162,10 @@ class Explainer:
         else:
             question = _LOST[column.role].format(node=self._tree.node)
         return " ".join(filter(None, [fact or tally.first.hint, question]))
+
+    def _forests_are_linked(self) -> bool:
+        crossing = self._columns(key for key in self._tallies if key[0] == CROSSING)
+        return any(each.is_main or (each.role == "host" and each.is_timed) for each in crossing)
 
     def _is_missing(self, key: FindingKey) -> bool:
         """Whether a finding is on links that name no node. In a group's chain, those share a rule with other faults."""

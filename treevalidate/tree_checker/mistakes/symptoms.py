@@ -70,12 +70,14 @@ class Symptoms:
     missing: dict[str, MissingLinks] = field(default_factory=dict)
     # For each set of columns, how many forests have faulty links in just those.
     together: Counter[frozenset[str]] = field(default_factory=Counter)
+    # How many nodes those forests have.
+    nodes: int = 0
 
     def __add__(self, other: "Symptoms") -> "Symptoms":
         missing = dict(self.missing)
         for name, links in other.missing.items():
             missing[name] = missing[name] + links if name in missing else links
-        return Symptoms(missing, self.together + other.together)
+        return Symptoms(missing, self.together + other.together, self.nodes + other.nodes)
 
     def goes_with(self, column: str, others: set[str]) -> bool:
         """Whether at least half of the forests with faults in a column have faults in some other columns too."""
@@ -97,6 +99,7 @@ def find_symptoms(loaded: LoadedBlock) -> Symptoms:
         patterns[links.forest[mask]] |= 1 << bit
         if links.missing.any():
             symptoms.missing[name] = _describe_missing(loaded, links)
+    symptoms.nodes = int(loaded.block.sizes[patterns > 0].sum())
     for pattern, forests in zip(*np.unique(patterns[patterns > 0], return_counts=True), strict=True):
         symptoms.together[frozenset(name for bit, name in enumerate(faulty) if pattern >> bit & 1)] = int(forests)
     return symptoms

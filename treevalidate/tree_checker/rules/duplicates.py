@@ -100,7 +100,7 @@ def _why(loaded: LoadedBlock, rows: Array, firsts: Array) -> list[Cause]:
     # With the epoch, are the ids unique?
     bits = epochs[0].values.astype(float).view(np.int64)
     scope = bits + loaded.block.forest if loaded.block.closed else bits
-    if not len(IdIndex(ids, scope).repeats):
+    if not len(IdIndex(ids, scope).repeats) and ids[rows].min() >= 0:
         text = "No id repeats within one epoch. If ids start again in each snapshot, add the snapshot number to them."
         causes.append(Cause("per snapshot", text, least=5))
     elif (bits[rows] == bits[firsts]).all():

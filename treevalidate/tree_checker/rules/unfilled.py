@@ -14,7 +14,7 @@ from ..loading.block import Block
 from ..loading.loaded_block import LoadedBlock
 from ..needs import MISSING, columns_of, link_rules, listed_by
 
-FILLED_QUANTITIES = ("mass", "position")
+FILLED_QUANTITIES = ("position", "mass", "velocity")
 _LINKS = "links"
 # What a zero breaks in a column that has these rows.
 _FOLLOWING = (
@@ -29,7 +29,7 @@ _HINT = "Did the writer stop early, or skip a chunk? Write these rows again. To 
 class UnfilledRun:
     """Consecutive rows of one dataset."""
 
-    # "mass", "position", or "links" where the ids or the links are 0.
+    # A quantity, or "links" where the ids or the links are 0.
     kind: str
     path: str
     start: int
@@ -68,7 +68,7 @@ def _find_runs(loaded: LoadedBlock) -> list[UnfilledRun]:
         if rows is not None and rows.any():
             masks[quantity] = names[0], rows
     if not has_quantity:
-        block.skip(["value.unfilled"], "the file has no usable masses or positions")
+        block.skip(["value.unfilled"], "the file has no usable masses, positions or velocities")
     no_links = _without_links(loaded, [rows for _, rows in masks.values()])
     if no_links.any():
         masks[_LINKS] = _link_fields(loaded)[0], no_links
@@ -96,7 +96,10 @@ def report_unfilled(unfilled: Unfilled) -> None:
     for run in unfilled.runs:
         totals[run.kind] += run.stop - run.start
     # A quantity that is 0 throughout was left out, and has a rule of its own.
-    kinds = [kind for kind in ("position", "mass") if 0 < totals[kind] < unfilled.nodes]
+    kinds = [kind for kind in FILLED_QUANTITIES if 0 < totals[kind] < unfilled.nodes]
+    if "velocity" in kinds and 2 * totals["velocity"] > unfilled.nodes:
+        # Some trees give a velocity only to their few subhalos.
+        kinds.remove("velocity")
     if totals[_LINKS] and current_run().wants("tree.unfilled"):
         kinds.insert(0, _LINKS)
     if not kinds:
