@@ -110,7 +110,12 @@ class Trees(TreeValidator):
         position=("x", "y", "z"),
         velocity=("vx", "vy", "vz"),
         radius="rs",
-        other_columns={"other radius": ["Rvir"]},
+        other_columns={
+            "other mass": ["M200b", "M200c"],
+            "other radius": ["Rvir"],
+            "inner speed": ["vmax", "vrms"],
+            "spin parameter": ["Spin"],
+        },
         box="simulation_params/Boxsize",
         universe=read_universe,
         node="halo",

@@ -85,6 +85,7 @@ def test_a_wrong_unit_in_gadgets_header(samples, name, value, words):
         ("galacticus/orbitOnZAxis.hdf5", "spin", lambda values: values * 1e9, "meaning"),
         ("treefrog/sorted/forest.hdf5.0", "Mass_200crit", lambda values: values * 1e10, "proportion"),
         ("sublink/chunks/tree_extended.1.hdf5", "SubhaloLen", lambda values: values // 2, "parts"),
+        ("consistent-trees/columns/forest_0.h5", "M200c", lambda values: values / 1e10, "proportion"),
         ("consistent-trees/columns/forest_0.h5", "Rvir", lambda values: values / 1000, "proportion"),
         ("sublink/chunks/tree_extended.9.hdf5", "SubhaloVel", lambda values: values[:, [1, 2, 0]], "motion"),
     ],
