@@ -1,5 +1,6 @@
 """What the datasets of consistent-trees mean, and the format's own rules."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,14 @@ from treevalidate.checks import SLICE_RULES, check_cosmology, check_count, check
 from treevalidate.trees import IdIndex, chain_ends, signed
 
 from .models import Container, DataFile, Root
+from .relations import RELATIONS
 
 root_model = Root
 parts = Parts(first=0, unique_forest_ids=True)
 cosmology_group = "simulation_params"
 _UNITS = {"mass": Unit(1, h=-1), "position": Unit(1, h=-1, a=1), "radius": Unit(1e-3, h=-1, a=1), "velocity": Unit(1)}
+# What comes before each parameter in the header of the text catalog.
+_IN_TEXT_HEADER = {"Omega_M": "Omega_M", "Omega_L": "Omega_L", "hubble": "h0", "Boxsize": "Full box size"}
 
 
 def read_universe(file: Layout) -> Universe:
@@ -83,11 +87,28 @@ class Summaries(Validator):
 
     def validate(self, grp: Any) -> None:
         check_cosmology(self, "simulation_params/hubble")
+        self._check_text_header()
         for what, rows in _sizes(self.layout).items():
             check_count(self, f"N{what}", rows, f"the number of {what}")
         if self.layout.group("forests") and self.layout.get("contiguous") == self.layout.has("forests/halos"):
             message = "contiguous-halo-props names the other of the two layouts of Forests"
             self.flag("value.range", self.layout.path_of("contiguous"), message, "It is true for separate datasets.")
+
+    def _check_text_header(self) -> None:
+        """The converter keeps the header from which it took the parameters."""
+        header = str(self.layout.attributes.get("Consistent Trees_metadata", ""))
+        for name, label in _IN_TEXT_HEADER.items():
+            field = f"simulation_params/{name}"
+            found, match = self.layout.number(field), re.search(label + r" = ([0-9]+\.[0-9]+)[; \\]", header)
+            # An h above 2 has its own finding.
+            if found is None or match is None or (name == "hubble" and found > 2):
+                continue
+            if not np.isclose(found, float(match[1]), rtol=0.01):
+                message = name + " is {found}, but the text catalog's header, kept in the file, says {stated}"
+                hint = "Compare simulation_params with the simulation's parameters."
+                path = self.layout.path_of(field)
+                self.flag("value.implausible", path, message, hint, found=found, stated=float(match[1]))
+                return
 
 
 class Trees(TreeValidator):
@@ -111,11 +132,13 @@ class Trees(TreeValidator):
         velocity=("vx", "vy", "vz"),
         radius="rs",
         other_columns={
-            "other mass": ["M200b", "M200c"],
-            "other radius": ["Rvir"],
+            "virial radius": ["Rvir"],
+            "other radius": ["Rvir", "Rs_Klypin", "Halfmass_Radius"],
+            "other mass": ["Mvir_all", "M200b", "M200c"],
             "inner speed": ["vmax", "vrms"],
             "spin parameter": ["Spin"],
         },
+        relations=RELATIONS,
         box="simulation_params/Boxsize",
         universe=read_universe,
         node="halo",

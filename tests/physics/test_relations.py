@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.support.changes import both, drop, put, remake
+from tests.support.changes import both, drop, poke, put, remake
 from tests.support.physics_faults import changed
 from treevalidate import validate
 
@@ -54,6 +54,12 @@ CASES = {
     "own mass for the group's": (SUBLINK, copied("SubhaloMass", "Group_M_TopHat200"), RELATION, "Group_M_TopHat200"),
     "groups of no subhalos": (SUBLINK, times("GroupNsubs", 0), RELATION, "GroupFirstSub"),
     "a tree under new ids": (SUBLINK, first_tree_again, "index.duplicate-forest", "TreeID"),
+    "every progenitor the main one": (CONSISTENT, poke("Forests/mmp", ..., 1), RELATION, "mmp"),
+    "no order": (CONSISTENT, times("Forests/Breadth_first_ID", 0), RELATION, "Breadth_first_ID"),
+    "a merger to come": (CONSISTENT, poke("Forests/scale_of_last_MM", 3, 2), RELATION, "scale_of_last_MM"),
+    "masses without h": (CONSISTENT, times("Forests/Mvir", 1 / 0.678), PROPORTION, "Rvir"),
+    "masses with h twice": (CONSISTENT, times("Forests/Mvir", 0.678), PROPORTION, "Rvir"),
+    "speeds in m/s": (CONSISTENT, times("Forests/vmax", 1000), PROPORTION, "vmax"),
     "types in another order": (LHALO, dark_matter_as_gas, RELATION, "SubhaloMassType"),
     "groups in another order": (GADGET, backwards("TreeHalos/GroupNr"), RELATION, "GroupNr"),
     "one epoch": (LHALO, times("Header/Redshifts", 0), RELATION, "Tree0"),
@@ -83,6 +89,12 @@ def test_a_contradiction_is_one_warning(samples, name, change, rule, column):
 )
 def test_harmless_changes(samples, name, change):
     assert check(samples, name, change, type="physics") == []
+
+
+def test_parameters_that_are_not_those_of_the_text_header(samples):
+    [finding] = check(samples, CONSISTENT, put("simulation_params@Omega_M", 0.692))
+    assert (finding.rule, finding.path) == ("value.implausible", "/simulation_params@Omega_M")
+    assert "says 0.308" in finding.message
 
 
 def test_masses_that_were_sorted_alone(samples):
