@@ -61,7 +61,7 @@ nav:
       - Rules on nodes: reference/nodes.md
       - Plots: reference/plots.md
       - Models: reference/models.md
-      - Declaring a tree: reference/formats.md
+      - Declaring a tree: reference/declaring.md
       - treevalidate.testing: reference/testing.md
       - treevalidate.checks: reference/checks.md
       - treevalidate.trees: reference/trees.md

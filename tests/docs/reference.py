@@ -13,7 +13,7 @@ _HOMES = {
     "validators": ("engine.validator", "engine.column", "layout.view", "hdf5.dataset", "catalogue", "findings.faults"),
     "plots": ("findings.plots",),
     "nodes": ("tree_checker.node_validator", "tree_checker.nodes"),
-    "formats": ("tree_checker", "parts"),
+    "declaring": ("tree_checker", "parts"),
 }
 # What a page opens with, in this order. The other names follow by the alphabet.
 _FIRST = "validate Report Finding Group Floats Integers Ids Validator Rule NodeValidator Nodes TreeValidator Tree Plot"
