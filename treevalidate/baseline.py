@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from .catalogue import UNFINISHED
-from .findings.known import Known, KnownFinding
+from .findings.known_findings import KnownFinding, KnownFindings
 from .findings.phrases import encodable
 from .inputs import normal_name
 from .options import UsageError
@@ -85,14 +85,14 @@ class Baseline:
             self._names |= {normal_name(home.path_of(name)): name for name in names}
         self._are_elsewhere = home is None and not self._count_present(here)
 
-    def of_file(self, name: str) -> Known:
+    def of_file(self, name: str) -> KnownFindings:
         own = self._name_for(name)
-        return Known(self.title, () if own is None else self._files[own])
+        return KnownFindings(self.title, () if own is None else self._files[own])
 
-    def of_joint(self, kind: Literal["sets", "comparisons"], names: Iterable[str]) -> Known:
+    def of_joint(self, kind: Literal["sets", "comparisons"], names: Iterable[str]) -> KnownFindings:
         """A set's or a comparison's name changes as files come and go, so it is known by having some of its files."""
         is_the_same = any(self._name_for(name) is not None for name in names)
-        return Known(self.title, self._joint[kind] if is_the_same else ())
+        return KnownFindings(self.title, self._joint[kind] if is_the_same else ())
 
     def files_beside(self, names: Iterable[str]) -> list[str]:
         """The baseline's files that are none of these."""

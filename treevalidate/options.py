@@ -8,7 +8,7 @@ from typing import Literal
 
 from .catalogue import SEVERITIES, UNFINISHED, Rule, Severity
 from .findings.faults import EXAMPLES
-from .findings.known import Known, KnownFindings
+from .findings.known_findings import BaselineLookup, KnownFindings
 from .findings.phrases import did_you_mean
 
 ALL_EXAMPLES = sys.maxsize
@@ -65,9 +65,9 @@ class Options:
     set_in: Mapping[str, str] = field(default_factory=dict)
     simulation: Simulation | None = None
     comparison: Comparison | None = None
-    baseline: KnownFindings | None = None
+    baseline: BaselineLookup | None = None
     # In the check of one file, set or comparison: what the baseline has for it.
-    known: Known | None = None
+    known: KnownFindings | None = None
     # The rules whose findings a first check showed to be accepted. They do not fail the file.
     excused: frozenset[str] = frozenset()
     checksum: bool = False

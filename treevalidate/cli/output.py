@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, TextIO, cast
 
 from ..findings.faults import EXAMPLES
-from ..findings.known import KnownFindings
+from ..findings.known_findings import BaselineLookup
 from ..findings.phrases import counted, first_few
 from ..options import UsageError
 
@@ -34,7 +34,7 @@ def refuse_to_overwrite(target: str, inputs: Iterable[str]) -> None:
         raise UsageError(f"cannot write the report to {target}: {error.strerror}") from None
 
 
-def refuse_to_replace_baseline(target: str | None, baseline: KnownFindings | None) -> None:
+def refuse_to_replace_baseline(target: str | None, baseline: BaselineLookup | None) -> None:
     if target is not None and baseline is not None and _is_same_file(target, baseline.path):
         raise UsageError(
             f"refusing to overwrite {target}: it is the baseline, which would then accept whatever is found today. "
@@ -117,7 +117,7 @@ def _tell_what_was_left_out(reports: Sequence["Report"], caveats: Sequence[str])
         print(wording.disarm(each, "\\x{:02x}"), file=sys.stderr)
 
 
-def baseline_caveats(baseline: KnownFindings | None, reports: Sequence["Report"]) -> list[str]:
+def baseline_caveats(baseline: BaselineLookup | None, reports: Sequence["Report"]) -> list[str]:
     """What became of the baseline's findings, in all. A lone file's own line says that, if it had any."""
     if baseline is None:
         return []

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..findings.faults import EXAMPLES
-from ..findings.known import KnownFindings
+from ..findings.known_findings import BaselineLookup
 from ..inputs import Exclusions
 from ..options import Options, UsageError, split_names, split_types
 from .config_file import find_config
@@ -77,7 +77,7 @@ def _with_config(settings: Settings, path: Path, arguments: argparse.Namespace) 
     return Settings(replace(settings.options, set_in=set_in, **taken), exclusions, path)
 
 
-def _baseline(name: str | None, config: Path | None = None) -> KnownFindings | None:
+def _baseline(name: str | None, config: Path | None = None) -> BaselineLookup | None:
     """An empty name is none, so that the command line can set aside the config file's."""
     if not name:
         return None

@@ -18,14 +18,14 @@ from ..options import Options, UsageError
 from ..report import ComparisonReport
 from ..sets.set_report import common_name, pass_on_statuses
 from ..tree_checker.needs import QUANTITIES
-from ..tree_checker.simulation import rounding_of
+from ..tree_checker.simulation_check import rounding_of
 from . import reporting
 from .calibration import Calibration, calibrate
 from .epochs import EpochJudge, epoch_judge
 from .extraction import write_error
 from .links import LinkJudge
 from .matching import match
-from .pairs import Difference, Judge, Meeting, find_differences
+from .pairs import FEWEST_PAIRS, Difference, Judge, Meeting, find_differences
 from .places import Finder, OtherColumns
 from .request import for_sources
 from .sides import TMPDIR_ADVICE, CannotCompare, Side, make_side, members
@@ -37,7 +37,8 @@ from .workers import Progress, Workers, executor_for
 _RULES = [f"compare.{name}" for name in ("lost", "added", "link", "value", "other-column", "header", "unrelated")]
 # If a smaller share of the smaller side has a partner, the two are unrelated.
 _LEAST_MATCHED = 0.05
-_FEW = 10
+# With masses alone, links that differ this many times more rarely than something else may only follow from it.
+_TIMES_RARER = 10
 _PLURALS = {"mass": "masses", "velocity": "velocities", "radius": "radii"}
 # By whether the new side, and the source, has a column.
 _WHY_NOT = {
@@ -229,7 +230,8 @@ class _Comparison:
     def _without_other_radii(self, differences: list[Difference], matched: int) -> list[Difference]:
         """Radii are of many kinds, so they count only if they are the source's own in a wrong unit."""
         radii = [each for each in differences if each.column == "radius"]
-        wrong = [each for each in radii if each.theory is not None and each.tally.count >= min(_FEW, matched / 2)]
+        enough = min(FEWEST_PAIRS, matched / 2)
+        wrong = [each for each in radii if each.alteration is not None and each.tally.count >= enough]
         if radii and not wrong:
             self._say(f"{radii[0].tally.count:,} radii are not the source's, and may be of another kind")
         return [each for each in differences if each.column != "radius"] + wrong
@@ -238,7 +240,7 @@ class _Comparison:
         """With masses alone, a fault in many trees gives a few halos their twins' partners, and so other links."""
         counts = [each.tally.count for each in differences if each.column != "host" and each.tally.count < matched]
         largest = max(len(self._new) - matched, len(self._source) - matched, *counts)
-        kept = [each for each in differences if each.column not in LINKS or _FEW * each.tally.count > largest]
+        kept = [each for each in differences if each.column not in LINKS or _TIMES_RARER * each.tally.count > largest]
         if len(kept) < len(differences):
             self._run.skip(["compare.link"], Obstacle("another fault leaves it open which halos some links belong to"))
         return kept

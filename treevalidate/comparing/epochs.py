@@ -10,13 +10,11 @@ from ..findings.phrases import counted
 from ..kernels.arrays import Array, Mask
 from ..kernels.time_order import out_of_sequence
 from .calibration import TOLERANCE, Calibration, commonest, majorities
-from .pairs import Meeting, Pairs, SourceBatch, Theory
+from .pairs import FEWEST_PAIRS, Alteration, Meeting, Pairs, SourceBatch
 from .sides import Side, Snapshots
 from .storage import Batch
 from .values import COMMON_TOLERANCE, name_of_factor
 from .workers import Workers
-
-_FEW = 10
 
 
 @dataclass(frozen=True)
@@ -49,10 +47,10 @@ class EpochJudge:
         differs[rows] = ~(np.abs(new[rows] - expected) <= TOLERANCE * np.abs(expected))
         return differs
 
-    def theories(self, sample: Pairs) -> list[Theory]:
-        return list(self._theories(sample)) if self.are_alike else []
+    def alterations(self, sample: Pairs) -> list[Alteration]:
+        return list(self._alterations(sample)) if self.are_alike else []
 
-    def _theories(self, sample: Pairs) -> Iterator[Theory]:
+    def _alterations(self, sample: Pairs) -> Iterator[Alteration]:
         new, source = sample.new["epoch"].astype(float), sample.source["epoch"].astype(float)
         if self.snapshots is not None:
             nearest = self.snapshots.nearest(new)
@@ -62,14 +60,14 @@ class EpochJudge:
                 step = "one snapshot" if abs(shift) == 1 else counted(abs(shift), "snapshot")
                 words = f"{step} {'later' if shift > 0 else 'earlier'} than the source's"
                 hint = "Look up each redshift by the halo's own snapshot number. Does the table count from 0 or from 1?"
-                yield Theory(words, partial(self._is_shifted, shift), hint if len(sample) >= _FEW else None)
+                yield Alteration(words, partial(self._is_shifted, shift), hint if len(sample) >= FEWEST_PAIRS else None)
         factor = commonest(new / source, 2 * TOLERANCE)
-        if factor is not None and len(sample) >= _FEW and name_of_factor(factor, None) != "1":
-            yield Theory(f"{factor:.5g} times the source's expansion factor", partial(_is_scaled, factor))
-        if len(sample) >= _FEW:
+        if factor is not None and len(sample) >= FEWEST_PAIRS and name_of_factor(factor, None) != "1":
+            yield Alteration(f"{factor:.5g} times the source's expansion factor", partial(_is_scaled, factor))
+        if len(sample) >= FEWEST_PAIRS:
             hint = "The expansion factor is 1/(1+z)."
-            yield Theory("a redshift where an expansion factor belongs", partial(_is_confused, False), hint)
-            yield Theory("an expansion factor where a redshift belongs", partial(_is_confused, True), hint)
+            yield Alteration("a redshift where an expansion factor belongs", partial(_is_confused, False), hint)
+            yield Alteration("an expansion factor where a redshift belongs", partial(_is_confused, True), hint)
 
     def _is_shifted(self, shift: int, pairs: Pairs) -> Mask:
         assert self.snapshots is not None

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..kernels.arrays import Array, Mask, Rows
-from .pairs import TARGET_HAS_TWIN, Pairs, SourceBatch, Theory
+from .pairs import TARGET_HAS_TWIN, Alteration, Pairs, SourceBatch
 from .places import Finder
 from .storage import HAS_TWIN, LINKS, NONE, UNKNOWN, batch_of, row_of, shifted
 
@@ -59,19 +59,23 @@ class LinkJudge:
             excused |= (named == NONE) & ((column[rows] < 0) | is_lost[column[rows]])
         return np.asarray(excused | _is_above(columns, rows, named))
 
-    def theories(self, sample: Pairs) -> list[Theory]:
+    def alterations(self, sample: Pairs) -> list[Alteration]:
         details = next(self.finder.by_block(sample.source_address)).block.details()
         hint: str | None = "If that is meant, ignore this rule."
-        theories = [
-            Theory(f"the source's {name}", partial(self._is_other, name), hint, is_other_column=True)
+        alterations = [
+            Alteration(f"the source's {name}", partial(self._is_other, name), hint, is_other_column=True)
             for name in details.other_links[self.column]
             if self.column == "descendant" and not self.is_absent
         ]
         hint = None
         if self.is_absent and self.column == "host":
             hint = "The new halos include no subhalo at all. Carry over the source's hosts."
-        lacking = Theory("missing, where the source has one", self._is_missing, hint, may_be_partial=False)
-        return [lacking, Theory("given, where the source has none", self._is_extra, may_be_partial=False), *theories]
+        lacking = Alteration("missing, where the source has one", self._is_missing, hint, may_be_partial=False)
+        return [
+            lacking,
+            Alteration("given, where the source has none", self._is_extra, may_be_partial=False),
+            *alterations,
+        ]
 
     def _is_missing(self, pairs: Pairs) -> Mask:
         return np.asarray(self._targets(pairs) == NONE)

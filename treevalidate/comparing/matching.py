@@ -28,7 +28,7 @@ _ENTRY = np.dtype([*_HASTY_ENTRY.descr, ("value", "f8")])
 _LEAST_BUCKET_ROWS, _MOST_BUCKET_ROWS, _BUCKETS = 1 << 18, 1 << 20, 512
 # Any numbers whose ratios are not simple.
 _WEIGHTS = {"position": (0.31, 0.23, 0.17), "velocity": (0.13, 0.29, 0.19)}
-_FEW = 100
+_MOST_FOR_LAST_RESORT = 100
 
 Context = Literal["tree and host", "tree", "later and earlier", "later", "earlier", "descendant", "progenitors"]
 
@@ -101,7 +101,7 @@ def match(new: Side, source: Side, calibration: Calibration, workers: Workers) -
         new_left, source_left = sum(left[: len(new.batches)]), sum(left[len(new.batches) :])
         if not new_left or not source_left:
             break
-        if plan.is_last_resort and not new_left == source_left <= _FEW:
+        if plan.is_last_resort and not new_left == source_left <= _MOST_FOR_LAST_RESORT:
             continue
         plan, total = replace(plan, number=number), new_left + source_left
         active = [batch for batch in batches if left[batch.number]]

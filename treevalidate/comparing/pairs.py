@@ -17,7 +17,8 @@ from .workers import Workers
 TARGET_HAS_TWIN = {"descendant": 4, "host": 8}
 _MOVED = np.dtype([("halo", HALO), ("address", "i8"), ("targets", "i8", 2), ("row", "i4"), ("flags", "u4")])
 _SAMPLE_OF_A_BATCH = 256
-_FEW = 10
+# What fewer pairs than this have in common may be chance.
+FEWEST_PAIRS = 10
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def _move(exchange: Exchange, batch: Batch) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Theory:
+class Alteration:
     """What the converter may have done to a column."""
 
     # It ends a sentence such as "every mass is ...".
@@ -125,12 +126,12 @@ class Judge(Protocol):
 
     @property
     def doubts_ties(self) -> bool:
-        """Whether tied halos were paired with no regard to this column, so that they cannot test a theory."""
+        """Whether tied halos were paired with no regard to this column, so that they cannot test an alteration."""
 
     def differs(self, own: SourceBatch) -> Mask:
         """For each pair of a batch."""
 
-    def theories(self, sample: Pairs) -> list[Theory]:
+    def alterations(self, sample: Pairs) -> list[Alteration]:
         """What might explain some pairs that differ. Of those that explain equally many, the first is taken."""
 
 
@@ -186,52 +187,52 @@ class Difference(NamedTuple):
 
     column: str
     tally: Tally
-    theory: Theory | None
+    alteration: Alteration | None
 
 
 def find_differences(
     judges: Sequence[Judge], meeting: Meeting, source: Side, workers: Workers, examples: int
 ) -> list[Difference]:
-    """A first pass counts the pairs that differ. A second tries, on each of them, the best theory for a sample."""
+    """A first pass counts the pairs that differ. A second tries, on each of them, the best alteration for a sample."""
     counted = workers.map(partial(_count, judges, meeting, examples), source.batches)
     differences, trials, totals = [], [], []
     for place, judge in enumerate(judges):
         total = Tally.total([each[place] for each in counted], examples)
         if total is None:
             continue
-        theory = _best_theory(judge, total.sample)
-        if theory is None:
+        alteration = _best_alteration(judge, total.sample)
+        if alteration is None:
             differences.append(Difference(judge.column, total, None))
         else:
-            trials.append((judge, theory))
+            trials.append((judge, alteration))
             totals.append(total)
     if not trials:
         return differences
     faulty = [batch for batch, tallies in zip(source.batches, counted, strict=True) if any(tallies)]
     tried = workers.map(partial(_try, trials, meeting, examples), faulty)
-    for place, ((judge, theory), total) in enumerate(zip(trials, totals, strict=True)):
+    for place, ((judge, alteration), total) in enumerate(zip(trials, totals, strict=True)):
         explained, rest = (Tally.total([each[place][half] for each in tried], examples) for half in (0, 1))
         if rest is None:
-            differences.append(Difference(judge.column, total, theory))
-        elif explained is not None and theory.may_be_partial and explained.count >= max(_FEW, rest.count):
-            differences += [Difference(judge.column, explained, theory), Difference(judge.column, rest, None)]
+            differences.append(Difference(judge.column, total, alteration))
+        elif explained is not None and alteration.may_be_partial and explained.count >= max(FEWEST_PAIRS, rest.count):
+            differences += [Difference(judge.column, explained, alteration), Difference(judge.column, rest, None)]
         else:
             differences.append(Difference(judge.column, total, None))
     return differences
 
 
-def _best_theory(judge: Judge, sample: Pairs) -> Theory | None:
+def _best_alteration(judge: Judge, sample: Pairs) -> Alteration | None:
     if judge.doubts_ties and sample.are_tied.any():
         sample = sample[~sample.are_tied]
-        if len(sample) < _FEW // 2:
+        if len(sample) < FEWEST_PAIRS // 2:
             return None
     sample = sample[np.arange(0, len(sample), 1 + len(sample) // (4 * _SAMPLE_OF_A_BATCH))]
     best, most = None, len(sample) // 3
     with np.errstate(all="ignore"):
-        for theory in judge.theories(sample):
-            explained = int(theory.holds(sample).sum())
+        for alteration in judge.alterations(sample):
+            explained = int(alteration.holds(sample).sum())
             if explained > most:
-                best, most = theory, explained
+                best, most = alteration, explained
             if most == len(sample):
                 break
     return best
@@ -243,13 +244,13 @@ def _count(judges: Sequence[Judge], meeting: Meeting, examples: int, batch: Batc
 
 
 def _try(
-    trials: Sequence[tuple[Judge, Theory]], meeting: Meeting, examples: int, batch: Batch
+    trials: Sequence[tuple[Judge, Alteration]], meeting: Meeting, examples: int, batch: Batch
 ) -> list[list[Tally | None]]:
-    """For each trial, the pairs that its theory explains, and those that it does not."""
+    """For each trial, the pairs that its alteration explains, and those that it does not."""
     own, tallies = meeting.load(batch), []
-    for judge, theory in trials:
+    for judge, alteration in trials:
         differing = own.pairs[np.flatnonzero(judge.differs(own))]
-        holds = theory.holds(differing) if len(differing) else np.zeros(0, bool)
+        holds = alteration.holds(differing) if len(differing) else np.zeros(0, bool)
         if judge.doubts_ties:
             holds = holds | differing.are_tied
         tallies.append([Tally.of(differing[chosen], judge.column, examples) for chosen in (holds, ~holds)])

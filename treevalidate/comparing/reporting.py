@@ -13,13 +13,11 @@ from ..kernels.arrays import Array
 from ..tree_checker.universe import COSMOLOGY, agrees
 from .calibration import ROUGH
 from .extraction import Header
-from .pairs import Difference, Pairs, Tally
+from .pairs import FEWEST_PAIRS, Difference, Pairs, Tally
 from .places import Finder
 from .sides import Side
 from .storage import LINKS, row_of
 from .unmatched import Unmatched, in_common
-
-_FEW = 10
 
 
 def header_faults(new: Side, source: Side) -> Iterator[Fault]:
@@ -96,7 +94,7 @@ def _shown(values: Array) -> list[Any]:
 
 def merged(differences: Sequence[Difference], headers: Sequence[Fault]) -> tuple[list[Difference], list[Fault]]:
     """A wrong unit of length is one cause, though it shows in the positions, the radii and the box."""
-    scales = {each.column: each.theory.scale for each in differences if each.theory and each.theory.scale}
+    scales = {each.column: each.alteration.scale for each in differences if each.alteration and each.alteration.scale}
     if "position" not in scales:
         return list(differences), list(headers)
     factor, power = scales["position"]
@@ -111,24 +109,24 @@ def merged(differences: Sequence[Difference], headers: Sequence[Fault]) -> tuple
             also.append("the box")
     kept = []
     for each in differences:
-        if also and each.column == "position" and each.theory is not None:
-            hint = f"The same goes for {listed(also)}. {each.theory.hint or ''}".strip()
-            kept.append(each._replace(theory=replace(each.theory, hint=hint)))
+        if also and each.column == "position" and each.alteration is not None:
+            hint = f"The same goes for {listed(also)}. {each.alteration.hint or ''}".strip()
+            kept.append(each._replace(alteration=replace(each.alteration, hint=hint)))
         else:
             kept.append(each)
     return kept, list(headers)
 
 
 def difference_fault(difference: Difference, new: Side, source: Side, matched: int) -> Fault:
-    column, tally, theory = difference
+    column, tally, alteration = difference
     examples = _examples(column, tally.first, new, source)
     subject = f"every {column}" if tally.count == matched > 1 else f"the {column} of {{count}} {{halo|halos}}"
     rule = "compare.link" if column in LINKS else "compare.value"
-    details: dict[str, Any] = {"words": theory and theory.words}
-    if theory is not None and theory.is_other_column:
+    details: dict[str, Any] = {"words": alteration and alteration.words}
+    if alteration is not None and alteration.is_other_column:
         rule, details["name"] = "compare.other-column", examples[0]["path"].rpartition("/")[2]
         message = "{name} is {words}" if tally.count == matched else "for {count} {halo|halos}, {name} is {words}"
-    elif theory is not None:
+    elif alteration is not None:
         message = subject + " is {words}"
     elif column in LINKS:
         message = subject + " is another halo than in the source"
@@ -136,8 +134,13 @@ def difference_fault(difference: Difference, new: Side, source: Side, matched: i
         message = subject + " does not fit any rising table of the source's snapshots"
     else:
         message = subject + " differs from the source's"
-    facts = [theory.hint if theory else _plain_fact(column, tally)]
-    if theory is not None and theory.scale is not None and not theory.scale[1] and 2 * tally.count <= matched:
+    facts = [alteration.hint if alteration else _plain_fact(column, tally)]
+    if (
+        alteration is not None
+        and alteration.scale is not None
+        and not alteration.scale[1]
+        and 2 * tally.count <= matched
+    ):
         # Declaring another unit would make the others wrong.
         facts = []
     if 1 < tally.count < matched:
@@ -151,7 +154,7 @@ def difference_fault(difference: Difference, new: Side, source: Side, matched: i
 
 
 def _plain_fact(column: str, tally: Tally) -> str | None:
-    if column in LINKS or tally.count < _FEW:
+    if column in LINKS or tally.count < FEWEST_PAIRS:
         return None
     if tally.widest <= 2 * ROUGH:
         return f"None differs by more than {tally.widest:.2g} of its value."

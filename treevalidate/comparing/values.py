@@ -9,9 +9,9 @@ from itertools import permutations
 import numpy as np
 
 from ..kernels.arrays import Array, Mask
-from ..tree_checker.universe import KNOWN_UNITS, Universe
+from ..tree_checker.universe import KNOWN_UNITS, Universe, hubble_rate
 from .calibration import TOLERANCE, Calibration, are_close, commonest, ratios_of
-from .pairs import Pairs, SourceBatch, Theory
+from .pairs import FEWEST_PAIRS, Alteration, Pairs, SourceBatch
 from .places import OtherColumn, OtherColumns
 from .sides import Side
 from .storage import VECTORS, components
@@ -26,8 +26,6 @@ _EPOCH_TOLERANCE = 2e-4
 _FLOW_ROUNDING = 2e-4
 _POWERS_OF_A = {1.0: "a", -1.0: "1/a", 0.5: "√a", -0.5: "1/√a", 2.0: "a²", -2.0: "1/a²"}
 _POWERS_OF_H = {0: "", 1: "h", -1: "1/h", 2: "h²", -2: "1/h²"}
-# A factor with no name could be fitted to fewer pairs than this by chance.
-_FEW = 10
 _SAMPLE_FOR_OTHER_COLUMNS = 40
 
 
@@ -89,18 +87,18 @@ class ValueJudge:
     def _expansion(self, pairs: Pairs) -> Array:
         return np.asarray((pairs.source if self.epochs_of == "source" else pairs.new)["epoch"], float)
 
-    def theories(self, sample: Pairs) -> list[Theory]:
+    def alterations(self, sample: Pairs) -> list[Alteration]:
         named, unnamed = self._scales(sample)
         if self.column == "radius":
             return named
         return [*named, *self._rearrangements(sample), *self._other_columns(sample), *unnamed, *self._constant(sample)]
 
-    def _scales(self, sample: Pairs) -> tuple[list[Theory], list[Theory]]:
-        """The theories of a factor: those that have a name, and those that do not."""
+    def _scales(self, sample: Pairs) -> tuple[list[Alteration], list[Alteration]]:
+        """The alterations of a factor: those that have a name, and those that do not."""
         named, unnamed = [], []
         ratios = ratios_of(components(sample.new, self.column), self._expected(sample))
         # At one epoch, a power of a cannot be told from a factor.
-        has_epochs = self.epochs_of and len(sample) >= _FEW and np.ptp(self._expansion(sample)) > 0
+        has_epochs = self.epochs_of and len(sample) >= FEWEST_PAIRS and np.ptp(self._expansion(sample)) > 0
         for power in [0.0, *_POWERS_OF_A] if has_epochs else [0.0]:
             factor = commonest(
                 ratios / self._expansion(sample) ** power, 2 * _EPOCH_TOLERANCE if power else 2 * TOLERANCE
@@ -111,16 +109,16 @@ class ValueJudge:
             name = name_of_factor(factor, self.h)
             if power and self.is_any_factor_right:
                 words = f"{_POWERS_OF_A[power]} times the source's in another unit, where a is the expansion factor"
-                unnamed.append(Theory(words, holds, self._hint(1, power), scale=scale))
+                unnamed.append(Alteration(words, holds, self._hint(1, power), scale=scale))
             elif power and name is not None:
                 both = _POWERS_OF_A[power] if name == "1" else f"{name} × {_POWERS_OF_A[power]}"
                 words = f"{both} times the source's, where a is the expansion factor"
-                named.append(Theory(words, holds, self._hint(factor, power), scale=scale))
+                named.append(Alteration(words, holds, self._hint(factor, power), scale=scale))
             elif not power and name not in (None, "1"):
                 words = f"{factor:.5g} times the source's" + (f", which is {name}" if "h" in str(name) else "")
-                named.append(Theory(words, holds, self._hint(factor, power), scale=scale))
-            elif not power and len(sample) >= _FEW:
-                unnamed.append(Theory(f"{factor:.6g} times the source's", holds, scale=scale))
+                named.append(Alteration(words, holds, self._hint(factor, power), scale=scale))
+            elif not power and len(sample) >= FEWEST_PAIRS:
+                unnamed.append(Alteration(f"{factor:.6g} times the source's", holds, scale=scale))
         return named, unnamed
 
     def _hint(self, factor: float, power: float) -> str | None:
@@ -136,26 +134,26 @@ class ValueJudge:
             return self._fits(pairs, expected * self._expansion(pairs) ** power, _EPOCH_TOLERANCE)
         return self._fits(pairs, expected, 2 * TOLERANCE)
 
-    def _rearrangements(self, sample: Pairs) -> Iterator[Theory]:
+    def _rearrangements(self, sample: Pairs) -> Iterator[Alteration]:
         if self.column not in VECTORS:
-            for shift in (0, -10) if len(sample) >= _FEW and not self.is_any_factor_right else ():
+            for shift in (0, -10) if len(sample) >= FEWEST_PAIRS and not self.is_any_factor_right else ():
                 hint = "Store the mass itself."
-                yield Theory("the logarithm of the source's", partial(self._is_logarithm, shift), hint)
+                yield Alteration("the logarithm of the source's", partial(self._is_logarithm, shift), hint)
             return
         for axes in list(permutations(range(3)))[1:]:
             words = f"the source's with its components in the order {', '.join('xyz'[each] for each in axes)}"
-            yield Theory(words, partial(self._is_permuted, axes), "Put them in the order x, y, z.")
-        if len(sample) >= _FEW:
+            yield Alteration(words, partial(self._is_permuted, axes), "Put them in the order x, y, z.")
+        if len(sample) >= FEWEST_PAIRS:
             gaps = components(sample.new, self.column) - self._expected(sample)
             # Where the positions were wrapped afterwards, the median is one of two gaps that differ by the box.
             offset = np.sort(gaps, axis=1)[:, [len(sample) // 2]]
             words = f"the source's plus ({', '.join(f'{each:.4g}' for each in offset[:, 0].round(4) + 0)})"
-            yield Theory(words, partial(self._is_shifted, offset))
+            yield Alteration(words, partial(self._is_shifted, offset))
         universe = self.new_universe
         if self.column == "velocity" and self.epochs_of and None not in (universe.omega_matter, universe.omega_lambda):
             hint = "Make the file's flag for the Hubble flow say what the velocities hold."
-            yield Theory("the source's less the Hubble flow", partial(self._has_flow, -1), hint)
-            yield Theory("the source's plus the Hubble flow", partial(self._has_flow, 1), hint)
+            yield Alteration("the source's less the Hubble flow", partial(self._has_flow, -1), hint)
+            yield Alteration("the source's plus the Hubble flow", partial(self._has_flow, 1), hint)
 
     def _is_logarithm(self, shift: int, pairs: Pairs) -> Mask:
         """The logarithm may have been taken in the source's unit, and be declared in any."""
@@ -176,21 +174,23 @@ class ValueJudge:
         a, matter, vacuum = self._expansion(pairs), self.new_universe.omega_matter, self.new_universe.omega_lambda
         assert matter is not None
         assert vacuum is not None
-        hubble = 100 * np.sqrt(matter / a**3 + (1 - matter - vacuum) / a**2 + vacuum)
+        hubble = hubble_rate(a, matter, vacuum)
         flow = sign * hubble * a * components(pairs.new, "position")
         gaps = np.abs(components(pairs.new, self.column) - self._expected(pairs) - flow).max(axis=0)
         return np.asarray(gaps <= COMMON_TOLERANCE * np.abs(flow).max(axis=0))
 
-    def _constant(self, sample: Pairs) -> Iterator[Theory]:
+    def _constant(self, sample: Pairs) -> Iterator[Alteration]:
         value = components(sample.new, self.column)[0, 0] + 0
-        if len(sample) >= _FEW:
-            yield Theory(f"{value:.5g}, unlike the source's", partial(self._is_constant, value), may_be_partial=False)
+        if len(sample) >= FEWEST_PAIRS:
+            yield Alteration(
+                f"{value:.5g}, unlike the source's", partial(self._is_constant, value), may_be_partial=False
+            )
 
     def _is_constant(self, value: float, pairs: Pairs) -> Mask:
         new = components(pairs.new, self.column)
         return np.asarray((np.isnan(new) if np.isnan(value) else new == value).all(axis=0))
 
-    def _other_columns(self, sample: Pairs) -> Iterator[Theory]:
+    def _other_columns(self, sample: Pairs) -> Iterator[Alteration]:
         # Neighbours in the source, so that little has to be read.
         few = sample[np.argsort(sample.source_address)[:_SAMPLE_FOR_OTHER_COLUMNS]]
         new = components(few.new, self.column)
@@ -203,15 +203,15 @@ class ValueJudge:
                 continue
             holds, name = partial(self._is_other, column, factor), name_of_factor(factor, self.h)
             # Any column fits a few halos with some factor.
-            is_telling = len(np.unique(new[0])) >= _FEW // 2 and not self._is_own(values, few)
+            is_telling = len(np.unique(new[0])) >= FEWEST_PAIRS // 2 and not self._is_own(values, few)
             hint = "If that is meant, ignore this rule."
             if abs(factor - 1) <= TOLERANCE or (is_telling and name == "1"):
-                yield Theory(f"the source's {column}", holds, hint, is_other_column=True)
+                yield Alteration(f"the source's {column}", holds, hint, is_other_column=True)
             elif is_telling and (column.is_count or self.is_any_factor_right):
-                later.append(Theory(f"a multiple of the source's {column}", holds, hint, is_other_column=True))
+                later.append(Alteration(f"a multiple of the source's {column}", holds, hint, is_other_column=True))
             elif is_telling:
                 which = f", which is {name}" if name and "h" in name else ""
-                later.append(Theory(f"{factor:.5g} times the source's {column}{which}", holds))
+                later.append(Alteration(f"{factor:.5g} times the source's {column}{which}", holds))
         yield from later
 
     def _is_own(self, values: Array, pairs: Pairs) -> bool:

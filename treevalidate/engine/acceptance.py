@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from ..findings.known import Known, KnownFinding, pair_up
+from ..findings.known_findings import KnownFinding, KnownFindings, pair_up
 from ..findings.phrases import counted, first_few, listed
 from ..report import Finding
 
@@ -10,7 +10,7 @@ from ..report import Finding
 class Acceptance:
     """Which findings a baseline accepts, which have grown, and which it no longer needs to."""
 
-    def __init__(self, known: Known | None, findings: Sequence[Finding]) -> None:
+    def __init__(self, known: KnownFindings | None, findings: Sequence[Finding]) -> None:
         """Marks the findings that are accepted."""
         self._title = known.title if known else ""
         self._unpaired = list(known.findings) if known else []

@@ -11,7 +11,7 @@ from ..kernels.arrays import Array, Mask, Rows, mask_of
 from .declaration import Meaning, Relation, Role, Slices
 from .loading.loaded_block import LoadedBlock
 from .needs import QUANTITIES, columns_of
-from .universe import Universe
+from .universe import Universe, hubble_rate
 
 _ALL = slice(None)
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -219,7 +219,7 @@ class Nodes:
             return None
         a = self.expansion_factor[rows]
         with np.errstate(all="ignore"):
-            hubble = 100 * np.sqrt(matter / a**3 + (1 - matter - vacuum) / a**2 + vacuum)
+            hubble = hubble_rate(a, matter, vacuum)
             return np.asarray(values - (hubble * a)[:, None] * position)
 
     def fields(self, meaning: str) -> tuple[str, ...]:

@@ -94,7 +94,7 @@ class TreeValidator(NodeValidator):
         for node_validator in self._node_validators:
             node_validator.has_met_a_tree = True
         if (simulation := current_run().options.simulation) is not None:
-            from .simulation import SimulationCheck
+            from .simulation_check import SimulationCheck
 
             simulation_check = SimulationCheck(self, tree, simulation)
             self._universe = simulation_check.complete(self._universe)

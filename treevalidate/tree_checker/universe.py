@@ -113,3 +113,9 @@ class Universe:
                 return None
             # Transposed, so that one factor for each node also fits rows of three.
             return np.asarray((converted.T * expansion_factor ** (unit.a - known.a)).T)
+
+
+def hubble_rate(a: Array, omega_matter: float, omega_lambda: float) -> Array:
+    """H(a), in km/s for each physical Mpc/h."""
+    curvature = 1 - omega_matter - omega_lambda
+    return np.asarray(100 * np.sqrt(omega_matter / a**3 + curvature / a**2 + omega_lambda))

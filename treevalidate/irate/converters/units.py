@@ -25,15 +25,15 @@ class Unit(NamedTuple):
         return {f"{prefix}unitname": self.name, f"{prefix}unitcgs": [float(each) for each in self.numbers]}
 
 
-MPC = Unit("comoving Mpc/h", [3.08568025e24, -1, 1])
+MPC = Unit("comoving Mpc/h", [_MPC, -1, 1])
 KPC = Unit("comoving kpc/h", [3.08568025e21, -1, 1])
-KM_PER_S = Unit("km/s", [1e5, 0, 0])
-SOLAR_MASS = Unit("M_sun/h", [1.98892e33, -1, 0])
+KM_PER_S = Unit("km/s", [_KM, 0, 0])
+SOLAR_MASS = Unit("M_sun/h", [_SUN, -1, 0])
 ENERGY = Unit("(M_sun/h)(km/s)^2", [1.98892e43, -1, 0])
 POTENTIAL = Unit("(km/s)^2", [1e10, 0, 0])
 ANGULAR_MOMENTUM = Unit("(M_sun/h)(Mpc/h)(km/s)", [_SUN * _MPC * _KM, -2, 0])
 # Gadget stores a peculiar velocity divided by the square root of a.
-GADGET_VELOCITY = Unit("(km/s)*sqrt(a)", [1e5, 0, 0.5])
+GADGET_VELOCITY = Unit("(km/s)*sqrt(a)", [_KM, 0, 0.5])
 GADGET_MASS = Unit("1e10 M_sun/h", [1.98892e43, -1, 0])
 
 

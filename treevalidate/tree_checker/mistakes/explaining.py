@@ -30,7 +30,7 @@ _MANY_ROWS = 20
 # Fewer faults than this may have the same diagnosis by chance.
 _SEVERAL_ROWS = 10
 _LOSSY = ("float32 links", "float64 links", "wrapped links", "clamped links")
-_BUILT_ON_LINKS = (("tree.contribution", ""),)
+_CONTRIBUTIONS = (("tree.contribution", ""),)
 
 
 class Explainer:
@@ -53,7 +53,7 @@ class Explainer:
         if not own:
             return None
         self._left = [key for key in self._left if key not in wanted]
-        self._join(own, hint or self._hint_of(own[0]), "The same goes for {}.", _BUILT_ON_LINKS if moves_links else ())
+        self._join(own, hint or self._hint_of(own[0]), "The same goes for {}.", _CONTRIBUTIONS if moves_links else ())
         return own[0]
 
     def name_unsure(self, column: LinkColumn, choices: Sequence[Choice]) -> None:

@@ -13,6 +13,7 @@ from ...hdf5.records import RecordGroup
 from ...hdf5.storage import inspect_storage
 from ...hdf5.stored_values import read_blocks
 from ...kernels.arrays import Array, Int64Array
+from ...kernels.components import Components
 from ...kernels.ranges import signed
 from ...layout.view import Layout
 from ..declaration import Counts, Runs, Slices, Tree
@@ -207,13 +208,13 @@ class Merger:
 def leaders_of(forests: Forests, sources: Array, targets: Array) -> Int64Array:
     """The first forest that links between rows connect each to: 1 with 3, and 3 with 4, give [0, 1, 2, 1, 1]."""
     ones, others = (np.searchsorted(forests.stops, signed(rows), "right") for rows in (sources, targets))
-    firsts = np.arange(len(forests.stops))
-    while (firsts[ones] != firsts[others]).any():
-        one, other = firsts[ones], firsts[others]
-        np.minimum.at(firsts, np.maximum(one, other), np.minimum(one, other))
-        while (firsts[firsts] != firsts).any():
-            firsts = firsts[firsts]
-    return firsts
+    if not len(ones):
+        return np.arange(len(forests.stops))
+    components = Components(len(forests.stops))
+    components.join(ones, others)
+    numbers, _ = components.numbered()
+    _, firsts = np.unique(numbers, return_index=True)
+    return firsts[numbers]
 
 
 def _joined(starts: Array, counts: Array) -> tuple[Array, Array]:

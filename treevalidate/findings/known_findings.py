@@ -17,7 +17,7 @@ class KnownFinding(NamedTuple):
     places: frozenset[str]
 
 
-class Known(NamedTuple):
+class KnownFindings(NamedTuple):
     """What a baseline has for one file, set or comparison."""
 
     # The baseline's name, for the report.
@@ -28,15 +28,15 @@ class Known(NamedTuple):
         return any(each.rule == rule for each in self.findings)
 
 
-class KnownFindings(Protocol):
+class BaselineLookup(Protocol):
     """A whole baseline, as the options carry it."""
 
     path: str
     title: str
 
-    def of_file(self, name: str) -> Known: ...
+    def of_file(self, name: str) -> KnownFindings: ...
 
-    def of_joint(self, kind: Literal["sets", "comparisons"], names: Iterable[str]) -> Known:
+    def of_joint(self, kind: Literal["sets", "comparisons"], names: Iterable[str]) -> KnownFindings:
         """For the set or the comparison of these files."""
 
     def files_beside(self, names: Iterable[str]) -> list[str]:
