@@ -38,12 +38,7 @@ def written_beside(target: str | os.PathLike[str], *, overwrite: bool) -> Iterat
     if final.exists() and not os.access(final, os.W_OK):
         raise _refusal(errno.EACCES, target)
     draft = draft_beside(final)
-
-    def remove_draft() -> None:
-        with suppress(OSError):
-            draft.unlink()
-
-    with tidied_by(remove_draft):
+    with removed_afterwards(draft):
         try:
             draft.touch(exist_ok=False)
         except OSError as error:
@@ -64,6 +59,18 @@ def written_beside(target: str | os.PathLike[str], *, overwrite: bool) -> Iterat
 def draft_beside(final: Path) -> Path:
     """A hidden name that no one else will use."""
     return final.with_name(f".{final.name[:_KEPT_OF_NAME]}.{os.urandom(6).hex()}.part")
+
+
+@contextmanager
+def removed_afterwards(path: Path) -> Iterator[None]:
+    """Remove a file, if it is there, however the block ends."""
+
+    def remove() -> None:
+        with suppress(OSError):
+            path.unlink()
+
+    with tidied_by(remove):
+        yield
 
 
 @contextmanager

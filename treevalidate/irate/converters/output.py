@@ -10,7 +10,7 @@ import os
 import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,8 +18,8 @@ from typing import Any
 import h5py
 
 from ...api import validate
-from ...system.interrupts import tidied_by, uninterrupted
-from ...system.safe_writing import draft_beside, flush_file, written_beside
+from ...system.interrupts import uninterrupted
+from ...system.safe_writing import draft_beside, flush_file, removed_afterwards, written_beside
 from ..gathering import gather_files
 from . import agreement
 from .editing import Edit, edited
@@ -312,12 +312,7 @@ def _already_there(name: str, path: str) -> ValueError:
 @contextmanager
 def _scratch_file_beside(name: str) -> Iterator[Path]:
     path = draft_beside(Path(os.path.realpath(name)))
-
-    def remove() -> None:
-        with suppress(OSError):
-            path.unlink()
-
-    with tidied_by(remove):
+    with removed_afterwards(path):
         try:
             path.touch(exist_ok=False)
         except OSError as error:
