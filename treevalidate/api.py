@@ -16,12 +16,8 @@ from .engine.plan import check_request
 from .findings.faults import EXAMPLES
 from .hdf5.files import Input
 from .inputs import Checked, Claims, Exclusions, find_files, without_ancillaries
-from .mending.rounds import mend_file
-from .mending.staging import staged
 from .options import ALL_EXAMPLES, Options, TypeName, UsageError, split_names, split_types
 from .report import ComparisonReport, Report, SetReport, ValidationFailed
-from .sets.note_taker import NoteTaker
-from .sets.set_report import set_report
 from .simulation import read_simulation
 from .system.byte_store import ByteStore
 from .system.processes import usable_cores
@@ -162,6 +158,9 @@ def validate_set(
     """
     request = make_options(**options)
     files = _files_at(paths, "no files to check")
+    from .sets.note_taker import NoteTaker
+    from .sets.set_report import set_report
+
     return set_report(_check_each(files, request, executor, NoteTaker), request)
 
 
@@ -267,6 +266,9 @@ def fix(file: Input, new: str | os.PathLike[str], **options: Any) -> Report:
     request = make_options(**options)
     if request.immediate:
         raise UsageError("mending needs the whole check, so it cannot stop at the first error")
+    from .mending.rounds import mend_file
+    from .mending.staging import staged
+
     with staged(os.fsdecode(new)) as [destination]:
         outcome = mend_file(file, name_of(file), destination, request, executor)
     return outcome.report

@@ -18,6 +18,7 @@ from .measure import command, compare, python, treevalidate
 MB = 1e6
 PARTS = (
     "galacticus",
+    "fifty_million",
     "one_forest",
     "gzip",
     "mega",
@@ -62,6 +63,10 @@ class Benchmark:
                 [broken] = compare([treevalidate(path)], self.repeats)
             assert broken.exit_code == 1
             row(f"every link {name}", broken, sound, "the sound file")
+
+    def fifty_million(self):
+        path = self.build("galacticus", files.galacticus, 5 * self.nodes, 5 * self.nodes // 333)
+        self.against_plain_read("Galacticus, five times the size", path, "forestHalos/hostIndex")
 
     def one_forest(self):
         for name, forests, contained in (("one forest", 1, True), ("not self-contained", self.nodes // 333, False)):

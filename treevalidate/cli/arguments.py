@@ -116,7 +116,7 @@ def _make_parser(program: str) -> _Parser:
 
     add = parser.section("other things to do")
     add("--draft", metavar="FILE", help="print a format for a home-made file, to edit")
-    add("--demo", nargs="?", const="", metavar="DIR", help="check a sound and a broken file of each format")
+    add("--demo", nargs="?", const="", metavar="DIR", help="check a sound and a broken file of most formats")
     add("-l", "--list-types", **flag, help="list the formats and plugins")
     add("--list-rules", **flag, help="list the rules")
     add("--explain", metavar="RULE", help="explain a rule or a family")

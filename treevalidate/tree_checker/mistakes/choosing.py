@@ -9,7 +9,8 @@ from ...engine.run import current_run
 from ..declaration import SELF, ById, Tree
 from ..loading.table import NodeTable
 from ..needs import MISSING, NEED_TARGETS, LinkColumn
-from .known import LEAST_LINKS
+from .disorder import DISORDER
+from .known import LEAST_LINKS, ConstantAdded
 from .soundness import family_of, main_role_of, repeats_of
 from .stored_links import RowsBefore
 from .theories import AS_DECLARED, Theory
@@ -19,6 +20,7 @@ CROSSING = "tree.crosses-forest"
 # Links that are stored twice break these if either is wrong.
 DISAGREEMENTS = ("tree.chain", "tree.inconsistent", "tree.asymmetric")
 LINK_RULES = {CROSSING, *DISAGREEMENTS, *MISSING.values(), *(rule for each in NEED_TARGETS.values() for rule in each)}
+_FAULTS_IN_ANY_BLOCK = 1000
 # The findings on each column, and the theory that holds for each column that has one.
 ColumnFindings = Mapping[LinkColumn, dict[FindingKey, Tally]]
 Chosen = dict[LinkColumn, "Choice"]
@@ -86,7 +88,8 @@ def _is_borne_out(column: LinkColumn, choice: Choice, mains: Sequence[Choice]) -
         return theory.mistake is None and not marker_may_be_a_row and choice.faults <= 1 + choice.sound_links // 4
     if theory.fits_by_chance:
         constant = theory.mistake and theory.mistake.constant(column.link)
-        if constant not in (None, 0, 1) and not column.is_main and (theory.partly or column.is_timed):
+        is_unusual = constant not in (None, 0, 1) and (theory.partly or column.is_timed)
+        if not column.is_main and (is_unusual or (theory.partly and isinstance(theory.mistake, ConstantAdded))):
             # Links to one lost node, less the right constant, all name some other.
             return counts_like(choice, mains)
         if isinstance(column.link, ById) and column.role != "host" and not outcome.varied:
@@ -170,6 +173,11 @@ class Chooser:
     def _has_crossings(self) -> bool:
         return any(rule == CROSSING for each in self.found.values() for rule, _, _ in each)
 
+    @property
+    def _may_merge(self) -> bool:
+        causes = [tally.cause for each in self.found.values() for key, tally in each.items() if key[0] == CROSSING]
+        return self._has_crossings and not any(each and each.name == DISORDER for each in causes)
+
     def _has_its_main(self, column: LinkColumn, mains: Mapping[LinkColumn, Theory]) -> bool:
         return main_role_of(self.tree, column) in (None, *(each.role for each in mains))
 
@@ -201,7 +209,7 @@ class Chooser:
         return {
             each: suggested[each]
             for each in columns
-            if suggested[each] or family_of(self.tree, each) in families or self._has_crossings
+            if suggested[each] or family_of(self.tree, each) in families or self._may_merge
         }
 
     def _choose_for(self, suggested: Mapping[LinkColumn, list[Theory]], mains: Chosen) -> Chosen:
@@ -302,7 +310,9 @@ def _is_useful(theory: Theory, outcomes: Mapping[Theory, TrialResult]) -> bool:
     if theory.marker is not None and not outcome.marked:
         return False
     if theory.mistake is None:
-        return outcome.changed > 0
+        # A marker is mended only beside few other faults.
+        faults = outcome.missing + sum(len(each.rows) for each in outcome.leaving)
+        return outcome.changed > 0 and faults <= _FAULTS_IN_ANY_BLOCK + outcome.linked
     if outcome.leaving:
         return True
     marker_alone = outcomes.get(Theory(theory.marker))

@@ -9,6 +9,7 @@ from ..loading.loaded_block import LoadedBlock
 from ..loading.table import RowTable
 from ..needs import LinkColumn, columns_of, link_columns, node_fields
 
+DISORDER = "disorder"
 # Linked nodes are under 0.3 times as far apart as any two nodes, and scrambled ones over 0.8 times.
 _NEAR, _FAR = 0.4, 0.65
 _LEAST_PAIRS = 10
@@ -38,7 +39,7 @@ def why_most_links_cross(table: RowTable, sources: Array, targets: Array) -> Cau
         text = f"Most links cross, though linked {tree.node}s are neighbours. So {not_grouped}.{sorted_by} {regroup}"
     else:
         text = f"Most links cross. Either they are wrong, or {not_grouped}."
-    return Cause("disorder", text, explains=tuple(("tree.crosses-forest", datasets[name].path) for name in links))
+    return Cause(DISORDER, text, explains=tuple(("tree.crosses-forest", datasets[name].path) for name in links))
 
 
 def why_most_forests_cross(table: RowTable) -> Cause:

@@ -81,7 +81,7 @@ class Explainer:
         row_hint = self._row_hint(related)
         if row_hint is not None:
             self._join(related, row_hint, "The same goes for {}.")
-        elif len(related) >= 3 and (len(self._columns(related)) >= 3 or self._are_dense(related)):
+        elif self._look_like_one_cause(related):
             sentence = f"The same {self._tree.forest}s have faulty links in {{}} too."
             self._join(related, self._hint_of(related[0]), sentence)
         else:
@@ -104,9 +104,14 @@ class Explainer:
             self._left = []
         return mistake is not None
 
-    def _are_dense(self, keys: list[FindingKey]) -> bool:
-        """In a large forest, a few faults of each kind may well have separate causes."""
-        return self._rows(keys) >= max(_MANY_ROWS, self._symptoms.nodes // _MANY_ROWS)
+    def _look_like_one_cause(self, keys: list[FindingKey]) -> bool:
+        columns = self._columns(keys)
+        # In a large forest, a few faults of each kind may well have separate causes.
+        are_dense = self._rows(keys) >= max(_MANY_ROWS, self._symptoms.nodes // _MANY_ROWS)
+        if len(keys) >= 3:
+            return len(columns) >= 3 or are_dense
+        missing = [self._symptoms.missing.get(each.link.field) for each in columns]
+        return len(columns) == 2 and are_dense and all(each and each.break_whole_forests for each in missing)
 
     def _related(self) -> list[FindingKey]:
         """The most telling finding that is left, and those whose faults are in the same forests."""
