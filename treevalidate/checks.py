@@ -9,6 +9,7 @@ from .findings.fixes import Fix
 from .findings.limits import Limit
 from .kernels.arrays import Array, Mask
 from .kernels.diagnoses.bad_ids import why_ids_are_negative
+from .kernels.diagnoses.bad_values import why_masses_are_zero, why_radii_are_negative
 from .kernels.time_order import Epoch
 from .layout.view import Layout
 from .layout.vocabulary import OnDemand
@@ -48,6 +49,7 @@ PLAUSIBLE_MASS = Limit(
     gt=0,
     normal=True,
     hint="Are these placeholders for halos whose mass is unknown?",
+    diagnose=why_masses_are_zero,
 )
 """A `Limit` for masses, which warns of zero and of values next to it."""
 PLAUSIBLE_ID = Limit(
@@ -58,7 +60,13 @@ PLAUSIBLE_ID = Limit(
     diagnose=why_ids_are_negative,
 )
 """A `Limit` for ids, which warns of negative ones."""
-PLAUSIBLE_RADIUS = Limit("value.implausible", "negative", ge=0, hint="Is that a marker for a radius that is unknown?")
+PLAUSIBLE_RADIUS = Limit(
+    "value.implausible",
+    "negative",
+    ge=0,
+    hint="Compare these halos with the halo finder's catalog.",
+    diagnose=why_radii_are_negative,
+)
 """A `Limit` for radii, which warns of negative ones."""
 PLAUSIBLE_EXPANSION = Limit(
     "value.implausible",

@@ -54,7 +54,9 @@ class Halos(Group):
     fof_halo_center_z: Coordinate = None
     """The same in z."""
     fof_halo_mass: Annotated[Dataset | None, ON_DEMAND] = None
-    """The mass of its friends-of-friends group. This and the next are read only by `-t physics`."""
+    """The mass of its friends-of-friends group. This and the next two are read only by `-t physics`."""
+    fof_halo_count: Annotated[Dataset | None, ON_DEMAND] = None
+    """How many particles that group has."""
     fof_halo_tag: Annotated[Dataset | None, ON_DEMAND] = None
     """The id of that group, which is negative if the halo is only a fragment of it."""
 
@@ -104,7 +106,12 @@ class Trees(TreeValidator):
                 ("tree_node_mass", "fof_halo_mass", "fof_halo_tag"),
                 "tree_node_mass is over 3 times above or below fof_halo_mass, in a halo that is no fragment",
                 lambda _, own, group, tag: (tag >= 0) & ((own > 3 * group) | (3 * own < group)),
-            )
+            ),
+            Relation(
+                ("fof_halo_count", "fof_halo_mass"),
+                "fof_halo_count is 0 or less, though fof_halo_mass is above 0",
+                lambda _, count, mass: (count <= 0) & (mass > 0),
+            ),
         ],
         universe=read_universe,
         node="halo",

@@ -18,6 +18,8 @@ _DEX = 0.05
 _R200_OF_UNIT_MASS = np.cbrt(1 / (4 / 3 * np.pi * 200 * 0.3 * CRITICAL_DENSITY))
 # In R200. The median of real files is 0.5 to 1.3, and long friends-of-friends groups reach 7.
 _FAR, _FAR_ALONE, _NEAREST_MEDIAN = 10, 100, 0.02
+# The median of many subhalos is surer. Masses that are 1,000 times too large make it 0.05 to 0.13.
+_NEAREST_MEDIAN_OF_MANY = 0.15
 # In its own radii, the median subhalo of real files is 6 to 50 from its host. A finely resolved cluster gives more.
 _IN_RADII = (0.5, 3000)
 _LEAST_SUBHALOS, _LEAST_FAR, _FAR_SHARE = 20, 5, 0.02
@@ -128,6 +130,15 @@ def judge_hosts(found: Subhalos, header: Header) -> Verdict:
     return _judge_distances(found, header)
 
 
+def _why_near(usual: float, header: Header) -> Diagnosis:
+    """A mass unit of 1e3 or 1e13 solar masses is what a usual one becomes if its grams are taken for kg."""
+    unit = header.universe.units.get("mass")
+    is_in_grams = unit is not None and any(abs(unit.factor / each - 1) < 0.01 for each in (1e3, 1e13))
+    if is_in_grams and 10 * usual > 0.3:
+        return Diagnosis("Masses that were 1,000 times smaller would fit. Is their unit given in grams, and not in kg?")
+    return Diagnosis(f"Either they are too close, or the masses are too large. {_COMPARE.hint}")
+
+
 def _judge_distances(found: Subhalos, header: Header) -> Verdict:
     distances = found.distances
     usual = bin_middle(distances.median(), _DEX)
@@ -136,8 +147,9 @@ def _judge_distances(found: Subhalos, header: Header) -> Verdict:
         measured = f"the median subhalo is {show_ratio(usual)} R200 from its host ({distances.total:,} subhalos)"
     else:
         scale, reference, measured = usual, "the usual distance for their group's mass", None
-    if measured and usual < _NEAREST_MEDIAN:
-        fault = Verdict.fault(f"{measured}, where 0.5 to 1.3 is expected", _COMPARE, "position", usual)
+    nearest = _NEAREST_MEDIAN_OF_MANY if distances.total >= LEAST_LINKS else _NEAREST_MEDIAN
+    if measured and usual < nearest:
+        fault = Verdict.fault(f"{measured}, where 0.5 to 1.3 is expected", _why_near(usual, header), "position", usual)
         return replace(fault, measured=measured)
     first_far = np.log10(_FAR * scale) / _DEX
     far = distances.within(first_far, np.inf)

@@ -20,6 +20,8 @@ _HEAVIEST, _HEAVIEST_MEDIAN, _LIGHTEST_MEDIAN = 1e17, 5e15, 1e3
 _USUAL_MEDIANS = (1e7, 1e15)
 # The heaviest halo of a real tree has 2.1 times the mass of its lightest, or far more.
 _LEAST_SPAN = 2
+# The same for a forest with so many mergers. Logarithms from 9 to 14 span less.
+_LEAST_FOREST_SPAN, _LEAST_MERGERS = 1.6, 3
 # In real trees, under half of the links leave the mass as it is.
 _MOST_UNCHANGED = 0.9
 # Between the lightest halos of forests. Monte-Carlo trees and zoom regions may each have their own resolution.
@@ -46,6 +48,8 @@ class Masses:
     too_heavy: int
     # The lightest halo of each forest.
     floors: ByForest
+    # The forests with several mergers: in bin 1 if their masses span less than such a forest's can.
+    narrow: ByForest
 
     @classmethod
     def of(cls, halos: Halos, too_heavy: Array) -> "Masses":
@@ -54,7 +58,8 @@ class Masses:
             logs = halos.log_mass[piece]
             counts += Histogram.of(0, np.floor(logs[~np.isnan(logs)] / _DEX))
         lightest, heaviest = np.fmin.reduce(halos.mass, initial=np.inf), np.fmax.reduce(halos.mass, initial=0)
-        return cls(counts, float(lightest), float(heaviest), int(np.count_nonzero(too_heavy)), _floors(halos))
+        flagged = int(np.count_nonzero(too_heavy))
+        return cls(counts, float(lightest), float(heaviest), flagged, _floors(halos), _spans(halos))
 
     def __add__(self, other: "Masses") -> "Masses":
         return Masses(
@@ -63,6 +68,7 @@ class Masses:
             max(self.heaviest, other.heaviest),
             self.too_heavy + other.too_heavy,
             self.floors + other.floors,
+            self.narrow + other.narrow,
         )
 
     @property
@@ -104,6 +110,15 @@ def _floors(halos: Halos) -> ByForest:
     return ByForest.of(np.floor(floor[usable] / _DEX), sizes[usable], halos.labels_at(starts[usable]))
 
 
+def _spans(halos: Halos) -> ByForest:
+    starts, logs = halos.forest_starts, halos.log_mass
+    span = np.fmax.reduceat(logs, starts) - np.fmin.reduceat(logs, starts)
+    links = np.add.reduceat((halos.descendant >= 0) & ~np.isnan(logs), starts, dtype=np.int64)
+    mergers = links - np.add.reduceat(halos.progenitor >= 0, starts, dtype=np.int64)
+    usable = mergers >= _LEAST_MERGERS
+    return ByForest.of(span[usable] < np.log10(_LEAST_FOREST_SPAN), links[usable], halos.labels_at(starts[usable]))
+
+
 def check_too_heavy(check: NodeValidator, halos: Halos, jumps: Array) -> Array:
     """Flag the halos that are heavier than any, but for the jumps, which have their finding."""
     bad = np.asarray((halos.mass > _HEAVIEST) & ~jumps & ("mass" in halos.header.known))
@@ -126,7 +141,16 @@ def find_oddity(masses: Masses, growth: Growth, header: Header) -> Verdict | Non
         hint = "So each branch has one mass at all its epochs. Write the mass that the halo has at each snapshot."
         return Verdict.fault(message, Diagnosis(hint, "mass unit"), "mass", share, expected=0.5)
     # A snapshot on another scale takes with it the forests that have no other.
-    return None if growth.odd_epoch() else _forests_apart(masses.floors, header)
+    return None if growth.odd_epoch() else _forests_apart(masses.floors, header) or _narrow_forests(masses.narrow)
+
+
+def _narrow_forests(spans: ByForest) -> Verdict | None:
+    narrow = np.ones(1, int)
+    if spans.weight(narrow) < max(LEAST_LINKS // 2, 0.02 * spans.evidence.total):
+        return None
+    message = f"the masses of {spans.show(narrow)} span less than a factor of {_LEAST_FOREST_SPAN}, despite mergers"
+    hint = f"Logarithms would do that, and so would a value that was filled in. {_COMPARE}"
+    return Verdict.fault(message, Diagnosis(hint, "masses"), "mass", spans.count(narrow), expected=0)
 
 
 def _narrow(masses: Masses, header: Header) -> Verdict:

@@ -1,4 +1,4 @@
-"""physics.meaning: spins and most-bound ids that cannot be what their names say."""
+"""physics.meaning: spins and ids that cannot be what their names say."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -32,6 +32,11 @@ _ODDITIES = {
         "is that of another halo of the same forest and snapshot",
         "A particle is the most bound of one halo at most. Compare the column with the halo finder's catalog.",
     ),
+    "repeated": (
+        0.05,
+        "is that of another halo of the same forest and snapshot",
+        "So these halos cannot be looked up in the halo finder's catalog. Copy the column from it again.",
+    ),
 }
 
 
@@ -50,10 +55,13 @@ class Oddities:
 def check_meanings(check: NodeValidator, halos: Halos) -> Iterator[tuple[str, Oddities]]:
     """Flag negative ids, and yield each field with its oddities."""
     nodes = halos.nodes
-    for meaning in ("spin vector", "spin parameter", "most-bound id"):
+    for meaning in ("spin vector", "spin parameter", "most-bound id", "catalog id"):
         for field in nodes.fields(meaning):
             if meaning == "most-bound id":
-                counts = _check_ids(check, halos, field)
+                _check_signs(check, halos, field)
+                counts = _count_repeats(halos, field, "shared")
+            elif meaning == "catalog id":
+                counts = _count_repeats(halos, field, "repeated")
             else:
                 counts = sum((_count_spins(halos.read(field, each), meaning) for each in halos.pieces), Counter())
             path = nodes.path_of(field) or field
@@ -69,7 +77,7 @@ def _count_spins(spins: Array, meaning: str) -> Counter[str]:
     return Counter({name: int(np.count_nonzero(mask)) for name, mask in found.items()})
 
 
-def _check_ids(check: NodeValidator, halos: Halos, field: str) -> Counter[str]:
+def _check_signs(check: NodeValidator, halos: Halos, field: str) -> None:
     # A writer may put -1 where there is no particle.
     is_negative = halos.piecewise(lambda piece: total(halos.read(field, piece)).astype(float) < -1, bool)
     if is_negative.any():
@@ -77,6 +85,8 @@ def _check_ids(check: NodeValidator, halos: Halos, field: str) -> Counter[str]:
         hint = "Compare these halos, and their hosts, with the halo finder's catalog."
         check.flag_nodes(MEANING, halos.nodes, field, is_negative, message, hint)
 
+
+def _count_repeats(halos: Halos, field: str, oddity: str) -> Counter[str]:
     def keys_in(piece: slice) -> Array:
         """One number for each id, epoch and forest; or 0 for an orphan, which has its old halo's particle."""
         ids, snapshot = total(halos.read(field, piece)), halos.nodes.snapshot
@@ -88,13 +98,11 @@ def _check_ids(check: NodeValidator, halos: Halos, field: str) -> Counter[str]:
     keys = halos.piecewise(keys_in, np.uint64)
     keys.sort()
     keys = keys[np.searchsorted(keys, np.uint64(1)) :]
-    return Counter(halos=len(keys), shared=int(np.count_nonzero(keys[1:] == keys[:-1])))
+    return Counter({"halos": len(keys), oddity: int(np.count_nonzero(keys[1:] == keys[:-1]))})
 
 
 def judge_meanings(columns: list[Oddities]) -> Iterator[Verdict]:
     """One verdict for each column that is at fault. The negative ids are flagged already."""
-    if not columns:
-        yield Verdict(skipped="the file gives no spins and no ids of most bound particles")
     for column in columns:
         halos, path = column.counts["halos"], column.path.items[0][1]
         for oddity, (least, fact, advice) in _ODDITIES.items():

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from .cosmology import Array
-from .halos import Halos, kept, total
+from .halos import Halos, kept, positive, total
 from .header import Header
 from .rules import LEAST_LINKS, Diagnosis, Verdict, name_in, show, show_ratio, too_large
 from .tallies import Histogram, Least, bin_middle, log10
@@ -135,7 +135,7 @@ def count_ratios(halos: Halos, left_out: Array) -> Iterator[tuple[str, Ratios]]:
 
 def _log_ratios(halos: Halos, field: str, meaning: str, left_out: Array, piece: slice) -> Array:
     """NaN where they cannot be used."""
-    logs, log_mass = log10(total(halos.read(field, piece))), halos.log_mass[piece]
+    logs, log_mass = log10(positive(total(halos.read(field, piece)))), halos.log_mass[piece]
     logs = log_mass - logs if meaning == "particle count" else logs - np.float32(_LAWS[meaning].power) * log_mass
     logs[np.isinf(logs) | left_out[piece]] = np.nan
     if meaning == "other mass":

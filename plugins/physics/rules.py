@@ -112,10 +112,22 @@ MEANING = Rule(
     "physics.meaning",
     "warning",
     "A column does not hold what its name says",
-    "Spins all have a length of 1, or most spin parameters are above 0.5. Or the ids of the most bound particles are "
-    "negative, or many are shared by halos of one forest and snapshot, though a particle is in one halo only.",
-    why="Readers size a galaxy's disk by the spin, and follow a galaxy that has lost its halo by that particle.",
+    "A count, mass, size, speed or spin is negative, NaN or next to zero, or was not filled for a whole snapshot or "
+    "forest. Positions lie far outside the box, or never change. Spins all have a length of 1, or most spin parameters "
+    "are above 0.5. Or the ids of most bound particles are negative, or those or the catalog's ids are shared by halos "
+    "of one forest and snapshot.",
+    why="Readers take every value at its word. They size a galaxy's disk by the spin, for example, and follow a galaxy "
+    "that has lost its halo by that particle.",
     advice="Copy the column from the halo finder's catalog again, or leave it out if the finder has no such quantity.",
+)
+COSMOLOGY = Rule(
+    "physics.cosmology",
+    "warning",
+    "The cosmological parameters are not those of a likely run",
+    "The densities of matter and dark energy add up to over 0.15 from 1, or that of matter is below 0.1 or above 1.15. "
+    "An open universe with no dark energy passes.",
+    why="Readers work out every time and every virial radius from them.",
+    advice="Copy them from the simulation's parameters again. If the run is that curved, ignore this rule.",
 )
 RELATION = Rule(
     "physics.relation",

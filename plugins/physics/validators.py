@@ -10,6 +10,7 @@ from treevalidate import Nodes, NodeValidator, Plot, Rule
 
 from . import plots
 from .age import count_ages, judge_ages, lacks_for_age
+from .bad_values import BadValues, find_bad_values, judge_bad_values, judge_summed_positions
 from .branches import FAULTY, HEAVIEST, heaviest_branches
 from .cosmology import Array
 from .density import Census, judge_density
@@ -22,12 +23,14 @@ from .meanings import Oddities, check_meanings, judge_meanings
 from .motion import Motion, judge_motion
 from .motion_by_forest import ForestSums
 from .overlaps import consequences
+from .parameters import judge_cosmology
 from .parts import check_parts, judge_parts
 from .position_jumps import JumpFinder, judge_jumps
 from .proportions import Ratios, count_ratios, judge_proportions
 from .relations import check_relations, judge_relations
 from .rules import (
     AGE,
+    COSMOLOGY,
     DENSITY,
     HOST,
     MASS,
@@ -83,6 +86,7 @@ class Physics(NodeValidator):
         HOST,
         MEANING,
         RELATION,
+        COSMOLOGY,
     )
     uses = ("mass", "position", "velocity", "radius")
     judges_sets = True
@@ -119,6 +123,8 @@ class Physics(NodeValidator):
         self.gather("relations", check_relations(self, halos, left_out))
         for overdensities in count_overdensities(halos, left_out):
             self.gather("overdensities", overdensities)
+        for field, bad_values in find_bad_values(halos, left_out):
+            self.gather(f"bad values of {field}", bad_values)
         for field, oddities in check_meanings(self, halos):
             self.gather(f"oddities of {field}", oddities)
         for field, ratios in count_ratios(halos, left_out):
@@ -182,12 +188,22 @@ class Physics(NodeValidator):
         # Causes first, since --immediate ends the check at the first finding.
         for rule in sorted(verdicts, key=lambda rule: any(rule is effect for effect, _ in follows)):
             self._report(rule, verdicts[rule], header)
+        if not _all_of(Oddities, totals) and not _all_of(BadValues, totals):
+            self.skip([MEANING], "the table of halos has no column of amounts, positions, spins or particles' ids")
         for verdict in judge_meanings(_all_of(Oddities, totals)):
             self._report(MEANING, verdict, header)
+        for verdict in judge_bad_values(_all_of(BadValues, totals), header, self._has_finding):
+            self._report(MEANING, verdict, header)
+        if (summed := judge_summed_positions(totals["nodes"], header)) and not self._has_finding(summed.on):
+            self._report(MEANING, summed, header)
         for effect, cause in follows:
             self.withdraw(effect, cause)
         for plot in _plots(totals, header):
             self.add_plot(plot)
+
+    def _has_finding(self, path: str) -> bool:
+        """Whether another rule has spoken of a column's values."""
+        return any(rule.startswith(("value.", "physics.")) for rule in self.rules_broken_at(path))
 
     def _report(self, rule: Rule, verdict: Verdict, header: Header) -> None:
         hint = verdict.diagnosis.hint if verdict.diagnosis else None
@@ -213,6 +229,8 @@ class Physics(NodeValidator):
                         follows.append((rule, broken))
         if verdicts[AGE].suspect == "epochs":
             follows += [(AGE, "tree.epoch-mismatch"), (AGE, "tree.time-order")]
+        # These also say which cosmology would fit.
+        follows += [(COSMOLOGY, rule) for rule in (AGE, MOTION) if verdicts[rule].fitted]
         follows.append((HOST, "value.outside-box"))
         if verdicts[DENSITY].suspect == "box":
             follows.append((DENSITY, "value.outside-box"))
@@ -252,7 +270,8 @@ def _judge(totals: dict[str, Any], header: Header) -> dict[Rule, Verdict]:
     oddity = find_oddity(masses, growth, header)
     age = judge_ages(totals.get("ages"), sample, header)
     proportion = judge_proportions(columns, header)
-    if not proportion.message:
+    cosmology = judge_cosmology(header)
+    if not proportion.message and not cosmology.message:
         proportion = judge_overdensities(totals.get("overdensities"), header) or proportion
     doubts_cosmology = age.suspect in ("cosmology", "epochs")
     return {
@@ -262,6 +281,7 @@ def _judge(totals: dict[str, Any], header: Header) -> dict[Rule, Verdict]:
         SIZE: judge_sizes(totals.get("sizes"), masses, oddity, header, radii_follow),
         DENSITY: judge_density(totals["census"], masses, oddity, header, sample["position"]),
         AGE: age,
+        COSMOLOGY: cosmology,
         MASS: judge_masses(masses, oddity, header),
         SPEED: judge_speeds(totals["velocities"], header),
         PARTS: judge_parts(totals["parts"]),

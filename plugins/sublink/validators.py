@@ -169,6 +169,7 @@ class Trees(TreeValidator):
             "inner speed": ["SubhaloVmax", "SubhaloVelDisp"],
             "spin vector": ["SubhaloSpin"],
             "most-bound id": ["SubhaloIDMostbound"],
+            "catalog id": ["SubfindID"],
         },
         relations=RELATIONS,
         universe=read_universe,

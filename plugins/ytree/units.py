@@ -58,6 +58,8 @@ def read_universe(file: Layout) -> Universe:
     box, length = None, units.get("position")
     if size and box_unit and length and (h or box_unit.h == length.h):
         box = size * box_unit.factor / length.factor * (h or 1) ** (box_unit.h - length.h)
+    elif all(_unit_text(file, header, name) == "unitary" for name in _COLUMNS["position"]):
+        box = 1
     return Universe(h=h, omega_matter=matter, omega_lambda=vacuum, box=box, periodic=bool(box) or None, units=units)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from treevalidate import Dataset, Floats, Group, Ids, Integers, Limit, Matching
-from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_ID, PLAUSIBLE_MASS
+from treevalidate.checks import NOT_ALL_ZERO, ON_DEMAND, PLAUSIBLE_ID, PLAUSIBLE_MASS
 
 __all__ = ["Graph", "GraphWithSubhalos", "Header", "Root"]
 
@@ -70,6 +70,12 @@ class Graph(Group):
     """The row of the host's first subhalo."""
     nsubhalos: Annotated[Dataset | None, Integers("hosts")] = None
     """How many subhalos the host has."""
+    half_mass_radius: Annotated[Dataset | None, ON_DEMAND] = None
+    """The radius that holds half of the host's mass. This and the next two are read only by `-t physics`."""
+    rms_radius: Annotated[Dataset | None, ON_DEMAND] = None
+    """The root mean square distance of its particles from its centre."""
+    v_max: Annotated[Dataset | None, ON_DEMAND] = None
+    """Its greatest circular velocity."""
 
     @classmethod
     def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:

@@ -39,6 +39,7 @@ _SUMMARIES = {
     "sub_graph_lengths": "sub_length",
     "sub_nhalos_in_graph": "sub_nhalos_in_graph",
 }
+_OF_HOSTS: dict[Any, list[str]] = {"other radius": ["half_mass_radius", "rms_radius"], "inner speed": ["v_max"]}
 
 
 def read_universe(root: Layout) -> Universe:
@@ -48,7 +49,7 @@ def read_universe(root: Layout) -> Universe:
     return Universe(units=units)
 
 
-def _halos(prefix: str, **more: Any) -> Tree:
+def _halos(prefix: str, catalog_id: str, **more: Any) -> Tree:
     """Hosts and subhalos differ only in their names."""
 
     def links(kind: str) -> RowLists:
@@ -62,6 +63,8 @@ def _halos(prefix: str, **more: Any) -> Tree:
         epochs=[SnapshotNumber(prefix + "snapshots", redshifts=prefix + "redshifts")],
         mass=prefix + "nparts",
         position=prefix + "mean_pos",
+        other_columns={"catalog id": [catalog_id], **({} if prefix else _OF_HOSTS)},
+        catalog_id=catalog_id,
         node="halo",
         forest="graph",
         **more,

@@ -135,6 +135,10 @@ def by(factor):
     return lambda values: values * factor
 
 
+def to(value):
+    return lambda values: np.full_like(values, value)
+
+
 def shuffle(values):
     return np.random.default_rng(0).permutation(values)
 
@@ -269,6 +273,20 @@ def test_the_sound_file_passes(flat):
             *("meaning", "spin", "has a length of 1"),
         ),
         "angular momenta": (where(everywhere, "peebles", by(1e9)), "meaning", "peebles", "above 0.5"),
+        "a marker": (where(one_snapshot, "peebles", to(-99)), "meaning", "peebles", "All are -99. If that marks"),
+        "no marker": (where(one_snapshot, "vmax", by(-1)), "meaning", "vmax", "vmax is negative. The first is"),
+        "two columns": (where(one_snapshot, "vmax rs", to(-1)), "meaning", "rs", "the like is true of vmax"),
+        "a marker in a vector": (where(a_lone_branch, "spin", to(-1)), "meaning", "spin", "in 1 halo, spin has one"),
+        "NaN": (where(a_lone_branch, "m200", to(np.nan)), "meaning", "m200", "NaN or infinite"),
+        "subnormal": (where(everywhere, "vmax", to(1e-42)), "meaning", "vmax", "integers read as floats"),
+        "no masses": (both(ONLY_MASS, where(everywhere, "mass", to(0))), "meaning", "mass", "is 0 in all"),
+        "an unfilled snapshot": (where(one_snapshot, "vmax", to(0)), "meaning", "vmax", "Was this one never filled?"),
+        "unfilled radii": (where(some_forests, "rs", to(0)), "meaning", "rs", "in row after row"),
+        "unfilled forests": (where(some_forests, "m200", to(0)), "meaning", "m200", "in every host of its forest"),
+        "some logarithms": (
+            both(ONLY_MASS, where(some_forests, "mass", lambda mass: np.log10(1e10 * mass))),
+            *("mass", "mass", "despite mergers"),
+        ),
         "shared ids": (of_host("bound"), "meaning", "bound", "that of another halo"),
         "negative ids": (where(a_lone_branch, "bound", by(-1)), "meaning", "bound", "1 row of bound is negative"),
     }
@@ -293,6 +311,11 @@ def test_one_fault_gives_one_finding(flat, change, expected):
         ),
         "kpc": where(everywhere, "pos radius rs", by(1000)),
         "a box centred on 0": remake("pos", lambda values: values - 50),
+        "markers in orphans": both(
+            where(subhalos, "mass masses count counts linked", to(0)), where(subhalos, "vmax peebles spin", to(-1))
+        ),
+        "no spins or group masses": where(everywhere, "peebles m200", to(0)),
+        "a group mass that was not found": where(a_lone_branch, "m200", to(-1)),
         "no header": drop("/@particle"),
         "no masses": drop("mass", "masses", "/@particle"),
         "a few ids shared": where(a_lone_branch, "bound", by(0)),

@@ -48,6 +48,21 @@ def radius_of_200_mean(file):
     put("Forests/Rvir", 1e3 * np.cbrt(file["Forests/Mvir"][()] / (4 / 3 * np.pi * 200 * mean)))(file)
 
 
+def in_graphs(name, function):
+    def change(file):
+        for graph in file.values():
+            if isinstance(graph, h5py.Group) and name in graph:
+                graph[name][...] = function(graph[name][()], graph["nparts"][()])
+
+    return change
+
+
+def unitary(file):
+    for axis in "xyz":
+        file[f"data/position_{axis}"].attrs["units"] = "unitary"
+
+
+MEGA, MEANING = "mega/writer-graphs.hdf5", "physics.meaning"
 RELATION, PROPORTION = "physics.relation", "physics.proportion"
 CASES = {
     "a sum in another unit": (SUBLINK, times("MassHistory", 2), RELATION, "MassHistory"),
@@ -64,6 +79,16 @@ CASES = {
     "groups in another order": (GADGET, backwards("TreeHalos/GroupNr"), RELATION, "GroupNr"),
     "one epoch": (LHALO, times("Header/Redshifts", 0), RELATION, "Tree0"),
     "groups in another unit": (HACC, times("forest/fof_halo_mass", 1e-10), RELATION, "tree_node_mass"),
+    "a marker for a count": (HACC, poke("forest/fof_halo_count", 5, -1), RELATION, "fof_halo_count"),
+    "one catalog id": (
+        MEGA,
+        in_graphs("halo_catalog_halo_ids", lambda ids, _: 0 * ids),
+        *(MEANING, "halo_catalog_halo_ids"),
+    ),
+    "one position": (MEGA, in_graphs("mean_pos", lambda x, _: 0 * x + x[-1]), MEANING, "mean_pos"),
+    "summed positions": (MEGA, in_graphs("mean_pos", lambda x, count: x * count[:, None]), MEANING, "mean_pos"),
+    "beyond a unitary box": (YTREE, unitary, MEANING, "position_x"),
+    "one unfilled axis": (HACC, poke("forest/fof_halo_center_y", slice(100), 0), MEANING, "fof_halo_center_y"),
     "dispersions in m/s": (YTREE, times("data/velocity_dispersion", 1000), PROPORTION, "velocity_dispersion"),
 }
 
@@ -95,6 +120,35 @@ def test_parameters_that_are_not_those_of_the_text_header(samples):
     [finding] = check(samples, CONSISTENT, put("simulation_params@Omega_M", 0.692))
     assert (finding.rule, finding.path) == ("value.implausible", "/simulation_params@Omega_M")
     assert "says 0.308" in finding.message
+
+
+@pytest.mark.parametrize(
+    ("matter", "vacuum", "words"),
+    [(0.7, 0.7, "are equal"), (30, 70, "per cent"), (0.05, 0.95, "Compare"), (0.3, 0, None), (1, 0, None)],
+)
+def test_unlikely_cosmologies(samples, matter, vacuum, words):
+    change = both(put("Parameters@Omega0", float(matter)), put("Parameters@OmegaLambda", float(vacuum)))
+    findings = check(samples, GADGET, both(change, drop("TreeHalos/SubhaloVel")), type="physics")
+    hints = [each.hint for each in findings if each.rule == "physics.cosmology"]
+    assert [words in hint for hint in hints] == ([True] if words else [])
+
+
+def test_a_unit_of_mass_in_grams(samples):
+    def in_grams(file):
+        mass, units = file["forestHalos/nodeMass"], file["units"].attrs
+        mass[...] = mass[()] * (units["massUnitsInSI"] / 1.989e40)
+        units["massUnitsInSI"] = 1.989e43
+
+    name = "galacticus/splitForests-milliMillennium-tree12000000.hdf5"
+    [finding] = check(samples, name, in_grams, type="physics", select=["physics.host"])
+    assert "given in grams" in finding.hint
+
+
+def test_negative_radii_are_markers_only_if_they_are_alike(samples):
+    [alike] = check(samples, SUBLINK, poke("SubhaloHalfmassRad", slice(9), -1))
+    [unlike] = check(samples, SUBLINK, times("SubhaloHalfmassRad", -1))
+    assert "marker" in alike.hint
+    assert "marker" not in unlike.hint
 
 
 def test_masses_that_were_sorted_alone(samples):

@@ -143,7 +143,7 @@ class ArraySpec:
             rule = "value.not-finite" if finite else "value.placeholder"
             hint = "They spread to every sum that they enter. Look these rows up in the source, and write their values."
             if not finite:
-                hint = "Leave the dataset out if there is nothing to put in it."
+                hint = "Write their values, or leave the dataset out if no row has one."
             self.limits += (Limit(rule, "NaN or infinite", finite=True, hint=hint),)
         if ge is not None:
             self.limits += (Limit("value.range", f"below {ge:g}" if ge else "negative", ge=ge),)

@@ -139,6 +139,21 @@ def why_outside_box(box: float, bad: Array, positions: Array) -> list[Cause]:
     return causes
 
 
+def why_masses_are_zero(bad: Array, values: Array) -> list[Cause]:
+    """A `diagnose` for masses of 0 that leave no other value, and so are not those of a few unknown halos."""
+    if values.any():
+        return []
+    return [Cause("unfilled", "Every mass there is 0. Was the dataset created, and never filled?", least=10)]
+
+
+def why_radii_are_negative(bad: Array, values: Array) -> list[Cause]:
+    """A `diagnose` for negative radii. Only one value that is repeated can be a marker."""
+    if (bad != bad.flat[0]).any():
+        return []
+    shown = f"{bad.flat[0]:g}"
+    return [Cause(f"marker {shown}", f"All are {shown}. Is that a marker for a radius that is unknown?", least=2)]
+
+
 def why_uninitialised(bad: Array) -> list[Cause]:
     if bad.dtype.kind != "f" or not (np.abs(bad) < np.finfo(bad.dtype).tiny).all():
         return []
