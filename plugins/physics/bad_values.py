@@ -108,7 +108,7 @@ def _impossible(values: Array, meaning: str, header: Header) -> Iterator[tuple[s
         yield _NOT_FINITE, ~np.isfinite(values)
     if not least >= _TINY and (is_tiny := (sizes > 0) & (sizes < _TINY)).any():
         yield _SUBNORMAL, is_tiny
-    # VELOCIraptor writes a negative mass where a halo does not reach the density that defines it.
+    # A negative mass may mark a halo that does not reach the density that defines it.
     if not least >= 0 and meaning in _AMOUNTS and meaning != "other mass":
         yield _NEGATIVE, values < 0
     if meaning in ("velocity", "spin vector") and values.shape[1] == 3:

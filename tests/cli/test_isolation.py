@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -47,7 +48,10 @@ def test_no_worker_is_left_behind(make, plugin, number, code):
     stuck = "def stuck(name):\n    open(name, 'w').close()\n    sum(range(10**12))"
     pool_always = "\ntreevalidate.engine.scheduler._WORTH_A_POOL = 0"
     plugin("stuck", validator("self.map(stuck, ['one', 'two'], reads=['position'])", before=stuck + pool_always))
-    process = psutil.Popen([*COMMAND, "-t", "stuck", "-j2", make("galacticus")], stderr=subprocess.PIPE)
+    # Tests that run as a background job inherit that Ctrl-C is ignored.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    command = [*COMMAND, "-t", "stuck", "-j2", make("galacticus")]
+    process = psutil.Popen(command, stderr=subprocess.PIPE, preexec_fn=heed)
     try:
         while not (Path("one").exists() and Path("two").exists()):
             assert process.poll() is None

@@ -66,7 +66,7 @@ MISTAKES = {kind: each.faults for kind, each in FORMATS.items()} | {
         [edit("/index/tree_start_index", from_one())],
         [add("/index@num_elements", -1)],
     ],
-    "haccytrees": [[edit("/forest/desc_node_index", marker(0)), edit("/forest/desc_node_index", marker(-99))]],
+    "haccytrees": [[edit("/forest/desc_node_index", marker(0)), edit("/forest/desc_node_index", marker(2**63 - 1))]],
 }
 
 

@@ -162,7 +162,7 @@ GALACTICUS = {
         "overflow",
     ),
     "a marker for a mass": (poke(MASS, [3, 99], -99), "value.range", "All are -99", "byte"),
-    "a negative radius": (put(f"{H}/scaleRadius", [-0.1] + [0.1] * 319), "value.implausible", "?", "All"),
+    "a negative radius": (put(f"{H}/scaleRadius", [-0.1] + [0.1] * 319), "value.implausible", "Compare", "All"),
     "no velocities": (put(VELOCITY, np.zeros((320, 3))), "value.placeholder", "Write its values", "marker"),
     "a box in kpc": (put("/simulation@boxSize", 1e5), "value.implausible", "kpc", "Wrap"),
     "just outside": (poke(POSITION, (3, 0), -0.01), "value.outside-box", "Wrap them", "unit"),
