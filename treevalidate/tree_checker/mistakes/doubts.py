@@ -1,11 +1,11 @@
 """When a theory that fits must not be mended: lost data, or other links, could give the same column."""
 
-from ..declaration import SELF, ById, Tree
+from ..declaration import ById, Tree
 from ..loading.table import NodeTable, RowTable
 from ..needs import LinkColumn
 from ..scattered_tree import OWN_ROW
 from .choosing import Choice, Chosen, ColumnFindings
-from .known import ConstantAdded, CountedRows
+from .known import ConstantAdded
 from .markers import doubt_on_marker
 from .soundness import family_of
 from .theories import AS_DECLARED
@@ -39,17 +39,17 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
         are_all_off = all(found[each] or (each in chosen and chosen[each].theory != AS_DECLARED) for each in by_id)
         if are_all_off and tree.id != OWN_ROW:
             return "the file does not say whether the ids or the links were changed"
-        if column.is_main and not is_confirmed and getattr(column.link, "none", None) != SELF:
-            return f"no chain bears it out, and links to lost {tree.node}s could look the same"
+        counts_from_one = tree.id == OWN_ROW and theory.mistake.amount == 1
+        if column.is_main and not (is_confirmed and (tree.id != OWN_ROW or counts_from_one)):
+            return f"no chain bears it out, and rounded ids or lost {tree.node}s could look the same"
         if not any(each.column.is_main and each.theory.mistake == theory.mistake for each in chosen.values()):
             return "the descendants and hosts do not bear it out, so the ids may have changed and not these links"
-    if isinstance(theory.mistake, CountedRows) and theory.mistake.base < 0:
-        return "a link to a first row is then negative, as one that was never written may be"
     counts = outcome.marker_counts
     if counts.could_be_links and len(related) > 1 and not is_confirmed:
         return "the chains do not bear out that these nodes have no such link"
     if counts.could_be_links and column.role == "descendant" and not choice.is_clean:
         return "other links of the column are broken too, so these branches may not really end"
-    if column.role != "relative" and counts.could_be_links and theory.marker == 0 and not outcome.linked:
+    is_usual_fill = isinstance(theory.marker, int) and theory.marker >= 0
+    if column.role != "relative" and counts.could_be_links and is_usual_fill and not outcome.linked:
         return "the column holds nothing else, as if it was never written"
     return doubt_on_marker(column, theory.marker, counts, is_mixed=outcome.rightly_marked > 0)

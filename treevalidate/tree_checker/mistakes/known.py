@@ -141,7 +141,8 @@ class CountedRows(Mistake):
             for of in ("forest", "file") if starts is not None else ("forest",):
                 yield from (cls(of, base) for base in (0, 1) if (of, base) != (declared, 0))
         if declared is not None:
-            yield from (cls(declared, base) for base in _constants(links, named, faulty) if base != 1)
+            # Rows that are too low would be zeros and negative numbers, as unwritten ones are.
+            yield from (cls(declared, base) for base in _constants(links, named, faulty) if base > 1)
 
     def written_for(self, right: Array, rows: Array) -> Array:
         return rows + self.base
@@ -171,9 +172,8 @@ class CountedRows(Mistake):
 
     def hint(self, tree: Tree, link: Link) -> str:
         if self.constant(link) is not None:
-            amount = "one" if abs(self.base) == 1 else f"{abs(self.base):,}"
-            way = "high" if self.base > 0 else "low"
-            return f"Every link is in order if it is {amount} too {way}: rows count from 0."
+            amount = "one" if self.base == 1 else f"{self.base:,}"
+            return f"Every link is in order if it is {amount} too high: rows count from 0."
         advice = "Write that row's id."
         if not isinstance(link, ById):
             start = "the file" if _counts_within(link) == "file" else f"its own {tree.forest}"
