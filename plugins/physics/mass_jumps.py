@@ -188,7 +188,7 @@ def _fault_of_many(growth: Growth, header: Header) -> Verdict | None:
         return Verdict.fault(fact, Diagnosis(hint, "masses"), "mass", halved, expected=0.02)
     lesser, heavy = growth.mergers["lesser"], growth.mergers["heavy"]
     # Masses that are all alike are for physics.mass.
-    are_alike = growth.unchanged >= 0.9 * hosts.total or heavy > 0.95 * lesser
+    are_alike = growth.unchanged >= 0.9 * hosts.total or heavy > 0.85 * lesser
     if heavy >= max(_LEAST_HEAVY, _HEAVY_SHARE * lesser) and not are_alike:
         fact = f"in {heavy:,} of {lesser:,} mergers, two progenitors each have over {_HEAVY:.0%} of the host's mass"
         hint = "Together they outweigh it. Compare the masses with the halo finder's catalog."

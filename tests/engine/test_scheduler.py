@@ -3,6 +3,7 @@
 import errno
 import multiprocessing
 import os
+import pickle
 import subprocess
 import sys
 import textwrap
@@ -19,6 +20,8 @@ from tests.support.changes import poke
 from tests.support.plugins import HEAVY, validator
 from tests.support.storage import FORMS
 from treevalidate import UsageError, validate
+from treevalidate.engine.discovery import installed_types
+from treevalidate.engine.file_type import load_type
 from treevalidate.system import file_changes
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
@@ -250,3 +253,9 @@ def test_a_spawned_child_does_not_run_on_past_validate(large):
     )
     assert done.stdout == "invalid\n"
     assert "if __name__ == '__main__'" in done.stderr
+
+
+@pytest.mark.parametrize("origin", installed_types(), ids=lambda origin: origin.name)
+def test_every_shipped_tree_can_be_sent_to_a_worker(origin):
+    for tree in (each.tree for each in load_type(origin).validators if hasattr(each, "tree")):
+        assert pickle.loads(pickle.dumps(tree)).relations == tree.relations

@@ -16,7 +16,10 @@ from .resources import core_limits, has_own_memory_limit
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-# From Linux's prctl.h.
+# Arrays of up to 8 MiB come from the heap, which keeps up to 96 MiB that is free.
+_LARGEST_ON_THE_HEAP, _MOST_KEPT_FREE = 8 << 20, 96 << 20
+# From glibc's malloc.h and Linux's prctl.h.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _PR_SET_PDEATHSIG = 1
 # A pool has two threads in the process that starts it.
 _POOL_THREADS = 2
@@ -135,6 +138,7 @@ def become_child(listener: progress.Listener | None) -> None:
         return
     if sys.platform == "linux":
         _ask_linux_to_end_with_parent()
+        _keep_freed_memory()
         # It may have ended already. `is_alive` would miss that while a forked sibling keeps the parent's pipe open.
         is_own_child = context().get_start_method() != "forkserver"
         if not parent.is_alive() or (is_own_child and os.getppid() != parent.pid):
@@ -146,6 +150,16 @@ def become_child(listener: progress.Listener | None) -> None:
 def _end_with(parent: Any) -> None:
     parent.join()
     os._exit(1)
+
+
+def _keep_freed_memory() -> None:
+    """Otherwise glibc hands each block's arrays back and faults them in again, and SubLink takes half as long again."""
+    import ctypes
+
+    with suppress(AttributeError):
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_ON_THE_HEAP)
+        libc.mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT_FREE)
 
 
 def _ask_linux_to_end_with_parent() -> None:

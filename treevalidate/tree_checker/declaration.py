@@ -1,6 +1,7 @@
 """The words in which a format says what its datasets mean. Names are those of its models' fields."""
 
 import dataclasses
+import importlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -292,6 +293,26 @@ class Relation:
     fact: str
     is_broken: Callable[..., Any]
     ndim: int = 1
+
+    def __post_init__(self) -> None:
+        _RELATIONS[self._name] = self
+
+    @property
+    def _name(self) -> tuple[str, str, str]:
+        return getattr(self.is_broken, "__module__", __name__), repr(self.fields), str(self.fact)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A lambda cannot be sent to a worker, so the worker looks up its own copy.
+        return _relation_named, (self._name,)
+
+
+_RELATIONS: dict[tuple[str, str, str], Relation] = {}
+
+
+def _relation_named(name: tuple[str, str, str]) -> Relation:
+    if name not in _RELATIONS:
+        importlib.import_module(name[0])
+    return _RELATIONS[name]
 
 
 Link = ById | ByRow | RowLists
