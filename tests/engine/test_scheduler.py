@@ -258,4 +258,5 @@ def test_a_spawned_child_does_not_run_on_past_validate(large):
 @pytest.mark.parametrize("origin", installed_types(), ids=lambda origin: origin.name)
 def test_every_shipped_tree_can_be_sent_to_a_worker(origin):
     for tree in (each.tree for each in load_type(origin).validators if hasattr(each, "tree")):
-        assert pickle.loads(pickle.dumps(tree)).relations == tree.relations
+        sent = pickle.loads(pickle.dumps(tree))
+        assert [each.fact for each in sent.relations] == [each.fact for each in tree.relations]
