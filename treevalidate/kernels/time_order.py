@@ -50,6 +50,12 @@ class Epoch:
             return np.asarray(np.abs(these - those) > SAME_EPOCH * np.maximum(these, those))
 
 
+def rising_with_time(epoch: Epoch) -> Array:
+    """A float for each row, of which the higher is the later."""
+    values = epoch.values.astype(float)
+    return -values if epoch.kind == "redshift" else values
+
+
 def not_later(epochs: Sequence[Epoch], targets: Array, sources: Array | None = None) -> Mask:
     """The links whose target, where it is not -1, is not later than their source. There is no tolerance.
 

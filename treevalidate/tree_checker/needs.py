@@ -63,6 +63,11 @@ class LinkColumn:
     is_timed: bool = True
 
     @property
+    def joins_forests(self) -> bool:
+        """Whether forests are one if such a link connects them. Chains and the like only follow these links."""
+        return self.is_main or (self.role == "host" and self.is_timed)
+
+    @property
     def fields(self) -> tuple[str, ...]:
         link = self.link
         if isinstance(link, RowLists):

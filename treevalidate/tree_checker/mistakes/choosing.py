@@ -57,6 +57,11 @@ class Choice:
         """Whether any link leads to another forest."""
         return self.crossings is not None and len(self.crossings.rows) > 0
 
+    def is_written_like(self, other: "Choice") -> bool:
+        """Whether both have one mistake, even if one column holds ids and the other rows."""
+        own, others = self.theory, other.theory
+        return own.mistake == others.mistake or own.kind(self.column) == others.kind(other.column)
+
 
 def best_choices(column: LinkColumn, tried: Sequence[Choice], mains: Sequence[Choice]) -> list[Choice]:
     """Those that account best for a column. There are several if they would give it different values."""
@@ -74,8 +79,7 @@ def counts_like(choice: Choice, mains: Iterable[Choice]) -> bool:
     theory = choice.theory
     if not theory.fits_by_chance or theory.partly:
         return False
-    kind = theory.kind(choice.column)
-    return any(each.theory.mistake == theory.mistake or each.theory.kind(each.column) == kind for each in mains)
+    return any(map(choice.is_written_like, mains))
 
 
 def _is_borne_out(column: LinkColumn, choice: Choice, mains: Sequence[Choice]) -> bool:

@@ -51,14 +51,15 @@ def why_most_forests_cross(table: RowTable) -> Cause:
 
 def why_too_far(table: RowTable, loaded: LoadedBlock, main: LinkColumn, sources: Array, targets: Array) -> list[Cause]:
     """Whether some crossing links, all from one block, join nodes far further apart than its other links do."""
-    datasets = table.columns.datasets
-    names = columns_of(table.tree, "position", datasets.get)
+    names = _position_columns(table)
+    if not names:
+        return []
     inside = loaded.resolver.resolve(main).targets
     linked = np.flatnonzero(inside >= 0)
-    if not names or any(name not in datasets for name in names) or len(linked) < _LEAST_STEPS:
+    if len(linked) < _LEAST_STEPS:
         return []
     positions = np.column_stack([loaded.block.column(name).values for name in names]).astype(float)
-    ends = np.column_stack([_some_rows(table, datasets[name], targets) for name in names])
+    ends = _positions_at(table, targets)
     with np.errstate(all="ignore"):
         extent = np.ptp(np.concatenate([positions, ends]), axis=0)
 
@@ -77,18 +78,26 @@ def why_too_far(table: RowTable, loaded: LoadedBlock, main: LinkColumn, sources:
 
 def _relative_distance(table: RowTable, sources: Array, targets: Array) -> float | None:
     """How far apart linked nodes are, over how far apart any two are. None if the file cannot show it."""
-    datasets = table.columns.datasets
-    names = columns_of(table.tree, "position", datasets.get)
-    if not names or any(name not in datasets for name in names) or len(sources) < _LEAST_PAIRS:
+    if not _position_columns(table) or len(sources) < _LEAST_PAIRS:
         return None
-    starts, ends = (
-        np.column_stack([_some_rows(table, datasets[name], rows) for name in names]) for rows in (sources, targets)
-    )
+    starts, ends = _positions_at(table, sources), _positions_at(table, targets)
     with np.errstate(all="ignore"):
         linked = np.median(np.linalg.norm(starts - ends, axis=1))
         unrelated = np.median(np.linalg.norm(starts[:, None] - ends[None, :], axis=2))
         ratio = float(linked / unrelated)
     return ratio if np.isfinite(ratio) else None
+
+
+def _position_columns(table: RowTable) -> tuple[str, ...]:
+    """Empty unless all of them are usable."""
+    datasets = table.columns.datasets
+    names = columns_of(table.tree, "position", datasets.get)
+    return names if all(name in datasets for name in names) else ()
+
+
+def _positions_at(table: RowTable, rows: Array) -> Array:
+    datasets = [table.columns.datasets[name] for name in _position_columns(table)]
+    return np.column_stack([_some_rows(table, each, rows) for each in datasets])
 
 
 def _some_rows(table: RowTable, dataset: Dataset, rows: Array) -> Array:

@@ -142,7 +142,7 @@ class Explainer:
                 question += " Or does the index put a border in the wrong place?"
             return f"Some links lead past the end of their {forest}. {question}"
         disagree = any(key[0] in DISAGREEMENTS for key in related)
-        if not missing and has_every_main and has_most and disagree and is_widespread:
+        if not missing and has_every_main and disagree and is_widespread:
             question = f"Were {node}s sorted, or {forest}s joined, after they were linked?"
             return f"Each link is a row of its {forest}, but not the right one. {question}"
         return None
@@ -170,7 +170,7 @@ class Explainer:
 
     def _forests_are_linked(self) -> bool:
         crossing = self._columns(key for key in self._tallies if key[0] == CROSSING)
-        return any(each.is_main or (each.role == "host" and each.is_timed) for each in crossing)
+        return any(each.joins_forests for each in crossing)
 
     def _is_missing(self, key: FindingKey) -> bool:
         """Whether a finding is on links that name no node. In a group's chain, those share a rule with other faults."""

@@ -24,12 +24,22 @@ from ...kernels.ranges import signed
 from ..declaration import SELF, ById, Role, RowLists
 from ..loading.loaded_block import LoadedBlock
 from ..loading.resolve import Resolved
-from ..needs import NEED_TARGETS
+from ..needs import NEED_TARGETS, LinkColumn
 
 # The findings, on any path, that follow when a whole column of links is wrong.
 _BUILT_ON_LINKS = tuple(
     (rule, "") for rule in ("tree.asymmetric", "tree.chain", "tree.inconsistent", "tree.contribution")
 )
+
+
+def no_link_of(column: LinkColumn) -> NoLink | None:
+    """How a column says "none", if it can."""
+    marker = None if isinstance(column.link, RowLists) else column.link.none
+    if marker is None:
+        return None
+    if marker == SELF:
+        return NoLink(None, "hosts itself" if column.role == "host" else "none")
+    return NoLink(int(marker), "none" if column.role == "relative" else f"no {column.role}")
 
 
 class FaultyLinks:
@@ -38,7 +48,7 @@ class FaultyLinks:
     def __init__(self, loaded: LoadedBlock, links: Resolved, wrong: Mask) -> None:
         self.loaded, self.links, self.wrong = loaded, links, wrong
         self.block, self.link, self.role = loaded.block, links.declared.link, links.declared.role
-        self.values = links.column.values
+        self.values, self.no_link = links.column.values, no_link_of(links.declared)
         # Set by `mistake`: whether it makes all the suspects wrong, even those that look right.
         self.all_wrong = False
 
@@ -46,15 +56,6 @@ class FaultyLinks:
     def mask(self) -> Mask:
         forest = self.links.forest
         return mask_of(forest[self.wrong], len(self.block.stops)).take(forest)
-
-    @property
-    def no_link(self) -> NoLink | None:
-        marker = None if isinstance(self.link, RowLists) else self.link.none
-        if marker is None:
-            return None
-        if marker == SELF:
-            return NoLink(None, "hosts itself" if self.role == "host" else "none")
-        return NoLink(int(marker), "none" if self.role == "relative" else f"no {self.role}")
 
     def mistake(self) -> list[Cause]:
         """What explains all the wrong links, if anything does."""

@@ -6,8 +6,10 @@ import numpy as np
 
 from ...kernels.arrays import Mask, Rows, in_runs, mask_of
 from ...kernels.diagnoses.bad_ids import LARGEST_SIGNED
-from ..declaration import SELF, Chain, Marker, RowLists, Tree
+from ...kernels.time_order import rising_with_time
+from ..declaration import SELF, Chain, Marker, Tree
 from ..needs import LinkColumn
+from .hints import no_link_of
 from .known import LEAST_LINKS
 from .stored_links import StoredLinks
 
@@ -32,24 +34,17 @@ def other_markers(links: StoredLinks) -> list[Marker]:
     return [each for each in markers if each != links.none]
 
 
-def meaning_of_none(column: LinkColumn) -> str:
-    assert not isinstance(column.link, RowLists)
-    if column.link.none == SELF:
-        return "hosts itself" if column.role == "host" else "none"
-    return "none" if column.role == "relative" else f"no {column.role}"
-
-
 def marker_hint(column: LinkColumn, marker: Marker, is_alone: bool) -> str:
     """`is_alone` says that the marker is all that is wrong with the column."""
-    assert not isinstance(column.link, RowLists)
-    meaning = meaning_of_none(column)
-    advice = "such a node must name itself" if column.link.none == SELF else f"write {column.link.none}"
+    no_link = no_link_of(column)
+    assert no_link is not None
+    meaning, advice = no_link.meaning, no_link.advice
     if not is_alone:
         return f"Also, {'the node itself' if marker == SELF else marker} stands for '{meaning}': {advice}."
     if marker == SELF:
         return f"Every such node gives its own id or row, as if that meant '{meaning}'. If so, {advice}."
-    if marker in _UNSIGNED and column.link.none != SELF:
-        advice = f"Store the links as signed 64-bit integers, with {column.link.none} for none."
+    if marker in _UNSIGNED and no_link.marker is not None:
+        advice = f"Store the links as signed 64-bit integers, with {no_link.marker} for none."
         return f"Every such link is {marker}, which is -1 stored in an unsigned type. {advice}"
     return f"Every such link is {marker}, as if that meant '{meaning}'. If so, {advice}."
 
@@ -128,7 +123,7 @@ def _are_last_in_forest(links: StoredLinks) -> Mask:
     epoch = epochs.all[0]
     rising = epochs.expansion_factor if epochs.table is not None and epochs.table.contradicts_numbers else None
     if rising is None:
-        rising = -epoch.values.astype(float) if epoch.kind == "redshift" else epoch.values.astype(float)
+        rising = rising_with_time(epoch)
     latest = np.full(len(block.stops), -np.inf)
     np.fmax.at(latest, block.forest, rising)
     return np.asarray(rising == latest.take(block.forest))

@@ -25,8 +25,8 @@ from .choosing import CROSSING, DISAGREEMENTS, Choice, Chooser, Chosen, ColumnFi
 from .doubts import doubts_on, related_to
 from .explaining import Explainer
 from .float_ids import offer_integers
+from .hints import no_link_of
 from .known import ConstantAdded
-from .markers import meaning_of_none
 from .merging import Merger, leaders_of
 from .soundness import family_of, repeats_of
 from .stored_links import RowsBefore, StoredLinks
@@ -107,7 +107,7 @@ class RowsMender:
             if repeats and not connect(repeats, [column]):
                 return False
         # So is a link of a chain, or to an ancestor, that leads where no descendant or host does.
-        leading = [each for each in crossing if each.is_main or (each.role == "host" and each.is_timed)]
+        leading = [each for each in crossing if each.joins_forests]
         return connect(leading, crossing)
 
     def _are_sound_once_merged(self, merger: Merger, by_row: list[LinkColumn], found: ColumnFindings) -> bool:
@@ -232,8 +232,7 @@ def _is_same_mistake(choice: Choice, group: list[Choice]) -> bool:
     if theory.mistake is None:
         # A column with no link at all shows only the marker of a mistake.
         return any(each.theory.marker == theory.marker for each in group)
-    first = group[0]
-    return theory.mistake == first.theory.mistake or theory.kind(choice.column) == first.theory.kind(first.column)
+    return choice.is_written_like(group[0])
 
 
 def _hint(tree: Tree, choice: Choice, found: ColumnFindings, doubt: str | None) -> str:
@@ -246,11 +245,12 @@ def _hint(tree: Tree, choice: Choice, found: ColumnFindings, doubt: str | None) 
         return theory.hint(tree, column)
     if causes and causes[0].name == NEVER_WRITTEN and choice.outcome.rightly_marked:
         return causes[0].text
-    meaning = meaning_of_none(column)
+    no_link = no_link_of(column)
+    assert no_link is not None
     loss = "were some links never written"
     if choice.may_be_lost_node and not choice.outcome.marker_counts.could_be_links:
         loss = f"was that one {tree.node} lost"
-    return f"Every such link is {theory.marker}. Does that stand for '{meaning}', or {loss}?"
+    return f"Every such link is {theory.marker}. Does that stand for '{no_link.meaning}', or {loss}?"
 
 
 def _offer_fix(

@@ -11,6 +11,7 @@ from ...hdf5.scattered import ScatteredDataset
 from ...kernels.arrays import Array, Mask, mask_of
 from ...kernels.diagnoses.bad_ids import why_ids_repeat
 from ...kernels.ids import IdIndex
+from ...kernels.time_order import rising_with_time
 from ..declaration import SELF, ById, EachSnapshot
 from ..loading.loaded_block import LoadedBlock
 from ..loading.resolve import Resolved
@@ -143,7 +144,7 @@ def _stranded(loaded: LoadedBlock, by_id: list[Resolved], repeats: Repeats, shar
     rest = [links.missing & ~known & (links.column.values >= 0) for links, known in zip(by_id, stranded, strict=True)]
     if loaded.epochs.all:
         epoch = loaded.epochs.all[0]
-        rising = -epoch.values.astype(float) if epoch.kind == "redshift" else epoch.values.astype(float)
+        rising = rising_with_time(epoch)
         latest = np.full(count, -np.inf)
         np.fmax.at(latest, forest[shared], rising[shared])
         for links, candidates in zip(by_id, rest, strict=True):
