@@ -3,12 +3,13 @@
 Names are imported on first use, so that the command line starts before h5py and pydantic have loaded.
 """
 
-import importlib
 import os
-from typing import TYPE_CHECKING, Any
 
 __version__ = "1.2.0"
 """The version of treevalidate."""
+
+# Not taken from typing: a command cannot answer Ctrl-C until this module has loaded, so it imports nothing.
+TYPE_CHECKING = False
 
 if TYPE_CHECKING:
     from .api import compare, fix, read, validate, validate_set
@@ -154,7 +155,9 @@ _NAMES_BY_MODULE = {
 
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
+        import importlib
+
         for module, names in _NAMES_BY_MODULE.items():
             if name in names.split():
                 return getattr(importlib.import_module(f".{module}", __name__), name)

@@ -1,10 +1,8 @@
 """Which files the paths that a user gives stand for, and which of them get an entry in the report."""
 
-import glob
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -19,8 +17,7 @@ if TYPE_CHECKING:
     from .report import Report
 
 
-@dataclass(frozen=True)
-class Exclusions:
+class Exclusions(NamedTuple):
     """The files that the user left out of a search through folders."""
 
     patterns: Sequence[str] = ()
@@ -39,6 +36,8 @@ class Exclusions:
 
     def _parts_of(self, pattern: str) -> tuple[str, ...]:
         if pattern.startswith(("./", "../")):
+            import glob
+
             start = self.config.parent if self.config else os.curdir
             pattern = os.path.normpath(os.path.join(glob.escape(os.path.abspath(start)), pattern))
         return PurePath(pattern).parts or ("",)

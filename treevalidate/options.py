@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from .catalogue import SEVERITIES, UNFINISHED, Rule, Severity
 from .findings.faults import EXAMPLES
@@ -21,8 +21,7 @@ class UsageError(ValueError):
     """The request is wrong, whatever the file holds: an unknown type or rule, or a bad setting."""
 
 
-@dataclass(frozen=True)
-class Simulation:
+class Simulation(NamedTuple):
     """What the user says of the simulation. What they leave open is None."""
 
     h: float | None = None
@@ -40,8 +39,7 @@ class Simulation:
     has_one_length_unit: bool = True
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(NamedTuple):
     """A file's place in a comparison."""
 
     # Where its halos are to be written.

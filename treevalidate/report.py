@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, InstanceOf
+from pydantic import BaseModel, ConfigDict, Field
 
 from .catalogue import Severity
 from .findings.faults import in_batches
-from .findings.plots import Plot
 
 Status = Literal["valid", "invalid", "unchecked"]
 Scalar = str | int | float | bool | None
@@ -140,7 +139,8 @@ class Report(_Model):
     attributes: dict[str, Value] | None = Field(default=None, description="The root's. Filled by --print-structure.")
     measured: list[str] = Field(default=[], description="What the validators measured, a sentence each.")
     suggested: list[str] = Field(default=[], description="Types that could check a valid file further, with -t.")
-    plots: list[InstanceOf[Plot]] = Field(
+    # Each is a `Plot`. Few checks make one, and the others need not import it.
+    plots: list[Any] = Field(
         default=[], exclude=True, repr=False, description="What the HTML report draws. They are not in the JSON."
     )
 

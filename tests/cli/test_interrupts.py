@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import treevalidate
 from tests.support.signals import heed_signals
 from treevalidate import irate
 
@@ -45,6 +46,8 @@ MOMENTS = {
         "from treevalidate.comparing import comparison; press_before(comparison, 'find_differences')",
     ),
     "during the demo": (["treevalidate", "--demo"], "os.register_at_fork(before=press)"),
+    "before the handler is in place": (MEND, "press_on_import('treevalidate.system.interrupts')"),
+    "while a converter loads": (["ahf2irate", "a", "b", "1"], "press_on_import('treevalidate.cli.progress_bar')"),
     "while irategather loads": (GATHER, "press_on_import('numpy')"),
     "while irategather writes": (GATHER, "press_before(os, 'fsync')"),
 }
@@ -86,6 +89,16 @@ def test_other_signals_leave_nothing(inputs, name, code):
     outcome = run(*MOMENTS["while irategather writes"], name)
     assert (outcome.returncode, outcome.stderr) == (code, b"")
     assert everything_here() == inputs
+
+
+def test_the_entry_points_import_nothing():
+    """A Ctrl-C would give a traceback for as long as that took."""
+    source = "import os, sys; before = set(sys.modules); import treevalidate.cli; print(*set(sys.modules) - before)"
+    root = Path(treevalidate.__file__).parents[1]
+    loaded = subprocess.check_output(
+        [sys.executable, "-S", "-c", source], env=os.environ | {"PYTHONPATH": str(root)}, text=True
+    )
+    assert sorted(loaded.split()) == ["treevalidate", "treevalidate.cli"]
 
 
 def test_the_copies_appear_together(make):

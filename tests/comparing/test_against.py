@@ -12,7 +12,7 @@ import treevalidate
 from tests.support.changes import poke
 from tests.support.conversions import Style, simulate, write
 from tests.support.galacticus import MASS
-from treevalidate.comparing import sides, workers
+from treevalidate.comparing import passes, sides
 from treevalidate.reporters import FORMATS
 
 OWN_FORMAT = """
@@ -96,7 +96,7 @@ def test_a_format_of_ones_own_may_be_on_either_side(plugin):
 
 def test_the_result_does_not_depend_on_the_workers(monkeypatch):
     monkeypatch.setattr(sides, "_LEAST_BATCH_ROWS", 100)
-    monkeypatch.setattr(workers, "_WORTH_A_POOL", 0)
+    monkeypatch.setattr(passes, "_WORTH_A_POOL", 0)
     halos = simulate(0, forests=30)
     new = halos.changed("mass", [5, 200], [1e9, 2e9]).take(halos.forest % 5 != 4)
     files = write("new", new, Style(("mass",), parts=3)), write("source", halos, Style(parts=4))

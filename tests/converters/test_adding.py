@@ -223,7 +223,7 @@ def stopped_after(method, number):
     """Run the command, and send it a signal each time that a method of its edit of out.h5 has run."""
     source = f"""
 import os, sys
-from treevalidate.cli.converters import ahf2irate
+from treevalidate.cli import ahf2irate
 from treevalidate.irate.converters.editing import Edit
 usual = Edit.{method}
 def then_stop(edit, *given):

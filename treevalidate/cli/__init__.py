@@ -1,50 +1,15 @@
-"""The command line. It reads no HDF5 itself: child processes do, so that a crash costs one verdict."""
+"""The command line. It reads no HDF5 itself: child processes do, so that a crash costs one verdict.
 
-import gc
+These are the entry points. Each takes over Ctrl-C before it imports anything, so that even an early one is quiet.
+"""
+
 import sys
-from contextlib import suppress
 
-from ..system.interrupts import end_tidily_on_signals
-
-_UNFINISHED, _INTERRUPTED = 2, 130
-_ALLOCATIONS_PER_COLLECTION = 50_000
+_INTERRUPTED = 130
 
 
 def treevalidate(program: str = "treevalidate", default_type: str | None = None) -> None:
-    # Each command does this first and imports the rest afterwards, so that even an early Ctrl-C is quiet.
-    end_tidily_on_signals()
-    from .failures import fill_closed_streams, flush_streams, in_one_line, memory_note
-
-    code: int | str | None
-    # Most of what a run allocates is modules, and looking through them for garbage is wasted time.
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    try:
-        fill_closed_streams()
-        from .main import main
-
-        code = main(None, program, default_type)
-    except KeyboardInterrupt:
-        code = _INTERRUPTED
-    except SystemExit as request:
-        code = request.code
-    except Exception as error:
-        if sys.flags.dev_mode:
-            sys.excepthook(type(error), error, error.__traceback__)
-        code = _fail(program, in_one_line(error) + memory_note())
-    if not flush_streams():
-        code = _fail(program, "cannot write to standard output")
-    # Otherwise Python would look through every imported object for garbage on its way out.
-    gc.freeze()
-    sys.exit(code)
-
-
-def _fail(program: str, reason: str) -> int:
-    from .failures import flush_streams
-
-    with suppress(OSError):
-        print(f"{program}: error: {reason}", file=sys.stderr)
-    flush_streams()
-    return _UNFINISHED
+    _run(program, "cli.main", None, program, default_type)
 
 
 def iratevalidate() -> None:
@@ -52,7 +17,46 @@ def iratevalidate() -> None:
 
 
 def irategather() -> None:
-    end_tidily_on_signals()
-    from ..irate import command
+    _run("irategather", "irate.command")
 
-    command.irategather()
+
+def gadget2irate() -> None:
+    _convert("gadget2irate")
+
+
+def tipsy2irate() -> None:
+    _convert("tipsy2irate")
+
+
+def enbid2irate() -> None:
+    _convert("enbid2irate")
+
+
+def ahf2irate() -> None:
+    _convert("ahf2irate")
+
+
+def ahfparticles2irate() -> None:
+    _convert("ahfparticles2irate")
+
+
+def rockstar2irate() -> None:
+    _convert("rockstar2irate")
+
+
+def _convert(program: str) -> None:
+    _run(program, "cli.converters", program)
+
+
+def _run(program: str, module: str, *arguments: object) -> None:
+    """Call the function `main` of one of our modules, and exit with its result."""
+    try:
+        from ..system.interrupts import end_tidily_on_signals
+
+        end_tidily_on_signals()
+        from .failures import exit_code_of
+
+        code = exit_code_of(program, module, arguments)
+    except KeyboardInterrupt:
+        code = _INTERRUPTED
+    sys.exit(code)

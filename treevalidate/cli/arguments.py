@@ -1,7 +1,6 @@
 """The options of the command line."""
 
 import argparse
-import difflib
 import math
 import os
 import sys
@@ -10,7 +9,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..findings.phrases import listed
+from ..findings.phrases import closest, listed
 from ..inputs import HDF5_NAME
 from ..options import ALL_EXAMPLES, UsageError
 from ..reporters import OUTPUT_FORMATS
@@ -169,7 +168,7 @@ def _refuse_slip(word: str, options: list[str]) -> None:
     elif len(name) >= len("help"):
         # argparse would read -strict as -s -t rict. Only a close match is a slip, since -tmega is proper.
         names = [option.removeprefix("--") for option in options]
-        meant = [f"--{each}" for each in difflib.get_close_matches(name, names, n=1, cutoff=0.85)]
+        meant = [f"--{each}" for each in closest(name, names, likeness=0.85)]
         meant = meant or [option for option in options if option.startswith(f"--{name}-")]
     else:
         meant = []
@@ -186,4 +185,4 @@ def _meant_by(name: str, options: list[str]) -> list[str]:
     # --format for --output-format, and --verb for --verbose.
     partly = [option for option in options if name and f"-{name}" in option]
     names = [option.removeprefix("--") for option in options]
-    return partly or [f"--{each}" for each in difflib.get_close_matches(name, names, n=1, cutoff=0.7)]
+    return partly or [f"--{each}" for each in closest(name, names, likeness=0.7)]

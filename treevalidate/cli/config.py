@@ -126,7 +126,7 @@ def _instead_of(key: str) -> str:
         return f" Give --{option} on the command line."
     if key == "treevalidate":
         return " Remove the heading [treevalidate]: the keys stand at the top of the file."
-    if key in Simulation.__dataclass_fields__:
+    if key in Simulation._fields:
         return " Put it below the heading [simulation]."
     keys = list(Config.model_fields)
     return did_you_mean(key, keys) or f" The keys are {', '.join(keys)}."

@@ -1,15 +1,48 @@
 """The tool's own failures. Each ends the run with one line and exit code 2, since 1 means an invalid file."""
 
 import errno
+import gc
+import importlib
 import os
 import sys
 from contextlib import suppress
 
 from ..system.resources import has_own_memory_limit, open_file_limit, own_memory_limit
 
+_UNFINISHED = 2
+_ALLOCATIONS_PER_COLLECTION = 50_000
+
 
 class ToolFailure(Exception):
     """No verdict can be given, whatever the files hold. The argument is the whole of what is said."""
+
+
+def exit_code_of(program: str, module: str, arguments: tuple[object, ...]) -> int | str | None:
+    """Run a command, which is the function `main` of one of our modules. Even its import may fail."""
+    code: int | str | None
+    # Most of what a run allocates is modules, and looking through them for garbage is wasted time.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    try:
+        _fill_closed_streams()
+        code = importlib.import_module(f"treevalidate.{module}").main(*arguments)
+    except SystemExit as request:
+        code = request.code
+    except Exception as error:
+        if sys.flags.dev_mode:
+            sys.excepthook(type(error), error, error.__traceback__)
+        code = _fail(program, in_one_line(error) + memory_note())
+    if not flush_streams():
+        code = _fail(program, "cannot write to standard output")
+    # Otherwise Python would look through every imported object for garbage on its way out.
+    gc.freeze()
+    return code
+
+
+def _fail(program: str, reason: str) -> int:
+    with suppress(OSError):
+        print(f"{program}: error: {reason}", file=sys.stderr)
+    flush_streams()
+    return _UNFINISHED
 
 
 def in_one_line(error: BaseException) -> str:
@@ -31,7 +64,7 @@ def memory_note() -> str:
     return f" (memory is limited to {own_memory_limit() >> 20} MiB by ulimit)"
 
 
-def fill_closed_streams() -> None:
+def _fill_closed_streams() -> None:
     """With `2>&-`, the next file or pipe to be opened would become standard error."""
     for number in (0, 1, 2):
         try:

@@ -1,9 +1,9 @@
 """The settings of a run: the command line's, over the config file's."""
 
 import argparse
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..findings.faults import EXAMPLES
 from ..findings.known_findings import BaselineLookup
@@ -12,8 +12,7 @@ from ..options import Options, UsageError, split_names, split_types
 from .config_file import find_config
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """The command line and the config file, put together."""
 
     options: Options
@@ -42,7 +41,7 @@ def read_settings(arguments: argparse.Namespace, default_type: str | None) -> Se
     path = find_config() if arguments.config is None else Path(arguments.config)
     if path is not None:
         settings = _with_config(settings, path, arguments)
-    return replace(settings, options=_with_default_named(settings.options))
+    return settings._replace(options=_with_default_named(settings.options))
 
 
 def _with_config(settings: Settings, path: Path, arguments: argparse.Namespace) -> Settings:

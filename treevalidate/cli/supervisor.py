@@ -5,9 +5,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from multiprocessing.connection import wait
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..findings.faults import Fault
 from ..findings.phrases import encodable
@@ -27,8 +26,7 @@ _POLL_SECONDS = 0.1
 _FILES_PER_CHECKER, _BYTES_PER_CHECKER = 8, 16 << 20
 
 
-@dataclass(frozen=True)
-class Resources:
+class Resources(NamedTuple):
     """The processes and the time that a run may use."""
 
     jobs: int | None = None

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..inputs import Checked
 from ..options import Options, UsageError
 from ..report import ComparisonReport
 from ..sets.set_report import common_name, pass_on_statuses
+from ..system.workers import Workers, is_death_of_worker
 from ..tree_checker.needs import QUANTITIES
 from ..tree_checker.simulation_check import rounding_of
 from . import reporting
@@ -26,13 +28,13 @@ from .extraction import write_error
 from .links import LinkJudge
 from .matching import match
 from .pairs import FEWEST_PAIRS, Difference, Judge, Meeting, find_differences
+from .passes import Passes, Progress
 from .places import Finder, OtherColumns
 from .request import for_sources
 from .sides import TMPDIR_ADVICE, CannotCompare, Side, make_side, members
 from .storage import LINKS, TIED, Batch
 from .unmatched import find_unmatched
 from .values import value_judge
-from .workers import Progress, Workers, executor_for
 
 _RULES = [f"compare.{name}" for name in ("lost", "added", "link", "value", "other-column", "header", "unrelated")]
 # If a smaller share of the smaller side has a partner, the two are unrelated.
@@ -84,7 +86,7 @@ def comparison_report(new: Files, source: Files, options: Options, means: Means)
     except UsageError:
         raise
     except Exception as error:
-        if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+        if is_death_of_worker(error):
             run = _given_up(own, CannotCompare("a worker process died", "Try more memory or fewer --jobs."))
         else:
             # The reports on the new files still stand.
@@ -121,8 +123,9 @@ def _compare(run: Run, new_files: Files, source_files: Files, options: Options, 
     if not len(source):
         raise CannotCompare("the source has no halos")
     _pass_on_errors(run, sources)
-    with executor_for(len(new) + len(source), options.jobs, means.executor) as executor, np.errstate(all="ignore"):
-        _Comparison(run, new, source, Workers(executor, means.progress, means.timeout), options).make()
+    passes = Passes(len(new) + len(source), Workers(options.jobs, means.executor), means.progress, means.timeout)
+    with closing(passes), np.errstate(all="ignore"):
+        _Comparison(run, new, source, passes, options).make()
 
 
 def _pass_on_errors(run: Run, sources: Mapping[str, Checked]) -> None:
@@ -144,8 +147,8 @@ def _pass_on_errors(run: Run, sources: Mapping[str, Checked]) -> None:
 class _Comparison:
     """Compares two sides whose halos are all in the scratch folder."""
 
-    def __init__(self, run: Run, new: Side, source: Side, workers: Workers, options: Options) -> None:
-        self._run, self._new, self._source, self._workers, self._options = run, new, source, workers, options
+    def __init__(self, run: Run, new: Side, source: Side, passes: Passes, options: Options) -> None:
+        self._run, self._new, self._source, self._passes, self._options = run, new, source, passes, options
         self._say = run.collector.measured.append
 
     def make(self) -> None:
@@ -158,7 +161,7 @@ class _Comparison:
         if not any(new.has(name) and source.has(name) for name in ("mass", "position", "velocity")):
             raise CannotCompare("the two sides have no masses, positions or velocities in common to match halos by")
         calibration = calibrate(new, source)
-        matched = 0 if calibration is None else match(new, source, calibration, self._workers)
+        matched = 0 if calibration is None else match(new, source, calibration, self._passes)
         if calibration is None or matched < _LEAST_MATCHED * min(len(new), len(source)):
             self._report_unrelated()
             return
@@ -171,10 +174,10 @@ class _Comparison:
             if len(side) > matched:
                 self._report_unmatched(side)
         self._say(f"{matched:,} of the source's {len(source):,} halos were matched, by their {_words(calibration)}")
-        meeting = Meeting.arrange(new, source, self._workers)
+        meeting = Meeting.arrange(new, source, self._passes)
         judges = list(self._judges(calibration, meeting, has_unmatched=max(len(new), len(source)) > matched))
-        differences = find_differences(judges, meeting, source, self._workers, self._options.examples)
-        tied = sum(self._workers.map(_count_tied, new.batches, 0.1))
+        differences = find_differences(judges, meeting, source, self._passes, self._options.examples)
+        tied = sum(self._passes.map(_count_tied, new.batches, 0.1))
         differences = self._without_other_radii(differences, matched)
         if not calibration.vectors:
             differences = self._without_doubtful_links(differences, matched)
@@ -186,7 +189,7 @@ class _Comparison:
         self._note_what_is_left_out([judge.column for judge in judges])
 
     def _report_unmatched(self, side: Side) -> None:
-        found = find_unmatched(side, self._workers, self._options.examples)
+        found = find_unmatched(side, self._passes, self._options.examples)
         self._run.add(reporting.unmatched_fault(found, side, is_new=side is self._new))
 
     def _report_unrelated(self) -> None:
@@ -211,7 +214,7 @@ class _Comparison:
                 yield judge
         simulation = self._options.simulation
         rounding = rounding_of(simulation.redshifts) if simulation and simulation.redshifts else 0
-        epochs = epoch_judge(new, source, calibration, meeting, self._workers, rounding)
+        epochs = epoch_judge(new, source, calibration, meeting, self._passes, rounding)
         if epochs is not None:
             if not epochs.are_alike:
                 self._note_table(epochs)

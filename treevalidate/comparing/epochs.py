@@ -11,10 +11,10 @@ from ..kernels.arrays import Array, Mask
 from ..kernels.time_order import out_of_sequence
 from .calibration import TOLERANCE, Calibration, commonest, majorities
 from .pairs import FEWEST_PAIRS, Alteration, Meeting, Pairs, SourceBatch
+from .passes import Passes
 from .sides import Side, Snapshots
 from .storage import Batch
 from .values import COMMON_TOLERANCE, name_of_factor
-from .workers import Workers
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def _is_confused(was_read_as_redshift: bool, pairs: Pairs) -> Mask:
 
 
 def epoch_judge(
-    new: Side, source: Side, calibration: Calibration, meeting: Meeting, workers: Workers, rounding: float
+    new: Side, source: Side, calibration: Calibration, meeting: Meeting, passes: Passes, rounding: float
 ) -> EpochJudge | None:
     """None if the epochs cannot be compared. `rounding` is that of the redshifts of `[simulation]`."""
     are_alike = new.epoch_kind == source.epoch_kind == "expansion factor"
@@ -105,7 +105,7 @@ def epoch_judge(
     if new.snapshots is not None and source.snapshots is not None:
         if are_alike:
             return judge(source.snapshots, _nearly_equal(new.snapshots, source.snapshots, tolerance), 1)
-        return judge(source.snapshots, _rising_table(new.snapshots, source, meeting, workers), 1)
+        return judge(source.snapshots, _rising_table(new.snapshots, source, meeting, passes), 1)
     if new.epoch_kind != source.epoch_kind:
         return None
     factor = calibration.factors.get("epoch", 1.0)
@@ -124,10 +124,10 @@ def _nearly_equal(new: Snapshots, source: Snapshots, tolerance: float) -> Array:
     return right
 
 
-def _rising_table(new: Snapshots, source: Side, meeting: Meeting, workers: Workers) -> Array:
+def _rising_table(new: Snapshots, source: Side, meeting: Meeting, passes: Passes) -> Array:
     """For each of the source's snapshots, the epoch that most of its halos have got. NaN where those do not rise."""
     assert source.snapshots is not None
-    counted_pairs = workers.map(partial(_count_snapshots, new, source.snapshots, meeting), source.batches)
+    counted_pairs = passes.map(partial(_count_snapshots, new, source.snapshots, meeting), source.batches)
     cells, counts = (np.concatenate(each) for each in zip(*counted_pairs, strict=True))
     right = np.full(len(source.snapshots), np.nan)
     if len(cells):

@@ -16,9 +16,9 @@ import numpy as np
 from ..kernels.arrays import Array, Mask, Rows
 from .calibration import ROUGH, TOLERANCE, Calibration
 from .keys import Trees, directions, hashed, rounded
+from .passes import Passes
 from .sides import Side
 from .storage import HAS_TWIN, NONE, TIED, VECTORS, Batch, Exchange, batch_of, components, row_of
-from .workers import Workers
 
 # numpy moves records of 16 bytes twice as fast as others, so the two that every halo needs have that size.
 _HASTY_ENTRY = np.dtype([("key", "u8"), ("address", "i8")])
@@ -92,7 +92,7 @@ def _rounds(calibration: Calibration, have_links: bool, have_hosts: bool) -> Ite
     yield from (Round(some, is_last_resort=True) for some in lesser if some)
 
 
-def match(new: Side, source: Side, calibration: Calibration, workers: Workers) -> int:
+def match(new: Side, source: Side, calibration: Calibration, passes: Passes) -> int:
     """Save each batch's matches, and return the number of pairs."""
     batches, folder = new.batches + source.batches, new.batches[0].folder
     left = [len(batch) for batch in batches]
@@ -112,10 +112,10 @@ def match(new: Side, source: Side, calibration: Calibration, workers: Workers) -
         )
         news = Exchange(os.path.join(folder, f"news-{number}"), _NEWS, tuple(range(buckets)), len(batches))
         share = total / (len(new) + len(source))
-        workers.map(partial(_send_keys, plan, calibration, entries), active, share)
+        passes.map(partial(_send_keys, plan, calibration, entries), active, share)
         join = partial(_join, plan, _tolerance(plan, calibration), len(new.batches), entries, news)
-        if any(workers.map(join, range(buckets), share / 2)):
-            for batch, count in zip(active, workers.map(partial(_take_news, news), active, share / 2), strict=True):
+        if any(passes.map(join, range(buckets), share / 2)):
+            for batch, count in zip(active, passes.map(partial(_take_news, news), active, share / 2), strict=True):
                 left[batch.number] = count
         entries.discard()
         news.discard()

@@ -9,9 +9,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..kernels.arrays import Array, Mask, Rows
+from .passes import Passes
 from .sides import Side
 from .storage import HALO, HAS_TWIN, LINKS, NONE, TIED, UNKNOWN, Batch, Exchange, as_raw, batch_of, row_of
-from .workers import Workers
 
 # Beside the flags of a match: the halo that a link of the new halo leads to has a twin.
 TARGET_HAS_TWIN = {"descendant": 4, "host": 8}
@@ -66,10 +66,10 @@ class Meeting:
     link_counts: dict[str, int]
 
     @classmethod
-    def arrange(cls, new: Side, source: Side, workers: Workers) -> "Meeting":
+    def arrange(cls, new: Side, source: Side, passes: Passes) -> "Meeting":
         senders, receivers = tuple(each.number for each in new.batches), len(new.batches) + len(source.batches)
         exchange = Exchange(os.path.join(new.batches[0].folder, "moved"), _MOVED, senders, receivers)
-        counts = np.sum(workers.map(partial(_move, exchange), new.batches), axis=0)
+        counts = np.sum(passes.map(partial(_move, exchange), new.batches), axis=0)
         return cls(exchange, dict(zip(LINKS, counts.tolist(), strict=True)))
 
     def load(self, batch: Batch) -> SourceBatch:
@@ -191,10 +191,10 @@ class Difference(NamedTuple):
 
 
 def find_differences(
-    judges: Sequence[Judge], meeting: Meeting, source: Side, workers: Workers, examples: int
+    judges: Sequence[Judge], meeting: Meeting, source: Side, passes: Passes, examples: int
 ) -> list[Difference]:
     """A first pass counts the pairs that differ. A second tries, on each of them, the best alteration for a sample."""
-    counted = workers.map(partial(_count, judges, meeting, examples), source.batches)
+    counted = passes.map(partial(_count, judges, meeting, examples), source.batches)
     differences, trials, totals = [], [], []
     for place, judge in enumerate(judges):
         total = Tally.total([each[place] for each in counted], examples)
@@ -209,7 +209,7 @@ def find_differences(
     if not trials:
         return differences
     faulty = [batch for batch, tallies in zip(source.batches, counted, strict=True) if any(tallies)]
-    tried = workers.map(partial(_try, trials, meeting, examples), faulty)
+    tried = passes.map(partial(_try, trials, meeting, examples), faulty)
     for place, ((judge, alteration), total) in enumerate(zip(trials, totals, strict=True)):
         explained, rest = (Tally.total([each[place][half] for each in tried], examples) for half in (0, 1))
         if rest is None:

@@ -19,12 +19,12 @@ def comparing(options: Options) -> Iterator[Options]:
     # Python would pass over a TMPDIR that is full or absent, and fill another disk.
     parent = os.path.abspath(os.environ.get("TMPDIR") or tempfile.gettempdir())
     comparison = Comparison(os.path.join(parent, f"treevalidate-{os.urandom(8).hex()}"))
-    simulation = options.simulation and replace(options.simulation, has_one_length_unit=False)
+    simulation = options.simulation and options.simulation._replace(has_one_length_unit=False)
     with ExitStack() as stack:
         try:
             os.chmod(stack.enter_context(scratch_folder(comparison.folder)), 0o700)
         except OSError as error:
-            comparison = replace(comparison, failure=why_not_written(error.strerror, comparison.folder))
+            comparison = comparison._replace(failure=why_not_written(error.strerror, comparison.folder))
         yield replace(options, comparison=comparison, simulation=simulation)
 
 
@@ -39,7 +39,7 @@ def for_sources(options: Options) -> Options:
         find_links=True,
         jobs=options.jobs,
         block_rows=options.block_rows,
-        comparison=replace(options.comparison, is_source=True),
+        comparison=options.comparison._replace(is_source=True),
     )
 
 

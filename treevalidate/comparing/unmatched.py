@@ -8,10 +8,10 @@ import numpy as np
 
 from ..findings.phrases import counted, first_few
 from ..kernels.arrays import Array, Mask
+from .passes import Passes
 from .places import Finder
 from .sides import Side
 from .storage import HAS_TWIN, NONE, TIED, Batch
-from .workers import Workers
 
 # With fewer halos than this, being the lightest or the earliest says nothing.
 _FEW = 5
@@ -70,8 +70,8 @@ class Unmatched:
     first_halos: Array
 
 
-def find_unmatched(side: Side, workers: Workers, examples: int) -> Unmatched:
-    every = workers.map(partial(_in_batch, examples), side.batches)
+def find_unmatched(side: Side, passes: Passes, examples: int) -> Unmatched:
+    every = passes.map(partial(_in_batch, examples), side.batches)
     first, halos = np.concatenate([each.first for each in every]), np.concatenate([each.first_halos for each in every])
     return Unmatched(
         sum(each.count for each in every),

@@ -1,7 +1,6 @@
 """Check one file: open it, pick its type, walk its groups, and give the verdict."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any, NamedTuple, Protocol, cast
@@ -14,19 +13,22 @@ from ..hdf5.group import GroupHandle
 from ..layout.view import Layout
 from ..options import Options, UsageError
 from ..report import Report
-from . import outline
+from ..system.workers import Workers, prime
 from .dispatch import note_unused
 from .examples import add_forests
 from .file_type import FileType
+from .memory import current_share
 from .plan import Plan, make_plan
 from .prospect import prospect_of
 from .run import Run, Stop, crash_in, running
-from .scheduler import JobScheduler, Workers, prime
+from .scheduler import JobScheduler
 from .validator import Validator
 from .verdict import accepted_obstacles, make_report
 from .walker import root_layout, walk_file
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from ..parts.joining import Whole
 
 # Given the paths of all the parts of a whole, it says how many jobs their check may use. None leaves it to another.
@@ -60,7 +62,7 @@ def check_file(
     given: Input,
     name: str,
     options: Options,
-    executor: Executor | None = None,
+    executor: "Executor | None" = None,
     claim: ClaimParts | None = None,
     observer: Observer | None = None,
     extra: Sequence[FileType] = (),
@@ -125,7 +127,7 @@ class _Check:
     def __init__(
         self,
         options: Options,
-        executor: Executor | None,
+        executor: "Executor | None",
         extra: Sequence[FileType],
         claim: ClaimParts | None = None,
         observer: Observer | None = None,
@@ -146,7 +148,8 @@ class _Check:
         faults: list[Fault] = []
         self.plan = make_plan(self._options, root, faults, self._extra)
         self.run.rules = self.plan.rules
-        self._outline(source)
+        if self._options.cosmology or self._options.structure:
+            self._outline(source)
         if self._options.skip_validation:
             if self._options.find_links:
                 walk_file(run_without_plan(Options()), Plan(), root)
@@ -233,6 +236,8 @@ class _Check:
         self.run.collector.add(crash_in(None, error, "/"))
 
     def _outline(self, source: Source) -> None:
+        from . import outline
+
         with self.run.guard("/"):
             if self._options.cosmology:
                 root = GroupHandle(source)
@@ -251,7 +256,7 @@ class _Check:
         if self.plan.plugins or self.plan.plugin_files:
             # A plugin may read through h5py, where a missing filter would look like its own fault.
             load_extra_filters()
-        workers = Workers(self._options.jobs, self._executor)
+        workers = Workers(self._options.jobs, self._executor, current_share().among)
         self.run.scheduler = JobScheduler(self.plan, workers if open_files().shareable else None)
         try:
             walk_file(self.run, self.plan, root)

@@ -3,13 +3,15 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..findings.faults import Cause, Fault, Obstacle
 from ..findings.fixes import Edit, PlannedFix
 from ..findings.phrases import natural_order, without_numbers
-from ..findings.plots import Plot
 from ..hdf5.dataset import Dataset
+
+if TYPE_CHECKING:
+    from ..findings.plots import Plot
 
 # A rule, a path and a message.
 FindingKey = tuple[str, str, str]
@@ -56,8 +58,7 @@ class Tally:
         self.objects |= other.objects
 
 
-@dataclass
-class WholeFileFix:
+class WholeFileFix(NamedTuple):
     """A fix that was worked out from the whole file, after its findings were collected."""
 
     planned_fix: PlannedFix

@@ -6,11 +6,10 @@ import importlib
 import os
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..findings.phrases import did_you_mean
 from ..options import UsageError, is_plugin_path
@@ -18,8 +17,7 @@ from ..options import UsageError, is_plugin_path
 ENTRY_POINT_GROUP = "treevalidate.types"
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(NamedTuple):
     """Where a type comes from: a plugin file, or a module of an installed package."""
 
     name: str

@@ -1,7 +1,6 @@
 """Make the examples of a finding. They are made a column at a time, since `--examples all` may ask for millions."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import groupby, repeat
 from typing import Any, NamedTuple, Protocol
 
@@ -49,11 +48,11 @@ class Shown(NamedTuple):
 Columns = Mapping[str, Shown | list[Any]]
 
 
-@dataclass(frozen=True)
 class DescribeAll:
     """A `Describe` that can also be asked for many examples at once."""
 
-    columns: Callable[[Rows], Columns]
+    def __init__(self, columns: Callable[[Rows], Columns]) -> None:
+        self.columns = columns
 
     def __call__(self, position: int) -> Example:
         return as_examples(self.columns(np.array([position])))[0]

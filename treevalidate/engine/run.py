@@ -5,9 +5,8 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..catalogue import UNFINISHED, Rule
 from ..findings.faults import Fault, FaultError, Obstacle
@@ -31,8 +30,7 @@ NOT_READ = Obstacle("the data was not read (--quick)")
 LONG_JOB = 256 << 20
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     """One call, with what to blame and which rules to list as skipped if it fails."""
 
     function: Callable[[Any], Any]

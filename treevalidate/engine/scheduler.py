@@ -2,22 +2,18 @@
 
 import pickle
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import suppress
-from dataclasses import dataclass
-from multiprocessing import current_process
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import __version__
 from ..findings.faults import Fault, FaultError
 from ..hdf5.files import Source, file_scope, first_change, open_files
 from ..layout.view import Layout
 from ..system import progress
-from ..system.processes import is_importing_main, log, start_pool, stop_pool, why_it_died
-from ..system.resources import affordable_workers
+from ..system.processes import log, why_it_died
+from ..system.workers import Workers, is_death_of_worker, is_importing_main
 from .collector import Collector
 from .discovery import load_plugin_file
-from .memory import current_share, memory_share
+from .memory import memory_share
 from .plan import Plan
 from .run import LONG_JOB, Job, Run, Stop, WorkersUnusable, running
 from .walker import jobs_for_groups
@@ -31,8 +27,7 @@ _JOBS_OF_A_STAGE = 7
 _NEEDS_A_GUARD = "workers are spawned here, so a script must check files under: if __name__ == '__main__':"
 
 
-@dataclass(frozen=True)
-class _Task:
+class _Task(NamedTuple):
     """Some jobs on their way to a worker, which has to load the plugins before it can unpickle them."""
 
     sources: frozenset[Source]
@@ -41,21 +36,7 @@ class _Task:
     payload: bytes
 
 
-@dataclass(frozen=True)
-class _Parcel:
-    """Runs a task as it is unpickled, so a worker can be given `pickle.loads` and bytes, and nothing of ours.
-
-    A Dask worker that cannot unpickle what it is given shuts down, and loses its other clients' data.
-    """
-
-    task: _Task
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _run_task, (__version__, pickle.dumps(self.task))
-
-
-@dataclass(frozen=True)
-class _Outcome:
+class _TaskResult(NamedTuple):
     """What a worker sends back for one task."""
 
     collector: Collector
@@ -63,44 +44,6 @@ class _Outcome:
     linked: set[str]
     watched: set[Source]
     stopped: bool
-
-
-class Workers:
-    """A caller's executor, or a pool that starts when some work pays for it."""
-
-    def __init__(self, count: int, executor: Executor | None) -> None:
-        self.count = count
-        self._given = executor
-        self._pool: Executor | None = None
-
-    def executor_for(self, jobs: Sequence[Job]) -> Executor | None:
-        if self._given is not None:
-            return self._given
-        if self.count < 2 or len(jobs) < 2 or sum(job.cost for job in jobs) < _WORTH_A_POOL:
-            return None
-        if is_importing_main():
-            raise WorkersUnusable(_NEEDS_A_GUARD)
-        if self._pool is None and not current_process().daemon:
-            started = start_pool(affordable_workers(self.count, current_share().among))
-            self._pool, self.count = started or (None, 1)
-        return self._pool
-
-    def memory_shares(self) -> int:
-        """Into how many parts the memory is split while they work. A cluster's workers have their own."""
-        here = self.count if self._given is None else getattr(self._given, "_max_workers", 0)
-        return max(1, here * current_share().among)
-
-    def close(self) -> list[int | None]:
-        """The result is the exit codes of the workers that had died."""
-        pool, self._pool = self._pool, None
-        return [] if pool is None else stop_pool(pool)
-
-
-def prime(executor: Executor | None) -> None:
-    """Have a caller's pool fork before the file is open: its workers would keep the lock, and a stale cache."""
-    if executor is not None and hasattr(executor, "_mp_context"):
-        with suppress(BrokenExecutor, RuntimeError, OSError):
-            executor.submit(int).result()
 
 
 class JobScheduler:
@@ -111,12 +54,11 @@ class JobScheduler:
 
     def run_jobs(self, run: Run, jobs: Sequence[Job], least_cost: int = 0) -> list[Any]:
         workers = self._workers
-        executor = workers.executor_for(jobs) if workers is not None and jobs else None
-        if workers is not None and executor is not None:
+        if workers is not None and _are_worth_sending(jobs, workers) and workers.start():
             bundles = _bundle(jobs, workers.count, least_cost)
             tasks = _pack(run, self._plan, bundles, workers.memory_shares())
             if tasks is not None:
-                return _run_elsewhere(run, workers, executor, tasks, bundles)
+                return _run_elsewhere(run, workers, tasks, bundles)
         return list(_run_here(run, jobs, show_progress=workers is not None))
 
     def walk_groups(self, run: Run, parent: Layout, names: Sequence[str], job: Job) -> list[Any]:
@@ -124,29 +66,32 @@ class JobScheduler:
         return [result for finished in blocks for result in finished]
 
 
-def _run_elsewhere(
-    run: Run, workers: Workers, executor: Executor, tasks: list[_Task], bundles: list[list[Job]]
-) -> list[Any]:
-    futures: list[Future[_Outcome | None]] = []
+def _are_worth_sending(jobs: Sequence[Job], workers: Workers) -> bool:
+    if workers.given is not None:
+        return bool(jobs)
+    if workers.count < 2 or len(jobs) < 2 or sum(job.cost for job in jobs) < _WORTH_A_POOL:
+        return False
+    if is_importing_main():
+        raise WorkersUnusable(_NEEDS_A_GUARD)
+    return True
+
+
+def _run_elsewhere(run: Run, workers: Workers, tasks: list[_Task], bundles: list[list[Job]]) -> list[Any]:
     # None for a task that needs more than a worker's share of the memory.
     results: list[list[Any] | None] = []
     try:
-        for task in tasks:
-            futures.append(executor.submit(pickle.loads, pickle.dumps(_Parcel(task))))
-        for done, future in enumerate(futures, 1):
-            progress.await_workers()
-            outcome = future.result()
-            progress.tick(done / len(futures))
-            results.append(None if outcome is None else _take(run, outcome))
+        with workers.submitted(_run_task, ((__version__, pickle.dumps(task)) for task in tasks)) as futures:
+            for done, future in enumerate(futures, 1):
+                progress.await_workers()
+                outcome = future.result()
+                progress.tick(done / len(futures))
+                results.append(None if outcome is None else _take(run, outcome))
     except WorkersUnusable:
         raise
     except ImportError as error:
         raise WorkersUnusable(f"a worker cannot load treevalidate {__version__}: {error}") from None
     except Exception as error:
         raise _lost_worker(error, bundles[0][0].path, workers.close()) from None
-    finally:
-        for future in futures:
-            future.cancel()
     in_order: list[Any] = []
     for bundle, finished in zip(bundles, results, strict=True):
         if finished is None:
@@ -157,7 +102,7 @@ def _run_elsewhere(
     return in_order
 
 
-def _take(run: Run, outcome: _Outcome) -> list[Any]:
+def _take(run: Run, outcome: _TaskResult) -> list[Any]:
     run.collector.merge(outcome.collector)
     open_files().linked |= outcome.linked
     open_files().watched |= outcome.watched
@@ -203,7 +148,7 @@ def _pack(run: Run, plan: Plan, bundles: list[list[Job]], memory_shares: int) ->
     return [_Task(sources, plan.plugin_files, memory_shares, payload) for payload in payloads]
 
 
-def _run_task(version: str, packed: bytes) -> _Outcome | None:
+def _run_task(version: str, packed: bytes) -> _TaskResult | None:
     """What a worker does. Keep its name and arguments, so that a worker of any version can tell the difference."""
     if version != __version__:
         raise WorkersUnusable(f"a worker has treevalidate {__version__}, and this is {version}")
@@ -219,7 +164,7 @@ def _run_task(version: str, packed: bytes) -> _Outcome | None:
         except Stop:
             stopped = True
     _require_same_files(task)
-    return None if share.was_too_small else _Outcome(run.collector, results, files.linked, files.watched, stopped)
+    return None if share.was_too_small else _TaskResult(run.collector, results, files.linked, files.watched, stopped)
 
 
 def _require_same_files(task: _Task) -> None:
@@ -242,7 +187,7 @@ def _unpack(task: _Task) -> Any:
 
 
 def _lost_worker(error: Exception, path: str, exit_codes: list[int | None]) -> FaultError:
-    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+    if is_death_of_worker(error):
         message = "a worker process died while reading this"
         return FaultError(Fault("file.unreadable", path, message, why_it_died(exit_codes)))
     details = {"error": f"{type(error).__name__}: {error}"}

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import AbstractContextManager
 from functools import partial
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import h5py
 import numpy as np
@@ -14,7 +14,6 @@ from ..catalogue import Rule
 from ..findings.faults import Cause, Fault, Obstacle
 from ..findings.fixes import Fix
 from ..findings.limits import Limit
-from ..findings.plots import Plot
 from ..hdf5.dataset import Dataset
 from ..hdf5.inherited import unit_name_of
 from ..hdf5.names import join
@@ -25,6 +24,9 @@ from .column import Column, column_of
 from .memory import require_memory
 from .run import Job, Skip, current_run
 from .value_checks import Describe, check_limits, claim_limits, flag_rows
+
+if TYPE_CHECKING:
+    from ..findings.plots import Plot
 
 Argument = TypeVar("Argument")
 Result = TypeVar("Result")
@@ -192,8 +194,8 @@ class Validator(ABC):
             counts: How many of each thing there are, such as `halos=12`. They add up over the file.
         """
         collector = current_run().collector
-        collector.title = title or collector.title
-        collector.contents.update(counts)
+        collector.title = str(title) if title else collector.title
+        collector.contents.update({noun: int(count) for noun, count in counts.items()})
 
     def add_measurement(self, text: str) -> None:
         """Say what was measured, so that a pass says something. `-v` and the HTML report show it.
@@ -203,12 +205,14 @@ class Validator(ABC):
         """
         current_run().collector.measured.append(str(text))
 
-    def add_plot(self, plot: Plot) -> None:
+    def add_plot(self, plot: "Plot") -> None:
         """Add a plot to the HTML report.
 
         Args:
             plot: The plot. Those with one title, as from different blocks, are merged.
         """
+        from ..findings.plots import Plot
+
         if not isinstance(plot, Plot):
             raise TypeError(f"add_plot takes a Plot, and not a {type(plot).__name__}")
         current_run().collector.plots.append(plot)

@@ -6,7 +6,6 @@ from typing import Any
 from ..catalogue import CATALOGUE, SEVERITIES, UNFINISHED, Severity
 from ..findings.faults import Fault, Obstacle
 from ..findings.phrases import counted, encodable, fill, listed, natural_order
-from ..findings.plots import merge_plots
 from ..options import Options
 from ..report import NOT_VALIDATED, Finding, Report, Skipped, Status
 from .acceptance import Acceptance
@@ -43,7 +42,8 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
     gone = [] if _is_cut_short(options, stopped, broken) else acceptance.gone(lambda rule: rule in looked_for)
 
     type_name = _type_name(plan)
-    return Report(
+    # Not validated, since building the validator would take longer than the check of a small file.
+    return Report.model_construct(
         file=encodable(file),
         type=type_name,
         status=status,
@@ -61,7 +61,7 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
         contents={} if stopped else dict(collected.contents),
         measured=[encodable(each) for each in dict.fromkeys(collected.measured)],
         suggested=sorted(collected.suggested - {each.name for each in plan.types}) if status == "valid" else [],
-        plots=merge_plots(collected.plots),
+        plots=_merged_plots(run),
         **extras,
     )
 
@@ -84,7 +84,15 @@ def _skipped(run: Run, ignored: list[str]) -> list[Skipped]:
     """Each rule that was not checked in full, with the reason."""
     reasons = {(rule, each.reason) for (rule, _, _), each in run.collector.skips.items() if run.wants(rule)}
     reasons |= {(rule, "not selected" if run.options.select else "ignored") for rule in ignored}
-    return [Skipped(rule=rule, reason=encodable(reason)) for rule, reason in sorted(reasons)]
+    return [Skipped.model_construct(rule=rule, reason=encodable(reason)) for rule, reason in sorted(reasons)]
+
+
+def _merged_plots(run: Run) -> list[Any]:
+    if not run.collector.plots:
+        return []
+    from ..findings.plots import merge_plots
+
+    return merge_plots(run.collector.plots)
 
 
 def _is_cut_short(options: Options, stopped: bool, broken: set[str]) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -226,7 +225,7 @@ def jobs_for_groups(plan: Plan, parent: Layout, names: Sequence[str], job: Job) 
     parent.walked.update(names)
     blocks = [members[start : start + _GROUPS_PER_BLOCK] for start in range(0, len(members), _GROUPS_PER_BLOCK)]
     walk_block = partial(_walk_block, plan, parent, job)
-    return [replace(job, function=walk_block, argument=each, cost=len(each) * _COST_OF_A_GROUP) for each in blocks]
+    return [job._replace(function=walk_block, argument=each, cost=len(each) * _COST_OF_A_GROUP) for each in blocks]
 
 
 def _walk_block(plan: Plan, parent: Layout, job: Job, members: list[tuple[str, str]]) -> list[Any]:

@@ -61,11 +61,11 @@ def in_batches(examples: list[dict[str, Any]]) -> Any:
     return _Batches(examples) if len(examples) > _BATCH else examples
 
 
-@dataclass
 class _Batches:
     """pickle keeps a table of all that it has written, which for millions of examples costs more than they do."""
 
-    examples: list[dict[str, Any]]
+    def __init__(self, examples: list[dict[str, Any]]) -> None:
+        self.examples = examples
 
     def __reduce__(self) -> tuple[Any, ...]:
         starts = range(0, len(self.examples), _BATCH)

@@ -10,31 +10,27 @@ from typing import Any, NamedTuple
 _MOST_HELD_BYTES = 4096
 
 
-@dataclass(frozen=True)
-class Rename:
+class Rename(NamedTuple):
     """An edit that gives a member or an attribute another name."""
 
     path: str
     name: str
 
 
-@dataclass(frozen=True)
-class Transpose:
+class Transpose(NamedTuple):
     """An edit that swaps the axes of a dataset."""
 
     path: str
 
 
-@dataclass(frozen=True)
-class Retype:
+class Retype(NamedTuple):
     """Store the same values in a dataset or an attribute of another type."""
 
     path: str
     dtype: Any
 
 
-@dataclass(frozen=True)
-class CountFromZero:
+class CountFromZero(NamedTuple):
     """Take 1 from each value that is from 1 to `most`."""
 
     path: str

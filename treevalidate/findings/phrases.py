@@ -1,6 +1,5 @@
 """Small helpers for names and sentences."""
 
-import difflib
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -94,5 +93,12 @@ def listed(words: Iterable[str], conjunction: str = "and") -> str:
 
 def did_you_mean(wrong: str, choices: Iterable[str]) -> str:
     """A sentence, with a space before it, that offers the nearest choice. Empty if none is near."""
-    nearest = difflib.get_close_matches(wrong.lower(), list(choices), n=1, cutoff=0.5)
+    nearest = closest(wrong.lower(), choices, likeness=0.5)
     return f" Did you mean '{nearest[0]}'?" if nearest else ""
+
+
+def closest(word: str, choices: Iterable[str], likeness: float) -> list[str]:
+    """The choice that is most like a word, or none if it is less alike than `likeness`, where 1 is equal."""
+    import difflib
+
+    return difflib.get_close_matches(word, list(choices), n=1, cutoff=likeness)

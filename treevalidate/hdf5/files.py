@@ -4,9 +4,8 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, TypeAlias, cast
+from typing import IO, NamedTuple, TypeAlias, cast
 
 import h5py
 
@@ -22,8 +21,7 @@ Input: TypeAlias = str | bytes | os.PathLike[str] | h5py.File | IO[bytes]
 _MOST_OPEN, _SHARE_OF_THE_LIMIT = 32, 1 / 8
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """A file, in a form that another process can open again. A stream has no name."""
 
     name: str | None

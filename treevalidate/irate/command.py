@@ -17,10 +17,6 @@ from .validate import validate_file
 _INVALID, _FAILED = 1, 2
 
 
-def irategather() -> None:
-    sys.exit(main())
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     request = _parser().parse_args(arguments)
     try:

@@ -1,8 +1,7 @@
 """A group as its model sees it: what validators get as `self.layout`."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..findings.faults import FaultError, Obstacle
 from ..findings.phrases import did_you_mean, natural_order
@@ -16,8 +15,7 @@ from .unwritten import FillBudget
 from .vocabulary import Group
 
 
-@dataclass
-class LayoutSettings:
+class LayoutSettings(NamedTuple):
     """What holds for all the groups of a file."""
 
     # Plugins' subclasses of the format's models, each with the model that it tightens.

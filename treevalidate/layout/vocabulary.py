@@ -4,7 +4,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from functools import lru_cache
 from types import EllipsisType
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
 from pydantic_core import PydanticCustomError, core_schema
@@ -53,6 +53,12 @@ class Group(BaseModel):
         """
         return cls
 
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
+        # A subgroup is checked in its own turn, so its parent's validator need not know its fields.
+        is_subgroup = handler.field_name is not None
+        return core_schema.is_instance_schema(cls) if is_subgroup else handler(source)
+
 
 def _bool_to_int(value: object) -> object:
     return int(value) if isinstance(value, bool) else value
@@ -62,8 +68,7 @@ Flag = Annotated[int, Field(ge=0, le=1), BeforeValidator(_bool_to_int)]
 """The type of an attribute that is 0 or 1, or a boolean."""
 
 
-@dataclass(frozen=True)
-class _Mark:
+class _Mark(NamedTuple):
     """A label on a field's annotation."""
 
     name: str

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 # The last number of a name, which the 5 of .hdf5 is not: trees_099.3.hdf5 and forest.hdf5.3 both give 3.
 _NUMBERED = re.compile(r"(.*?)([0-9]+)(?<!\.h5)(?<!\.he5)(?<!\.hdf5)((?:\.h5|\.he5|\.hdf5|[^0-9])*)", re.I | re.S)
@@ -49,8 +49,7 @@ class Parts:
                 raise TypeError(f'a joined group is "/" or one in it, such as "/Halos", unlike {group!r}')
 
 
-@dataclass(frozen=True)
-class PartName:
+class PartName(NamedTuple):
     """A file's name, split around its number."""
 
     before: str

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rich.cells import cell_len
-from rich.console import Console
 from rich.text import Text
 
 from .wording import disarm
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 _WORD = re.compile(r"\S+")
 _GAP = re.compile(r"(?<=[^\s│])  +")
@@ -30,7 +32,14 @@ def line(*parts: str | tuple[str, str], hang: str = "  ") -> Line:
     return Line(Text.assemble(*parts), hang)
 
 
-def write(lines: Iterable[Line], terminal: Console | None) -> str:
+def open_terminal() -> "Console":
+    # A log needs none of this.
+    from rich.console import Console
+
+    return Console()
+
+
+def write(lines: Iterable[Line], terminal: "Console | None") -> str:
     """Colour and wrapping are for a terminal only."""
     if terminal is None:
         shown = [each.text.plain.rstrip() for each in lines]
@@ -63,7 +72,7 @@ def _wrapped(whole: Line, width: int) -> Iterator[Text]:
     yield Text.assemble((indent, "dim"), text[start:end])
 
 
-def _coloured(text: Text, terminal: Console) -> str:
+def _coloured(text: Text, terminal: "Console") -> str:
     # Under NO_COLOR, bold and italics go too. Plain rows, which may be very many, need no rendering.
     if terminal.no_color or not text.spans:
         return text.plain

@@ -3,14 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from rich.console import Console
-
 from ..findings.faults import EXAMPLES
 from ..findings.phrases import counted, first_few
 from ..report import NOT_VALIDATED, Finding, Report
 from . import wording
 from .common_findings import Occurrence, shared_findings
-from .terminal import BLANK, Line, line, write
+from .terminal import BLANK, Line, line, open_terminal, write
 from .text_file import STYLES, View, file_lines, finding_body, finding_title
 from .wording import printable
 
@@ -31,7 +29,7 @@ def render(
     seconds: float | None = None,
 ) -> str:
     """`rows_wanted` says that --examples was given, so that each file's own rows are shown."""
-    terminal = Console() if on_terminal else None
+    terminal = open_terminal() if on_terminal else None
     view = View(terminal.width if terminal else None, verbose, quiet, rows_wanted)
     asides = [] if quiet else wording.suggestions(reports)
     if seconds is not None:

@@ -2,8 +2,8 @@
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 from rich.text import Text
 
@@ -25,8 +25,7 @@ STYLES = {
 _LOG_WIDTH = 100
 
 
-@dataclass(frozen=True)
-class View:
+class View(NamedTuple):
     """What the reader asked to see, and on what."""
 
     # None for a log.

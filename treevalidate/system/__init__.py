@@ -1,1 +1,1 @@
-"""The machine: its memory and processors, child processes, progress, and files that change or must be written whole."""
+"""The machine: its memory and processors, other processes, signals, and files that change or must be written whole."""

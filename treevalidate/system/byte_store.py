@@ -1,8 +1,7 @@
 """Keep bytes that are needed only at the end of a run on the disk, in a file that has no name and so is never left."""
 
 import weakref
-from dataclasses import dataclass
-from typing import IO
+from typing import IO, NamedTuple
 
 
 class ByteStore:
@@ -30,8 +29,7 @@ class ByteStore:
         return self._file.read(length)
 
 
-@dataclass(frozen=True)
-class StoredBytes:
+class StoredBytes(NamedTuple):
     """Where a store has some bytes."""
 
     store: ByteStore

@@ -8,22 +8,16 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from . import progress
 from .resources import core_limits, has_own_memory_limit
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
 
 # Arrays of up to 8 MiB come from the heap, which keeps up to 96 MiB that is free.
 _LARGEST_ON_THE_HEAP, _MOST_KEPT_FREE = 8 << 20, 96 << 20
 # From glibc's malloc.h and Linux's prctl.h.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _PR_SET_PDEATHSIG = 1
-# A pool has two threads in the process that starts it.
-_POOL_THREADS = 2
-_POLL_SECONDS = 0.2
 # The exit code of a process that got SIGKILL.
 _KILLED = -9
 
@@ -45,77 +39,6 @@ def context() -> Any:
     chosen = multiprocessing.get_start_method(allow_none=True)
     default = "fork" if sys.platform == "linux" else "spawn"
     return multiprocessing.get_context(chosen or default)
-
-
-def is_importing_main() -> bool:
-    """Whether this is a spawned child that is still running its parent's script."""
-    return getattr(multiprocessing.current_process(), "_inheriting", False)
-
-
-def start_pool(count: int) -> "tuple[Executor, int] | None":
-    """A pool of as many of `count` workers as will start, with their number. None if not even two will."""
-    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-
-    while count > 1:
-        pool = None
-        try:
-            _try_threads()
-            pool = ProcessPoolExecutor(count, context(), initializer=become_child, initargs=(progress.listener,))
-            _warm_up(pool, count)
-            return pool, count
-        except (OSError, RuntimeError, MemoryError, ImportError) as error:
-            if pool is not None:
-                stop_pool(pool)
-            log.warning("cannot start %d workers, so fewer are used: %s", count, error)
-            # Workers that die as they start would do so in any number.
-            count = 1 if isinstance(error, BrokenExecutor) else count // 2
-    return None
-
-
-def _warm_up(pool: Any, count: int) -> None:
-    """A pool starts its workers only once it has work."""
-    from concurrent.futures import wait
-
-    futures = [pool.submit(int) for _ in range(count)]
-    manager = pool._executor_manager_thread
-    while wait(futures, _POLL_SECONDS).not_done:
-        # In Python 3.11 the manager dies if the workers have left no room for its second thread.
-        if not manager.is_alive():
-            raise RuntimeError("can't start new thread")
-    for future in futures:
-        future.result()
-
-
-def _try_threads() -> None:
-    """Raise RuntimeError if a pool's threads cannot start. The pool itself would print a traceback."""
-    done = threading.Event()
-    threads = [threading.Thread(target=done.wait) for _ in range(_POOL_THREADS)]
-    try:
-        for thread in threads:
-            thread.start()
-    finally:
-        done.set()
-        for thread in threads:
-            if thread.is_alive():
-                thread.join()
-
-
-def stop_pool(pool: Any) -> list[int | None]:
-    """End a pool. The result is the exit codes of the workers that had ended by themselves."""
-    # Workers only read, so there is nothing to wait for. Before Python 3.14 a pool has no public kill.
-    processes = list((pool._processes or {}).values())
-    if pool._broken:
-        # It ends the other workers itself. Only then is the code of the one that died sure to be known.
-        pool.shutdown()
-    codes = [process.exitcode for process in processes]
-    for process in processes:
-        process.kill()
-    # A pool that could not start has a thread that cannot be joined.
-    with suppress(RuntimeError):
-        pool.shutdown(cancel_futures=True)
-    for process in processes:
-        process.join()
-    return codes
 
 
 def why_it_died(exit_codes: Sequence[int | None]) -> str:
