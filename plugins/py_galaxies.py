@@ -167,6 +167,8 @@ cosmology_group = "/"
 
 
 class SnapshotTable(Validator):
+    """Checks h, and the redshifts and times of snap_table."""
+
     model = Root
     rules = ("layout.dtype", "index.count", "index.order", "value.not-finite", "value.range", "value.implausible")
 
@@ -271,6 +273,8 @@ def _table(kind: str, **more: Any) -> Tree:
 
 
 class Graphs(TreeValidator):
+    """Declares the graphs, and checks their numbering and their counts."""
+
     model = Root
     title = "py-galaxies"
     rules = ("index.count", "layout.missing", "layout.shape")

@@ -182,14 +182,14 @@ def compare(
     Returns:
         The report on the comparison, with those on the new files in `files`. It is `ok` only if they all are.
     """
-    from .comparing.comparison import Files, Means, comparison_report
+    from .comparing.comparison import CheckedFiles, Means, comparison_report
     from .comparing.extraction import Extractor
     from .comparing.request import comparing, for_sources, kept_apart
 
     files, sources = kept_apart(_files_at(new, "no files to check"), _files_at(source, "no source to compare with"))
     with comparing(make_options(**options)) as request:
-        new_side = Files(files, _check_each(files, request, executor, Extractor))
-        source_side = Files(sources, _check_each(sources, for_sources(request), executor, Extractor))
+        new_side = CheckedFiles(files, _check_each(files, request, executor, Extractor))
+        source_side = CheckedFiles(sources, _check_each(sources, for_sources(request), executor, Extractor))
         return comparison_report(new_side, source_side, request, Means(executor))
 
 

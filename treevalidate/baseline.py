@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 from .catalogue import UNFINISHED
 from .findings.known_findings import KnownFinding, KnownFindings
 from .findings.phrases import encodable
-from .inputs import normal_name
+from .inputs import is_hdf5, normal_name
 from .options import UsageError
 from .system.text_files import read_text
 
@@ -180,11 +180,9 @@ def _parse(path: Path) -> Any:
     """Raises ValueError with the reason why it is no JSON."""
     if path.is_char_device() or path.is_block_device():
         raise ValueError("it is a device")
-    if path.is_file():
+    if is_hdf5(path):
         # A slip of the shell may put a very large file here.
-        with path.open("rb") as stream:
-            if stream.read(4) == b"\x89HDF":
-                raise ValueError("it is an HDF5 file")
+        raise ValueError("it is an HDF5 file")
     try:
         text = read_text(path)
     except UnicodeDecodeError:

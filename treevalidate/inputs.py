@@ -12,6 +12,10 @@ from .findings.phrases import natural_order
 
 # A part of a set may have its number last, as in forest.hdf5.0.
 HDF5_NAME = re.compile(r"\.(h5|hdf5|hdf|he5)(\.[0-9]+)?$", re.IGNORECASE)
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# The signature follows the user block, whose size is 0, 512, 1024, 2048 and so on.
+_SMALLEST_USER_BLOCK = 512
+
 if TYPE_CHECKING:
     from .engine.check import Outcome
     from .report import Report
@@ -71,6 +75,20 @@ def find_files(paths: Sequence[str], exclusions: Exclusions) -> tuple[dict[str, 
 def normal_name(path: str) -> str:
     """The same for all the ways to write one name in one folder."""
     return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+
+
+def is_hdf5(path: str | Path) -> bool:
+    """Whether there is a file with HDF5's signature. The command's own process does not load HDF5 to ask."""
+    if not os.path.isfile(path):
+        return False
+    size, offset = os.path.getsize(path), 0
+    with open(path, "rb") as stream:
+        while offset < size:
+            stream.seek(offset)
+            if stream.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
+                return True
+            offset = max(_SMALLEST_USER_BLOCK, 2 * offset)
+    return False
 
 
 def _below(folder: str) -> Iterator[str]:

@@ -39,7 +39,7 @@ class Simulation(NamedTuple):
     has_one_length_unit: bool = True
 
 
-class Comparison(NamedTuple):
+class PlaceInComparison(NamedTuple):
     """A file's place in a comparison."""
 
     # Where its halos are to be written.
@@ -62,7 +62,7 @@ class Options:
     # The config file that gave `types`, `select`, `ignore`, `severity` or `strict`, under that name.
     set_in: Mapping[str, str] = field(default_factory=dict)
     simulation: Simulation | None = None
-    comparison: Comparison | None = None
+    comparison: PlaceInComparison | None = None
     baseline: BaselineLookup | None = None
     # In the check of one file, set or comparison: what the baseline has for it.
     known: KnownFindings | None = None

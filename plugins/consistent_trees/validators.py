@@ -54,6 +54,8 @@ def _sizes(file: Layout) -> dict[str, int | None]:
 
 
 class Totals(Validator):
+    """Holds a container's totals against its data files."""
+
     model = Container
     rules = ("layout.missing", "index.count")
 
@@ -82,6 +84,8 @@ class Totals(Validator):
 
 
 class Summaries(Validator):
+    """Checks a data file's counts and parameters."""
+
     model = DataFile
     rules = ("index.count", "value.implausible", "value.range")
 
@@ -112,6 +116,8 @@ class Summaries(Validator):
 
 
 class Trees(TreeValidator):
+    """Declares the forests, and checks the columns and the table of trees that repeat what the links say."""
+
     model = DataFile
     title = "consistent-trees"
     rules = ("tree.inconsistent", "index.count", "value.range", *SLICE_RULES)

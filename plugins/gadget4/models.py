@@ -78,6 +78,8 @@ class Config(Group):
 
 
 class MayBeEmpty(Group):
+    """A group that needs none of its datasets if it has no members at all."""
+
     @classmethod
     def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:
         return cls if members else Group

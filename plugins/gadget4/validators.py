@@ -35,6 +35,10 @@ parts = Parts(
     },
     rising=("/TreeTable/StartOffset", "/TreeTable/TreeID"),
 )
+cosmology_attributes = [
+    f"/Parameters@{name}" for name in ("HubbleParam", "Hubble", "Omega0", "OmegaLambda", "OmegaBaryon", "BoxSize")
+]
+
 _MPC_IN_CM, _SUN_IN_G = 3.085678e24, 1.989e33
 
 
@@ -61,6 +65,8 @@ def read_universe(root: Layout) -> Universe:
 
 
 class Summaries(Validator):
+    """Holds the header's counts against the data, and checks the cosmology."""
+
     model = Root
     rules = ("layout.missing", "index.count", "value.implausible", "file.empty")
 
@@ -96,6 +102,8 @@ class Summaries(Validator):
 
 
 class Trees(TreeValidator):
+    """Declares the trees, and checks the columns that repeat what the links say."""
+
     model = Root
     title = "Gadget-4"
     rules = ("tree.inconsistent", "index.first-row")

@@ -144,6 +144,8 @@ def read_universe(root: Layout) -> Universe:
 
 
 class Trees(TreeValidator):
+    """Declares the trees, and holds the header's counts against them."""
+
     model = Root
     title = "LHaloTree"
     rules = ("index.count", "index.first-row", "layout.missing")

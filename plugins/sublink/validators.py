@@ -138,6 +138,8 @@ def read_universe(halos: Layout) -> Universe:
 
 
 class Trees(TreeValidator):
+    """Declares the trees, and checks their depth-first order and the links to the ends of branches."""
+
     model = Halos
     title = "SubLink"
     rules = ("tree.inconsistent", "index.order")

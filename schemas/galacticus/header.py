@@ -24,6 +24,8 @@ _USUAL = {
 
 
 class VersionValidator(Validator):
+    """Holds formatVersion against the names that the file uses."""
+
     model = Root
     rules = ("layout.version", "layout.missing", "layout.variant", "layout.misspelt")
 
@@ -92,6 +94,8 @@ def _to_version_2(root: Layout) -> Fix | None:
 
 
 class CosmologyValidator(Validator):
+    """Finds unlikely parameters."""
+
     model = Cosmology
     rules = ("value.implausible",)
 
@@ -100,6 +104,8 @@ class CosmologyValidator(Validator):
 
 
 class UnitsValidator(Validator):
+    """Finds units that are incomplete, or absent though a dataset needs them."""
+
     model = Units
     rules = ("units.incomplete", "units.missing")
 

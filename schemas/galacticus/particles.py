@@ -17,6 +17,8 @@ _BYTES_PER_RUN = 40
 
 
 class ParticlesValidator(Validator):
+    """Checks that the epochs agree, and that each particle's rows are together."""
+
     model = Particles
     rules = ("index.scattered", "tree.epoch-mismatch")
 
@@ -57,6 +59,8 @@ def _runs(ids: Column) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 class ParticleSlicesValidator(Validator):
+    """Checks that each node's slice lies within the particles."""
+
     model = ForestHalos
     rules = ("index.range", "layout.recommended", "layout.dtype")
 

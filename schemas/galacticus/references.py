@@ -14,6 +14,8 @@ _REMAKE = "Make the references again after the datasets and the index are writte
 
 
 class _Reference(NamedTuple):
+    """The rows that one sound reference selects."""
+
     group: str
     name: str
     start: int
@@ -21,6 +23,8 @@ class _Reference(NamedTuple):
 
 
 class _Problem(NamedTuple):
+    """A finding that holds under one numbering of the groups."""
+
     rule: str
     # Below /forests.
     path: str

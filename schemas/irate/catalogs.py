@@ -18,6 +18,8 @@ _BYTES_PER_ID = 32
 
 
 class HaloCatalogValidator(Validator):
+    """Finds a catalog's repeated ids, and rows that were never filled."""
+
     groupname = "HaloCatalog"
     model = HaloCatalog
     rules = ("value.implausible", "value.unfilled", "layout.dtype", "layout.shape")
@@ -73,6 +75,8 @@ def _has_referrers(root: Layout) -> bool:
 
 
 class HaloParticleDataValidator(Validator):
+    """Holds the lists of the halos' particles against their counts."""
+
     groupname = "HaloParticleData"
     model = HaloParticleData
     rules = ("layout.shape", "index.count", "value.range")
@@ -93,6 +97,8 @@ class HaloParticleDataValidator(Validator):
 
 
 class GalaxyCatalogValidator(Validator):
+    """Looks up each galaxy's halo in its catalog."""
+
     groupname = "GalaxyCatalog"
     model = GalaxyCatalog
     rules = LOOKUP_RULES

@@ -44,6 +44,8 @@ def _holds_anything(group: Layout) -> bool:
 
 
 class NameValidator(Validator):
+    """Finds spaces in the names of groups."""
+
     model = Group
     rules = ("layout.name",)
 
@@ -53,6 +55,8 @@ class NameValidator(Validator):
 
 
 class CosmologyValidator(Validator):
+    """Finds unlikely parameters, and a Name that contradicts them."""
+
     groupname = "Cosmology"
     model = Cosmology
     rules = ("value.implausible",)
@@ -73,6 +77,8 @@ class CosmologyValidator(Validator):
 
 
 class SnapshotValidator(Validator):
+    """Checks a snapshot's name and its epoch."""
+
     groupname = "Snapshot"
     model = Snapshot
     rules = ("layout.variant", "layout.recommended", "tree.epoch-mismatch", "value.implausible")
@@ -99,6 +105,8 @@ class SnapshotValidator(Validator):
 
 
 class ParticleDataValidator(Validator):
+    """Requires at least one group of particles."""
+
     groupname = "ParticleData"
     model = ParticleData
     rules = ("layout.missing",)
@@ -110,6 +118,8 @@ class ParticleDataValidator(Validator):
 
 
 class ParticlesValidator(Validator):
+    """Counts the particles, and finds a kind whose name has the wrong case."""
+
     model = Particles
     rules = ("layout.misspelt",)
 

@@ -72,6 +72,8 @@ def stand_in_ids(catalog: Layout) -> Dataset | None:
 
 @dataclass
 class Catalog:
+    """A halo catalog in which halos can be looked up."""
+
     layout: Layout
     # None where a halo is known by its row.
     ids: Dataset | None

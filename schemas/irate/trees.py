@@ -35,6 +35,8 @@ def read_universe(trees: Layout) -> Universe:
 
 
 class MergerTreesValidator(TreeValidator):
+    """Declares the trees."""
+
     groupname = "MergerTrees"
     model = MergerTrees
     tree = Tree(
@@ -69,6 +71,8 @@ class MergerTreesValidator(TreeValidator):
 
 
 class TreeHalosValidator(Validator):
+    """Looks up each halo of the trees in its catalog."""
+
     model = MergerTrees
     rules = LOOKUP_RULES
 

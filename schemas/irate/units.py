@@ -22,6 +22,8 @@ _KNOWN_NAME = re.compile(
 
 
 class UnitsValidator(Validator):
+    """Checks each dataset's unit: that it is whole, and that its name and numbers agree."""
+
     model = Group
     rules = (
         "units.incomplete",

@@ -18,6 +18,8 @@ _NEED_GENERATIONS = ("index.order", "index.count", "tree.epoch-mismatch")
 
 @dataclass
 class Generations:
+    """The generations of a stack of graphs, and the halos in each."""
+
     # For each graph: whether its generations are sound, and how many it has.
     sound: Mask
     counts: NDArray[Any]

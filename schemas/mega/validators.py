@@ -87,6 +87,8 @@ class _Comparison(NamedTuple):
 
 
 class GraphsValidator(TreeValidator):
+    """Declares the graphs, and holds the root's summaries against them."""
+
     model = Root
     title = "MEGA"
     rules = (*HALO_RULES, "layout.missing", "layout.misspelt", "layout.shape", "layout.unexpected")

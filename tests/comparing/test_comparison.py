@@ -210,7 +210,7 @@ def test_a_broken_link_of_the_new_file_has_only_its_own_finding(make):
     assert "compare.link" not in report.passed
 
 
-@pytest.mark.parametrize("where", [(storage.Block, "write"), (storage.Exchange, "send"), None])
+@pytest.mark.parametrize("where", [(storage.StoredBlock, "write"), (storage.Exchange, "send"), None])
 def test_a_full_or_absent_disk_makes_it_unchecked_and_nothing_is_left(make, monkeypatch, where):
     def fail(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

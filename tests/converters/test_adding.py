@@ -184,14 +184,14 @@ def test_a_full_disk(snapshot, is_new, capsys):
 
 
 def test_a_disk_that_is_too_full_even_to_overwrite(snapshot, monkeypatch, capsys):
-    write, calls = editing.Edit._write_page, []
+    write, calls = editing.Transaction._write_page, []
 
     def fails_once(*given):
         calls.append(write(*given))
         if len(calls) == 1:
             raise OSError(errno.ENOSPC, "")
 
-    monkeypatch.setattr(editing.Edit, "_write_page", fails_once)
+    monkeypatch.setattr(editing.Transaction, "_write_page", fails_once)
     assert refusal(AHF, capsys) == "out.h5: No space left on device"
 
 
@@ -224,13 +224,13 @@ def stopped_after(method, number):
     source = f"""
 import os, sys
 from treevalidate.cli import ahf2irate
-from treevalidate.irate.converters.editing import Edit
-usual = Edit.{method}
+from treevalidate.irate.converters.editing import Transaction
+usual = Transaction.{method}
 def then_stop(edit, *given):
     usual(edit, *given)
     if edit._disk.name == "out.h5":
         os.kill(os.getpid(), {int(number)})
-Edit.{method} = then_stop
+Transaction.{method} = then_stop
 sys.argv = {AHF!r}.split()
 ahf2irate()
 """

@@ -35,7 +35,9 @@ def test_the_structure_has_the_units_of_the_tree(kind, expected, make):
 
 def test_gadget4_shows_its_cosmology_and_no_other_parameter(make):
     cosmology, _ = outline(make("gadget4"))
-    assert list(cosmology) == ["h", "omega_matter", "omega_lambda", "box", "length_unit"]
+    by_gadgets_names = ["HubbleParam", "Hubble", "Omega0", "OmegaLambda", "OmegaBaryon", "BoxSize"]
+    assert list(cosmology) == ["h", "omega_matter", "omega_lambda", "box", "length_unit", *by_gadgets_names]
+    assert (cosmology["h"], cosmology["HubbleParam"], cosmology["OmegaBaryon"]) == (0.7, 0.7, 0.05)
 
 
 def test_a_users_format():

@@ -50,7 +50,7 @@ def compare_with(
     if arguments.output_file is not None:
         output.refuse_to_overwrite(arguments.output_file, (path for each in results.values() for path in each.linked))
 
-    from ..comparing.comparison import Files, Means, comparison_report
+    from ..comparing.comparison import CheckedFiles, Means, comparison_report
 
     with ExitStack() as stack:
         executor = None
@@ -63,5 +63,5 @@ def compare_with(
         means = Means(executor, lambda done: bar.show(done * count, count), arguments.timeout or None)
         request = replace(options, jobs=arguments.jobs or usable_cores())
         return comparison_report(
-            Files(named, new), Files(sources, without_ancillaries(sources, results)), request, means
+            CheckedFiles(named, new), CheckedFiles(sources, without_ancillaries(sources, results)), request, means
         )

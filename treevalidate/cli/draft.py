@@ -5,7 +5,6 @@ import sys
 
 from ..drafting import draft
 from ..findings.faults import FaultError
-from ..findings.phrases import fill
 from ..options import UsageError
 from . import output
 
@@ -16,8 +15,7 @@ def print_draft(arguments: argparse.Namespace) -> int:
     try:
         text, has_links = draft(arguments.draft)
     except FaultError as error:
-        reason = fill(error.fault.message, 1, error.fault.details)
-        raise UsageError(f"cannot draft a format for {arguments.draft}: {reason}") from None
+        raise UsageError(f"cannot draft a format for {arguments.draft}: {error.reason}") from None
     output.emit(text)
     if not has_links:
         print("No column works as a link to descendants, so this draft checks only the layout.", file=sys.stderr)

@@ -11,7 +11,7 @@ from ..engine.discovery import Origin, find_type, folder_types, installed_types
 from ..engine.file_type import load_module, load_type
 from ..engine.plan import load_working, rules_of
 from ..findings.faults import FaultError
-from ..findings.phrases import did_you_mean, fill
+from ..findings.phrases import did_you_mean
 from ..options import UsageError
 from ..reporters.wording import printable
 from .output import fitted
@@ -48,7 +48,7 @@ def _describe(origin: Origin) -> str:
             rules_of([load_type(origin)])
             return (load_module(origin).__doc__ or "(no description)").strip().partition("\n")[0]
     except FaultError as error:
-        return "error: " + fill(error.fault.message, 1, error.fault.details)
+        return f"error: {error.reason}"
     except UsageError as error:
         return f"error: {error}"
 

@@ -12,21 +12,18 @@ from typing import TYPE_CHECKING, TextIO, cast
 from ..findings.faults import EXAMPLES
 from ..findings.known_findings import BaselineLookup
 from ..findings.phrases import counted, first_few
+from ..inputs import is_hdf5
 from ..options import UsageError
 
 if TYPE_CHECKING:
     from ..report import Report
-
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-# The signature follows the user block, whose size is 0, 512, 1024, 2048 and so on.
-_SMALLEST_USER_BLOCK = 512
 
 
 def refuse_to_overwrite(target: str, inputs: Iterable[str]) -> None:
     try:
         if any(_is_same_file(target, each) for each in inputs):
             raise UsageError(f"refusing to overwrite {target}: it is being checked")
-        if os.path.isfile(target) and _is_hdf5(target):
+        if is_hdf5(target):
             raise UsageError(f"refusing to overwrite {target}: it is an HDF5 file")
         if not os.path.isdir(os.path.dirname(target) or "."):
             raise UsageError(f"cannot write the report to {target}: no such folder")
@@ -46,18 +43,6 @@ def _is_same_file(one: str, other: str) -> bool:
     if os.path.exists(one) and os.path.exists(other):
         return os.path.samefile(one, other)
     return os.path.realpath(one) == os.path.realpath(other)
-
-
-def _is_hdf5(path: str) -> bool:
-    size = os.path.getsize(path)
-    offset = 0
-    with open(path, "rb") as stream:
-        while offset < size:
-            stream.seek(offset)
-            if stream.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
-                return True
-            offset = max(_SMALLEST_USER_BLOCK, 2 * offset)
-    return False
 
 
 def preload(arguments: argparse.Namespace) -> None:

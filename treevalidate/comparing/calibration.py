@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Array, Mask, Rows
-from .keys import Trees, directions, hashed, rounded
+from .keys import TreeHasher, directions, hashed, rounded
 from .sides import Side, Snapshots
 from .storage import HALO, VECTORS, Batch, components
 
@@ -72,7 +72,7 @@ class _Clue(NamedTuple):
     least_share: float = 0.05
 
 
-class _Found(NamedTuple):
+class _SamplePairs(NamedTuple):
     """The pairs that a clue gave."""
 
     new: Array
@@ -151,7 +151,7 @@ def _by_masses(steps: int, bits: int, halos: Array) -> tuple[Array, Mask]:
 
 def _by_whole_trees(halos: Array) -> tuple[Array, Mask]:
     """Each halo's place in its tree, and the ratios of the masses along all the links of that tree."""
-    trees, mass = Trees(halos["descendant"]), halos["mass"].copy()
+    trees, mass = TreeHasher(halos["descendant"]), halos["mass"].copy()
     has_descendant = trees.descendant >= 0
     ratios = np.where(has_descendant, mass.take(trees.descendant, mode="clip") / mass, 0)
     own = hashed([rounded(ratios, 8, 0)], len(halos))
@@ -167,7 +167,7 @@ def _longest_common_branch(batch: Batch) -> int:
 
 def _by_shape(halos: Array) -> tuple[Array, Mask]:
     """The links alone, for the halos whose place in a tree of that shape is the only one in their batch."""
-    trees = Trees(halos["descendant"])
+    trees = TreeHasher(halos["descendant"])
     keys = trees.with_later(trees.with_earlier(np.ones(len(halos), np.uint64)))
     _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
     is_rare = counts[inverse] == 1
@@ -196,7 +196,7 @@ def _sample(clue: _Clue, side: Side) -> list[Array]:
     return [np.concatenate(each) for each in zip(*sampled, strict=True)]
 
 
-def _find_pairs(clue: _Clue, new: Side, source: Side) -> _Found | None:
+def _find_pairs(clue: _Clue, new: Side, source: Side) -> _SamplePairs | None:
     """Take a sample of the smaller side, and go through the other until enough of it has been found."""
     sampled, searched = (new, source) if len(new) <= len(source) else (source, new)
     all_keys, all_halos, all_later = _sample(clue, sampled)
@@ -235,7 +235,7 @@ def _find_pairs(clue: _Clue, new: Side, source: Side) -> _Found | None:
     pairs = all_halos[firsts[chosen]], partners[chosen]
     linked_alike = 1.0 if clue.uses_links else float(np.mean(all_later[firsts[chosen]] == later[chosen]))
     new_halos, source_halos = pairs if sampled is new else pairs[::-1]
-    return _Found(new_halos, source_halos, min(1, found.sum() / expected), linked_alike)
+    return _SamplePairs(new_halos, source_halos, min(1, found.sum() / expected), linked_alike)
 
 
 def _likeness(one: Array, other: Array) -> Array:

@@ -52,7 +52,7 @@ _WHY_NOT = {
 
 
 @dataclass(frozen=True)
-class Files:
+class CheckedFiles:
     """The checked files of one side."""
 
     # Each file that was given, with whether it was named itself and not found in a folder.
@@ -70,7 +70,7 @@ class Means:
     timeout: float | None = None
 
 
-def comparison_report(new: Files, source: Files, options: Options, means: Means) -> ComparisonReport:
+def comparison_report(new: CheckedFiles, source: CheckedFiles, options: Options, means: Means) -> ComparisonReport:
     """`options` are those with which the new files were checked."""
     own = replace(options, immediate=False, merge_like_groups=False).for_joint("comparisons", new.checked)
     run = run_without_plan(own)
@@ -95,7 +95,7 @@ def comparison_report(new: Files, source: Files, options: Options, means: Means)
     return _entry(run, new, source)
 
 
-def _entry(run: Run, new: Files, source: Files) -> ComparisonReport:
+def _entry(run: Run, new: CheckedFiles, source: CheckedFiles) -> ComparisonReport:
     run.collector.title = encodable(f"compared with {common_name(list(source.named))}")
     entry = make_report(run, Plan(), common_name(list(new.checked)), stopped=False)
     report = ComparisonReport(**dict(entry), files=[each.report for each in new.checked.values()])
@@ -115,7 +115,7 @@ def _given_up(options: Options, failure: CannotCompare) -> Run:
     return run
 
 
-def _compare(run: Run, new_files: Files, source_files: Files, options: Options, means: Means) -> None:
+def _compare(run: Run, new_files: CheckedFiles, source_files: CheckedFiles, options: Options, means: Means) -> None:
     assert options.comparison is not None
     sources = members(source_files.named, source_files.checked)
     new = make_side(members(new_files.named, new_files.checked), options.comparison.folder, None)

@@ -25,7 +25,7 @@ from ..tree_checker.nodes import Nodes
 from ..tree_checker.scattered_tree import OWN_ROW
 from ..tree_checker.universe import COSMOLOGY, KNOWN_UNITS, Unit, Universe
 from .request import why_not_written
-from .storage import HALO, LINKS, NONE, UNKNOWN, Block, Details, Part, Places
+from .storage import HALO, LINKS, NONE, UNKNOWN, Details, Places, RowsInFile, StoredBlock
 
 # A file with more epochs than this has no snapshots: each halo has a time of its own.
 _MOST_EPOCHS = 2048
@@ -40,7 +40,7 @@ class Measure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     """What one table of halos says of itself."""
 
     universe: Universe
@@ -60,8 +60,8 @@ class Extract:
     """What the check of a file has written, and what stood in the way. The extracts of its blocks add up."""
 
     # Each with what it is sorted by.
-    blocks: list[tuple[Any, Block]] = field(default_factory=list)
-    headers: dict[tuple[str, bool], Header] = field(default_factory=dict)
+    blocks: list[tuple[Any, StoredBlock]] = field(default_factory=list)
+    headers: dict[tuple[str, bool], TableHeader] = field(default_factory=dict)
     # How many halos are at each epoch. None if there are too many epochs.
     epochs: Counter[float] | None = field(default_factory=Counter)
     # Why some halos could not be loaded, or not be written.
@@ -115,7 +115,7 @@ class Extractor(NodeValidator):
         halos, header = _halos_of(nodes)
         anchor = loaded.block.column(loaded.block.anchor)
         broken = sum(int(np.count_nonzero(halos[role] == UNKNOWN)) for role in LINKS if role in header.names)
-        block = Block(os.path.join(side.folder, f"block-{os.urandom(12).hex()}"), _parts_of(anchor), broken)
+        block = StoredBlock(os.path.join(side.folder, f"block-{os.urandom(12).hex()}"), _parts_of(anchor), broken)
         try:
             block.write(halos, _details_of(nodes, anchor))
         except OSError as error:
@@ -166,7 +166,7 @@ def _gather(extract: Extract) -> None:
 
 
 @np.errstate(all="ignore")
-def _halos_of(nodes: Nodes) -> tuple[Array, Header]:
+def _halos_of(nodes: Nodes) -> tuple[Array, TableHeader]:
     halos, measures, names = np.zeros(len(nodes), HALO), {}, {}
     for quantity in QUANTITIES:
         found = _quantity(nodes, quantity)
@@ -186,7 +186,7 @@ def _halos_of(nodes: Nodes) -> tuple[Array, Header]:
             halos[role] = _with_unknowns(getattr(nodes, role), links)
             # A list of links has rows of its own, so its halos are shown at any column that has theirs.
             names[role] = _ending_of(nodes, links.column if links.sources is None else None)
-    return halos, Header(nodes.universe, nodes.box, {}, measures, epoch_kind, names)
+    return halos, TableHeader(nodes.universe, nodes.box, {}, measures, epoch_kind, names)
 
 
 def _header_paths(nodes: Nodes) -> dict[str, str]:
@@ -234,14 +234,14 @@ def _ending_of(nodes: Nodes, column: Column | None) -> str:
     return path.removeprefix(path_of_anchor.rpartition("/")[0])
 
 
-def _parts_of(anchor: Column) -> tuple[Part, ...]:
+def _parts_of(anchor: Column) -> tuple[RowsInFile, ...]:
     dataset = anchor.datasets[0]
     if not isinstance(dataset, JoinedDataset):
-        return (Part(str(dataset.source.name), len(anchor)),)
+        return (RowsInFile(str(dataset.source.name), len(anchor)),)
     parts, start, stop = [], anchor.start, anchor.start + len(anchor)
     while start < stop:
         piece, first_row = dataset.pieces.locate(start)
-        parts.append(Part(str(piece.source.name), min(piece.rows - first_row, stop - start), first_row))
+        parts.append(RowsInFile(str(piece.source.name), min(piece.rows - first_row, stop - start), first_row))
         start += parts[-1].rows
     return tuple(parts)
 

@@ -48,7 +48,7 @@ def _paired(one: Array, other: Array) -> Array:
     return hashed([one, other], len(one))
 
 
-class Trees:
+class TreeHasher:
     """The descendant links of a batch, along which each halo's own hash can be spread."""
 
     def __init__(self, descendant: Array) -> None:

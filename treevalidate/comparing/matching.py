@@ -15,7 +15,7 @@ import numpy as np
 
 from ..kernels.arrays import Array, Mask, Rows
 from .calibration import ROUGH, TOLERANCE, Calibration
-from .keys import Trees, directions, hashed, rounded
+from .keys import TreeHasher, directions, hashed, rounded
 from .passes import Passes
 from .sides import Side
 from .storage import HAS_TWIN, NONE, TIED, VECTORS, Batch, Exchange, batch_of, components, row_of
@@ -170,7 +170,7 @@ def _own_keys(plan: Round, calibration: Calibration, halos: Array, is_new: bool)
 
 def _keys_in_context(plan: Round, calibration: Calibration, halos: Array, is_new: bool) -> tuple[Array, Mask]:
     """A key for each halo, and whether it has the links that the round needs."""
-    own, trees = _own_keys(plan, calibration, halos, is_new), Trees(halos["descendant"])
+    own, trees = _own_keys(plan, calibration, halos, is_new), TreeHasher(halos["descendant"])
     everyone, length = np.ones(len(halos), bool), len(halos)
     if plan.context in ("descendant", "progenitors"):
         whole = _own_keys(replace(plan, columns=calibration.columns), calibration, halos, is_new)
@@ -185,7 +185,7 @@ def _keys_in_context(plan: Round, calibration: Calibration, halos: Array, is_new
         return hashed([trees.with_later(own), trees.with_earlier(own)], length), everyone
     if plan.context == "tree and host":
         # Formats differ in which host they name, but agree on the outermost.
-        outermost = Trees(halos["host"]).roots
+        outermost = TreeHasher(halos["host"]).roots
         own = hashed([own, own.take(outermost)], length)
     keys = trees.with_later(trees.with_earlier(own))
     if plan.ties == "even" and calibration.vectors:

@@ -136,7 +136,7 @@ class Judge(Protocol):
 
 
 @dataclass(frozen=True)
-class Tally:
+class PairTally:
     """The pairs that differ in some way."""
 
     count: int
@@ -151,7 +151,7 @@ class Tally:
     widest: float
 
     @classmethod
-    def of(cls, pairs: Pairs, column: str, examples: int) -> "Tally | None":
+    def of(cls, pairs: Pairs, column: str, examples: int) -> "PairTally | None":
         if not len(pairs):
             return None
         new, source = (each[column].reshape(len(pairs), -1).astype(float) for each in (pairs.new, pairs.source))
@@ -167,7 +167,7 @@ class Tally:
         )
 
     @classmethod
-    def total(cls, tallies: Sequence["Tally | None"], examples: int) -> "Tally | None":
+    def total(cls, tallies: Sequence["PairTally | None"], examples: int) -> "PairTally | None":
         parts = [each for each in tallies if each is not None]
         if not parts:
             return None
@@ -186,7 +186,7 @@ class Difference(NamedTuple):
     """Pairs that differ in one column, with the cause that was tried on all of them and held."""
 
     column: str
-    tally: Tally
+    tally: PairTally
     alteration: Alteration | None
 
 
@@ -197,7 +197,7 @@ def find_differences(
     counted = passes.map(partial(_count, judges, meeting, examples), source.batches)
     differences, trials, totals = [], [], []
     for place, judge in enumerate(judges):
-        total = Tally.total([each[place] for each in counted], examples)
+        total = PairTally.total([each[place] for each in counted], examples)
         if total is None:
             continue
         alteration = _best_alteration(judge, total.sample)
@@ -211,7 +211,7 @@ def find_differences(
     faulty = [batch for batch, tallies in zip(source.batches, counted, strict=True) if any(tallies)]
     tried = passes.map(partial(_try, trials, meeting, examples), faulty)
     for place, ((judge, alteration), total) in enumerate(zip(trials, totals, strict=True)):
-        explained, rest = (Tally.total([each[place][half] for each in tried], examples) for half in (0, 1))
+        explained, rest = (PairTally.total([each[place][half] for each in tried], examples) for half in (0, 1))
         if rest is None:
             differences.append(Difference(judge.column, total, alteration))
         elif explained is not None and alteration.may_be_partial and explained.count >= max(FEWEST_PAIRS, rest.count):
@@ -238,14 +238,14 @@ def _best_alteration(judge: Judge, sample: Pairs) -> Alteration | None:
     return best
 
 
-def _count(judges: Sequence[Judge], meeting: Meeting, examples: int, batch: Batch) -> list[Tally | None]:
+def _count(judges: Sequence[Judge], meeting: Meeting, examples: int, batch: Batch) -> list[PairTally | None]:
     own = meeting.load(batch)
-    return [Tally.of(own.pairs[np.flatnonzero(judge.differs(own))], judge.column, examples) for judge in judges]
+    return [PairTally.of(own.pairs[np.flatnonzero(judge.differs(own))], judge.column, examples) for judge in judges]
 
 
 def _try(
     trials: Sequence[tuple[Judge, Alteration]], meeting: Meeting, examples: int, batch: Batch
-) -> list[list[Tally | None]]:
+) -> list[list[PairTally | None]]:
     """For each trial, the pairs that its alteration explains, and those that it does not."""
     own, tallies = meeting.load(batch), []
     for judge, alteration in trials:
@@ -253,5 +253,5 @@ def _try(
         holds = alteration.holds(differing) if len(differing) else np.zeros(0, bool)
         if judge.doubts_ties:
             holds = holds | differing.are_tied
-        tallies.append([Tally.of(differing[chosen], judge.column, examples) for chosen in (holds, ~holds)])
+        tallies.append([PairTally.of(differing[chosen], judge.column, examples) for chosen in (holds, ~holds)])
     return tallies

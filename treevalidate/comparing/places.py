@@ -15,7 +15,7 @@ from ..kernels.arrays import Array, Rows
 from ..layout.view import Layout
 from ..options import Options
 from .sides import Side
-from .storage import Batch, Block, Part, batch_of, row_of
+from .storage import Batch, RowsInFile, StoredBlock, batch_of, row_of
 
 # Of a dataset with more entries in a row than this, no single entry is taken for a mass.
 _MOST_ENTRIES = 8
@@ -24,7 +24,7 @@ _MOST_ENTRIES = 8
 class InBlock(NamedTuple):
     """Those of some addresses that are in one block."""
 
-    block: Block
+    block: StoredBlock
     # The block's first row in its batch.
     start: int
     # Their places among the addresses, and their rows in the block.
@@ -57,7 +57,7 @@ class Finder:
                     yield InBlock(block, span.start, places[inside], rows[inside] - span.start)
 
     def describe(self, addresses: Array, name: str | None) -> list[dict[str, Any]]:
-        """How an example says which halo each is. `name` is the dataset to point at, as `Header.names` has it."""
+        """How an example says which halo each is. `name` is the dataset to point at, as `TableHeader.names` has it."""
         described: list[dict[str, Any]] = [{} for _ in addresses]
         for block, _, places, rows in self.by_block(addresses):
             details = block.details()
@@ -110,7 +110,7 @@ class Finder:
         return {part.name for batch in self.batches for block in batch.blocks for part in block.parts}
 
 
-def _in_parts(block: Block, rows: Rows) -> tuple[list[Part], Array]:
+def _in_parts(block: StoredBlock, rows: Rows) -> tuple[list[RowsInFile], Array]:
     stops = np.cumsum([part.rows for part in block.parts])
     numbers = np.searchsorted(stops, rows, "right")
     shifts = np.array([(part.first_row or 0) + part.rows for part in block.parts]) - stops

@@ -12,8 +12,8 @@ from ..findings.phrases import listed
 from ..kernels.arrays import Array
 from ..tree_checker.universe import COSMOLOGY, agrees
 from .calibration import ROUGH
-from .extraction import Header
-from .pairs import FEWEST_PAIRS, Difference, Pairs, Tally
+from .extraction import TableHeader
+from .pairs import FEWEST_PAIRS, Difference, Pairs, PairTally
 from .places import Finder
 from .sides import Side
 from .storage import LINKS, row_of
@@ -47,7 +47,7 @@ def header_faults(new: Side, source: Side) -> Iterator[Fault]:
         )
 
 
-def _stated(name: str, header: Header) -> float | None:
+def _stated(name: str, header: TableHeader) -> float | None:
     if name != "box":
         value = getattr(header.universe, name)
     elif header.universe.box_is_guessed or header.universe.known_length() is None:
@@ -153,7 +153,7 @@ def difference_fault(difference: Difference, new: Side, source: Side, matched: i
     return Fault(rule, examples[0]["path"], message, hint, details, tally.count, examples, tag=tag)
 
 
-def _plain_fact(column: str, tally: Tally) -> str | None:
+def _plain_fact(column: str, tally: PairTally) -> str | None:
     if column in LINKS or tally.count < FEWEST_PAIRS:
         return None
     if tally.widest <= 2 * ROUGH:

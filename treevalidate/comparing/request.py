@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from ..inputs import normal_name
-from ..options import Comparison, Options, UsageError
+from ..options import Options, PlaceInComparison, UsageError
 from ..system.interrupts import scratch_folder
 
 
@@ -18,7 +18,7 @@ def comparing(options: Options) -> Iterator[Options]:
         raise UsageError("a comparison reads the data, so it cannot be quick or skip validation")
     # Python would pass over a TMPDIR that is full or absent, and fill another disk.
     parent = os.path.abspath(os.environ.get("TMPDIR") or tempfile.gettempdir())
-    comparison = Comparison(os.path.join(parent, f"treevalidate-{os.urandom(8).hex()}"))
+    comparison = PlaceInComparison(os.path.join(parent, f"treevalidate-{os.urandom(8).hex()}"))
     simulation = options.simulation and options.simulation._replace(has_one_length_unit=False)
     with ExitStack() as stack:
         try:

@@ -11,8 +11,8 @@ from ..catalogue import UNFINISHED
 from ..inputs import Checked
 from ..kernels.arrays import Array
 from ..report import Finding, Report
-from .extraction import Extract, Header, Measure, add_epochs
-from .storage import Batch, Block
+from .extraction import Extract, Measure, TableHeader, add_epochs
+from .storage import Batch, StoredBlock
 
 # Longer batches make fewer parcels between them, and shorter ones stay in the processor's cache.
 _LEAST_BATCH_ROWS, _MOST_BATCH_ROWS, _BATCHES = 100_000, 1 << 19, 512
@@ -61,7 +61,7 @@ class Side:
 
     batches: list[Batch]
     # Each table's, with the name of its file.
-    headers: list[tuple[str, Header]]
+    headers: list[tuple[str, TableHeader]]
     # None if they have no epochs, or too many.
     snapshots: Snapshots | None
 
@@ -69,7 +69,7 @@ class Side:
         return sum(map(len, self.batches))
 
     @property
-    def header(self) -> Header:
+    def header(self) -> TableHeader:
         return self.headers[0][1]
 
     def measure(self, quantity: str) -> Measure | None:
@@ -110,8 +110,8 @@ def members(named: Mapping[str, bool], checked: Mapping[str, Checked]) -> dict[s
 
 def make_side(files: Mapping[str, Checked], folder: str, before: Side | None) -> Side:
     """The new files' side, or else the source's, which comes after that one. Raises CannotCompare."""
-    blocks: list[Block] = []
-    headers: list[tuple[str, Header]] = []
+    blocks: list[StoredBlock] = []
+    headers: list[tuple[str, TableHeader]] = []
     epochs: Counter[float] | None = Counter()
     for name, checked in files.items():
         extract = _extract_of(checked, is_source=before is not None)
@@ -125,9 +125,9 @@ def make_side(files: Mapping[str, Checked], folder: str, before: Side | None) ->
     return Side(batches, headers, Snapshots.of(epochs))
 
 
-def _in_batches(blocks: Sequence[Block]) -> Iterator[tuple[Block, ...]]:
+def _in_batches(blocks: Sequence[StoredBlock]) -> Iterator[tuple[StoredBlock, ...]]:
     wanted = min(max(sum(map(len, blocks)) // _BATCHES, _LEAST_BATCH_ROWS), _MOST_BATCH_ROWS)
-    batch: list[Block] = []
+    batch: list[StoredBlock] = []
     rows = 0
     for block in blocks:
         batch.append(block)

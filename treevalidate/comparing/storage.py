@@ -55,7 +55,7 @@ def components(halos: Array, name: str) -> Array:
     return np.stack([column] if column.ndim == 1 else list(column.T))
 
 
-class Part(NamedTuple):
+class RowsInFile(NamedTuple):
     """Some consecutive halos of a block that are stored in one file."""
 
     name: str
@@ -101,11 +101,11 @@ class Details:
 
 
 @dataclass(frozen=True)
-class Block:
+class StoredBlock:
     """Some whole forests of one file, as the loader gave them."""
 
     stored_at: str
-    parts: tuple[Part, ...]
+    parts: tuple[RowsInFile, ...]
     broken_links: int
     # The file that was checked: as it was given, and as any process can open it.
     file: str = ""
@@ -131,7 +131,7 @@ class Batch:
     """Consecutive blocks of one side, which one task works on. The new files' batches are numbered first."""
 
     number: int
-    blocks: tuple[Block, ...]
+    blocks: tuple[StoredBlock, ...]
     is_new: bool
     folder: str
 
@@ -141,7 +141,7 @@ class Batch:
     def addresses(self, rows: Rows) -> Array:
         return rows.astype(np.int64) + (self.number << _ROW_BITS)
 
-    def spans(self) -> Iterator[tuple[Block, slice]]:
+    def spans(self) -> Iterator[tuple[StoredBlock, slice]]:
         """Each block, with its rows in the batch."""
         start = 0
         for block in self.blocks:

@@ -68,11 +68,10 @@ def check_file(
     extra: Sequence[FileType] = (),
     alone: bool = False,
 ) -> Outcome:
-    """Check one file. Raises AlreadyClaimed if `claim` refuses."""
+    """Check one file, and if `alone` not the files that it finds by name. Raises AlreadyClaimed if `claim` refuses."""
     prime(executor)
     options = options.for_file(name)
-    check = _Check(options, executor, extra, claim, observer)
-    check.is_alone = alone
+    check = _Check(options, executor, extra, claim, observer, alone)
     stopped = False
     with file_scope() as files, running(check.run):
         try:
@@ -99,7 +98,7 @@ def check_file(
         excused = accepted_obstacles(check.run, report)
         if excused:
             # Some checks stand back for an error, and go on if it is ignored. So they must for one that is accepted.
-            return check_file(given, name, replace(options, excused=excused), executor, claim, observer, extra)
+            return check_file(given, name, replace(options, excused=excused), executor, claim, observer, extra, alone)
     if check.whole is not None:
         from ..parts.joining import name_parts
 
@@ -131,17 +130,16 @@ class _Check:
         extra: Sequence[FileType],
         claim: ClaimParts | None = None,
         observer: Observer | None = None,
+        alone: bool = False,
     ) -> None:
         self._options, self._executor, self._extra = options, executor, extra
-        self._claim, self._observer = claim, observer
+        self._claim, self._observer, self._is_alone = claim, observer, alone
         # Until the file is open and its type is known, the plan is empty.
         self.plan, self.run = Plan(), run_without_plan(options)
         # What --print-cosmology, --print-structure and --checksum add to the report.
         self.shown: dict[str, Any] = {}
         self.whole: Whole | None = None
         self.notes: Any = None
-        # Whether to leave out the files that it finds by name.
-        self.is_alone = False
 
     def examine(self, source: Source) -> None:
         root = GroupHandle(source)
@@ -207,7 +205,7 @@ class _Check:
         if name is None:
             message = "the data is in other files, which cannot be found from a file object without a name"
             raise FaultError(Fault("file.unreadable", "/", message, "Pass the file's path."))
-        if self.is_alone:
+        if self._is_alone:
             self.run.collector.caveats.add(CHECKED_ALONE)
             return root
         from ..hdf5.header import HeaderGroup

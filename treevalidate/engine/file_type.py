@@ -3,7 +3,7 @@
 import importlib
 import importlib.util
 import inspect
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from types import ModuleType
@@ -37,6 +37,7 @@ class FileType:
     extends: str | None = None
     includedefaults: bool = True
     cosmology_group: str | None = None
+    cosmology_attributes: Sequence[str] = ()
     unit_of: Callable[..., str | None] | None = None
     parts: Parts | None = None
     plugin_file: str | None = None
@@ -109,6 +110,7 @@ def _read(origin: Origin) -> FileType:
         extends=names.get("extends"),
         includedefaults=bool(names.get("includedefaults", True)),
         cosmology_group=names.get("cosmology_group"),
+        cosmology_attributes=names.get("cosmology_attributes", ()),
         unit_of=names.get("unit_of"),
         parts=next((each for each in names.values() if isinstance(each, Parts)), None),
         plugin_file=None if origin.package else origin.location,

@@ -16,7 +16,7 @@ from .run import Run
 _KEY = "columns of like groups"
 
 
-class _Columns(NamedTuple):
+class _GroupColumns(NamedTuple):
     """What one group has. The groups of a sound file are nearly all equal in this."""
 
     # What its like groups have in common: the pattern of their paths, and the name of their model.
@@ -31,14 +31,14 @@ class _Columns(NamedTuple):
 
 
 @dataclass
-class _Census:
+class _ColumnCounts:
     """How many groups have each set of columns, and the paths of the first few."""
 
-    counts: dict[_Columns, int]
-    paths: dict[_Columns, list[str]]
+    counts: dict[_GroupColumns, int]
+    paths: dict[_GroupColumns, list[str]]
     most_paths: int
 
-    def __add__(self, other: "_Census") -> "_Census":
+    def __add__(self, other: "_ColumnCounts") -> "_ColumnCounts":
         # In place, since a file may have as many different sets as it has groups.
         for columns, paths in other.paths.items():
             self.counts[columns] = self.counts.get(columns, 0) + other.counts[columns]
@@ -68,8 +68,8 @@ def count_columns(run: Run, layout: Layout) -> None:
     lacking = [each.path for each in inspection.faults if each.rule == "layout.recommended" and "@" not in each.path]
     recommended = tuple(path.rpartition("/")[2] for path in lacking)
     family = without_numbers(layout.path), model.__name__
-    columns = _Columns(family, tuple(present), tuple(absent), recommended, extras)
-    run.collector.gather(_KEY, _Census({columns: 1}, {columns: [layout.path]}, run.options.examples))
+    columns = _GroupColumns(family, tuple(present), tuple(absent), recommended, extras)
+    run.collector.gather(_KEY, _ColumnCounts({columns: 1}, {columns: [layout.path]}, run.options.examples))
 
 
 def _is_one_of_many(layout: Layout) -> bool:
@@ -93,18 +93,18 @@ def _optional_columns(model: type[Group]) -> list[tuple[str, str, str]]:
 
 def report_uneven(run: Run) -> None:
     """Once every group has been counted."""
-    census: _Census | None = run.collector.gathered.pop(_KEY, None)
+    census: _ColumnCounts | None = run.collector.gathered.pop(_KEY, None)
     if census is None:
         return
     run.collector.tried.add("layout.uneven")
-    families: dict[tuple[str, str], list[_Columns]] = {}
+    families: dict[tuple[str, str], list[_GroupColumns]] = {}
     for columns in census.counts:
         families.setdefault(columns.family, []).append(columns)
     for family in families.values():
         _report_family(run, census, family)
 
 
-def _report_family(run: Run, census: _Census, family: list[_Columns]) -> None:
+def _report_family(run: Run, census: _ColumnCounts, family: list[_GroupColumns]) -> None:
     groups = sum(census.counts[columns] for columns in family)
     holders: Counter[str] = Counter()
     lackers: Counter[str] = Counter()

@@ -13,7 +13,7 @@ _SURELY_FITS = 128 << 20
 
 
 @dataclass
-class Share:
+class MemoryShare:
     """One of `among` equal parts of the memory, for work that runs beside other work."""
 
     among: int
@@ -21,12 +21,12 @@ class Share:
     was_too_small: bool = False
 
 
-_share: ContextVar[Share | None] = ContextVar("share", default=None)
+_share: ContextVar[MemoryShare | None] = ContextVar("share", default=None)
 
 
 @contextmanager
-def memory_share(among: int) -> Iterator[Share]:
-    share = Share(among)
+def memory_share(among: int) -> Iterator[MemoryShare]:
+    share = MemoryShare(among)
     token = _share.set(share)
     try:
         yield share
@@ -34,8 +34,8 @@ def memory_share(among: int) -> Iterator[Share]:
         _share.reset(token)
 
 
-def current_share() -> Share:
-    return _share.get() or Share(1)
+def current_share() -> MemoryShare:
+    return _share.get() or MemoryShare(1)
 
 
 def require_memory(nbytes: int, path: str) -> None:

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from ..findings.faults import FaultError
-from ..findings.phrases import encodable, fill, natural_order, without_numbers
+from ..findings.phrases import encodable, natural_order, without_numbers
 from ..findings.units import unit_in_words
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
@@ -15,6 +15,7 @@ from ..hdf5.handle import Handle
 from ..hdf5.names import join, to_bytes
 from ..layout.view import Layout
 from ..layout.vocabulary import show_shape
+from ..parts.reading import value_at
 from ..report import Member, Value
 from .column import reportable
 from .file_type import FileType
@@ -60,13 +61,21 @@ def _declared_trees(root: Layout, file_type: FileType | None) -> list[_DeclaredT
 
 
 def cosmology(root: GroupHandle, file_type: FileType | None) -> dict[str, Any]:
-    """The attributes of the format's group for it, or else what its tree declares."""
+    """The attributes of the format's group for it, or else what its tree declares and the attributes that it names."""
     place = file_type.cosmology_group if file_type else None
     if not place:
         place = next((name for name in root.names if name.lower() == "cosmology"), None)
     group = root.follow(to_bytes(place), place) if place else None
     if group is not None and group.attributes:
         return {encodable(name): _shortened(value) for name, value in group.attributes.items()}
+    named = {}
+    for path in file_type.cosmology_attributes if file_type else ():
+        if (value := value_at(root, path)) is not None:
+            named[path.rpartition("@")[2]] = _shortened(value)
+    return _declared_cosmology(root, file_type) | named
+
+
+def _declared_cosmology(root: GroupHandle, file_type: FileType | None) -> dict[str, Any]:
     for declared in _declared_trees(root_layout(current_run(), Plan(file_type), root), file_type):
         universe = declared.universe
         stated = {name: getattr(universe, name) for name in ("h", "omega_matter", "omega_lambda", "box")}
@@ -86,7 +95,7 @@ def attributes(owner: Handle) -> dict[str, Value]:
         for name in owner.attributes:
             shown[encodable(name)] = _shortened(owner.attributes[name])
     except FaultError as error:
-        shown["..."] = _why(error)
+        shown["..."] = encodable(error.reason)
     return shown
 
 
@@ -102,10 +111,6 @@ def _shortened(value: Any) -> Any:
         if len(shown) > _LONGEST_TEXT:
             shown = f"{shown[:_LONGEST_TEXT]} ... {len(shown) - _LONGEST_TEXT:,} more characters"
     return shown
-
-
-def _why(error: FaultError) -> str:
-    return encodable(fill(error.fault.message, 1, error.fault.details))
 
 
 def structure(root: Layout, file_type: FileType | None) -> list[Member]:
@@ -136,7 +141,7 @@ def _members(layout: Layout, unit_of: _UnitOf, seen: set[object]) -> Iterator[Me
             try:
                 yield from _member(layout, name, unit_of, seen)
             except FaultError as error:
-                yield _line(group, name, "other", [_why(error)])
+                yield _line(group, name, "other", [encodable(error.reason)])
                 continue
             is_group = isinstance(group.member(name), GroupHandle)
             if is_group and name == names[0] and len(names) > _LONGEST_RUN:

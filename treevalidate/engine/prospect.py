@@ -36,6 +36,8 @@ def rule_and_place(rule: str, path: str) -> tuple[str, str]:
 
 def prospect_of(run: Run) -> Prospect:
     collector = run.collector
+    if not collector.tallies:
+        return Prospect([], set(), {})
     offers = [each for each in _offers(collector) if _is_asked_for(each, run)]
     left = _agreeing_counts(collector) | collector.left
     if not collector.is_mendable:

@@ -32,7 +32,8 @@ def make_report(run: Run, plan: Plan, file: str, stopped: bool, **extras: Any) -
     if (options.skip_validation or stopped) and status == "valid":
         status = "unchecked"
 
-    ignored = sorted(rule for rule in run.rules if not run.wants(rule))
+    may_be_ignored = run.rules if options.select or options.ignore else ()
+    ignored = sorted(rule for rule in may_be_ignored if not run.wants(rule))
     skipped = _skipped(run, ignored)
     not_checked = {each.rule for each in skipped}
     passed = collected.tried - broken - not_checked

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .fixes import Fix
+from .phrases import fill
 
 EXAMPLES = 5
 _BATCH = 5000
@@ -35,7 +36,7 @@ class Fault:
 
     rule: str
     path: str
-    # A template for `text.fill`. Faults of like groups merge if their templates are equal, so
+    # A template for `phrases.fill`. Faults of like groups merge if their templates are equal, so
     # whatever varies, and all text from the file, goes in `details`.
     message: str
     hint: str | None = None
@@ -93,3 +94,14 @@ class FaultError(Exception):
     def __init__(self, fault: Fault) -> None:
         super().__init__(fault)
         self.fault = fault
+
+    @property
+    def reason(self) -> str:
+        """The fault's message, for whoever is not writing a report."""
+        return fill(self.fault.message, self.fault.rows or 1, self.fault.details)
+
+    def for_caller(self, file: str, usual: type[Exception]) -> Exception:
+        """A standard exception that names the file and the place."""
+        kind = FileNotFoundError if self.fault.rule == "file.not-found" else usual
+        place = file if self.fault.path == "/" else f"{file}:{self.fault.path}"
+        return kind(f"{place}: {self.reason}")

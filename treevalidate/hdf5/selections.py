@@ -15,7 +15,7 @@ _MOST_SCATTERED_ROWS = 1 << 22
 
 
 class SelectedAxis(NamedTuple):
-    """`blocks` blocks of `block` positions, `stride` apart. Axis(1, 4, 2, 2) is positions 1, 2, 5 and 6."""
+    """`blocks` blocks of `block` positions, `stride` apart. (1, 4, 2, 2) is positions 1, 2, 5 and 6."""
 
     start: int
     stride: int

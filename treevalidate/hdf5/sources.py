@@ -23,7 +23,7 @@ _SOURCES_AT_ONCE = 32
 _LOOK_AHEAD = 16
 
 
-class Mapping(NamedTuple):
+class VirtualMapping(NamedTuple):
     """One part of a virtual dataset: what it takes from which source, and what it fills."""
 
     source: Dataset
@@ -47,7 +47,7 @@ def measure_unlimited(dataset: Dataset, settings: Any) -> None:
         dataset.measure_again()
 
 
-def mappings(dataset: Dataset, settings: Any) -> Generator[Mapping, None, None]:
+def mappings(dataset: Dataset, settings: Any) -> Generator[VirtualMapping, None, None]:
     """Each part, with its source open until the next is asked for. Raises FaultError if a source falls short."""
     dataset.source_files = []
     for position in range(settings.get_virtual_count()):
@@ -69,7 +69,7 @@ def mappings(dataset: Dataset, settings: Any) -> Generator[Mapping, None, None]:
                 taken = Selection.of(settings.get_virtual_srcspace(position), source.shape)
                 if not taken.fits(source.shape) or taken.size < filled.size:
                     raise missing(dataset, "the source {source} is smaller than the part mapped", shown, _SHORT)
-                yield Mapping(source, taken, filled)
+                yield VirtualMapping(source, taken, filled)
                 _note_files(dataset, source, filled)
                 source.release()
     first_rows = sorted(each.rows.start for each in dataset.source_files)

@@ -13,7 +13,7 @@ from ..findings.faults import EXAMPLES, Fault, FaultError
 from .damage import HDF5_ERRORS, damaged
 from .dataset import Dataset
 from .selections import RowRuns, Selection, as_runs, carry_over
-from .sources import Mapping, find_external_storage, mappings, measure_unlimited, missing
+from .sources import VirtualMapping, find_external_storage, mappings, measure_unlimited, missing
 from .types import classify
 
 _DEEPEST_SOURCE = 16
@@ -179,7 +179,7 @@ def _inspect_virtual(dataset: Dataset, settings: Any, depth: int) -> Absence:
     return Absence(max(0, unfilled), as_runs(runs[:, 0], runs[:, 1]))
 
 
-def _require_reachable(dataset: Dataset, part: Mapping) -> None:
+def _require_reachable(dataset: Dataset, part: VirtualMapping) -> None:
     """HDF5 opens a source itself, and cannot be told where that one's own files are."""
     folder = part.source.source_folder
     if folder is not None and not os.path.samefile(folder, os.curdir):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .arguments import FileName, file_name
 from .converters.ahf import CATALOG, USUAL_UNITS, Request, convert_catalog
-from .converters.units import Choice
+from .converters.units import UnitChoice
 
 __all__ = ["ahf_halos", "ahf_param", "ahf_particles", "ahf_profiles"]
 
@@ -111,9 +111,9 @@ def ahf_param(pfile: FileName, outname: FileName, snapnum: int, name: str = CATA
     convert_catalog(file_name(outname), Request(snapnum, name, parameters=file_name(pfile)))
 
 
-def _choices(arguments: dict[str, Any]) -> dict[str, Choice]:
+def _choices(arguments: dict[str, Any]) -> dict[str, UnitChoice]:
     return {
-        option: Choice.of_arguments(arguments[f"{option}name"], arguments[f"{option}units"], usual)
+        option: UnitChoice.of_arguments(arguments[f"{option}name"], arguments[f"{option}units"], usual)
         for option, usual in USUAL_UNITS.items()
         if f"{option}name" in arguments
     }

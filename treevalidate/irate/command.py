@@ -2,12 +2,11 @@
 
 import argparse
 import os
-import re
 import sys
 from collections.abc import Sequence
 
 from ..findings.phrases import counted
-from ..hdf5.damage import HDF5_ERRORS
+from ..hdf5.damage import HDF5_ERRORS, error_number
 from ..reporters.wording import printable
 from ..system.file_changes import change_since, stamp_of
 from .deletion_guard import DeletionGuard
@@ -83,11 +82,9 @@ def _gather(name: str, output: str | None, delete: bool) -> None:
 
 def _in_short(error: Exception) -> str:
     """HDF5 buries a full disk in several lines of detail."""
-    number = re.search(r"errno = (\d+)", str(error))
-    if number is not None:
-        return f"the files could not be gathered: {os.strerror(int(number[1]))}"
-    if isinstance(error, OSError) and error.strerror and error.filename is None:
-        return f"the files could not be gathered: {error.strerror}"
+    number, names_a_file = error_number(error), getattr(error, "filename", None) is not None
+    if number and not names_a_file:
+        return f"the files could not be gathered: {os.strerror(number)}"
     return str(error)
 
 

@@ -90,14 +90,27 @@ def add_standard_cosmology(iratefile: FileOrName, cname: str, update: bool = Tru
     add_cosmology(iratefile, *_STANDARD[cname], cosmoname=cname, update=update, verbose=verbose)
 
 
+def beyond_headers(s8: float | None, ns: float | None, omegaB: float | None) -> dict[str, float | None]:
+    """The parameters that a user gives to a converter, since few inputs state them."""
+    return {"sigma_8": s8, "PowerSpectrumIndex": ns, "OmegaBaryon": omegaB}
+
+
+def is_non_cosmological(file: h5py.File) -> bool:
+    return "Cosmology" in file and str(plain(file["Cosmology"].attrs.get("Name", ""))).startswith(NO_COSMOLOGY)
+
+
+def begin_irate(file: h5py.File) -> None:
+    """Add what every IRATE file has beside its cosmology."""
+    file.attrs.setdefault("IRATEVersion", FORMAT_VERSION)
+    file.require_group("SimulationProperties")
+
+
 def set_parameters(file: h5py.File, values: dict[str, Any]) -> None:
     """Set attributes of the Cosmology group. An empty file first gets what else every IRATE file has."""
     if not len(file):
-        file.attrs.setdefault("IRATEVersion", FORMAT_VERSION)
-        file.create_group("SimulationProperties")
+        begin_irate(file)
     attributes = file.require_group("Cosmology").attrs
-    was_none = str(plain(attributes.get("Name", ""))).startswith(NO_COSMOLOGY)
-    if was_none and any(values.get(key) for key in PARAMETERS):
+    if is_non_cosmological(file) and any(values.get(key) for key in PARAMETERS):
         del attributes["Name"]
     attributes.update(values)
 

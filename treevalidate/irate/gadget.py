@@ -10,7 +10,8 @@ from typing import Any
 from .arguments import FileName, file_name
 from .converters.gadget import Request, convert_snapshot
 from .converters.gadget_writing import write_snapshot
-from .converters.units import GADGET_MASS, GADGET_VELOCITY, MPC, Choice
+from .converters.units import GADGET_MASS, GADGET_VELOCITY, MPC, UnitChoice
+from .cosmology import beyond_headers
 
 __all__ = ["gadget_hdf5_to_irate", "gadget_multihdf5_to_irate", "gbin2_to_irate", "gbin_to_irate", "irate_to_gbin"]
 
@@ -174,16 +175,12 @@ def _convert(name: FileName, arguments: dict[str, Any]) -> None:
         type_names=[arguments[f"t{kind}_name"] for kind in range(6)],
         blocks=[option for argument, option in _BLOCKS.items() if arguments.get(argument)],
         zfields=arguments.get("zfields", Request.zfields),
-        cosmology={
-            "sigma_8": arguments["s8"],
-            "PowerSpectrumIndex": arguments["ns"],
-            "OmegaBaryon": arguments["omegaB"],
-        },
+        cosmology=beyond_headers(arguments["s8"], arguments["ns"], arguments["omegaB"]),
         lenient=arguments["lenient"],
         units={
-            "Position": Choice.of_arguments(arguments["lname"], arguments["lunits"], MPC),
-            "Velocity": Choice.of_arguments(arguments["vname"], arguments["vunits"], GADGET_VELOCITY),
-            "Mass": Choice.of_arguments(arguments["mname"], arguments["munits"], GADGET_MASS),
+            "Position": UnitChoice.of_arguments(arguments["lname"], arguments["lunits"], MPC),
+            "Velocity": UnitChoice.of_arguments(arguments["vname"], arguments["vunits"], GADGET_VELOCITY),
+            "Mass": UnitChoice.of_arguments(arguments["mname"], arguments["munits"], GADGET_MASS),
         },
     )
     convert_snapshot(file_name(name), file_name(arguments["outname"]), request)

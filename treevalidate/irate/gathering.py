@@ -8,7 +8,6 @@ from pathlib import Path
 import h5py
 
 from ..findings.faults import FaultError
-from ..findings.phrases import fill
 from ..hdf5.copying import Copier, file_like
 from ..hdf5.files import file_scope, open_files
 from ..hdf5.filters import load_extra_filters
@@ -77,12 +76,7 @@ def surveyed(given: FileOrName) -> Iterator[Survey]:
                 survey = Survey(GroupHandle(files.open_main(given)))
             yield survey
     except FaultError as error:
-        fault = error.fault
-        place = name if fault.path == "/" else f"{name}:{fault.path}"
-        message = f"{place}: {fill(fault.message, 1, fault.details)}"
-        if fault.rule == "file.not-found":
-            raise FileNotFoundError(message) from None
-        raise OSError(message) from None
+        raise error.for_caller(name, OSError) from None
 
 
 def gather(survey: Survey, outfile: FileOrName | None) -> None:

@@ -2,6 +2,7 @@
 
 from .arguments import FileName, file_name
 from .converters.rockstar import CATALOG, add_settings, convert_catalog
+from .cosmology import beyond_headers
 
 __all__ = ["rockstar_ascii", "rockstar_binary", "rockstar_param"]
 
@@ -26,7 +27,7 @@ def rockstar_ascii(
         ns: `PowerSpectrumIndex`.
         omegaB: `OmegaBaryon`.
     """
-    cosmology = {"sigma_8": s8, "PowerSpectrumIndex": ns, "OmegaBaryon": omegaB}
+    cosmology = beyond_headers(s8, ns, omegaB)
     convert_catalog(file_name(fname), file_name(outname), snapnum, name, cosmology, is_binary=False)
 
 
@@ -44,7 +45,7 @@ def rockstar_binary(
 
     The file does not say how its masses are defined. `paramfile` is the rockstar.cfg that does.
     """
-    cosmology = {"sigma_8": s8, "PowerSpectrumIndex": ns, "OmegaBaryon": omegaB}
+    cosmology = beyond_headers(s8, ns, omegaB)
     settings = None if paramfile is None else file_name(paramfile)
     convert_catalog(file_name(fname), file_name(outname), snapnum, name, cosmology, settings, is_binary=True)
 

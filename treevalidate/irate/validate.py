@@ -10,7 +10,6 @@ from ..engine.discovery import find_type, folder_types, installed_types, legacy_
 from ..engine.file_type import FileType, load_type
 from ..engine.validator import Validator
 from ..findings.faults import FaultError
-from ..findings.phrases import fill
 from ..hdf5.files import Input
 from ..options import Options, UsageError
 from ..report import Report
@@ -191,7 +190,7 @@ def _find(name: str) -> FileType:
     except UsageError as error:
         raise KeyError(str(error)) from None
     except FaultError as error:
-        raise ImportError(fill(error.fault.message, 1, error.fault.details)) from None
+        raise ImportError(error.reason) from None
 
 
 def _as_type(name: str, validators: list[Any], includedefaults: bool) -> FileType:

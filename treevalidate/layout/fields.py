@@ -85,9 +85,14 @@ def spellings_of(field: FieldSpec) -> list[str]:
     return [field.stored_as, *(each.name for each in field.spellings)]
 
 
+def is_chosen_by_content(model: type[Group]) -> bool:
+    """A model with a `choose` of its own says that its groups may differ."""
+    return any("choose" in vars(each) for each in model.__mro__ if each is not Group)
+
+
 def choices_of(model: type[Group]) -> list[type[Group]]:
     """What a group of this model may turn out to be. One that has its own `choose` may pick any model beside it."""
-    if not any("choose" in vars(each) for each in model.__mro__ if each is not Group):
+    if not is_chosen_by_content(model):
         return [model]
     beside = vars(sys.modules[model.__module__]).values()
     return [model, *(each for each in beside if isinstance(each, type) and issubclass(each, Group))]

@@ -12,7 +12,7 @@ from ..engine.check import CHECKED_ALONE, Outcome, check_file
 from ..engine.prospect import rule_and_place
 from ..findings.faults import FaultError
 from ..findings.fixes import PlannedFix
-from ..findings.phrases import encodable, fill, first_few
+from ..findings.phrases import encodable, first_few
 from ..hdf5.damage import HDF5_ERRORS, MACHINE, error_number
 from ..hdf5.files import Input
 from ..hdf5.filters import load_extra_filters
@@ -149,7 +149,7 @@ def _without_copy(report: Report, error: Exception) -> Report:
 
 def _in_words(error: Exception) -> str:
     if isinstance(error, FaultError):
-        return f"{error.fault.path}: {fill(error.fault.message, 1, error.fault.details)}"
+        return f"{error.fault.path}: {error.reason}"
     return str(error)
 
 

@@ -92,7 +92,7 @@ def member_at(root: GroupHandle, path: str) -> Handle | None:
 
 
 def value_at(root: GroupHandle, path: str) -> Any:
-    """An attribute, or a dataset as a Table or by its shape. None if there is none."""
+    """An attribute, or a dataset as RepeatedValues or by its shape. None if there is none."""
     owner, at, attribute = path.partition("@")
     member = member_at(root, owner)
     if member is not None and at:

@@ -13,9 +13,9 @@ from ..findings.phrases import natural_order, without_numbers
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import join
-from ..layout.fields import FieldSpec, fields_of, spellings_of
+from ..layout.fields import FieldSpec, fields_of, is_chosen_by_content, spellings_of
 from ..layout.view import Layout
-from ..layout.vocabulary import Flag, Group, Records
+from ..layout.vocabulary import Flag, Records
 from ..parts.declaration import Parts
 from ..tree_checker.declaration import EachGroup, Tree
 from .notes import Fact
@@ -103,7 +103,7 @@ def facts_of_forest_groups(layout: Layout, tree: Tree) -> dict[str, Fact]:
     model = fields_of(layout.model)[tree.forests.field].model
     names = layout.names(tree.forests.field)
     first = layout.subgroup(names[0]) if names else None
-    if first is None or model is None or _is_chosen_by_content(model):
+    if first is None or model is None or is_chosen_by_content(model):
         return {}
     facts = {}
     for name, field in fields_of(model).items():
@@ -112,11 +112,6 @@ def facts_of_forest_groups(layout: Layout, tree: Tree) -> dict[str, Fact]:
             fact = Fact(join(first.path, field.stored_as), PRESENT if is_there else None)
             facts[f"{tree.forests.field}/{name}"] = fact
     return facts
-
-
-def _is_chosen_by_content(model: type[Group]) -> bool:
-    """A model with a `choose` of its own says that its groups may differ."""
-    return any("choose" in vars(each) for each in model.__mro__ if each is not Group)
 
 
 def stated_epochs(layout: Layout, tree: Tree) -> tuple[Fact | None, dict[str, Fact]]:

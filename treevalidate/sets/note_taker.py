@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.file_type import FileType
+from ..engine.plan import Plan, trees_in
 from ..engine.run import Run, current_run
 from ..findings.faults import FaultError
 from ..kernels.arrays import Array
@@ -23,7 +24,7 @@ from ..tree_checker.nodes import Nodes
 from ..tree_checker.tree_validator import TreeValidator
 from . import facts
 from .fingerprints import fingerprints, hashed_columns
-from .notes import Fact, Notes, PartNotes
+from .notes import Fact, FileNotes, PartNotes
 from .totals import packed_totals
 
 _MOST_SNAPSHOTS = 1 << 16
@@ -50,10 +51,10 @@ class NoteTaker(NodeValidator):
         gather((__name__, path, "unsigned"), int(ids is not None and ids.dtype == np.uint64))
         snapshot = loaded.tree.snapshot
         if snapshot and not snapshot.table and nodes.snapshot is not None and nodes.expansion_factor is not None:
-            gather((__name__, path, "epochs"), _Epochs(_epochs_of(nodes.snapshot, nodes.expansion_factor)))
+            gather((__name__, path, "epochs"), _EpochTable(_epochs_of(nodes.snapshot, nodes.expansion_factor)))
 
     @classmethod
-    def notes(cls, run: Run, format: FileType, is_whole: bool) -> Notes | None:
+    def notes(cls, run: Run, format: FileType, is_whole: bool) -> FileNotes | None:
         roots: list[Layout] = run.collector.gathered.get((__name__, "root"), [])
         if not roots:
             return None
@@ -62,8 +63,8 @@ class NoteTaker(NodeValidator):
         # Another kind of file with no trees, such as a table of all the forests, is like a container with no parts.
         is_part = root.model is root.declared or any(_trees_in(root, format))
         if is_part and not links:
-            return Notes(declared, [_on_part(run, format, root)], is_whole=is_whole, totals=packed_totals(run))
-        notes = Notes(declared, [], is_container=True, totals=packed_totals(run))
+            return FileNotes(declared, [_on_part(run, format, root)], is_whole=is_whole, totals=packed_totals(run))
+        notes = FileNotes(declared, [], is_container=True, totals=packed_totals(run))
         folder = os.path.dirname(str(root.handle.source.name))
         for linked in map(root.subgroup, (name for field in links for name in root.names(field))):
             # A file that cannot be read, or is of another kind, has its finding already.
@@ -83,11 +84,11 @@ def _links_to_parts(root: Layout, format: FileType) -> list[str]:
     return [name for name, model in numbered.items() if fields_of(model).keys() == wanted]
 
 
-class _Epochs(dict[int, float]):
+class _EpochTable(dict[int, float]):
     """Expansion factors by snapshot number, which add up as the collector wants."""
 
-    def __add__(self, other: "_Epochs") -> "_Epochs":
-        return _Epochs(other | self)
+    def __add__(self, other: "_EpochTable") -> "_EpochTable":
+        return _EpochTable(other | self)
 
 
 def _epochs_of(snapshots: Array, expansion: Array) -> dict[int, float]:
@@ -132,16 +133,11 @@ def _is_fixed_subgroup(layout: Layout) -> bool:
 
 
 def _trees_in(root: Layout, format: FileType) -> Iterator[tuple[Layout, Tree]]:
-    """The groups that hold trees: the root, or those that it declares."""
-    for validator in format.validators:
-        if not issubclass(validator, TreeValidator) or validator.model is None:
-            continue
-        if issubclass(root.model, validator.model):
-            yield root, validator.tree
-            continue
-        for name, field in root.inspection.claimed.items():
-            if field.model is not None and issubclass(field.model, validator.model) and (below := root.subgroup(name)):
-                yield below, validator.tree
+    # A link that is broken has its finding already.
+    with suppress(FaultError):
+        for validator, layout in trees_in(Plan(format), root):
+            if issubclass(validator, TreeValidator):
+                yield layout, validator.tree
 
 
 def _add_forests(part: PartNotes, run: Run, layout: Layout, tree: Tree) -> None:

@@ -57,7 +57,7 @@ class PartNotes:
 
 
 @dataclass
-class Notes:
+class FileNotes:
     """On one entry of a report's files."""
 
     declared: Parts

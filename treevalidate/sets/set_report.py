@@ -21,7 +21,7 @@ from ..parts.declaration import Parts
 from ..report import Report, SetReport, is_empty
 from . import mismatches
 from .mismatches import Vote
-from .notes import Fact, Notes, PartNotes
+from .notes import Fact, FileNotes, PartNotes
 from .numbering import missing_parts, renamed_parts
 from .repeated_forests import AllForests
 from .totals import judge_totals
@@ -30,18 +30,18 @@ _FOREST_RULES = ("set.duplicate-forest", "set.shared-id")
 _RULES = ("set.missing-part", "set.mismatch", "set.empty", *_FOREST_RULES)
 
 
-class File(NamedTuple):
+class GivenFile(NamedTuple):
     """One entry of a report's files."""
 
     name: str
     report: Report
     # The real paths of the files that it links to.
     linked: set[str]
-    notes: Notes | None
+    notes: FileNotes | None
 
 
 def set_report(checked: Mapping[str, Checked], options: Options) -> SetReport:
-    files = [File(name, each.report, each.linked, each.notes) for name, each in checked.items()]
+    files = [GivenFile(name, each.report, each.linked, each.notes) for name, each in checked.items()]
     options = options.for_joint("sets", checked)
     run = run_without_plan(replace(options, immediate=False, merge_like_groups=False))
     members = _without_contained(files)
@@ -99,7 +99,7 @@ def _pass_on_status(entry: SetReport, status: Literal["unchecked", "invalid"]) -
         entry.status = status
 
 
-def _without_contained(files: Sequence[File]) -> list[File]:
+def _without_contained(files: Sequence[GivenFile]) -> list[GivenFile]:
     """A container stands for the files that it links to, which are not a second copy of them."""
     contained = {path for each in files if each.notes and each.notes.is_container for path in each.linked}
     if not contained:
@@ -107,11 +107,11 @@ def _without_contained(files: Sequence[File]) -> list[File]:
     return [each for each in files if _is_container(each) or os.path.realpath(each.name) not in contained]
 
 
-def _is_container(file: File) -> bool:
+def _is_container(file: GivenFile) -> bool:
     return file.notes is not None and file.notes.is_container
 
 
-def _is_whole(file: File) -> bool:
+def _is_whole(file: GivenFile) -> bool:
     return file.notes is not None and file.notes.is_whole
 
 
@@ -119,7 +119,7 @@ def _format_of(report: Report) -> str:
     return re.sub(r" in [0-9,]+ parts$", "", report.title or str(report.type))
 
 
-def _check_types(run: Run, files: Sequence[File]) -> list[File]:
+def _check_types(run: Run, files: Sequence[GivenFile]) -> list[GivenFile]:
     """The files of the usual type. One that has no type at all has its own finding."""
     votes = [Vote(each.name, Fact("/", each.report.type)) for each in files if each.report.type is not None]
     if not votes:
@@ -130,7 +130,7 @@ def _check_types(run: Run, files: Sequence[File]) -> list[File]:
     return [each for each in files if each.report.type == found.usual.fact.value]
 
 
-def _check_numbers(run: Run, files: Sequence[File], alike: Sequence[File], declared: Parts) -> list[Fault]:
+def _check_numbers(run: Run, files: Sequence[GivenFile], alike: Sequence[GivenFile], declared: Parts) -> list[Fault]:
     # A file that is unreadable or foreign holds a place in the series only if it is named like the others.
     kinds = {without_numbers(os.path.basename(each.name)) for each in alike or files}
     names = [
@@ -161,14 +161,14 @@ def _check_numbers(run: Run, files: Sequence[File], alike: Sequence[File], decla
     return faults or []
 
 
-def _stated_parts(file: File) -> int | None:
+def _stated_parts(file: GivenFile) -> int | None:
     """How many parts a file says that its set has."""
     if file.notes is None or not file.notes.parts:
         return None
     return len(file.notes.parts) if file.notes.is_container else file.notes.parts[0].count
 
 
-def _parts_of(files: Sequence[File]) -> list[tuple[str, PartNotes]]:
+def _parts_of(files: Sequence[GivenFile]) -> list[tuple[str, PartNotes]]:
     """The notes on each part, by its name. A container has several."""
     parts = []
     for file in files:
@@ -178,7 +178,7 @@ def _parts_of(files: Sequence[File]) -> list[tuple[str, PartNotes]]:
     return parts
 
 
-def _compare_headers(files: Sequence[File]) -> list[Fault]:
+def _compare_headers(files: Sequence[GivenFile]) -> list[Fault]:
     epochs = []
     for file in files:
         # One wrong node must not speak for its snapshot.
@@ -192,13 +192,13 @@ def _compare_headers(files: Sequence[File]) -> list[Fault]:
     return faults + [each for each in mismatches.differing_epochs(epochs) if each.path not in blamed]
 
 
-def _compare_forests(run: Run, files: Sequence[File], declared: Parts) -> list[Fault]:
+def _compare_forests(run: Run, files: Sequence[GivenFile], declared: Parts) -> list[Fault]:
     if not declared.unique_forest_ids:
         run.skip(["set.shared-id"], Obstacle("this format does not number its forests through the set"))
     return list(AllForests(_parts_of(files), declared.unique_forest_ids, run.options.examples).faults())
 
 
-def _check_not_empty(run: Run, files: Sequence[File]) -> None:
+def _check_not_empty(run: Run, files: Sequence[GivenFile]) -> None:
     """One part may be empty, but a whole simulation is not."""
     if all(is_empty(each.report) for each in files):
         run.add(Fault("set.empty", "/", "no part has any halo", "Did the converter stop before it wrote any?"))
@@ -206,7 +206,7 @@ def _check_not_empty(run: Run, files: Sequence[File]) -> None:
         run.skip(["set.empty"], Obstacle("the halos of some parts could not be counted"))
 
 
-def _note_what_is_left_out(run: Run, files: Sequence[File], alike: Sequence[File]) -> None:
+def _note_what_is_left_out(run: Run, files: Sequence[GivenFile], alike: Sequence[GivenFile]) -> None:
     compared = {each.name for each in alike if each.notes is not None}
     if left_out := [each.name for each in files if each.name not in compared]:
         run.skip(("set.mismatch", *_FOREST_RULES), Obstacle(f"{first_few(left_out)} could not be compared"))

@@ -8,8 +8,7 @@ from ..catalogue import UNFINISHED
 from ..engine.check import opened
 from ..engine.plan import trees_in
 from ..engine.run import Run, Skip
-from ..findings.faults import Fault, FaultError, Obstacle
-from ..findings.phrases import fill
+from ..findings.faults import FaultError, Obstacle
 from ..hdf5.files import Input, open_files
 from ..options import Options
 from .loading.table import NodeTable
@@ -32,7 +31,7 @@ def read_nodes(given: Input, options: Options) -> Iterator[Nodes]:
     try:
         yield from iter(lambda: context.run(next, blocks, None), None)
     except FaultError as error:
-        raise CannotRead(_in_words(error.fault)) from None
+        raise CannotRead(error.reason) from None
     except Skip as skip:
         raise CannotRead(skip.args[0].reason) from None
     finally:
@@ -87,7 +86,3 @@ def _require_nothing_lost(run: Run) -> None:
     for (rule, _, cause), obstacle in run.collector.skips.items():
         if rule == MISSING["descendant"] and (cause or "").startswith(("layout.", "file.")):
             raise CannotRead(obstacle.reason)
-
-
-def _in_words(fault: Fault) -> str:
-    return fill(fault.message, fault.rows or 1, fault.details)

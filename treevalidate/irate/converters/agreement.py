@@ -12,8 +12,7 @@ import h5py
 
 from ...findings.phrases import listed
 from ...hdf5.attributes import plain
-from ...schemas.irate.groups import FORMAT_VERSION
-from ..cosmology import NO_COSMOLOGY, PARAMETERS
+from ..cosmology import NO_COSMOLOGY, PARAMETERS, begin_irate, is_non_cosmological
 from .existing import snapshots
 from .notes import Notes
 
@@ -36,14 +35,9 @@ def _difference(group: h5py.Group, name: str, value: Any) -> str:
     return f"{group.name}@{name} is {plain(group.attrs[name])} in the output, but {plain(value)} in the input"
 
 
-def is_non_cosmological(file: h5py.File) -> bool:
-    return "Cosmology" in file and str(plain(file["Cosmology"].attrs.get("Name", ""))).startswith(NO_COSMOLOGY)
-
-
 def add_essentials(file: h5py.File) -> None:
     """What every IRATE file must have. A parameter that nobody has supplied is 0."""
-    file.attrs.setdefault("IRATEVersion", FORMAT_VERSION)
-    file.require_group("SimulationProperties")
+    begin_irate(file)
     attributes = file.require_group("Cosmology").attrs
     for name in PARAMETERS:
         attributes.setdefault(name, 0.0)

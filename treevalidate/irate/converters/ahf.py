@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from . import units
 from .ahf_particles import add_particles
-from .binary import PIECE_BYTES, InputFile
+from .binary import PIECE_BYTES, require_file
 from .notes import Notes
 from .output import Output, writing
-from .text import Column, RowQueue, TextFile, TextTable, as_number
-from .units import Choice, Unit
+from .text import RowQueue, TextColumn, TextFile, TextTable, as_number
+from .units import CgsUnit, UnitChoice
 
 CATALOG = "HaloCatalog_AHF"
 # By the command's option.
@@ -58,7 +58,7 @@ class Request:
     particles: str | None = None
     parameters: str | None = None
     # By the keys of USUAL_UNITS.
-    units: Mapping[str, Choice] = field(default_factory=dict)
+    units: Mapping[str, UnitChoice] = field(default_factory=dict)
     # The bins of each halo's profile, if the catalog is not to be asked.
     bins: NDArray[Any] | None = None
     # Where the particles go, if not to the usual name, and whether a file there may be replaced.
@@ -73,7 +73,7 @@ def convert_catalog(outname: str, request: Request) -> tuple[str, NDArray[Any] |
     halos, profiles, particles, parameters = (None if name is None else TextFile(name, notes) for name in names)
     source = next(name for name in names if name is not None)
     if halos is None:
-        InputFile(outname)
+        require_file(outname)
     being_replaced = f"/{request.catalog}/HaloParticleData" if request.overwrite else None
     with writing(outname, source, notes, being_replaced=being_replaced) as output:
         snapshot = output.snapshot(request.snapshot)
@@ -107,20 +107,20 @@ def base_of(given: str) -> str:
     return given.removesuffix("halos")
 
 
-def _column_of(name: str) -> Column:
+def _column_of(name: str) -> TextColumn:
     if triple := re.fullmatch("(V?)([XYZ])c", name):
-        return Column("Velocity" if triple[1] else "Center", "XYZ".index(triple[2]))
+        return TextColumn("Velocity" if triple[1] else "Center", "XYZ".index(triple[2]))
     if triple := re.fullmatch(r"(L|E[abc])([xyz])(_\w+)?", name):
-        return Column(triple[1] + (triple[3] or ""), "xyz".index(triple[2]))
+        return TextColumn(triple[1] + (triple[3] or ""), "xyz".index(triple[2]))
     if name in _IDS:
-        return Column(name, kind="id")
-    return Column(name, kind="count" if name in _COUNTS else "float")
+        return TextColumn(name, kind="id")
+    return TextColumn(name, kind="count" if name in _COUNTS else "float")
 
 
-def _unit_of(dataset: str, usual: Mapping[str, Unit], request: Request, notes: Notes) -> Unit | None:
+def _unit_of(dataset: str, usual: Mapping[str, CgsUnit], request: Request, notes: Notes) -> CgsUnit | None:
     for option, unit in usual.items():
         if re.fullmatch(_MEASURED[option], dataset):
-            return request.units.get(option, Choice()).unit(unit, notes)
+            return request.units.get(option, UnitChoice()).unit(unit, notes)
     return None
 
 
@@ -129,7 +129,7 @@ def _add_halos(output: Output, file: TextFile, snapshot: str, request: Request) 
     table = output.new_catalog(snapshot, request.catalog)
     text.fill(table)
     usual = {option: unit for option, unit in USUAL_UNITS.items() if option != "ang"}
-    if text.names[0] == "npart" and "ID" not in text.names and not request.units.get("pos", Choice()).is_made:
+    if text.names[0] == "npart" and "ID" not in text.names and not request.units.get("pos", UnitChoice()).is_made:
         usual["pos"] = units.MPC
         output.notes.add("The halos have no ID, as before AHF 1.0, so their positions are taken to be in Mpc/h.")
     table.set_units(lambda name: _unit_of(name, usual, request, output.notes))

@@ -83,6 +83,11 @@ class InputFile:
         return Values(shape, stored.newbyteorder("="), read)
 
 
+def require_file(name: str) -> None:
+    """Refuse a name that is not that of a file which can be read."""
+    InputFile(name)
+
+
 class Meter:
     """Tells the progress bar how many of the expected rows have been converted."""
 

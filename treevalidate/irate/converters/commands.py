@@ -3,9 +3,10 @@
 import argparse
 from collections.abc import Callable, Sequence
 
+from ..cosmology import beyond_headers
 from . import ahf, enbid, gadget, rockstar, tipsy
 from .gadget_parts import TYPE_NAMES
-from .units import Choice, Unit
+from .units import CgsUnit, UnitChoice
 
 Arguments = Sequence[str] | None
 # The output, and the path of what was added to it.
@@ -53,7 +54,7 @@ def gadget2irate(arguments: Arguments) -> Added:
         _by_type(given, "name"),
         given.blocks,
         given.zfields,
-        _cosmology(given),
+        beyond_headers(given.s8, given.ns, given.omegaB),
         given.lenient,
         _particle_units(given),
     )
@@ -150,7 +151,13 @@ def rockstar2irate(arguments: Arguments) -> Added:
     given = parser.parse_intermixed_args(arguments)
     output = given.output or f"{given.input}-irate.hdf5"
     path = rockstar.convert_catalog(
-        given.input, output, given.snapshot, given.name, _cosmology(given), given.paramfile, given.is_binary
+        given.input,
+        output,
+        given.snapshot,
+        given.name,
+        beyond_headers(given.s8, given.ns, given.omegaB),
+        given.paramfile,
+        given.is_binary,
     )
     return output, path
 
@@ -194,11 +201,9 @@ def _add_cosmology(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--omegaB", type=float, metavar="X", help="OmegaBaryon")
 
 
-def _cosmology(given: argparse.Namespace) -> dict[str, float | None]:
-    return {"sigma_8": given.s8, "PowerSpectrumIndex": given.ns, "OmegaBaryon": given.omegaB}
-
-
-def _add_unit(parser: argparse.ArgumentParser, stem: str, naming: list[str], quantity: str, usual: Unit | None) -> None:
+def _add_unit(
+    parser: argparse.ArgumentParser, stem: str, naming: list[str], quantity: str, usual: CgsUnit | None
+) -> None:
     group = parser.add_argument_group(
         f"the unit of {quantity}" + ("" if usual is None else f", by default {usual.name}")
     )
@@ -208,8 +213,8 @@ def _add_unit(parser: argparse.ArgumentParser, stem: str, naming: list[str], qua
     group.add_argument(f"--{stem}afact", type=float, metavar="X", help="its power of the scale factor")
 
 
-def _choice(given: argparse.Namespace, stem: str) -> Choice:
-    return Choice(*(getattr(given, stem + ending) for ending in ("name", "unit", "hfact", "afact")))
+def _choice(given: argparse.Namespace, stem: str) -> UnitChoice:
+    return UnitChoice(*(getattr(given, stem + ending) for ending in ("name", "unit", "hfact", "afact")))
 
 
 def _add_particle_units(parser: argparse.ArgumentParser, has_defaults: bool) -> None:
@@ -217,5 +222,5 @@ def _add_particle_units(parser: argparse.ArgumentParser, has_defaults: bool) -> 
         _add_unit(parser, stem, naming, dataset, gadget.USUAL_UNITS[dataset] if has_defaults else None)
 
 
-def _particle_units(given: argparse.Namespace) -> dict[str, Choice]:
+def _particle_units(given: argparse.Namespace) -> dict[str, UnitChoice]:
     return {dataset: _choice(given, stem) for dataset, (stem, _) in _PARTICLE_UNITS.items()}

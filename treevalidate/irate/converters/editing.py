@@ -2,7 +2,7 @@
 
 HDF5 cannot recover from a write that fails: it leaves the file half changed, and some versions crash. So it is given a
 stream that never fails. What it writes past the file's old end goes to the disk, where no reader looks, and can be cut
-off again. What it writes over the old content is a few pages of bookkeeping, which wait in memory for `Edit.commit`.
+off again. What it writes over the old content is a few pages of bookkeeping, which wait in memory for the commit.
 """
 
 import errno
@@ -96,7 +96,7 @@ def _spans(offset: int, length: int) -> Iterator[tuple[int, slice, slice]]:
         done += count
 
 
-class Edit:
+class Transaction:
     """Changes to an HDF5 file, which count only once they are committed. An empty file becomes an HDF5 file."""
 
     file: h5py.File
@@ -174,11 +174,11 @@ class Edit:
 
 
 @contextmanager
-def edited(path: str | Path) -> Iterator[Edit]:
+def edited(path: str | Path) -> Iterator[Transaction]:
     """Open a file for an edit. Unless the block prepares and commits it, the file stays as it was."""
     with open(path, "r+b", buffering=0) as disk:
         _lock(disk)
-        edit = Edit(disk)
+        edit = Transaction(disk)
         with tidied_by(edit.cut_back), _ctrl_c_calls(edit.interrupt):
             try:
                 edit.open()

@@ -10,11 +10,11 @@ import h5py
 
 from ...findings.phrases import listed
 from .agreement import agree, scale_factor_of
-from .binary import InputFile, Meter
+from .binary import InputFile, Meter, require_file
 from .existing import snapshots
 from .gadget import type_name
-from .gadget_binary import MARKER_WRAP, Records
-from .gadget_parts import Header
+from .gadget_binary import MARKER_WRAP, RecordReader
+from .gadget_parts import GadgetHeader
 from .notes import Notes
 from .output import writing
 
@@ -24,7 +24,7 @@ TREES = ("Gas", "Dark", "Dark", "Dark", "Star", "Dark")
 def convert_densities(name: str, iratename: str, outname: str, trees: Sequence[str], names: Sequence[str]) -> str:
     """`trees` and `names` are by Gadget's type. Returns the path of what was added."""
     notes, file = Notes(), InputFile(name)
-    records = Records(file, "an output of EnBiD")
+    records = RecordReader(file, "an output of EnBiD")
     counts = records.header.counts
     # EnBiD puts its flag at byte 168 of the header.
     if records.has_labels or "high_words" not in records.fields.dtype.names or records.fields["high_words"][0] != 1:
@@ -36,7 +36,7 @@ def convert_densities(name: str, iratename: str, outname: str, trees: Sequence[s
     if not records.is_at_end:
         raise file.refusal(records.offset, "the file goes on after the densities")
     width, meter = size // sum(counts), Meter(sum(counts))
-    InputFile(iratename)
+    require_file(iratename)
     with writing(outname, name, notes, copy_of=iratename) as output:
         assert output.existing is not None
         _require_snapshot(name, output.existing, records.header, notes)
@@ -50,7 +50,7 @@ def convert_densities(name: str, iratename: str, outname: str, trees: Sequence[s
     return "/Analysis"
 
 
-def _require_snapshot(name: str, file: h5py.File, header: Header, notes: Notes) -> None:
+def _require_snapshot(name: str, file: h5py.File, header: GadgetHeader, notes: Notes) -> None:
     """The densities have no ids, so they mean something only beside the very particles that they are of."""
     with_particles = [each for each in snapshots(file) if "ParticleData" in each]
     if not with_particles:

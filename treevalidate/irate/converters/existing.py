@@ -10,7 +10,6 @@ import h5py
 
 from ...api import validate
 from ...findings.faults import FaultError
-from ...findings.phrases import fill
 from ...hdf5.damage import HDF5_ERRORS
 from ...hdf5.opening import open_by_name
 from ...report import Finding
@@ -25,10 +24,7 @@ def blaming(name: str) -> Iterator[None]:
     try:
         yield
     except FaultError as error:
-        fault = error.fault
-        place = name if fault.path == "/" else f"{name}:{fault.path}"
-        kind = FileNotFoundError if fault.rule == "file.not-found" else ValueError
-        raise kind(f"{place}: {fill(fault.message, 1, fault.details)}") from None
+        raise error.for_caller(name, ValueError) from None
 
 
 @contextmanager

@@ -9,15 +9,16 @@ import h5py
 import numpy as np
 
 from ...hdf5.files import file_scope
+from ..cosmology import is_non_cosmological
 from . import units
-from .agreement import agree, is_non_cosmological
+from .agreement import agree
 from .binary import InputFile, Meter, Values
 from .gadget_binary import read_binary
 from .gadget_hdf5 import read_hdf5
-from .gadget_parts import TYPE_NAMES, Header, Part, named_file, next_part, number_in, part_names
+from .gadget_parts import TYPE_NAMES, GadgetFile, GadgetHeader, named_file, next_part, number_in, part_names
 from .notes import Notes
 from .output import Output, writing
-from .units import Choice, Unit
+from .units import CgsUnit, UnitChoice
 
 USUAL_UNITS = {"Position": units.MPC, "Velocity": units.GADGET_VELOCITY, "Mass": units.GADGET_MASS}
 # A box of more than this is more often in kpc/h than in Mpc/h.
@@ -38,7 +39,7 @@ class Request:
     cosmology: Mapping[str, float | None] = field(default_factory=dict)
     lenient: bool = False
     # By the keys of USUAL_UNITS.
-    units: Mapping[str, Choice] = field(default_factory=dict)
+    units: Mapping[str, UnitChoice] = field(default_factory=dict)
 
 
 def convert_snapshot(given: str, outname: str, request: Request) -> str:
@@ -72,7 +73,7 @@ def type_name(names: Sequence[str], kind: int) -> str:
     return names[kind] if kind < len(names) else f"PartType{kind}"
 
 
-def _read_parts(name: str, request: Request, notes: Notes) -> list[Part]:
+def _read_parts(name: str, request: Request, notes: Notes) -> list[GadgetFile]:
     if request.zfields < 1:
         raise ValueError("zfields must be at least 1")
     named = _read_part(name, request, notes)
@@ -90,13 +91,13 @@ def _read_parts(name: str, request: Request, notes: Notes) -> list[Part]:
     return parts
 
 
-def _read_part(name: str, request: Request, notes: Notes) -> Part:
+def _read_part(name: str, request: Request, notes: Notes) -> GadgetFile:
     if InputFile(name).first_bytes.startswith(b"\x89HDF") or h5py.is_hdf5(name):
         return read_hdf5(name, notes)
     return read_binary(name, request.blocks, request.zfields, notes)
 
 
-def _join_parts(parts: list[Part], kind: int) -> dict[str, list[Values]]:
+def _join_parts(parts: list[GadgetFile], kind: int) -> dict[str, list[Values]]:
     """Each dataset of one type, as it is in each of the parts that have that type."""
     holders = [part for part in parts if kind in part.particles]
     for part in holders:
@@ -125,22 +126,22 @@ def _widened(values: Values, dtype: np.dtype[Any]) -> Values:
     return Values(values.shape, dtype, lambda start, stop: values.read(start, stop).astype(dtype, copy=False))
 
 
-def _choose_units(header: Header, request: Request, notes: Notes) -> dict[str, Unit]:
+def _choose_units(header: GadgetHeader, request: Request, notes: Notes) -> dict[str, CgsUnit]:
     """The user's word comes first, then the file's."""
     chosen = {}
     for dataset, usual in USUAL_UNITS.items():
-        choice, stated = request.units.get(dataset, Choice()), header.units.get(dataset, 0)
+        choice, stated = request.units.get(dataset, UnitChoice()), header.units.get(dataset, 0)
         is_unusual = 0 < stated < math.inf and not units.is_same_size(stated, usual.numbers[0])
         if is_unusual and choice.factor_like(usual) is None:
             choice = choice._replace(factor=stated)
         chosen[dataset] = choice.unit(usual, notes)
-    is_assumed = not request.units.get("Position", Choice()).is_made and "Position" not in header.units
+    is_assumed = not request.units.get("Position", UnitChoice()).is_made and "Position" not in header.units
     if is_assumed and header.box > _LARGE_BOX:
         notes.add(f'The box is {header.box:g}, and was taken to be in Mpc/h. For kpc/h, give -L "comoving kpc/h".')
     return chosen
 
 
-def _describe_run(output: Output, snapshot: str, header: Header, request: Request) -> None:
+def _describe_run(output: Output, snapshot: str, header: GadgetHeader, request: Request) -> None:
     given = {name: value for name, value in request.cosmology.items() if value is not None}
     if header.is_cosmological or _is_today_of_known_run(output, header):
         output.set_cosmology(header.cosmology)
@@ -157,7 +158,7 @@ def _describe_run(output: Output, snapshot: str, header: Header, request: Reques
     output.set_attributes("/SimulationProperties", {"Boxsize": header.box, **header.flags}, request.lenient)
 
 
-def _is_today_of_known_run(output: Output, header: Header) -> bool:
+def _is_today_of_known_run(output: Output, header: GadgetHeader) -> bool:
     """Gadget-4's header has no cosmology, so its last snapshot looks like any run's at a time of 1."""
     is_today = header.is_comoving is None and agree(header.time, 1) and agree(header.redshift, 0)
     return is_today and output.existing is not None and not is_non_cosmological(output.existing)

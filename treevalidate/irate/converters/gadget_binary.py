@@ -13,7 +13,7 @@ import numpy as np
 
 from ...findings.phrases import counted, listed
 from .binary import ByteOrder, InputFile
-from .gadget_parts import FLAGS, GAS, STARS, Header, Part, stated_cosmology
+from .gadget_parts import FLAGS, GAS, STARS, GadgetFile, GadgetHeader, stated_cosmology
 from .notes import Notes
 
 HEADER = np.dtype(
@@ -51,7 +51,7 @@ def _gadget4_header(types: int) -> np.dtype[Any]:
 _HEADERS = {each.itemsize: each for each in (HEADER, *map(_gadget4_header, range(1, 17)))}
 
 
-class Block(NamedTuple):
+class GadgetBlock(NamedTuple):
     """One quantity, for each of its types in turn."""
 
     label: str
@@ -65,17 +65,17 @@ class Block(NamedTuple):
 
 # In the order of format 1.
 BLOCKS = (
-    Block("POS", "Position", "all", columns=3),
-    Block("VEL", "Velocity", "all", columns=3),
-    Block("ID", "ID", "all"),
-    Block("MASS", "Mass", "own masses"),
-    Block("U", "InternalEnergy", "gas"),
-    Block("RHO", "Density", "gas", option="-i"),
-    Block("HSML", "SmoothingLength", "gas", option="-i"),
-    Block("POT", "Potential", "all", option="-p"),
-    Block("ACCE", "Acceleration", "all", columns=3, option="-a"),
-    Block("ENDT", "RateofChangeofEntropy", "gas", option="-s"),
-    Block("TSTP", "TimeStep", "all", option="-t"),
+    GadgetBlock("POS", "Position", "all", columns=3),
+    GadgetBlock("VEL", "Velocity", "all", columns=3),
+    GadgetBlock("ID", "ID", "all"),
+    GadgetBlock("MASS", "Mass", "own masses"),
+    GadgetBlock("U", "InternalEnergy", "gas"),
+    GadgetBlock("RHO", "Density", "gas", option="-i"),
+    GadgetBlock("HSML", "SmoothingLength", "gas", option="-i"),
+    GadgetBlock("POT", "Potential", "all", option="-p"),
+    GadgetBlock("ACCE", "Acceleration", "all", columns=3, option="-a"),
+    GadgetBlock("ENDT", "RateofChangeofEntropy", "gas", option="-s"),
+    GadgetBlock("TSTP", "TimeStep", "all", option="-t"),
 )
 # Only format 2 can show these. Their datasets are named by their labels.
 _OTHER_OWNERS = {"NE": "gas", "NH": "gas", "SFR": "gas", "AGE": "stars", "Z": "gas and stars"}
@@ -92,7 +92,7 @@ class Record(NamedTuple):
     size: int
 
 
-class Records:
+class RecordReader:
     """Walks through a file's records, starting with its header. It reads nothing but the markers of the others."""
 
     def __init__(self, file: InputFile, what: str) -> None:
@@ -159,10 +159,10 @@ class Records:
         raise self.file.refusal(self.offset, f"there are over {_MOST_BLOCKS:,} blocks, so the file is damaged")
 
 
-def _header_of(fields: Any) -> Header:
+def _header_of(fields: Any) -> GadgetHeader:
     names = fields.dtype.names
     cosmology = {name: float(fields[name]) for name in ("Omega0", "OmegaLambda", "HubbleParam") if name in names}
-    return Header(
+    return GadgetHeader(
         counts=fields["counts"].tolist(),
         masses=fields["masses"].tolist(),
         time=float(fields["time"]),
@@ -175,9 +175,9 @@ def _header_of(fields: Any) -> Header:
     )
 
 
-def read_binary(name: str, options: Collection[str], zfields: int, notes: Notes) -> Part:
+def read_binary(name: str, options: Collection[str], zfields: int, notes: Notes) -> GadgetFile:
     """`options` are those of "-i", "-p", "-a", "-s" and "-t" that were given."""
-    finder = _BlockFinder(Records(InputFile(name), "a Gadget snapshot"), notes)
+    finder = _BlockFinder(RecordReader(InputFile(name), "a Gadget snapshot"), notes)
     if finder.records.has_labels:
         finder.find_by_label(zfields)
     else:
@@ -188,10 +188,10 @@ def read_binary(name: str, options: Collection[str], zfields: int, notes: Notes)
 class _BlockFinder:
     """Gives each record of a file to its dataset."""
 
-    def __init__(self, records: Records, notes: Notes) -> None:
+    def __init__(self, records: RecordReader, notes: Notes) -> None:
         self.records, self._file, self._notes = records, records.file, notes
         self._counts = records.header.counts
-        self.part = Part(records.file.name, records.header, {kind: {} for kind in self._types_of("all")})
+        self.part = GadgetFile(records.file.name, records.header, {kind: {} for kind in self._types_of("all")})
 
     def find_by_order(self, options: Collection[str]) -> None:
         for block in BLOCKS:
@@ -242,7 +242,7 @@ class _BlockFinder:
     def _particles(self, types: Collection[int]) -> int:
         return sum(self._counts[kind] for kind in types)
 
-    def _take(self, block: Block) -> None:
+    def _take(self, block: GadgetBlock) -> None:
         types, what = self._types_of(block.owners), f"the {block.label} block"
         sizes = [self._particles(types) * block.columns * width for width in _WIDTHS]
         advice = ""

@@ -12,7 +12,7 @@ from ...hdf5.handle import Handle
 from ...hdf5.storage import inspect_storage
 from .binary import Values
 from .existing import blaming
-from .gadget_parts import COSMOLOGY, Header, Part, stated_cosmology
+from .gadget_parts import COSMOLOGY, GadgetFile, GadgetHeader, stated_cosmology
 from .notes import Notes
 
 # All other datasets keep their names.
@@ -39,12 +39,12 @@ _FLAGS = {
 _UNITS = {"UnitLength_in_cm": "Position", "UnitVelocity_in_cm_per_s": "Velocity", "UnitMass_in_g": "Mass"}
 
 
-def read_hdf5(name: str, notes: Notes) -> Part:
+def read_hdf5(name: str, notes: Notes) -> GadgetFile:
     with blaming(name):
         source = Source.at(name)
         open_files().get(source)
         root = GroupHandle(source)
-        part = Part(name, _read_header(name, root), {})
+        part = GadgetFile(name, _read_header(name, root), {})
         for kind, count in enumerate(part.header.counts):
             group = _group(root, f"PartType{kind}")
             if count and group is None:
@@ -61,7 +61,7 @@ def _group(root: GroupHandle, name: str) -> GroupHandle | None:
     return member if isinstance(member, GroupHandle) else None
 
 
-def _read_header(name: str, root: GroupHandle) -> Header:
+def _read_header(name: str, root: GroupHandle) -> GadgetHeader:
     header, parameters = _group(root, "Header"), _group(root, "Parameters")
     if header is None or "NumPart_ThisFile" not in header.attributes:
         raise ValueError(f"{name}: this is not a Gadget snapshot, since it has no /Header@NumPart_ThisFile")
@@ -88,7 +88,7 @@ def _read_header(name: str, root: GroupHandle) -> Header:
     files = numbers("NumFilesPerSnapshot")[0] if "NumFilesPerSnapshot" in stated else 1
     if len(masses) < len(counts) or not all(each >= 0 and each % 1 == 0 for each in (*counts, files)):
         raise ValueError(f"{name}:/Header: NumPart_ThisFile, MassTable or NumFilesPerSnapshot makes no sense")
-    result = Header(
+    result = GadgetHeader(
         counts=[int(each) for each in counts],
         masses=[float(each) for each in masses],
         time=number("Time"),
@@ -106,7 +106,7 @@ def _read_header(name: str, root: GroupHandle) -> Header:
     return result
 
 
-def _find_datasets(part: Part, kind: int, group: GroupHandle, notes: Notes) -> None:
+def _find_datasets(part: GadgetFile, kind: int, group: GroupHandle, notes: Notes) -> None:
     count, datasets = part.header.counts[kind], {}
     for key in group.names:
         member, ours = group.member(key), _DATASETS.get(key, key)

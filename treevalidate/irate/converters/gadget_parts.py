@@ -23,7 +23,7 @@ _PART = re.compile(r"(?P<base>.*?)(?:\.(?P<number>0|[1-9][0-9]*))?(?P<ending>\.h
 
 
 @dataclass
-class Header:
+class GadgetHeader:
     """What a file says of itself and of its run."""
 
     # For each type: how many particles this file has, and the mass of each, or 0 if they have their own.
@@ -56,11 +56,11 @@ def stated_cosmology(values: dict[str, float]) -> dict[str, float]:
 
 
 @dataclass
-class Part:
+class GadgetFile:
     """One file, whose particles have not been read yet."""
 
     name: str
-    header: Header
+    header: GadgetHeader
     # For each type that has particles, its datasets by IRATE's names.
     particles: dict[int, dict[str, Values]]
     # What the file has and cannot be converted. Other parts leave it out too.

@@ -12,17 +12,18 @@ from ...hdf5.attributes import plain
 from ...hdf5.filters import load_extra_filters
 from ...hdf5.inherited import unit_of
 from ...system.safe_writing import written_beside
-from .agreement import is_non_cosmological, scale_factor_of
+from ..cosmology import is_non_cosmological
+from .agreement import scale_factor_of
 from .binary import PIECE_BYTES, Values
 from .existing import opened_irate, snapshot_path
-from .gadget_binary import BLOCKS, HEADER, MARKER_WRAP, Block
+from .gadget_binary import BLOCKS, HEADER, MARKER_WRAP, GadgetBlock
 from .gadget_parts import BOUNDARY, COSMOLOGY, FLAGS, GAS, HALO, STARS
 from .notes import Notes
 
 _PIECE_ROWS = PIECE_BYTES // 24
 
 
-class _Share(NamedTuple):
+class _Particles(NamedTuple):
     """The particles of one group that go to one of Gadget's types."""
 
     group: h5py.Group
@@ -80,24 +81,24 @@ def _require_alike(inname: str, groups: list[h5py.Group]) -> None:
                 raise ValueError(f"{inname}:{group.name}: {name} has another unit than in {stated[0][0].name}")
 
 
-def _share_out(groups: list[tuple[str, h5py.Group]]) -> dict[int, list[_Share]]:
-    shares: dict[int, list[_Share]] = {GAS: [], HALO: [], STARS: [], BOUNDARY: []}
+def _share_out(groups: list[tuple[str, h5py.Group]]) -> dict[int, list[_Particles]]:
+    shares: dict[int, list[_Particles]] = {GAS: [], HALO: [], STARS: [], BOUNDARY: []}
     dark = [group for name, group in groups if name.startswith("Dark")]
     lowest = min((float(piece.min()) for each in dark for piece in Values.of_dataset(each["Mass"]).pieces()), default=0)
     for name, group in groups:
         if name.startswith("Dark"):
-            shares[HALO].append(_Share(group, lowest, has_it=True))
-            shares[BOUNDARY].append(_Share(group, lowest, has_it=False))
+            shares[HALO].append(_Particles(group, lowest, has_it=True))
+            shares[BOUNDARY].append(_Particles(group, lowest, has_it=False))
         elif "Gas" in name:
-            shares[GAS].append(_Share(group))
+            shares[GAS].append(_Particles(group))
         elif "Star" in name:
-            shares[STARS].append(_Share(group))
+            shares[STARS].append(_Particles(group))
         else:
-            shares[BOUNDARY].append(_Share(group))
+            shares[BOUNDARY].append(_Particles(group))
     return shares
 
 
-def _header(file: h5py.File, snapshot: h5py.Group, shares: dict[int, list[_Share]]) -> NDArray[Any]:
+def _header(file: h5py.File, snapshot: h5py.Group, shares: dict[int, list[_Particles]]) -> NDArray[Any]:
     header = np.zeros((), HEADER.newbyteorder("<"))
     for kind, its_shares in shares.items():
         count, extremes = 0, set()
@@ -129,7 +130,7 @@ def _number(group: h5py.Group | None, name: str, default: float = 0) -> float:
     return value if isinstance(value, int | float) else default
 
 
-def _blocks(header: NDArray[Any], gas: list[h5py.Group], notes: Notes) -> list[tuple[Block, list[int]]]:
+def _blocks(header: NDArray[Any], gas: list[h5py.Group], notes: Notes) -> list[tuple[GadgetBlock, list[int]]]:
     """The blocks to write, each with its types."""
     present = np.flatnonzero(header["counts"]).tolist()
     own_masses = [kind for kind in present if header["masses"][kind] == 0]
@@ -147,7 +148,7 @@ def _blocks(header: NDArray[Any], gas: list[h5py.Group], notes: Notes) -> list[t
     return [(block, types) for block, types in blocks if types]
 
 
-def _write_block(stream: IO[bytes], block: Block, shares: list[_Share], inname: str) -> None:
+def _write_block(stream: IO[bytes], block: GadgetBlock, shares: list[_Particles], inname: str) -> None:
     dtype = "<f4"
     if block.dataset == "ID":
         extremes = [int(each) for share in shares for ids in share.pieces("ID") for each in (ids.min(), ids.max())]

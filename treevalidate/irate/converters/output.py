@@ -1,7 +1,7 @@
 """The one writer of all the converters.
 
 The new part is built in a hidden draft beside the output, as an IRATE file of its own, and is checked there. Then the
-draft is renamed, or if the output exists, its new groups are copied into that through an `Edit`.
+draft is renamed, or if the output exists, its new groups are copied into that through a `Transaction`.
 """
 
 import errno
@@ -22,11 +22,11 @@ from ...system.interrupts import uninterrupted
 from ...system.safe_writing import draft_beside, flush_file, removed_afterwards, written_beside
 from ..gathering import gather_files
 from . import agreement
-from .editing import Edit, edited
+from .editing import Transaction, edited
 from .existing import described, has_referrers, opened_irate, snapshot_path
 from .notes import Notes
 from .tables import MixedIds, Table, copy_attributes, copy_group
-from .units import Unit
+from .units import CgsUnit
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -76,7 +76,7 @@ class Output:
         self._new_file = stack.enter_context(ExitStack())
         self._new_side_file = stack.enter_context(ExitStack())
         self._open = stack.enter_context(ExitStack())
-        self._edits: list[Edit] = []
+        self._edits: list[Transaction] = []
         self._copy: Path | None = None
         self._side_draft: Path | None = None
         self._new_groups: list[str] = []
@@ -152,7 +152,7 @@ class Output:
             raise ValueError(f"the name of a catalog must begin with HaloCatalog, unlike {name!r}")
         return self.new_table(snapshot, name, rows)
 
-    def new_particles(self, snapshot: str, name: str, rows: int, units: Mapping[str, Unit]) -> Table:
+    def new_particles(self, snapshot: str, name: str, rows: int, units: Mapping[str, CgsUnit]) -> Table:
         """`units` are by the names of the datasets."""
         parent = f"{snapshot}/ParticleData"
         table = self.new_table(parent, name, rows)
@@ -287,7 +287,7 @@ class Output:
             self._prepare(edit)
             self._after_side_file(edit.commit)
 
-    def _prepare(self, edit: Edit) -> None:
+    def _prepare(self, edit: Transaction) -> None:
         for path, (file_name, datasets) in self._links.items():
             _put_links(edit.file, path, file_name, datasets)
         edit.prepare()

@@ -8,12 +8,12 @@ import numpy as np
 
 from . import units
 from .agreement import agree
-from .binary import InputFile, Meter
+from .binary import InputFile, Meter, require_file
 from .notes import Notes
 from .output import Output, writing
 from .tables import Table
-from .text import Column, TextFile, TextTable, as_number, unused_name
-from .units import Unit
+from .text import TextColumn, TextFile, TextTable, as_number, unused_name
+from .units import CgsUnit
 
 CATALOG = "HaloCatalog_Rockstar"
 # Any other column keeps its name, except that mvir, mbound_vir and rvir and their like get a capital.
@@ -128,7 +128,7 @@ def convert_catalog(
 def add_settings(name: str, outname: str, number: int, catalog: str) -> None:
     notes = Notes()
     settings = _read_settings(TextFile(name, notes))
-    InputFile(outname)
+    require_file(outname)
     with writing(outname, name, notes) as output:
         snapshot = output.snapshot(number)
         halos = output.catalog(snapshot, catalog)
@@ -139,7 +139,7 @@ def add_settings(name: str, outname: str, number: int, catalog: str) -> None:
         output.set_attributes(f"{snapshot}/{catalog}", settings)
 
 
-def _unit_of(dataset: str) -> Unit | None:
+def _unit_of(dataset: str) -> CgsUnit | None:
     return next((unit for names, unit in _UNITS.items() if re.fullmatch(rf"(?:{names})(_\d+)?", dataset)), None)
 
 
@@ -167,17 +167,17 @@ def _value_of(name: str, text: str) -> Any:
     return text if name in _USUAL_MASSES else as_number(text)
 
 
-def _column_of(name: str) -> Column:
+def _column_of(name: str) -> TextColumn:
     if triple := re.fullmatch(r"(|v|bulk_v|j)([xyz])", name.lower()):
-        return Column(_TRIPLES[triple[1]], "xyz".index(triple[2]))
+        return TextColumn(_TRIPLES[triple[1]], "xyz".index(triple[2]))
     if triple := re.fullmatch(r"(\w+)\[([xyz])\](.*)", name):
-        return Column(triple[1] + triple[3], "xyz".index(triple[2]))
+        return TextColumn(triple[1] + triple[3], "xyz".index(triple[2]))
     if defined := re.fullmatch(rf"(m|mbound_|r)({_DEFINITION})", name):
-        return Column(defined[1].rstrip("_").capitalize() + defined[2])
+        return TextColumn(defined[1].rstrip("_").capitalize() + defined[2])
     dataset = _RENAMED.get(name, name)
     if dataset in _IDS:
-        return Column(dataset, kind="id")
-    return Column(dataset, kind="count" if dataset in _COUNTS else "float")
+        return TextColumn(dataset, kind="id")
+    return TextColumn(dataset, kind="count" if dataset in _COUNTS else "float")
 
 
 class _Text:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ...hdf5.copying import copy_attribute
 from ...hdf5.stored_values import attribute_names
 from .binary import Meter, Values
-from .editing import Edit
-from .units import Unit
+from .editing import Transaction
+from .units import CgsUnit
 
 _CHUNK_ROWS = 16_384
 
@@ -45,7 +45,7 @@ class Table:
         self._filled[name] = stop
         self._check()
 
-    def set_units(self, unit_of: Callable[[str], Unit | None]) -> None:
+    def set_units(self, unit_of: Callable[[str], CgsUnit | None]) -> None:
         for name, dataset in self._datasets.items():
             unit = unit_of(name)
             if unit is not None:
@@ -84,7 +84,7 @@ def copy_attributes(original: h5py.HLObject, copy: h5py.HLObject) -> None:
         copy_attribute(h5a.open(original.id, name), copy.id)
 
 
-def copy_group(original: h5py.Group, edit: Edit) -> None:
+def copy_group(original: h5py.Group, edit: Transaction) -> None:
     """Copy a group of the draft in pieces, since HDF5's own copy cannot be stopped when the disk is full."""
     group = edit.file.create_group(original.name)
     copy_attributes(original, group)

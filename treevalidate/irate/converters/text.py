@@ -40,7 +40,7 @@ def _no_objection(comment: str) -> None:
     return None
 
 
-class Column(NamedTuple):
+class TextColumn(NamedTuple):
     """Where a column of text goes."""
 
     dataset: str
@@ -115,7 +115,7 @@ def _as_ascii(text: str) -> str:
 class TextTable:
     """Rows of numbers, below a comment that names their columns."""
 
-    def __init__(self, file: TextFile, what: str, key: str, column_of: Callable[[str], Column]) -> None:
+    def __init__(self, file: TextFile, what: str, key: str, column_of: Callable[[str], TextColumn]) -> None:
         """The header is the first comment that has a column for the dataset `key`. `what` names the format."""
         self.file, self._key, self._column_of = file, key, column_of
         _, start = next(file.pieces(_LONGEST_LINE), (1, ""))
@@ -203,10 +203,10 @@ def _write(waiting: dict[str, list[NDArray[Any]]], table: Table) -> None:
         pieces.clear()
 
 
-def _group_columns(names: list[str], columns: list[Column]) -> dict[str, list[int]]:
+def _group_columns(names: list[str], columns: list[TextColumn]) -> dict[str, list[int]]:
     """A triple that lacks a column is kept as single columns. A name that comes again gets _2."""
     places: dict[tuple[str, int], dict[int | None, int]] = {}
-    seen: Counter[Column] = Counter()
+    seen: Counter[TextColumn] = Counter()
     for place, column in enumerate(columns):
         seen[column] += 1
         places.setdefault((column.dataset, seen[column]), {})[column.axis] = place

@@ -14,7 +14,7 @@ from .gadget import USUAL_UNITS
 from .notes import Notes
 from .output import writing
 from .text import RowQueue, TextFile, first_numbers, whole_numbers
-from .units import Choice, Unit
+from .units import CgsUnit, UnitChoice
 
 _HEADER = np.dtype([("time", "f8"), ("total", "i4"), ("dimensions", "i4"), ("counts", "i4", 3)])
 # Most writers pad the header to 32 bytes.
@@ -29,7 +29,7 @@ _FIELDS = {
 _PRECISIONS = (("f4", "f4"), ("f8", "f8"), ("f8", "f4"))
 
 
-class _Snapshot(NamedTuple):
+class _Contents(NamedTuple):
     """Where a file has what."""
 
     order: ByteOrder
@@ -39,12 +39,12 @@ class _Snapshot(NamedTuple):
     records: dict[str, np.dtype[Any]]
 
 
-def convert_snapshot(name: str, outname: str, number: int | None, choices: Mapping[str, Choice]) -> str:
+def convert_snapshot(name: str, outname: str, number: int | None, choices: Mapping[str, UnitChoice]) -> str:
     """`choices` are the units of Position, Velocity and Mass. Returns the path of what was added."""
     notes, file = Notes(), InputFile(name)
     found = _read_header(file)
     total = sum(found.counts.values())
-    ids, meter, offset = _Ids(f"{name}.iord", total, found.order, notes), Meter(total), found.start
+    ids, meter, offset = _IdReader(f"{name}.iord", total, found.order, notes), Meter(total), found.start
     units = _choose_units(choices, notes)
     if number is None:
         digits = re.search(r"\.([0-9]+)$", name)
@@ -65,7 +65,7 @@ def convert_snapshot(name: str, outname: str, number: int | None, choices: Mappi
     return f"{snapshot}/ParticleData"
 
 
-def _read_header(file: InputFile) -> _Snapshot:
+def _read_header(file: InputFile) -> _Contents:
     headers = {order: file.one(0, _HEADER.newbyteorder(order), "a Tipsy header") for order in BYTE_ORDERS}
     order = next((order for order, header in headers.items() if header["dimensions"] == 3), None)
     if order is None:
@@ -84,7 +84,7 @@ def _read_header(file: InputFile) -> _Snapshot:
         }
         sizes.append(start + sum(counts[kind] * records[kind].itemsize for kind in counts))
         if sizes[-1] == file.size and (start == _HEADER_SIZES[0] or _is_a_mass(file, start, order)):
-            return _Snapshot(order, float(header["time"]), start, counts, records)
+            return _Contents(order, float(header["time"]), start, counts, records)
     file.require(sizes[0], "the last particle")
     raise file.refusal(sizes[0], f"the header's particles end here, but the file has {file.size:,} bytes")
 
@@ -94,7 +94,7 @@ def _is_a_mass(file: InputFile, offset: int, order: str) -> bool:
     return bool(file.one(offset, f"{order}f4", "the first particle") >= np.finfo("f4").tiny)
 
 
-def _choose_units(choices: Mapping[str, Choice], notes: Notes) -> dict[str, Unit]:
+def _choose_units(choices: Mapping[str, UnitChoice], notes: Notes) -> dict[str, CgsUnit]:
     units = {}
     for dataset, choice in choices.items():
         if not choice.is_made:
@@ -102,13 +102,13 @@ def _choose_units(choices: Mapping[str, Choice], notes: Notes) -> dict[str, Unit
         factor = choice.factor_like(USUAL_UNITS[dataset])
         if factor is None:
             raise ValueError(f"the unit of {dataset} needs its factor to cgs")
-        units[dataset] = choice._replace(factor=factor).unit(Unit("cgs", [1, 0, 0]), notes)
+        units[dataset] = choice._replace(factor=factor).unit(CgsUnit("cgs", [1, 0, 0]), notes)
     if not units:
         notes.add("A Tipsy file states no units, so none were written. -L, -V and -M give them.")
     return units
 
 
-class _Ids:
+class _IdReader:
     """The particles' ids in order: those of the .iord file if there is one, and otherwise their places."""
 
     def __init__(self, name: str, total: int, order: str, notes: Notes) -> None:

@@ -14,7 +14,7 @@ _NAMES = {"pc": _MPC / 1e6, "kpc": _MPC / 1e3, "Mpc": _MPC, "km/s": _KM, "M_sun"
 _SAME_SIZE = 1e-3
 
 
-class Unit(NamedTuple):
+class CgsUnit(NamedTuple):
     """A name, with the factor to cgs and the powers of h and a."""
 
     name: str
@@ -25,19 +25,19 @@ class Unit(NamedTuple):
         return {f"{prefix}unitname": self.name, f"{prefix}unitcgs": [float(each) for each in self.numbers]}
 
 
-MPC = Unit("comoving Mpc/h", [_MPC, -1, 1])
-KPC = Unit("comoving kpc/h", [3.08568025e21, -1, 1])
-KM_PER_S = Unit("km/s", [_KM, 0, 0])
-SOLAR_MASS = Unit("M_sun/h", [_SUN, -1, 0])
-ENERGY = Unit("(M_sun/h)(km/s)^2", [1.98892e43, -1, 0])
-POTENTIAL = Unit("(km/s)^2", [1e10, 0, 0])
-ANGULAR_MOMENTUM = Unit("(M_sun/h)(Mpc/h)(km/s)", [_SUN * _MPC * _KM, -2, 0])
+MPC = CgsUnit("comoving Mpc/h", [_MPC, -1, 1])
+KPC = CgsUnit("comoving kpc/h", [3.08568025e21, -1, 1])
+KM_PER_S = CgsUnit("km/s", [_KM, 0, 0])
+SOLAR_MASS = CgsUnit("M_sun/h", [_SUN, -1, 0])
+ENERGY = CgsUnit("(M_sun/h)(km/s)^2", [1.98892e43, -1, 0])
+POTENTIAL = CgsUnit("(km/s)^2", [1e10, 0, 0])
+ANGULAR_MOMENTUM = CgsUnit("(M_sun/h)(Mpc/h)(km/s)", [_SUN * _MPC * _KM, -2, 0])
 # Gadget stores a peculiar velocity divided by the square root of a.
-GADGET_VELOCITY = Unit("(km/s)*sqrt(a)", [_KM, 0, 0.5])
-GADGET_MASS = Unit("1e10 M_sun/h", [1.98892e43, -1, 0])
+GADGET_VELOCITY = CgsUnit("(km/s)*sqrt(a)", [_KM, 0, 0.5])
+GADGET_MASS = CgsUnit("1e10 M_sun/h", [1.98892e43, -1, 0])
 
 
-class Choice(NamedTuple):
+class UnitChoice(NamedTuple):
     """What a user says of a unit, which may be all of it, a part or nothing."""
 
     name: str | None = None
@@ -46,7 +46,7 @@ class Choice(NamedTuple):
     a_power: float | None = None
 
     @classmethod
-    def of_arguments(cls, name: str, numbers: Sequence[float], default: Unit) -> "Choice":
+    def of_arguments(cls, name: str, numbers: Sequence[float], default: CgsUnit) -> "UnitChoice":
         """From a function's two arguments, whose defaults are those of `default`."""
         if not isinstance(name, str) or len(numbers) != 3:
             raise ValueError(f"a unit is a name and three numbers, unlike {name!r} and {numbers!r}")
@@ -58,7 +58,7 @@ class Choice(NamedTuple):
     def is_made(self) -> bool:
         return any(each is not None for each in self)
 
-    def factor_like(self, usual: Unit) -> float | None:
+    def factor_like(self, usual: CgsUnit) -> float | None:
         """The factor that was given, or that a name such as "kpc/h" stands for."""
         if self.factor is not None or self.name is None:
             return self.factor
@@ -73,7 +73,7 @@ class Choice(NamedTuple):
             raise ValueError(f"the unit {self.name} cannot measure what {usual.name} does")
         return float(f"{usual.numbers[0] * 10.0 ** round(power):.12g}")
 
-    def unit(self, usual: Unit, notes: Notes) -> Unit:
+    def unit(self, usual: CgsUnit, notes: Notes) -> CgsUnit:
         """What was left unsaid follows from the rest, so that name and numbers agree, or else is as usual."""
         factor = self.factor_like(usual)
         usual_factor, h_power, a_power = usual.numbers
@@ -91,9 +91,9 @@ class Choice(NamedTuple):
         if not all(map(math.isfinite, numbers)) or numbers[0] <= 0:
             raise ValueError(f"a unit needs a factor above 0 and finite powers, unlike {numbers}")
         if self.name is not None:
-            return Unit(self.name, numbers)
+            return CgsUnit(self.name, numbers)
         is_usual = is_same_size(numbers[0], usual_factor) and numbers[1:] == list(usual.numbers[1:])
-        return Unit(usual.name if is_usual else _name_of(*numbers), numbers)
+        return CgsUnit(usual.name if is_usual else _name_of(*numbers), numbers)
 
 
 def is_same_size(one: float, other: float) -> bool:
