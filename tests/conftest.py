@@ -8,10 +8,10 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import NamedTuple
 
-import h5py
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.changes import changed
 from treevalidate.cli.main import main
 from treevalidate.engine.run import Run
 from treevalidate.testing import sound_file
@@ -81,11 +81,7 @@ def make(tmp_path):
 
     def make_file(kind, *changes, name="trees.hdf5"):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        path = sound_file(kind, tmp_path / name)
-        with h5py.File(path, "r+") as file:
-            for change in changes:
-                change(file)
-        return path
+        return changed(sound_file(kind, tmp_path / name), *changes)
 
     return make_file
 

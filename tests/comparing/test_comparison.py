@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import treevalidate
-from tests.support.changes import both, drop, poke, put, remake
+from tests.support.changes import both, changed, drop, poke, put, remake
 from tests.support.conversions import BOX, GROUP, H, Style, simulate, write
 from tests.support.galacticus import DESCENDANT, HOST, MASS
-from tests.support.sets import change_file, cut, truncate
+from tests.support.sets import cut, truncate
 from treevalidate.comparing import storage
 from treevalidate.testing import Expected, assert_findings
 
@@ -29,7 +29,7 @@ def halos():
 def compare(halos, new=None, style=None, *changes, **options):
     source = write("source", halos, Style(has_other_mass=True))
     write("new", halos if new is None else new, style)
-    change_file("new/trees.0.hdf5", *changes)
+    changed("new/trees.0.hdf5", *changes)
     return treevalidate.compare("new", source, **options)
 
 
@@ -187,9 +187,9 @@ def test_a_source_that_is_not_the_simulation(make):
 UNCHECKED = {
     "absent": (os.remove, "file.not-found"),
     "cut short": (truncate, "file.truncated"),
-    "a broken link": (lambda path: change_file(path, poke(DESCENDANT, 3, 5)), "tree.descendant-missing"),
-    "no links": (lambda path: change_file(path, drop(DESCENDANT)), "layout.missing"),
-    "a broken index": (lambda path: change_file(path, poke("/forestIndex/firstNode", 1, 7)), "index."),
+    "a broken link": (lambda path: changed(path, poke(DESCENDANT, 3, 5)), "tree.descendant-missing"),
+    "no links": (lambda path: changed(path, drop(DESCENDANT)), "layout.missing"),
+    "a broken index": (lambda path: changed(path, poke("/forestIndex/firstNode", 1, 7)), "index."),
 }
 
 

@@ -63,7 +63,7 @@ def _rules_of_field(field):
     found = {limit.rule for limit in field.limits}
     if field.recommended:
         found.add("layout.recommended")
-    if field.descriptive:
+    if field.descriptive and field.kind == "attribute":
         found.add("layout.metadata")
     if any(each.read and not each.equal for each in field.spellings):
         found.add("layout.variant")

@@ -5,8 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from tests.support.changes import both, drop, poke, put, remake
-from tests.support.physics_faults import changed
+from tests.support.changes import both, changed, drop, poke, put, remake
 from treevalidate import validate
 
 CONSISTENT, MEGA = "consistent-trees/columns/forest_0.h5", "mega/writer-graphs.hdf5"

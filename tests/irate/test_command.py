@@ -130,7 +130,7 @@ def run_on_a_full_disk(statement, room):
     source = f"""
 import resource, sys, numpy as np
 from treevalidate import irate
-from treevalidate.irate.command import irategather
+from treevalidate.cli import irategather
 rows = np.ones((9999, 3))
 resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))
 {statement}

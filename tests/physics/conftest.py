@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from tests.benchmarks.physics import galacticus
-from tests.support.physics_faults import changed
+from tests.support.changes import changed
 
 
 @pytest.fixture(scope="session")

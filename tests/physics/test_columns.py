@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.support.changes import both, cases, drop, put, remake
-from tests.support.physics_faults import changed, physics
+from tests.support.changes import both, cases, changed, drop, put, remake
+from tests.support.physics_faults import physics
 from treevalidate import read, validate
 from treevalidate.engine.check import check_file
 from treevalidate.options import Options

@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.support.changes import poke, put
-from tests.support.physics_faults import CAUSES, Columns, assert_one, changed, physics
+from tests.support.changes import changed, poke, put
+from tests.support.physics_faults import CAUSES, Columns, assert_one, physics
 from treevalidate import validate
 
 REAL = [

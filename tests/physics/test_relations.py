@@ -6,8 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.support.changes import both, drop, poke, put, remake
-from tests.support.physics_faults import changed
+from tests.support.changes import both, changed, drop, poke, put, remake
 from treevalidate import validate
 
 SUBLINK, GADGET = "sublink/chunks/tree_extended.0.hdf5", "gadget4/trees.hdf5"

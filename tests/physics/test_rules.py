@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.benchmarks.physics import AGE, H, galacticus
-from tests.support.changes import both, cases, drop, poke, put, remake
-from tests.support.physics_faults import CAUSES, Columns, assert_one, changed, physics, shuffled, times
+from tests.support.changes import both, cases, changed, drop, poke, put, remake
+from tests.support.physics_faults import CAUSES, Columns, assert_one, physics, shuffled, times
 from treevalidate import validate
 from treevalidate.engine.check import check_file
 from treevalidate.options import Options

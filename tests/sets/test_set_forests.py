@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.benchmarks import files
-from tests.support.changes import as_type, drop, poke, remake
-from tests.support.sets import KINDS, change_file, write_part, write_set
+from tests.support.changes import as_type, changed, drop, poke, remake
+from tests.support.sets import KINDS, write_part, write_set
 from treevalidate import validate_set
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
@@ -55,7 +55,7 @@ def copy_forests(source, rows):
 
 def test_overlapping_parts():
     paths = write_set("galacticus")
-    change_file(paths[1], copy_forests(paths[0], 16))
+    changed(paths[1], copy_forests(paths[0], 16))
     [finding] = validate_set(paths).findings
     assert (finding.rule, finding.path, finding.count) == ("set.duplicate-forest", f"{X}/forestIndex", 2)
     assert [(each["forest"], each["part"], each["other"]) for each in finding.examples] == [
@@ -88,18 +88,18 @@ def test_without_positions_or_ids_only_large_forests_are_compared(tmp_path):
         drop(*(f"{name}/SubhaloPos" for name in file if name != "Header"))(file)
 
     def with_another_first_tree(path):
-        change_file(shutil.copy(path, "b.hdf5"), poke("/Tree0/SubhaloMass", 0, 500))
+        changed(shutil.copy(path, "b.hdf5"), poke("/Tree0/SubhaloMass", 0, 500))
         return validate_set([path, "b.hdf5"])
 
     small = write_part("lhalotree", "a.hdf5", 0, no_positions)
     assert_findings(with_another_first_tree(small))
     assert_findings(validate_set([small, shutil.copy(small, "b.hdf5")]), E("set.duplicate-forest", None, 3))
     files.lhalotree(tmp_path / "a.hdf5", 2)
-    change_file("a.hdf5", no_positions)
+    changed("a.hdf5", no_positions)
     assert_findings(with_another_first_tree("a.hdf5"), E("set.duplicate-forest", None, 1))
 
 
 def test_a_copy_with_fewer_columns_is_no_mere_namesake():
     paths = write_set("galacticus")
-    change_file(shutil.copy(paths[0], paths[1]), drop(f"{N}/position"))
+    changed(shutil.copy(paths[0], paths[1]), drop(f"{N}/position"))
     assert_findings(validate_set(paths), "set.mismatch", E("set.duplicate-forest", None, 3))

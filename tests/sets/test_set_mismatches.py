@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.support.changes import as_type, both, drop, move, poke, put, remake
-from tests.support.sets import change_file, write_part, write_set
+from tests.support.changes import as_type, both, changed, drop, move, poke, put, remake
+from tests.support.sets import write_part, write_set
 from treevalidate import validate, validate_set
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
@@ -61,7 +61,7 @@ MISMATCHES = [
 @pytest.mark.parametrize(("kind", "change", "path"), MISMATCHES, ids=[f"{each[0]} {each[2]}" for each in MISMATCHES])
 def test_the_odd_one_out_is_blamed(kind, change, path, odd):
     paths = write_set(kind)
-    change_file(paths[odd], change)
+    changed(paths[odd], change)
     report = validate_set(paths)
     assert all(each.ok for each in report.files)
     assert_findings(report, E("set.mismatch", path, 1))
@@ -71,7 +71,7 @@ def test_the_odd_one_out_is_blamed(kind, change, path, odd):
 
 def test_of_two_parts_neither_is_sure_to_be_wrong():
     paths = write_set("galacticus", numbers=(0, 1))
-    change_file(paths[1], put("/cosmology@HubbleParam", 0.6777), put("/units@massUnitsInSI", 1.98892e30))
+    changed(paths[1], put("/cosmology@HubbleParam", 0.6777), put("/units@massUnitsInSI", 1.98892e30))
     report = validate_set(paths)
     assert_findings(report, E("set.mismatch", "/cosmology@HubbleParam"), E("set.mismatch", "/units@massUnitsInSI"))
     assert "either may be" in report.findings[0].hint
@@ -103,7 +103,7 @@ def no_rows(file):
 )
 def test_what_is_no_mismatch(change):
     paths = write_set("galacticus")
-    change_file(paths[1], change)
+    changed(paths[1], change)
     report = validate_set(paths)
     assert_findings(report)
     assert report.files[1] == validate(paths[1])

@@ -13,8 +13,8 @@ from junitparser import JUnitXml
 from tests.benchmarks import files
 from tests.docs.examples import run_page
 from tests.docs.generate import DOCS
-from tests.support.changes import poke, put
-from tests.support.sets import KINDS, change_file, cut, truncate, write_part, write_set
+from tests.support.changes import changed, poke, put
+from tests.support.sets import KINDS, cut, truncate, write_part, write_set
 from treevalidate import UsageError, ValidationFailed, validate, validate_set
 from treevalidate.engine.check import check_file
 from treevalidate.options import Options
@@ -57,7 +57,7 @@ def test_a_container_stands_for_its_files():
             )
     report = validate_set(".")
     assert (report.ok, report.findings, report.contents["halos"]) == (True, [], 72)
-    change_file("forest_1.h5", put("/simulation_params@hubble", 0.6))
+    changed("forest_1.h5", put("/simulation_params@hubble", 0.6))
     shutil.copy("forest_0.h5", "forest_2.h5")
     for paths in (".", "forest.h5"):
         report = validate_set(paths)
@@ -65,7 +65,7 @@ def test_a_container_stands_for_its_files():
         assert_findings(report, E("set.mismatch", "/simulation_params@hubble", 1), copies)
         assert [each.examples[0]["part"] for each in report.findings] == ["forest_1.h5", "forest_2.h5"]
     write_part("gadget4", "forest_2.h5", 2)
-    change_file("forest_1.h5", put("/simulation_params@hubble", 0.7))
+    changed("forest_1.h5", put("/simulation_params@hubble", 0.7))
     report = validate_set("forest.h5")
     assert (report.status, report.findings) == ("invalid", [])
     assert "forest_2.h5 is not one" in report.files[0].findings[0].message
@@ -143,7 +143,7 @@ def test_the_command(cli, jobs):
 @pytest.mark.parametrize("kind", ["text", "json", "junit", "github", "html"])
 def test_every_report_format(cli, kind):
     paths = write_set("galacticus")
-    change_file(paths[1], put("/cosmology@HubbleParam", 0.6))
+    changed(paths[1], put("/cosmology@HubbleParam", 0.6))
     outcome = cli(*paths, "--set", "--output-format", kind)
     assert outcome.code == 1
     assert "set.mismatch" in outcome.out

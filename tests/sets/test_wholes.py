@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from tests.benchmarks import files
-from tests.support.changes import as_type, drop, group, poke, put, remake, unfilled, without_last_row
-from tests.support.sets import change_file, cut, truncate
+from tests.support.changes import as_type, changed, drop, group, poke, put, remake, unfilled, without_last_row
+from tests.support.sets import cut, truncate
 from treevalidate import validate, validate_set
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings, sound_file
@@ -60,12 +60,12 @@ def test_other_names(make, cli, pattern):
     ],
 )
 def test_parts_may_store_things_differently(parts, change):
-    change_file(parts[1], change)
+    changed(parts[1], change)
     assert_findings(validate(parts[0]))
 
 
 def edited(*changes):
-    return lambda path: change_file(path, *changes)
+    return lambda path: changed(path, *changes)
 
 
 SPOILT = {
@@ -122,7 +122,7 @@ def test_rows_between_two_lost_parts_have_only_their_own_number(make):
 
 
 def test_unwritten_rows_count_through_the_whole(parts):
-    change_file(parts[1], unfilled(f"{H}/SubhaloMass"))
+    changed(parts[1], unfilled(f"{H}/SubhaloMass"))
     [finding] = validate(parts[0]).findings
     assert (finding.path, finding.count, finding.examples[0]["row"]) == (f"{H}/SubhaloMass", 3, 10)
 
@@ -150,7 +150,7 @@ def test_parts_that_were_numbered_anew_do_not_look_like_bad_links(tmp_path, new_
 
 
 def test_an_extra_dataset_has_the_length_of_its_part(parts):
-    change_file(parts[1], put(f"{H}/Extra", [1, 2]))
+    changed(parts[1], put(f"{H}/Extra", [1, 2]))
     report = validate(parts[0])
     assert_findings(report, E("layout.extra-shape", f"{H}/Extra", 1))
     assert (report.findings[0].examples[0]["part"], report.contents["halos"]) == ("trees.1.hdf5", 24)
@@ -167,22 +167,22 @@ def test_an_extra_dataset_has_the_length_of_its_part(parts):
     ],
 )
 def test_how_a_table_differs(parts, change, words):
-    change_file(parts[1], change)
+    changed(parts[1], change)
     assert words in validate(parts[0]).findings[0].message
 
 
 def test_a_fault_of_every_part_is_not_put_down_to_one(parts):
     for each in parts:
-        change_file(each, put("/Header@Nhalos_ThisFile", 24))
+        changed(each, put("/Header@Nhalos_ThisFile", 24))
     [finding] = validate(parts[0]).findings
     assert (finding.rule, finding.count, finding.hint) == ("index.count", 3, None)
 
 
 def test_stale_counts(parts):
-    change_file(parts[1], put("/Header@Nhalos_ThisFile", 4))
+    changed(parts[1], put("/Header@Nhalos_ThisFile", 4))
     assert_findings(validate(parts[0]), E("index.count", "/Header@Nhalos_ThisFile"))
     for each in parts:
-        change_file(each, put("/Header@Ntrees_Total", 4))
+        changed(each, put("/Header@Ntrees_Total", 4))
     assert "/Header@Ntrees_Total" in [each.path for each in validate(parts[0]).findings]
 
 
@@ -249,7 +249,7 @@ def test_real_parts(samples, tmp_path):
         shutil.copyfile(path, path.name)
     with h5py.File("trees.0.hdf5") as first:
         before = len(first[f"{H}/SnapNum"])
-    change_file("trees.1.hdf5", poke(f"{H}/TreeDescendant", 0, 10**6))
+    changed("trees.1.hdf5", poke(f"{H}/TreeDescendant", 0, 10**6))
     assert_findings(validate("trees.2.hdf5"), E("tree.descendant-missing", f"{H}/TreeDescendant", 1, [before]))
     os.remove("trees.1.hdf5")
     assert_findings(validate("trees.2.hdf5"), "set.missing-part")

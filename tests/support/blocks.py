@@ -1,3 +1,5 @@
+"""Check a file in small blocks, and hold the report against a slow checker's findings."""
+
 from treevalidate.catalogue import UNFINISHED
 from treevalidate.engine.check import check_file
 from treevalidate.options import Options

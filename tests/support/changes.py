@@ -5,6 +5,14 @@ import numpy as np
 import pytest
 
 
+def changed(path, *changes):
+    """Make some changes to a file, and return its path."""
+    with h5py.File(path, "r+") as file:
+        for change in changes:
+            change(file)
+    return path
+
+
 def put(path, value, **storage):
     """Create or replace a dataset or an attribute."""
 

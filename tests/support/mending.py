@@ -1,3 +1,5 @@
+"""Mend a file, and compare the copy with its original."""
+
 import json
 
 import h5py

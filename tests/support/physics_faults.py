@@ -1,6 +1,5 @@
 """Faults to plant in the columns of a file of any format, and what the report should then say."""
 
-import h5py
 import numpy as np
 
 from treevalidate import validate
@@ -48,13 +47,6 @@ def shuffled(quantity):
         columns.change(quantity, lambda values: values[order])
 
     return change
-
-
-def changed(path, *changes):
-    with h5py.File(path, "r+") as file:
-        for change in changes:
-            change(file)
-    return path
 
 
 def physics(path, **options):

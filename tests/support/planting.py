@@ -2,11 +2,8 @@
 
 import shutil
 
-import h5py
+from tests.support.changes import changed
 
 
 def planted(source, name, changes):
-    with h5py.File(shutil.copy(source, name), "r+") as file:
-        for change in changes:
-            change(file)
-    return name
+    return changed(shutil.copy(source, name), *changes)

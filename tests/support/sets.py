@@ -39,7 +39,7 @@ def renumber(file, kind, number):
 def write_part(kind, path, number, *changes, place=None):
     """A sound part. Those of one `number` have the same ids, and those of one `place` the same positions."""
     Path(path).parent.mkdir(parents=True, exist_ok=True)
-    write_py_galaxies(path, lambda file: None) if kind == "py-galaxies" else sound_file(kind, path)
+    write_py_galaxies(path) if kind == "py-galaxies" else sound_file(kind, path)
     with h5py.File(path, "r+") as file:
         move_halos(file, number if place is None else place)
         renumber(file, kind, number)
@@ -50,12 +50,6 @@ def write_part(kind, path, number, *changes, place=None):
 
 def write_set(kind, *changes, numbers=(0, 1, 2)):
     return [write_part(kind, f"trees.{number}.hdf5", number, *changes) for number in numbers]
-
-
-def change_file(path, *changes):
-    with h5py.File(path, "r+") as file:
-        for change in changes:
-            change(file)
 
 
 def truncate(path):

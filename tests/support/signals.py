@@ -1,3 +1,5 @@
+"""What a test needs before it sends a signal."""
+
 import signal
 
 
