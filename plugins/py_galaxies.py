@@ -45,11 +45,6 @@ _OPTIONAL: dict[str, Any] = {"finite": False, "written": False}
 _NOT_NEGATIVE = Limit("tree.contribution", "negative", ge=0)
 # The fields of snap_table, each with the value that it must be above.
 _TABLE_FLOORS = {"redshift": -1, "time_in_years": 0}
-_UNITS = {
-    "Msun": Unit(1), "Msun/h": Unit(1, h=-1), "1e10 Msun": Unit(1e10), "1e10 Msun/h": Unit(1e10, h=-1),
-    "Mpc": Unit(1, a=1), "Mpc/h": Unit(1, h=-1, a=1), "kpc": Unit(1e-3, a=1), "kpc/h": Unit(1e-3, h=-1, a=1),
-    "km/s": Unit(1),
-}  # fmt: skip
 
 
 def recognise(root: Any) -> bool:
@@ -248,7 +243,7 @@ def read_universe(root: Layout) -> Universe:
         omega_matter=matter,
         # py-galaxies takes the universe to be flat.
         omega_lambda=None if matter is None else 1 - matter,
-        units={quantity: _UNITS[name] for quantity, name in stated.items() if name in _UNITS},
+        units={quantity: unit for quantity, name in stated.items() if (unit := Unit.parse(quantity, name or ""))},
     )
 
 

@@ -4,21 +4,15 @@ import math
 import re
 from typing import Any
 
-from treevalidate import Dataset, Fix, Group, Layout, Validator
+from treevalidate import Dataset, Fix, Group, Layout, Unit, Validator
 
 from .models import GalaxyCatalog, HaloCatalog, Particles
 
 NAME = ("unitname",)
 FACTORS = ("unitcgs", "unitscgs")
 _MEASURED = ("Position", "Velocity", "Mass", "Center")
-_PARSEC, _SUN = 3.0857e18, 1.989e33
-_IN_CGS = {"pc": _PARSEC, "kpc": 1e3 * _PARSEC, "Mpc": 1e6 * _PARSEC, "km/s": 1e5}
-_KNOWN_NAME = re.compile(
-    r"(?:(?i:comoving|physical|proper) +)?"
-    r"(?:(?:1(?:\.0*)?[eE]|10\^|10\*\*)(?P<power>[-+]?[0-9]{1,2})[ *]*)?"
-    r"(?:(?P<unit>pc|kpc|Mpc|km/s)|(?i:m_?(?:sun|solar|sol|\\?odot)|solar mass(?:es)?))"
-    r"(?P<per_h> ?/ ?h)?"
-)
+# A solar mass, a Mpc and a km/s.
+IN_CGS = {"mass": 1.98892e33, "position": 3.08568e24, "velocity": 1e5}
 
 
 class UnitsValidator(Validator):
@@ -99,8 +93,10 @@ class UnitsValidator(Validator):
 
 def size_in_cgs(name: str) -> float | None:
     """What a well-known name is in cgs, leaving h aside."""
-    known = _KNOWN_NAME.fullmatch(name.strip())
-    return None if known is None else float(_IN_CGS.get(known["unit"], _SUN) * 10.0 ** int(known["power"] or 0))
+    for quantity, size in IN_CGS.items():
+        if unit := Unit.parse(quantity, name):
+            return unit.factor * size
+    return None
 
 
 def is_per_h(name: str) -> bool:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..findings.phrases import counted
+from ..findings.units import name_of_factor
 from ..kernels.arrays import Array, Mask
 from ..kernels.time_order import out_of_sequence
 from .calibration import TOLERANCE, Calibration, commonest, majorities
@@ -14,7 +15,7 @@ from .pairs import FEWEST_PAIRS, Alteration, Meeting, Pairs, SourceBatch
 from .passes import Passes
 from .sides import Side, Snapshots
 from .storage import Batch
-from .values import COMMON_TOLERANCE, name_of_factor
+from .values import COMMON_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class EpochJudge:
                 hint = "Look up each redshift by the halo's own snapshot number. Does the table count from 0 or from 1?"
                 yield Alteration(words, partial(self._is_shifted, shift), hint if len(sample) >= FEWEST_PAIRS else None)
         factor = commonest(new / source, 2 * TOLERANCE)
-        if factor is not None and len(sample) >= FEWEST_PAIRS and name_of_factor(factor, None) != "1":
+        if factor is not None and len(sample) >= FEWEST_PAIRS and name_of_factor(factor, None, COMMON_TOLERANCE) != "1":
             yield Alteration(f"{factor:.5g} times the source's expansion factor", partial(_is_scaled, factor))
         if len(sample) >= FEWEST_PAIRS:
             hint = "The expansion factor is 1/(1+z)."

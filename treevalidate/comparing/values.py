@@ -8,6 +8,7 @@ from itertools import permutations
 
 import numpy as np
 
+from ..findings.units import name_of_factor
 from ..kernels.arrays import Array, Mask
 from ..tree_checker.universe import KNOWN_UNITS, Universe, hubble_rate
 from .calibration import TOLERANCE, Calibration, are_close, commonest, ratios_of
@@ -25,7 +26,7 @@ _EPOCH_TOLERANCE = 2e-4
 # In km/s for each Mpc/h: what float32 loses of a velocity that includes the Hubble flow.
 _FLOW_ROUNDING = 2e-4
 _POWERS_OF_A = {1.0: "a", -1.0: "1/a", 0.5: "√a", -0.5: "1/√a", 2.0: "a²", -2.0: "1/a²"}
-_POWERS_OF_H = {0: "", 1: "h", -1: "1/h", 2: "h²", -2: "1/h²"}
+
 _SAMPLE_FOR_OTHER_COLUMNS = 40
 
 
@@ -106,7 +107,7 @@ class ValueJudge:
             if factor is None:
                 continue
             holds, scale = partial(self._is_scaled, factor, power), (factor, power)
-            name = name_of_factor(factor, self.h)
+            name = name_of_factor(factor, self.h, COMMON_TOLERANCE)
             if power and self.is_any_factor_right:
                 words = f"{_POWERS_OF_A[power]} times the source's in another unit, where a is the expansion factor"
                 unnamed.append(Alteration(words, holds, self._hint(1, power), scale=scale))
@@ -201,7 +202,7 @@ class ValueJudge:
             factor = commonest(ratios_of(new, values), 2 * TOLERANCE)
             if factor is None or 2 * self._fits(few, factor * values, TOLERANCE).sum() <= len(few):
                 continue
-            holds, name = partial(self._is_other, column, factor), name_of_factor(factor, self.h)
+            holds, name = partial(self._is_other, column, factor), name_of_factor(factor, self.h, COMMON_TOLERANCE)
             # Any column fits a few halos with some factor.
             is_telling = len(np.unique(new[0])) >= FEWEST_PAIRS // 2 and not self._is_own(values, few)
             hint = "If that is meant, ignore this rule."
@@ -227,19 +228,6 @@ class ValueJudge:
     def _is_other(self, column: OtherColumn, factor: float, pairs: Pairs) -> Mask:
         [stored] = self.others.read([column], pairs.source_address, 3 if self.column in VECTORS else 1)
         return self._fits(pairs, factor * self._converted(stored, pairs), 2 * TOLERANCE)
-
-
-def name_of_factor(factor: float, h: float | None) -> str | None:
-    """Such as "1000", "h" or "1e+10 × 1/h". None unless it is a power of 10 times a power of h."""
-    for power, word in _POWERS_OF_H.items() if h else [(0, "")]:
-        rest = abs(factor) / (h or 1) ** power
-        ten = 10.0 ** round(math.log10(rest))
-        if abs(rest / ten - 1) <= COMMON_TOLERANCE:
-            number = f"{math.copysign(ten, factor):g}"
-            if not word:
-                return number
-            return word if number == "1" else f"{number} × {word}"
-    return None
 
 
 def value_judge(column: str, new: Side, source: Side, calibration: Calibration, others: OtherColumns) -> ValueJudge:

@@ -1,5 +1,6 @@
 """What a file says of its cosmology, its box and its units."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -7,6 +8,16 @@ from typing import ClassVar
 import numpy as np
 
 from ..kernels.arrays import Array
+
+_LENGTHS = {"Mpc": 1.0, "kpc": 1e-3, "pc": 1e-6}
+_SIZES = {"mass": {"Msun": 1.0}, "position": _LENGTHS, "radius": _LENGTHS, "velocity": {"km/s": 1.0, "m/s": 1e-3}}
+_NAME = (
+    r"(?:(?i:comoving|(?P<physical>physical|proper)) +)?"
+    r"(?:(?:10(?:\^|\*\*)(?P<power>[-+]?[0-9]{1,2})|(?P<number>[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]{1,2})?))[ *]*)?"
+    r"(?:(?P<unit>[kM]?pc|k?m */ *s)|(?P<sun>(?i:m_?(?:sun|solar|sol|\\?odot)|solar mass(?:es)?)))"
+    # yt puts "cm" after a comoving length.
+    r"(?:(?<=pc)cm)?(?P<per_h> */ *h)?"
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,24 @@ class Unit:
     factor: float
     h: float = 0
     a: float = 0
+
+    @classmethod
+    def parse(cls, quantity: str, text: str) -> "Unit | None":
+        """The unit that a text such as "1e10 Msun/h", "physical kpc" or "km/s" names, or None if it is not understood.
+
+        A length is comoving unless the text begins with "physical" or "proper".
+
+        Args:
+            quantity: "mass", "position", "radius" or "velocity". The name of a unit of another one gives None.
+            text: The name.
+        """
+        found = re.fullmatch(_NAME, text.strip())
+        if found is None:
+            return None
+        size = _SIZES.get(quantity, {}).get("Msun" if found["sun"] else found["unit"].replace(" ", ""), 0)
+        factor = size * (float(found["number"]) if found["number"] else 10.0 ** int(found["power"] or 0))
+        is_comoving = _SIZES.get(quantity) is _LENGTHS and not found["physical"]
+        return cls(factor, h=-1 if found["per_h"] else 0, a=int(is_comoving)) if 0 < factor < np.inf else None
 
 
 # What every format's values are converted to: Msun/h, comoving Mpc/h, km/s and Gyr.
@@ -116,6 +145,12 @@ class Universe:
 
 
 def hubble_rate(a: Array, omega_matter: float, omega_lambda: float) -> Array:
-    """H(a), in km/s for each physical Mpc/h."""
+    """H(a), in km/s for each physical Mpc/h. Radiation is left out.
+
+    Args:
+        a: Expansion factors.
+        omega_matter: The density of matter today, as a share of the critical density.
+        omega_lambda: The same for dark energy.
+    """
     curvature = 1 - omega_matter - omega_lambda
     return np.asarray(100 * np.sqrt(omega_matter / a**3 + curvature / a**2 + omega_lambda))
