@@ -46,3 +46,12 @@ DARK_MATTER_AGREES = Relation(
     _has_only_one,
     ndim=2,
 )
+
+
+def _within(field: str, wider: str) -> Relation:
+    # A writer may put 0 for a mass that it lacks, or repeat another.
+    fact = f"{field} is above {wider}, which reaches farther out"
+    return Relation((field, wider), fact, lambda _, own, most: (own > 1.05 * most) & (most > 0))
+
+
+NESTED_MASSES = (_within("Group_M_Crit200", "Group_M_Mean200"), _within("Group_M_Crit200", "Group_M_TopHat200"))

@@ -21,6 +21,7 @@ from .kernels.ids import IdIndex
 from .kernels.loops import chain_ends, never_ends, on_loops
 from .kernels.ranges import cut_into_blocks, expand, signed
 from .kernels.time_order import Epoch, apart, contradictory, not_later, out_of_sequence
+from .tree_checker.universe import hubble_rate
 
 __all__ = [
     "Epoch",
@@ -32,6 +33,7 @@ __all__ = [
     "contradictory",
     "cut_into_blocks",
     "expand",
+    "hubble_rate",
     "never_ends",
     "not_later",
     "on_loops",

@@ -41,7 +41,8 @@ def write(path: str | os.PathLike[str], broken: bool = False, forests: Forests |
         **dict(zip(("x", "y", "z", "vx", "vy", "vz"), [*made.position.T, *made.velocity.T], strict=True)),
     }
     if forests is None:
-        columns |= {"M200b": 1.1e10 * made.mass, "M200c": 0.8e10 * made.mass, "vmax": made.vmax, "vrms": made.vmax}
+        columns |= {"M200b": 1.1e10 * made.mass, "M200c": 0.8e10 * made.mass, "vmax": made.vmax}
+        columns["vrms"] = 1.05 * made.vmax
         columns |= dict(zip(("Jx", "Jy", "Jz"), 1e10 * made.mass * made.spin.T, strict=True))
     forest_ids = 101 + np.arange(count)
     with h5py.File(path, "w") as file:

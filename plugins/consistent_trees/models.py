@@ -67,7 +67,6 @@ class Halos(Group):
     """One row for each halo."""
 
     extra_rows = ("halos", "layout.extra-shape")
-    known_extras = ("M200b", "M200c", "M500c", "M2500c")
 
     id: Annotated[Dataset, Ids("halos"), PLAUSIBLE_ID]
     """The halo's id."""
@@ -143,6 +142,10 @@ class Halos(Group):
     """Its mass within 200 times the mean density."""
     M200c: Unread = None
     """The same within 200 times the critical density."""
+    M500c: Unread = None
+    """The same within 500 times."""
+    M2500c: Unread = None
+    """The same within 2,500 times."""
     Rs_Klypin: Unread = None
     """`rs`, as `vmax` gives it."""
     Halfmass_Radius: Unread = None
@@ -153,6 +156,14 @@ class Halos(Group):
     """Its velocity dispersion, in km/s."""
     Spin: Unread = None
     """Its spin parameter."""
+    Spin_Bullock: Unread = None
+    """The same, by Bullock's definition."""
+    Jx: Unread = None
+    """Its angular momentum along x."""
+    Jy: Unread = None
+    """The same along y."""
+    Jz: Unread = None
+    """The same along z."""
     b_to_a: Unread = None
     """Its middle axis ÷ its longest."""
     c_to_a: Unread = None

@@ -31,6 +31,10 @@ def _leaves_subtree(nodes: Nodes, last: Array, own: Array) -> Array:
     return np.asarray((last < own) | ((nodes.descendant >= 0) & (last > last.take(nodes.descendant))))
 
 
+def _are_not_nested(nodes: Nodes, m200c: Array, m2500c: Array, m500c: Array, m200b: Array) -> Array:
+    return np.asarray((m2500c > _ROUNDING * m500c) | (m500c > _ROUNDING * m200c) | (m200c > _ROUNDING * m200b))
+
+
 def _at_most(field: str, bound: str) -> Relation:
     return Relation((field, bound), f"{field} is above {bound}", lambda _, own, most: own > _ROUNDING * most)
 
@@ -51,5 +55,6 @@ RELATIONS = (
         lambda _, following, own: (following != -1) & (following <= own),
     ),
     _at_most("scale_of_last_MM", "scale"),
+    Relation(("M200c", "M2500c", "M500c", "M200b"), "M2500c, M500c, M200c and M200b do not rise", _are_not_nested),
     _at_most("c_to_a", "b_to_a"),
 )

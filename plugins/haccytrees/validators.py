@@ -54,11 +54,15 @@ class Halos(Group):
     fof_halo_center_z: Coordinate = None
     """The same in z."""
     fof_halo_mass: Annotated[Dataset | None, ON_DEMAND] = None
-    """The mass of its friends-of-friends group. This and the next two are read only by `-t physics`."""
+    """The mass of its friends-of-friends group. This and the rest are read only by `-t physics`."""
     fof_halo_count: Annotated[Dataset | None, ON_DEMAND] = None
     """How many particles that group has."""
     fof_halo_tag: Annotated[Dataset | None, ON_DEMAND] = None
     """The id of that group, which is negative if the halo is only a fragment of it."""
+    sod_halo_mass: Annotated[Dataset | None, ON_DEMAND] = None
+    """The mass within a sphere around it."""
+    sod_halo_radius: Annotated[Dataset | None, ON_DEMAND] = None
+    """The radius of that sphere."""
 
 
 class Index(Group):
@@ -135,7 +139,7 @@ class Trees(TreeValidator):
             # The next progenitor of the same halo begins where this one's branch ends.
             following = ends.clip(0, len(nodes) - 1)
             is_sibling = is_linked & (ends < len(nodes)) & (descendant.take(following) == descendant)
-            bad = is_sibling & (masses.take(following) > masses) & is_ordered
+            bad = is_sibling & (masses.take(following) > masses) & (masses >= 0) & is_ordered
             message = "{count} {halo comes|halos come} before a heavier progenitor of the same halo"
             hint = "The reader takes the first progenitor for the main one. Put the heaviest branch first."
             self.flag_nodes("index.order", nodes, "tree_node_mass", bad, message, hint)
@@ -181,6 +185,8 @@ class Trees(TreeValidator):
             latest = np.flatnonzero(snapshots == snapshots.max(initial=0))
             latest = latest[np.argsort(rows[latest])]
             self._check_index(group, rows[latest], masses[latest])
+            # Masses that are out of order are not those of the index either.
+            self.withdraw("tree.inconsistent", follows_from="index.order")
 
     def _check_index(self, group: Layout, roots: NDArray[Any], masses: NDArray[Any]) -> None:
         index, hint = self.read(group.get("index")), "The index lists, in order, the roots of the last snapshot."
@@ -196,6 +202,6 @@ class Trees(TreeValidator):
             self.flag("index.gap", path, message, hint, roots=len(roots), lost=len(lost), first=int(lost[0]))
         elif group.dataset("mass") and self.layout.dataset("forest/tree_node_mass"):
             stated = self.read(group.get("mass"))
-            bad = ~np.isclose(stated.values, masses, rtol=1e-6) & np.isfinite(masses + stated.values)
+            bad = ~np.isclose(stated.values, masses, rtol=1e-6) & np.isfinite(masses + stated.values) & (masses > 0)
             message = "in {count} {row|rows}, mass is not the halo's tree_node_mass"
             self.flag_rows("tree.inconsistent", stated, bad, message, "The index repeats that column.")

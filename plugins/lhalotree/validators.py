@@ -32,7 +32,7 @@ from treevalidate import (
 )
 from treevalidate.checks import NOT_ALL_ZERO, ON_DEMAND, Links, Stack, check_count
 
-from ..subfind import DARK_MATTER_AGREES, SUBFIND_COLUMNS, check_first_rows, same_in_group
+from ..subfind import DARK_MATTER_AGREES, NESTED_MASSES, SUBFIND_COLUMNS, check_first_rows, same_in_group
 
 Count = Annotated[int, Field(ge=0)]
 Link = Annotated[Dataset, Integers("halos")]
@@ -111,7 +111,7 @@ class Halos(Group):
     SubhaloSpin: Annotated[Dataset | None, Floats("halos", 3, finite=False, written=False)] = None
     """Its angular momentum for each unit of mass."""
     SubhaloLenType: Unread = None
-    """How many particles it has of each type. This and the next five are read only by `-t physics`."""
+    """How many particles it has of each type. This and the rest are read only by `-t physics`."""
     SubhaloMassType: Unread = None
     """Their masses. Where there is no `SubhaloMass`, the halo's mass is their sum."""
     SubhaloVMax: Unread = None
@@ -120,6 +120,8 @@ class Halos(Group):
     """Its velocity dispersion, in km/s."""
     SubhaloIDMostBound: Unread = None
     """The id of its most bound particle."""
+    SubhaloNumber: Unread = None
+    """Its number in its snapshot's catalog."""
     SubhaloGrNr: Unread = None
     """The number of its group in its snapshot's catalog."""
 
@@ -166,8 +168,9 @@ class Trees(TreeValidator):
             "inner speed": ["SubhaloVMax", "SubhaloVelDisp"],
             "spin vector": ["SubhaloSpin"],
             "most-bound id": ["SubhaloIDMostBound"],
+            "catalog id": ["SubhaloNumber"],
         },
-        relations=[same_in_group("SubhaloGrNr"), DARK_MATTER_AGREES],
+        relations=[same_in_group("SubhaloGrNr"), DARK_MATTER_AGREES, *NESTED_MASSES],
         universe=read_universe,
         node="halo",
         forest="tree",

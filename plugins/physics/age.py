@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from .columns import HaloSample
 from .cosmology import GRID, HUBBLE_TIME, Array, Cosmology, fit_matter, look_up
 from .halos import Halos, kept, show_epoch
 from .header import Header
 from .rules import Diagnosis, Verdict, any_of, rounded, show, show_ratio, show_span, too_large
 from .steps import median
-from .tallies import Histogram, Sample, log10
+from .tallies import Histogram, log10
 
 DEX = 0.002
 _TOLERANCE = 0.05
@@ -42,7 +43,7 @@ def lacks_for_age(header: Header) -> str | None:
     return header.lacks("time") or header.lacks_h("time")
 
 
-def judge_ages(ages: Histogram | None, sample: Sample, header: Header) -> Verdict:
+def judge_ages(ages: Histogram | None, sample: HaloSample, header: Header) -> Verdict:
     cosmology = header.cosmology
     if (lacking := lacks_for_age(header)) or cosmology is None:
         return Verdict(skipped=lacking)
@@ -59,8 +60,9 @@ def judge_ages(ages: Histogram | None, sample: Sample, header: Header) -> Verdic
     when = show_epoch(epochs[worst], header)
     message = f"at {when} the time is {show(time)} Gyr, where the file's cosmology gives an age of {show(age)} Gyr"
 
-    usable = (sample["time"] > 0) & (sample["expansion"] > _EARLIEST) & (sample["expansion"] < GRID[-2])
-    diagnosis = _diagnose(sample["expansion"][usable], sample["time"][usable], header, cosmology)
+    a, times = sample.rows["expansion"][:, 0], sample.rows["time"]
+    a, times = kept((times > 0) & (a > _EARLIEST) & (a < GRID[-2]), a, times)
+    diagnosis = _diagnose(a, times, header, cosmology)
     if diagnosis is None:
         wrong = np.count_nonzero(np.abs(ratios - 1) > _TOLERANCE)
         hint = f"It is off at {wrong:,} of {len(ratios):,} epochs, and no one unit or Ω_m fits."

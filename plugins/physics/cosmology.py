@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from treevalidate.trees import hubble_rate
+
 Array = NDArray[Any]
 
 # The critical density today, in (Msun/h) / (Mpc/h)³; and 1 / (100 km/s/Mpc), in Gyr.
@@ -45,8 +47,11 @@ class Cosmology:
 
     def hubble(self, a: Array) -> Array:
         """H(a), in km/s per Mpc/h."""
-        curvature = 1 - self.matter - self.vacuum
-        return np.asarray(100 * np.sqrt(self.matter / a**3 + curvature / a**2 + self.vacuum))
+        return hubble_rate(a, self.matter, self.vacuum)
+
+    def critical_density(self, a: Array) -> Array:
+        """Comoving, in (Msun/h) / (Mpc/h)³."""
+        return np.asarray(CRITICAL_DENSITY * (self.hubble(a) / 100) ** 2 * a**3)
 
     @property
     def ages(self) -> Array:
@@ -69,9 +74,7 @@ class Cosmology:
 
     def r200(self, mass: Array, a: Array) -> Array:
         """The comoving radius, in Mpc/h, within which a mass is 200 times as dense as the critical density."""
-        # The critical density in comoving units is today's times a³ (H / H0)².
-        growth = self.matter + (1 - self.matter - self.vacuum) * a + self.vacuum * a * a * a
-        return np.asarray(np.cbrt(mass / (4 / 3 * np.pi * 200 * CRITICAL_DENSITY * growth)))
+        return np.asarray(np.cbrt(mass / (4 / 3 * np.pi * 200 * self.critical_density(a))))
 
     def flat(self, matter: float) -> "Cosmology":
         return replace(self, matter=matter, vacuum=1 - matter)

@@ -3,8 +3,9 @@
 A block may be one forest of any size. So only a few compact arrays cover all of it, and the rules work on its `pieces`.
 """
 
+import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,17 @@ from treevalidate import Nodes
 
 from .cosmology import GRID, Array, look_up, place_on_grid
 from .header import Header, mass_field
-from .tallies import Sample, log10, lottery
+from .tallies import log10, lottery
 
 # In a forest with a larger share of faulty nodes, even the links that resolve may be wrong.
 _MOST_FAULTY = 0.1
-_SAMPLED = 1000
 # A usual block is one piece.
 PIECE_ROWS = 200_000
 
 
 def dot(first: Array, second: Array) -> Array:
     """Row by row."""
-    return np.asarray(np.einsum("ij,ij->i", first, second))
+    return total(first * second)
 
 
 def length(vectors: Array) -> Array:
@@ -32,8 +32,12 @@ def length(vectors: Array) -> Array:
 
 
 def total(values: Array) -> Array:
-    """The sum of each row, where a column has one entry for each type of particle."""
-    return values if values.ndim == 1 else np.asarray(np.einsum("ij->i", values.reshape(len(values), -1)))
+    """The sum of each row, such as that over the types of particle."""
+    if values.ndim == 1:
+        return values
+    # For short rows, this is several times as fast as values.sum(axis=1).
+    columns = values.reshape(len(values), math.prod(values.shape[1:])).T
+    return np.asarray(reduce(np.add, columns) if len(columns) else np.zeros(len(values)))
 
 
 def positive(values: Array) -> Array:
@@ -79,6 +83,15 @@ class Halos:
             whole[piece] = compute(piece)
         return whole
 
+    def take(self, read: Callable[[slice], Array], rows: Array) -> Array:
+        """Some rows of what a function gives for each piece. `rows` may have any shape."""
+        first = read(self.pieces[0])
+        taken = first.take(rows, axis=0, mode="clip")
+        for piece in self.pieces[1:]:
+            here = (rows >= piece.start) & (rows < piece.stop)
+            taken[here] = read(piece)[rows[here] - piece.start]
+        return taken
+
     def read(self, field: str, piece: slice) -> Array:
         """Some rows of one of `Nodes.fields`, as they are stored."""
         values = self.nodes.values(field, piece)
@@ -113,7 +126,9 @@ class Halos:
 
     def is_massless(self, piece: slice) -> Array:
         """The rows that have no usable mass, in a file that has masses."""
-        return np.asarray(np.isnan(self.log_mass[piece]) & ("mass" in self.header.paths))
+        if "mass" not in self.header.paths:
+            return np.zeros(len(self.log_mass[piece]), bool)
+        return np.asarray(np.isnan(self.log_mass[piece]))
 
     @cached_property
     def position(self) -> Array | None:
@@ -220,7 +235,9 @@ class Halos:
 
         def find(piece: slice) -> Array:
             progenitor = self.progenitor[piece]
-            return np.where(progenitor >= 0, self.mass[piece] / self.mass.take(progenitor), np.nan)
+            growth = self.mass.take(progenitor)
+            growth[progenitor < 0] = np.nan
+            return np.asarray(np.divide(self.mass[piece], growth, out=growth))
 
         return self.piecewise(find, np.float32)
 
@@ -251,20 +268,13 @@ class Halos:
         return np.zeros(len(rows), np.int64) if labels is None else labels[rows]
 
     def tickets(self, piece: slice) -> Array:
-        along_x = [] if self.position is None else [self.position[piece, 0]]
-        return lottery(self.mass[piece], self.expansion[piece], *along_x)
-
-    def sample(self, piece: slice, tickets: Array, radius: Array | None) -> Sample:
-        """Some nodes of a piece, with one number for each quantity."""
-        rows = Sample.winners(tickets, _SAMPLED)
-        columns = {"expansion": self.expansion[piece][rows], "mass": self.mass[piece][rows]}
-        for name, values in {"position": self.position, "velocity": self.velocity, "time": self.nodes.time}.items():
-            if values is None:
-                columns[name] = np.full(len(rows), np.nan)
-            else:
-                columns[name] = (values[piece][rows] if values.ndim == 1 else values[piece][rows, 0]).astype(float)
-        columns["radius"] = np.full(len(rows), np.nan) if radius is None else radius[rows]
-        return Sample.of(_SAMPLED, tickets[rows], columns)
+        """A number for each node that looks random, and does not depend on how the file was cut into blocks."""
+        starts = self.forest_starts
+        offsets = np.zeros(self.nodes.forest[-1] + 1, np.int64)
+        offsets[self.nodes.forest[starts]] = (self.labels_at(starts).astype(np.int64) << 32) - starts
+        # The forest's label, and the row within the forest.
+        place = offsets.take(self.nodes.forest[piece]) + np.arange(piece.start, piece.stop)
+        return lottery(place, self.mass[piece])
 
 
 def show_epoch(epoch: int, header: Header) -> str:

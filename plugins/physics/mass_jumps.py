@@ -20,6 +20,8 @@ _FINE = 16
 _DEX = np.log10(2) / _FINE
 # The share of hosts that lose over half of their mass in a step is under 2% in real trees.
 _SUSPECT_SHARE, _FAULTY_SHARE = 0.08, 0.15
+# About a third of real hosts lose some mass in a step, and two thirds of the subhalos.
+_MOST_SHRINKING = 0.9
 # From this many jumps, with one in so many links, the whole column is suspect.
 _MANY_JUMPS, _LINKS_FOR_A_JUMP = 10, 1000
 # With this share of the jumps, one snapshot is suspect. The rest are at the ends of branches next to it.
@@ -186,13 +188,17 @@ def _fault_of_many(growth: Growth, header: Header) -> Verdict | None:
     if is_faulty:
         hint = "Compare the masses with the halo finder's catalog."
         return Verdict.fault(fact, Diagnosis(hint, "masses"), "mass", halved, expected=0.02)
+    if hosts.total >= 3 * LEAST_LINKS and (shrunk := hosts.within(-np.inf, -1) / hosts.total) > _MOST_SHRINKING:
+        fact = f"{shrunk:.0%} of the hosts are lighter than their progenitor, where most are expected to grow"
+        hint = "Compare the masses with the halo finder's catalog."
+        return Verdict.fault(fact, Diagnosis(hint, "growth"), "mass", shrunk, expected=0.3)
     lesser, heavy = growth.mergers["lesser"], growth.mergers["heavy"]
     # Masses that are all alike are for physics.mass.
     are_alike = growth.unchanged >= 0.9 * hosts.total or heavy > 0.85 * lesser
     if heavy >= max(_LEAST_HEAVY, _HEAVY_SHARE * lesser) and not are_alike:
         fact = f"in {heavy:,} of {lesser:,} mergers, two progenitors each have over {_HEAVY:.0%} of the host's mass"
         hint = "Together they outweigh it. Compare the masses with the halo finder's catalog."
-        return Verdict.fault(fact, Diagnosis(hint, "masses"), "mass", heavy / lesser, expected=0.1)
+        return Verdict.fault(fact, Diagnosis(hint, "growth"), "mass", heavy / lesser, expected=0.1)
     return None
 
 

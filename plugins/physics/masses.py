@@ -149,8 +149,7 @@ def _narrow_forests(spans: ByForest) -> Verdict | None:
     if spans.weight(narrow) < max(LEAST_LINKS // 2, 0.02 * spans.evidence.total):
         return None
     message = f"the masses of {spans.show(narrow)} span less than a factor of {_LEAST_FOREST_SPAN}, despite mergers"
-    hint = f"Logarithms would do that, and so would a value that was filled in. {_COMPARE}"
-    return Verdict.fault(message, Diagnosis(hint, "masses"), "mass", spans.count(narrow), expected=0)
+    return Verdict.fault(message, Diagnosis(_COMPARE, "masses"), "mass", spans.count(narrow), expected=0)
 
 
 def _narrow(masses: Masses, header: Header) -> Verdict:

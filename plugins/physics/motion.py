@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .cosmology import Array, Cosmology
+from .forms import odd_axes
 from .halos import dot, kept, length, show_epoch, show_epochs
 from .header import Header
 from .motion_by_forest import DISTANCE_DEX, ForestMotion, ForestSums
-from .motion_causes import diagnose, diagnose_directions, find_power_of_a, fits, placeholder, position_order, same_axes
+from .motion_causes import diagnose, diagnose_directions, find_power_of_a, fits, placeholder, position_order
 from .rules import LEAST_LINKS, ONLY_SOME_EPOCHS, Diagnosis, Verdict, rounded, show_ratio
 from .steps import BRISK, SLUGGISH, Links, Steps, median
 from .steps import cosine as cosine_between
@@ -139,6 +140,9 @@ def judge_motion(
         # The means of forests are also off where nearly every halo of some epochs is.
         is_by_epoch = epochs is not None and motion.share_that_fits(*epochs) < 0.1
         fault = _one_axis(links, header) or (None if is_by_epoch else forests.out_of_step(header)) or fault
+    elif fault.fitted or fault.length_factor != 1 or fault.suspect == "factor":
+        # A factor for the whole file would spoil the forests that fit.
+        fault = forests.out_of_step(header) or fault
     fault = fault or _one_snapshot(links, header) or _unsteady(links, header)
     skipped = lacking and f"{lacking}, so the lengths of the steps were not predicted"
     return replace(fault or Verdict(), measured=measured, skipped=skipped)
@@ -187,9 +191,9 @@ def _off_at_epochs(
 def _one_axis(links: Links, header: Header) -> Verdict | None:
     """One wrong axis of three may leave both medians within their limits."""
     for quantity, vectors in (("velocity", links.v_end), ("position", links.end)):
-        if fact := same_axes(quantity, vectors):
-            hint = "Copy each of the three axes from its own column of the halo finder's catalog."
-            return Verdict.fault(fact, Diagnosis(hint, "directions"), quantity, links.alignment)
+        if found := odd_axes(vectors):
+            fact, hint = found
+            return Verdict.fault(f"the {quantity} {fact}", Diagnosis(hint, "directions"), quantity, links.alignment)
     axis = links.stray_axis()
     if axis is None or links.alignment < _LEAST_COSINE_IN_PART:
         return None
@@ -229,6 +233,11 @@ def _why(motion: Motion, links: Links, epochs: tuple[int, int], header: Header) 
     ratio, cosine = motion.medians()
     cosmology = None if header.lacks_for_motion else header.cosmology
     is_whole_file = motion.ratios.between(*epochs).total == motion.ratios.total
+    faulty = links.ending_between(*epochs)
+    if diagnosis := placeholder("position", faulty.start, faulty.end):
+        return "position", diagnosis
+    if diagnosis := placeholder("velocity", faulty.v_start, faulty.v_end):
+        return "velocity", diagnosis
     # With velocities that are partly mixed up, a cause could fit by chance.
     is_mixed = cosmology is not None and links.persistence < _CLEAN_PERSISTENCE and 0.3 < ratio < 3
     found = None
@@ -238,11 +247,6 @@ def _why(motion: Motion, links: Links, epochs: tuple[int, int], header: Header) 
         found = diagnose_directions(links, header)
     if found:
         return found
-    faulty = links.ending_between(*epochs)
-    if diagnosis := placeholder("position", faulty.start, faulty.end):
-        return "position", diagnosis
-    if diagnosis := placeholder("velocity", faulty.v_start, faulty.v_end):
-        return "velocity", diagnosis
     if not is_mixed and (diagnosis := position_order(links)):
         return "position", diagnosis
     if len(faulty.step) and (still := np.mean(~faulty.step.any(axis=1))) > 0.5:

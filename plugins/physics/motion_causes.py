@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations, permutations, product
+from itertools import permutations, product
 
 import numpy as np
 
 from .cosmology import USUAL_UNIVERSE, Array, Cosmology, fit_matter
 from .halos import dot, length
 from .header import Header
-from .rules import Diagnosis, any_of, show, too_large
+from .rules import POWERS_OF_A, Diagnosis, any_of, show, too_large
 from .steps import BRISK, SLUGGISH, Links, cosine, median
 
 # After the cause is undone: how far any quarter of the history may be from 1, and the least median cosine.
@@ -20,7 +20,6 @@ _MOST_STRAYS = 0.08
 _PRICE = 0.03
 # A free number counts as this many parts.
 _FREE = 2.8
-_POWERS = {1: "a", -1: "1/a", 0.5: "√a", -0.5: "1/√a", 2: "a²", -2: "1/a²", 1.5: "a^1.5", -1.5: "1/a^1.5"}
 _POWERS_OF_H = {1: "h", -1: "1/h", 2: "h²", -2: "1/h²"}
 _KNOWN_AS = {-1: ", as the comoving dx/dt is", -0.5: ", as in a Gadget snapshot"}
 _REDECLARE = "Correct the power of a in their unit, or convert them."
@@ -48,6 +47,8 @@ class _Guess:
     parts: float
     # How many times too far the halos then still move.
     factor: float = 1
+    # Whether it is a power of a in the velocities.
+    is_power: bool = False
 
 
 _NO_MISTAKE = _Guess("velocity", Diagnosis(""), parts=0)
@@ -77,9 +78,11 @@ def fits(links: Links, cosmology: Cosmology) -> bool:
 def diagnose(links: Links, header: Header, cosmology: Cosmology) -> tuple[str, Diagnosis] | None:
     """The quantity to blame, and why. The guess with the least misfit, plus a price for each of its parts, wins."""
     scored = []
+    # A cause must also mend most of a slight misfit, which any power of a could halve by chance.
+    most = min(_TOLERANCE, 0.4 * _misfit(_ratios(links, cosmology)))
     for guess, ratios in _guesses(links, header, cosmology):
         misfit = _misfit(ratios / guess.factor)
-        if misfit <= _TOLERANCE:
+        if misfit <= (_TOLERANCE if guess is _NO_MISTAKE else most):
             scored.append((misfit + _PRICE * guess.parts, guess))
     scored.sort(key=lambda pair: pair[0])
     if not scored:
@@ -133,7 +136,9 @@ def _guesses(links: Links, header: Header, cosmology: Cosmology) -> Iterator[tup
     for guess, undone in _changes(links, cosmology):
         ratios = _ratios(undone, cosmology)
         yield guess, ratios
-        for extra in _factors(ratios, undone, header):
+        # Over a short time, a power of a and a factor would together fit almost anything.
+        is_short = guess.is_power and links.a_end.max() < 1.3 * links.a_start.min()
+        for extra in () if is_short else _factors(ratios, undone, header):
             diagnosis = extra.diagnosis if extra.diagnosis.suspect else guess.diagnosis
             both = replace(diagnosis, hint=f"{guess.diagnosis.hint} Besides that: {extra.diagnosis.hint}")
             yield _Guess(guess.on, both, guess.parts + extra.parts, extra.factor), ratios
@@ -145,13 +150,14 @@ def _guesses(links: Links, header: Header, cosmology: Cosmology) -> Iterator[tup
 
 def _other_powers(links: Links) -> Iterator[tuple[_Guess, Links]]:
     a_start, a_end = links.a_start[:, None], links.a_end[:, None]
-    for power, name in _POWERS.items():
+    for power, name in POWERS_OF_A.items():
         hint = (
             f"The velocities are off by a power of a: they are the peculiar velocity times {name}"
-            f"{_KNOWN_AS.get(power, '')}. Multiply them by {_POWERS[-power]}, or declare that power of a in their unit."
+            f"{_KNOWN_AS.get(power, '')}. Multiply them by {POWERS_OF_A[-power]}, "
+            "or declare that power of a in their unit."
         )
         undone = replace(links, v_start=links.v_start / a_start**power, v_end=links.v_end / a_end**power)
-        yield _Guess("velocity", Diagnosis(hint), 1), undone
+        yield _Guess("velocity", Diagnosis(hint), 1, is_power=True), undone
 
 
 def _other_frames(links: Links) -> Iterator[tuple[_Guess, Links]]:
@@ -236,7 +242,7 @@ def _wrong_unit(factor: float, speed: float) -> _Guess:
         return _Guess("velocity", Diagnosis(hint), 1, factor)
     hint = f"The factor is the same at every epoch, so a unit is wrong: the positions are {too_large(factor)}, "
     hint += f"or the velocities {too_large(1 / factor)}."
-    return _Guess("velocity", Diagnosis(hint), 1, factor)
+    return _Guess("velocity", Diagnosis(hint, "factor"), 1, factor)
 
 
 def position_order(links: Links) -> Diagnosis | None:
@@ -245,14 +251,6 @@ def position_order(links: Links) -> Diagnosis | None:
         return None
     hint = "Positions zigzag along the branches, as unrelated ones would. Are they in another row order than the ids?"
     return Diagnosis(hint, "positions")
-
-
-def same_axes(quantity: str, vectors: Array) -> str | None:
-    """The fact that two axes hold the same numbers, if they do."""
-    for one, other in combinations(range(3), 2):
-        if np.mean((vectors[:, one] == vectors[:, other]) & (vectors[:, one] != 0)) > 0.9:
-            return f"the {quantity} along {'xyz'[other]} is the very same as along {'xyz'[one]}"
-    return None
 
 
 def placeholder(quantity: str, start: Array, end: Array) -> Diagnosis | None:

@@ -67,9 +67,12 @@ def _lesser_rules(verdicts: Verdicts, counts_differ: bool) -> Iterator[tuple[Rul
     on_positions = [MOTION, POSITION_JUMP]
     yield from ((HOST, cause) for cause in (*on_masses, *on_positions, SIZE, MASS, PARTS, PROPORTION))
     yield from ((PROPORTION, cause) for cause in (*on_masses, SIZE, MASS, PARTS))
+    if verdicts[MASS_JUMP].suspect == "growth":
+        yield from ((MASS_JUMP, cause) for cause in (MASS, PROPORTION))
+        yield from ((rule, MASS_JUMP) for rule in (HOST, PARTS, RELATION, SIZE, DENSITY))
     if verdicts[PROPORTION].suspect in ("shared unit", "strays"):
         yield from ((PROPORTION, cause) for cause in (*on_positions, SPEED))
-    if verdicts[PROPORTION].suspect == "strays":
+    if verdicts[PROPORTION].suspect == "strays" and verdicts[MASS_JUMP].suspect != "growth":
         yield PROPORTION, MASS_JUMP
     if not counts_differ:
         yield from ((PARTS, cause) for cause in (*on_masses, MASS))

@@ -76,8 +76,11 @@ def _pairs(halos: Halos) -> Iterator[_Pair]:
     if mass in fields("mass by type") and mass is not None:
         # They are the only masses, and no other rule reads them.
         yield _Pair(mass, mass, "mass", _is_no_amount, f"the sum of {mass} is negative, NaN or infinite")
-    if mass and count:
-        yield _Pair(mass, count, "mass", _only_one_is_zero, f"one of {mass} and {count} is 0, and the other is not")
+    partial_pairs = zip(fields("partial mass"), fields("partial count"), strict=False)
+    for weighed, counted in ((mass, count), *partial_pairs):
+        if weighed and counted:
+            fact = f"one of {weighed} and {counted} is 0, and the other is not"
+            yield _Pair(weighed, counted, "mass", _only_one_is_zero, fact)
 
 
 def check_parts(check: NodeValidator, halos: Halos, left_out: Array) -> tuple[Array, Counter[str]]:

@@ -20,6 +20,8 @@ SPEED_DEX = 0.02
 _LEAST_FOR_A_CAUSE, _SUSPECT_SHARE = 10, 0.01
 # In Mpc/h. A finder may move a halo's centre this far, however close the snapshots are.
 _SHORTEST = 1.0
+# In Mpc/h. Few steps are this long, however far apart the snapshots are.
+_FAR_ON_EVERY_AXIS = 10
 # For a box to be named: how well the spread of the positions must fit it, and what share of jumps may undo another.
 _SIDE_TOLERANCE, _MOST_JUMPING_BACK = 0.05, 0.4
 _HINT = "Look these halos up in the halo finder's catalog, and compare their positions and descendants."
@@ -185,6 +187,13 @@ def _judge_without_speeds(found: Speeds, links: Links, jumps: Links, header: Hea
         if diagnosis is not None and not found.jumps.total:
             message = f"halos turn back at each step: the median cosine between two steps is {links.straightness:.2f}, "
             return Verdict.fault(f"{message}where about 1 is expected", diagnosis, "position", links.straightness)
+    # A step through the side of the box is long along one axis only.
+    far = np.count_nonzero(np.abs(links.step).min(axis=1) > _FAR_ON_EVERY_AXIS) / max(len(links.step), 1)
+    if "position" in header.known and len(links.step) >= 2 * LEAST_LINKS and far > 0.05 and not found.jumps.total:
+        message = f"{far:.0%} of the steps are over {_FAR_ON_EVERY_AXIS} Mpc/h along every axis, "
+        message += "where most halos move about 10 in all their lives"
+        hint = "Check the unit of the positions." if links.straightness > 0.5 else _HINT
+        return Verdict.fault(message, position_order(links) or Diagnosis(hint, "positions"), "position", far, 0)
     return Verdict(diagnosis=diagnosis, on="position")
 
 

@@ -7,16 +7,15 @@ from functools import partial
 
 import numpy as np
 
+from .columns import SPEEDS
 from .cosmology import Array
 from .halos import Halos, kept, positive, total
 from .header import Header
 from .rules import LEAST_LINKS, Diagnosis, Verdict, name_in, show, show_ratio, too_large
 from .tallies import Histogram, Least, bin_middle, log10
 
-_DEX, _MASS_DEX = 0.02, 0.2
+_DEX = 0.02
 _LEAST_HALOS = 20
-# A correlation says something only of so many halos, whose masses scatter by so many powers of 10.
-_LEAST_FOR_A_TREND, _LEAST_SCATTER = 500, 0.3
 # So large a share of strays is no accident.
 _STRAY_SHARE = 0.01
 _COMPARE = Diagnosis("Compare both columns with the halo finder's catalog.")
@@ -30,25 +29,26 @@ class _Law:
     # The quantity whose unit it has, and the power of the mass that it goes as.
     quantity: str
     power: float
-    # The least correlation between their logarithms.
-    correlation: float
     # How many times the median of column ÷ mass^power a stray is from it: one of many, and one alone.
     stray: float
     lone_stray: float
 
 
 _LAWS = {
-    # Real radii have a correlation of 0.48 or more. The smallest are a 60th of the median for their mass.
-    "radius": _Law("radius", 1 / 3, 0.15, 200, 200),
-    "other radius": _Law("radius", 1 / 3, 0.15, 200, 200),
-    "other mass": _Law("mass", 1, 0.4, 300, 1e6),
-    "inner speed": _Law("velocity", 1 / 3, 0.3, 100, 100),
+    # The smallest real radii are a 60th of the median for their mass.
+    "radius": _Law("radius", 1 / 3, 200, 200),
+    "other radius": _Law("radius", 1 / 3, 200, 200),
+    "other mass": _Law("mass", 1, 300, 1e6),
+    "inner speed": _Law("velocity", 1 / 3, 100, 100),
+    "velocity dispersion": _Law("velocity", 1 / 3, 100, 100),
 }
 # V200 in km/s is this times the cube root of the mass in Msun/h, today. At z = 20 it is 3.7 times as high.
 _V200 = 0.0163
 # The limits of the medians. Real ones are 0.8 to 0.95 for a group's mass ÷ its host's, 0.7 to 1.3 for an inner
 # speed ÷ V200, and up to 11 between two radii of one halo.
 _MASS_RATIOS, _SPEED_RATIOS, _RADIUS_RATIOS = (0.2, 4), (0.2, 7), (1 / 50, 50)
+# A dispersion is 0.55 times Vmax along one axis, and about equal to it along all three.
+_DISPERSION_RATIOS = (0.2, 1.45)
 # Of mass ÷ count: the 99th percentile ÷ the 1st, which gas and stars raise to about 6; and the share of halos that
 # are within 7% of the commonest value, as those with no gas and no heavy particles are.
 _MOST_SPREAD, _LEAST_SHARING = 12, 0.25
@@ -63,7 +63,6 @@ class Ratios:
     meaning: str
     # The paths of the column and of the masses, after a length, so that the first group's are the least.
     paths: Least
-    # The row is the bin of the mass.
     cells: Histogram
     # The greatest ratio, negated, and its place.
     greatest: Least
@@ -99,20 +98,6 @@ class Ratios:
     def median(self) -> float:
         return bin_middle(self.cells.median(), _DEX)
 
-    def correlation(self) -> float:
-        """Between the logarithms of the column and of the mass. NaN if there are too few halos to tell."""
-        if self.cells.total < _LEAST_FOR_A_TREND:
-            return np.nan
-        mass = self.cells.rows * _MASS_DEX
-        column = self.cells.bins * _DEX + _LAWS[self.meaning].power * mass
-        (of_mass, shared), (_, of_column) = np.cov(mass, column, fweights=self.cells.counts)
-        # The bins of the mass are coarse, and their rounding is in both.
-        shared -= _LAWS[self.meaning].power * _MASS_DEX**2 / 12
-        return float(shared / np.sqrt(of_mass * of_column)) if of_mass > _LEAST_SCATTER**2 else np.nan
-
-    def follows_mass(self) -> bool:
-        return not self.correlation() < _LAWS[self.meaning].correlation
-
 
 def count_ratios(halos: Halos, left_out: Array) -> Iterator[tuple[str, Ratios]]:
     """For each column that can be compared with the masses, its field and its ratios in each piece."""
@@ -122,8 +107,8 @@ def count_ratios(halos: Halos, left_out: Array) -> Iterator[tuple[str, Ratios]]:
         paths = Least([(len(path), path, halos.header.paths["mass"])])
         for piece in halos.pieces:
             own = logs[piece]
-            log_mass, usable = kept(~np.isnan(own), halos.log_mass[piece], own)
-            cells = Histogram.of(np.rint(log_mass / _MASS_DEX), np.floor(usable / _DEX))
+            [usable] = kept(~np.isnan(own), own)
+            cells = Histogram.of(0, np.floor(usable / _DEX))
             greatest = []
             if len(usable):
                 row = int((own == usable.max()).argmax())
@@ -165,19 +150,22 @@ def _comparable(halos: Halos) -> dict[str, str]:
     return meanings
 
 
-def judge_proportions(columns: list[Ratios], header: Header) -> Verdict:
-    """One finding at most, since wrong masses are out of proportion to every column."""
+def judge_proportions(columns: list[Ratios], header: Header, trendless: set[str]) -> Verdict:
+    """One finding at most, since wrong masses are out of proportion to every column.
+
+    `trendless` has the paths of the columns that rise wrongly with the mass, so that no factor would mend them.
+    """
     columns = [each for each in columns if each.cells.total >= _LEAST_HALOS]
     columns.sort(key=lambda each: (each.meaning != "particle count", each.name))
     if not columns:
         return Verdict(skipped=f"fewer than {_LEAST_HALOS} halos have both a mass and a column to compare it with")
-    radius = next((each for each in columns if each.meaning == "radius"), None)
+    firsts = {each.meaning: each for each in reversed(columns)}
     faults = []
     for each in columns:
         if each.meaning == "particle count":
             fault = _judge_counts(each, header)
         else:
-            fault = _wrong_median(each, radius, header) or _strays(each) or _no_trend(each)
+            fault = _wrong_median(each, firsts, header, each.path not in trendless) or _strays(each)
         if fault is not None:
             faults.append((each, fault))
     measured = f"the masses were compared with {', '.join(each.name for each in columns)}"
@@ -199,21 +187,17 @@ def judge_proportions(columns: list[Ratios], header: Header) -> Verdict:
     return replace(fault, measured=measured, diagnosis=diagnosis, on=on)
 
 
-def _no_trend(ratios: Ratios) -> Verdict | None:
-    if ratios.follows_mass():
-        return None
-    correlation = round(ratios.correlation(), 2)
-    message = f"{ratios.name} does not rise with {ratios.mass_name}: the correlation of their logarithms is "
-    message += f"{correlation:z.2f}, where real halos have 0.5 or more"
-    return Verdict.fault(message, _COMPARE, ratios.path, correlation)
-
-
-def _wrong_median(ratios: Ratios, radius: Ratios | None, header: Header) -> Verdict | None:
+def _wrong_median(ratios: Ratios, firsts: dict[str, Ratios], header: Header, follows_mass: bool) -> Verdict | None:
+    """`firsts` has the first column of each meaning."""
+    limits: tuple[float, float]
+    radius, speed = firsts.get("radius"), firsts.get("inner speed")
     if ratios.meaning == "other radius" and radius is not None:
         factor, other, limits = float(np.divide(ratios.median, radius.median)), radius.name, _RADIUS_RATIOS
+    elif ratios.meaning == "velocity dispersion" and speed and not _wrong_median(speed, firsts, header, follows_mass):
+        factor, other, limits = float(np.divide(ratios.median, speed.median)), speed.name, _DISPERSION_RATIOS
     elif ratios.meaning == "other mass" and "mass" in header.known:
         factor, other, limits = ratios.median * header.stored_unit("mass"), "the host's own mass", _MASS_RATIOS
-    elif ratios.meaning == "inner speed" and {"mass", "velocity"} <= header.known:
+    elif ratios.meaning in SPEEDS and {"mass", "velocity"} <= header.known:
         factor = ratios.median * header.stored_unit("velocity") / _V200
         other, limits = "the V200 of the mass", _SPEED_RATIOS
     else:
@@ -224,7 +208,7 @@ def _wrong_median(ratios: Ratios, radius: Ratios | None, header: Header) -> Verd
     diagnosis = _COMPARE
     # A factor is named only if that is all that is wrong.
     for unit in (1e-10, 1e10) if ratios.meaning == "other mass" else (1e-3, 1e3):
-        if limits[0] < factor / unit < limits[1] and _strays(ratios) is None and ratios.follows_mass():
+        if limits[0] < factor / unit < limits[1] and _strays(ratios) is None and follows_mass:
             diagnosis = Diagnosis(f"{_FITS_BUT_FOR} {too_large(unit)}. Check the units of both columns.")
     return Verdict.fault(message, diagnosis, ratios.path, factor)
 

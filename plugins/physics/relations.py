@@ -45,8 +45,9 @@ def _count_ties(halos: Halos) -> Counter[str]:
         return found
     for piece in halos.pieces:
         descendant = halos.descendant[piece]
-        step = (expansion.take(descendant) - expansion[piece])[descendant >= 0]
-        found.update(links=int(np.count_nonzero(~np.isnan(step))), ties=int(np.count_nonzero(step == 0)))
+        step, is_linked = expansion.take(descendant) - expansion[piece], descendant >= 0
+        found["links"] += int(np.count_nonzero(is_linked & ~np.isnan(step)))
+        found["ties"] += int(np.count_nonzero(is_linked & (step == 0)))
     return found
 
 

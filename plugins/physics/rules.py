@@ -10,6 +10,7 @@ from .cosmology import Cosmology
 
 # A share or a median of fewer links could be chance.
 LEAST_LINKS = 100
+POWERS_OF_A = {1: "a", -1: "1/a", 0.5: "√a", -0.5: "1/√a", 2: "a²", -2: "1/a²", 1.5: "a^1.5", -1.5: "1/a^1.5"}
 
 MOTION = Rule(
     "physics.motion",
@@ -34,7 +35,8 @@ MASS_JUMP = Rule(
     "warning",
     "A mass spikes or collapses far beyond real trees",
     "It is 100 times above or below the halos before and after it, or falls 1,000-fold in one step. Or a large share "
-    "of all hosts lose over half of their mass in one step, or most hosts of one snapshot shrink or leap together. "
+    "of all hosts lose over half of their mass in one step, or most hosts of one snapshot shrink or leap together, or "
+    "nearly all shrink. "
     "Or in many mergers, even a lesser progenitor has most of the mass.",
     why="A galaxy model takes such a change for real accretion or stripping.",
     advice="Look these halos up in the halo finder's catalog, and mend the mass or the link.",
@@ -95,7 +97,8 @@ PROPORTION = Rule(
     "warning",
     "A column is out of proportion to the masses",
     "Particle counts, group masses, radii and circular velocities all rise with a halo's mass. One of them does not, "
-    "or is far too large or small for it. Or the mass of a particle is not the one in the header.",
+    "or goes as the wrong power of it or of a, or is far too large or small for it. Or the mass of a particle is not "
+    "the one in the header.",
     why="Readers take a halo's mass from different columns, and so will disagree on it.",
     advice="Compare both columns with the halo finder's catalog: their names, their units and the order of their rows.",
 )
@@ -112,13 +115,23 @@ MEANING = Rule(
     "physics.meaning",
     "warning",
     "A column does not hold what its name says",
-    "A count, mass, size, speed or spin is negative, NaN or next to zero, or was not filled for a whole snapshot or "
-    "forest. Positions lie far outside the box, or never change. Spins all have a length of 1, or most spin parameters "
-    "are above 0.5. Or the ids of most bound particles are negative, or those or the catalog's ids are shared by halos "
-    "of one forest and snapshot.",
+    "A count, mass, size, speed or spin is negative, NaN or next to zero, or was not filled. A column has one value, "
+    "repeats another, or has lost its digits, its signs or an axis. Positions lie far outside the box, or never "
+    "change. Spins all have a length of 1, or most spin parameters are above 0.5. Or the ids of most bound particles "
+    "are negative, or those or the catalog's ids are shared by halos of one forest and snapshot.",
     why="Readers take every value at its word. They size a galaxy's disk by the spin, for example, and follow a galaxy "
     "that has lost its halo by that particle.",
     advice="Copy the column from the halo finder's catalog again, or leave it out if the finder has no such quantity.",
+)
+CONTINUITY = Rule(
+    "physics.continuity",
+    "warning",
+    "A column does not run smoothly along the branches",
+    "A halo has much what its progenitor had, whatever the column holds. Here it has that only if the column is read "
+    "one row off, or not at all, or exactly. Or the column leaps at one epoch, or a mass changes exactly as a power of "
+    "the expansion factor does.",
+    why="The values belong to other halos, or are on another scale in part of the file.",
+    advice="Compare a branch with the halo finder's catalog, and copy the column from it again.",
 )
 COSMOLOGY = Rule(
     "physics.cosmology",
@@ -142,7 +155,9 @@ RELATION = Rule(
 # The causes that can break several rules:
 # - "frame" is physical for comoving, and "directions" is steps that do not follow the velocities;
 # - "positions" and "masses" are columns of which many rows are wrong;
+# - "growth" is masses that grow oddly with no jump, which a column that they contradict shows better;
 # - "mass unit" is any fault in the scale of the masses;
+# - "factor" is a unit of the positions or of the velocities, with no way to tell which;
 # - "forests" is motion that is off in some forests only;
 # - "shared unit" is a further column that has the unit of the positions or of the velocities;
 # - "strays" are some halos that are out of proportion to the rest.
@@ -156,6 +171,8 @@ Suspect = Literal[
     "directions",
     "positions",
     "masses",
+    "growth",
+    "factor",
     "placeholder",
     "forests",
     "shared unit",

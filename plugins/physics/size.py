@@ -71,7 +71,7 @@ def judge_sizes(
         fitting = [cause for unit, cause in units if follow_masses and _passes(sizes, unit ** (-1 / 3))]
         return Verdict(measured, message, masses.explain(fitting), "mass", details)
     if not follow_masses:
-        hint = "Nor do the radii rise with the masses. Compare both with the halo finder's catalog."
+        hint = "Nor do the radii rise with the masses as real ones do. Compare both with the halo finder's catalog."
         return Verdict(measured, message, Diagnosis(hint), "radius", details)
     return Verdict(measured, message, _why_radii(sizes), "radius", details)
 

@@ -35,6 +35,11 @@ def median(values: Array) -> float:
     return float(np.median(values)) if len(values) else np.nan
 
 
+def medians_by(group: Array, counts: Array, values: Array) -> Array:
+    """The median of the values in each group. The groups are numbered from 0, and `counts` has their sizes."""
+    return np.asarray(values[np.lexsort([values, group])][np.cumsum(counts) - (counts + 1) // 2])
+
+
 class Steps:
     """The links from a host to a host that end at some rows, where both ends have a usable position and epoch."""
 
@@ -126,7 +131,10 @@ class Links:
     def separation(self) -> float:
         """The median step ÷ the median distance between any two halos. Real ones give under 0.3."""
         others = self.end[np.random.default_rng(0).permutation(len(self.end))]
-        return float(np.divide(median(length(self.step)), median(length(wrapped(self.start, others, self.period)))))
+        steps = length(self.step)
+        # One snapshot on another scale makes long steps too, but not in every quarter of the history.
+        usual = np.min([median(steps), *(3 * median(each) for each in np.array_split(steps, 4))])
+        return float(usual / median(length(wrapped(self.start, others, self.period))))
 
     @property
     def alignment(self) -> float:

@@ -37,9 +37,9 @@ def shortened(values: Array) -> Array:
 
 def _counted(keys: Array) -> tuple[Array, Array]:
     """The distinct keys, and how often each occurs. It sorts them in place."""
-    keys.sort()
     if not len(keys):
         return keys, np.zeros(0, np.int64)
+    keys.sort()
     bounds = np.concatenate([[0], np.flatnonzero(keys[1:] != keys[:-1]) + 1, [len(keys)]])
     return keys[bounds[:-1]], bounds[1:] - bounds[:-1]
 
@@ -56,6 +56,12 @@ class Histogram:
     def of(cls, rows: Array | int, bins: Array, weights: Array | None = None) -> "Histogram":
         """Count each pair. No bin may be NaN."""
         keys = np.clip(bins, -_REACH, _REACH).astype(np.int32)
+        if weights is None and isinstance(rows, int) and len(keys):
+            # Within one row the keys are close together, and need no sorting.
+            least = keys.min()
+            counts = np.bincount(keys - least)
+            filled = np.flatnonzero(counts)
+            return cls((filled + least + (rows << _ROW_BITS) + _REACH).astype(np.int32), counts[filled])
         keys += (np.asarray(rows, np.int32) << _ROW_BITS) + _REACH
         if weights is not None and len(weights) and weights.min() < weights.max():
             distinct, which = np.unique(keys, return_inverse=True)
@@ -65,13 +71,15 @@ class Histogram:
 
     @classmethod
     def of_rows(cls, rows: Array) -> "Histogram":
-        """Count by row alone."""
-        return cls.of(rows, np.zeros(len(rows)))
+        """Count by row alone. No row may be below -1."""
+        counts = np.bincount(rows + 1)
+        filled = np.flatnonzero(counts)
+        return cls((((filled - 1) << _ROW_BITS) + _REACH).astype(np.int32), counts[filled])
 
     def __add__(self, other: "Histogram") -> "Histogram":
+        if not len(self.keys) or not len(other.keys):
+            return self if len(self.keys) else other
         keys = np.concatenate([self.keys, other.keys])
-        if not len(keys):
-            return self
         order = np.argsort(keys, kind="stable")
         keys, counts = keys[order], np.concatenate([self.counts, other.counts])[order]
         firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
@@ -108,9 +116,9 @@ class Histogram:
         if not len(self.keys):
             return 0
         bins = self.bins
-        least = int(bins.min())
-        below = np.cumsum(np.bincount(bins - least, self.counts))
-        return least + int(np.searchsorted(below, share * below[-1]))
+        order = np.argsort(bins)
+        below = np.cumsum(self.counts[order])
+        return int(bins[order[np.searchsorted(below, share * below[-1])]])
 
     def by_bin(self) -> tuple[Array, Array]:
         """The bins that hold anything, and the sum of each."""
@@ -134,14 +142,14 @@ class Histogram:
             start = stop
 
 
-NOTHING = Histogram.of_rows(np.zeros(0))
+NOTHING = Histogram.of_rows(np.zeros(0, int))
 
 
 def lottery(*columns: Array) -> Array:
-    """A number for each row that looks random, and depends on the row's values alone."""
+    """A number for each row that looks random, and depends on the row's values alone. Those have 64 bits."""
     mixed = np.zeros(len(columns[0]), np.uint64)
     for column in columns:
-        mixed ^= column.astype(float, copy=False).view(np.uint64)
+        mixed ^= column.view(np.uint64)
         mixed ^= mixed >> np.uint64(32)
         mixed *= np.uint64(0x9E3779B97F4A7C15)
     return mixed
@@ -166,7 +174,8 @@ class Sample:
     def of(cls, most: int, tickets: Array, columns: dict[str, Array]) -> "Sample":
         order = np.argsort(tickets, kind="stable")
         if (np.diff(tickets[order]) == 0).any():
-            order = np.lexsort([*np.column_stack(list(columns.values())).T, tickets])
+            table = np.hstack([values.reshape(len(values), -1) for values in columns.values()])
+            order = np.lexsort([*table.T, tickets])
         kept = order[:most]
         return cls(most, tickets[kept], {name: values.take(kept, axis=0) for name, values in columns.items()})
 

@@ -34,7 +34,7 @@ class Overdensities:
 
 def _definitions(cosmology: Cosmology, a: Array) -> list[Array]:
     """The usual ones, as comoving densities in units of today's critical density. The virial one comes first."""
-    critical = (cosmology.hubble(a) / 100) ** 2 * a**3
+    critical = cosmology.critical_density(a) / CRITICAL_DENSITY
     # The fit of Bryan and Norman (1998).
     x = cosmology.matter / critical - 1
     virial = (18 * np.pi**2 + 82 * x - 39 * x**2) * critical

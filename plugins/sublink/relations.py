@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from treevalidate import Nodes, Relation
 
-from ..subfind import DARK_MATTER_AGREES, same_in_group
+from ..subfind import DARK_MATTER_AGREES, NESTED_MASSES, same_in_group
 
 Array = NDArray[Any]
 # Sums of float32 are rounded.
@@ -46,4 +46,5 @@ RELATIONS = (
         _is_outside_group,
     ),
     DARK_MATTER_AGREES,
+    *NESTED_MASSES,
 )

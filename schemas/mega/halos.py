@@ -101,6 +101,11 @@ def _check_carried(stack: Stack, prefix: str, links: Links, back: Links | None, 
     is_empty = (most > 0) & (carried.values == 0)
     too_many = (most >= 0) & (signed(carried.values) > most)
     bad = (carried.values < 0) | is_empty | too_many
+    causes = _why_one_sided(links, back, bad) if back is not None and bad.any() else []
+    if bad.any() and not most[bad].any():
+        path = stack[prefix + "nparts"].datasets[0].path
+        text = f"Each has a halo whose {prefix}nparts is 0 at one end. Compare that column with the source first."
+        causes = [Cause("no particles", text, explains=(("value.implausible", path),))]
     stack.check.flag_rows(
         "tree.contribution",
         carried,
@@ -108,7 +113,7 @@ def _check_carried(stack: Stack, prefix: str, links: Links, back: Links | None, 
         "{count} {link carries|links carry} no particles, or more than a halo at either end has",
         "A contribution is the number of particles that the two halos share.",
         describe=lambda at: links.column.at(at) | {"smallerHalo": int(most[at])},
-        causes=_why_one_sided(links, back, bad) if back is not None and bad.any() else [],
+        causes=causes,
     )
 
 

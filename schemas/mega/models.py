@@ -71,11 +71,13 @@ class Graph(Group):
     nsubhalos: Annotated[Dataset | None, Integers("hosts")] = None
     """How many subhalos the host has."""
     half_mass_radius: Annotated[Dataset | None, ON_DEMAND] = None
-    """The radius that holds half of the host's mass. This and the next two are read only by `-t physics`."""
+    """The radius that holds half of the host's mass. This and the rest are read only by `-t physics`."""
     rms_radius: Annotated[Dataset | None, ON_DEMAND] = None
     """The root mean square distance of its particles from its centre."""
     v_max: Annotated[Dataset | None, ON_DEMAND] = None
     """Its greatest circular velocity."""
+    mean_vel: Annotated[Dataset | None, ON_DEMAND] = None
+    """The mean velocity of its particles."""
 
     @classmethod
     def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:

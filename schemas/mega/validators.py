@@ -39,7 +39,10 @@ _SUMMARIES = {
     "sub_graph_lengths": "sub_length",
     "sub_nhalos_in_graph": "sub_nhalos_in_graph",
 }
-_OF_HOSTS: dict[Any, list[str]] = {"other radius": ["half_mass_radius", "rms_radius"], "inner speed": ["v_max"]}
+_OF_HOSTS: dict[Any, list[str]] = {
+    "other radius": ["half_mass_radius", "rms_radius"],
+    "inner speed": ["v_max"],
+}
 
 
 def read_universe(root: Layout) -> Universe:

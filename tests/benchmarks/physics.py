@@ -57,7 +57,7 @@ def galacticus(path, nodes, forests, *, box=1000.0, with_time=False, seed=0):
         "scaleRadius": lambda: r200 * random.lognormal(-1.8, 0.4, nodes),
         "position": lambda: position,
         "velocity": lambda: velocity,
-        "angularMomentum": lambda: random.uniform(-1, 1, (nodes, 3)),
+        "angularMomentum": lambda: (mass * r200)[:, None] * np.roll(velocity, 1, axis=1) / 10,
     }
     if with_time:
         columns["time"] = lambda: AGE[level]

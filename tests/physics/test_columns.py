@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.support.changes import both, cases, changed, drop, put, remake
+from tests.support.changes import both, cases, changed, drop, poke, put, remake
 from tests.support.physics_faults import physics
 from treevalidate import read, validate
 from treevalidate.engine.check import check_file
@@ -40,6 +40,8 @@ class Root(Group):
     m200: Unread = None
     rs: Unread = None
     vmax: Unread = None
+    sigma: Unread = None
+    extent: Unread = None
     spin: Unread = None
     peebles: Unread = None
     bound: Unread = None
@@ -89,7 +91,7 @@ def _flat(_coherent, tmp_path_factory):
         file.update(tree=np.repeat(np.arange(len(sizes)), sizes), mass=mass, count=count, linked=count // 2)
         file.update(counts=np.outer(count, dark), masses=np.outer(mass, dark), bound=random.permutation(len(mass)))
         file["m200"] = np.where(file["up"][()] == file["id"][()], mass * random.uniform(0.6, 1.1, len(mass)), 0)
-        file["vmax"] = 0.02 * np.cbrt(1e10 * mass) * random.lognormal(0, 0.15, len(mass))
+        file["vmax"] = 0.02 * np.cbrt(1e10 * mass) * (1 + file["z"][()]) ** 0.3 * random.lognormal(0, 0.1, len(mass))
         file["peebles"] = random.lognormal(-3.3, 0.6, len(mass))
         file.attrs["particle"] = PARTICLE
     return path
@@ -167,6 +169,36 @@ def times_a(name, power):
     return lambda file: put(name, file[name][()] / (1 + file["z"][()][:, None]) ** power)(file)
 
 
+def column_times_a(name, power):
+    return lambda file: put(name, file[name][()] / (1 + file["z"][()]) ** power)(file)
+
+
+def made_of(name, source, function):
+    return lambda file: put(name, function(file[source][()]))(file)
+
+
+def late(file):
+    return file["z"][()] < 0.2
+
+
+def two_digits(values):
+    unit = 10 ** (np.floor(np.log10(values)) - 1)
+    return np.rint(values / unit) * unit
+
+
+def kept_along_branches(name):
+    """The main progenitors of every fourth epoch get their descendant's value, as many real masses have."""
+
+    def change(file):
+        values, down = file[name][()], file["down"][()]
+        rows = np.flatnonzero((down >= 0) & np.isin(file["z"], np.unique(file["z"])[1::4]))
+        rows = rows[values[rows] > 0.8 * values[rows_of(file, down[rows])]]
+        values[rows] = values[rows_of(file, down[rows])]
+        put(name, values)(file)
+
+    return change
+
+
 def a_lone_branch(file):
     """A row in the middle of a forest that is one branch."""
     tree = file["tree"][()]
@@ -193,8 +225,8 @@ def with_a_zoom_region(file):
     drop("counts", "masses", "linked")(file)
 
 
-ONLY_MASS = drop("count", "counts", "masses", "linked", "m200", "vmax", "radius", "rs")
-RULES = ["host", "mass", "mass-jump", "meaning", "parts", "proportion", "speed"]
+ONLY_MASS = drop("count", "counts", "masses", "linked", "m200", "vmax", "radius", "rs", "spin")
+RULES = ["continuity", "host", "mass", "mass-jump", "meaning", "parts", "proportion", "speed"]
 
 
 def test_the_sound_file_passes(flat):
@@ -287,6 +319,31 @@ def test_the_sound_file_passes(flat):
             both(ONLY_MASS, where(some_forests, "mass", lambda mass: np.log10(1e10 * mass))),
             *("mass", "mass", "despite mergers"),
         ),
+        "no spins": (where(everywhere, "peebles", to(0)), "meaning", "peebles", "is 0 or less in all"),
+        "no velocities": (where(everywhere, "vel", to(0)), "meaning", "vel", "is 0 in all"),
+        "scattered zeros": (poke("spin", slice(None, None, 5), 0), "meaning", "spin", "Were those never filled?"),
+        "one spin": (where(everywhere, "peebles", to(0.04)), "meaning", "peebles", "is the same in all"),
+        "a copy": (made_of("rs", "radius", np.copy), "meaning", "rs", "the very numbers of radius"),
+        "a stale block": (remake("rs", lambda v: np.r_[v[:5400], v[4800:5400]]), "meaning", "rs", "written twice"),
+        "lost signs": (remake("spin", np.abs), "meaning", "spin", "never negative along any axis"),
+        "an axis twice": (remake("spin", lambda v: v[:, [0, 1, 1]]), "meaning", "spin", "along y as along z"),
+        "whole numbers": (remake("vel", np.trunc), "meaning", "vel", "is a whole number in all"),
+        "two digits": (remake("rs", two_digits), "meaning", "rs", "has only two digits"),
+        "float16": (remake("pos", lambda values: values.astype("f2").astype("f4")), "meaning", "pos", "float16"),
+        "a squared speed": (remake("vmax", lambda v: v * v / 100), "proportion", "vmax", "goes as mass to the power"),
+        "vmax times a": (column_times_a("vmax", 1), "proportion", "vmax", "goes as a to the power 0.7"),
+        "some vmax over h": (where(some_forests, "vmax", by(1 / 0.7)), "proportion", "vmax", "about 1.4 times what"),
+        "some velocities times h": (where(some_forests, "vel", by(0.7)), "proportion", "vel", "about 1.4 times what"),
+        "some spins' unit": (where(some_forests, "spin", by(1e10)), "proportion", "spin", "over 50 times above"),
+        "late vmax over h": (where(late, "vmax", by(1 / 0.7)), "continuity", "vmax", "at z = 0.19, vmax changes"),
+        "late positions": (both(drop("vel"), where(late, "pos", by(1.4))), "continuity", "pos", "a factor of 1.4"),
+        "masses times a": (
+            both(ONLY_MASS, kept_along_branches("mass"), column_times_a("mass", 1)),
+            *("continuity", "mass", "once it is divided by a."),
+        ),
+        "shifted masses": (remake("mass", lambda v: np.roll(v, 1)), "continuity", "mass", "of the halo before it"),
+        "shifted positions": (remake("pos", lambda v: np.roll(v, -1, 0)), "continuity", "pos", "of the halo after it"),
+        "shifted spins": (remake("spin", lambda v: np.roll(v, 1, 0)), "continuity", "spin", "out of step by one row"),
         "shared ids": (of_host("bound"), "meaning", "bound", "that of another halo"),
         "negative ids": (where(a_lone_branch, "bound", by(-1)), "meaning", "bound", "1 row of bound is negative"),
     }
@@ -314,8 +371,11 @@ def test_one_fault_gives_one_finding(flat, change, expected):
         "markers in orphans": both(
             where(subhalos, "mass masses count counts linked", to(0)), where(subhalos, "vmax peebles spin", to(-1))
         ),
-        "no spins or group masses": where(everywhere, "peebles m200", to(0)),
         "a group mass that was not found": where(a_lone_branch, "m200", to(-1)),
+        "float32": both(*(remake(name, np.float32) for name in ("mass", "pos", "vel", "vmax", "spin"))),
+        "velocities in float16": remake("vel", np.float16),
+        "masses that count particles": both(ONLY_MASS, remake("mass", lambda mass: np.rint(30 * mass / mass.min()))),
+        "masses that often stay": both(ONLY_MASS, kept_along_branches("mass")),
         "no header": drop("/@particle"),
         "no masses": drop("mass", "masses", "/@particle"),
         "a few ids shared": where(a_lone_branch, "bound", by(0)),

@@ -80,6 +80,11 @@ def test_a_wrong_unit_in_gadgets_header(samples, name, value, words):
         ("lhalotree/b-halotrees.0.hdf5", "SubhaloMassType", lambda values: values / 0.7, "proportion"),
         ("lhalotree/b-halotrees.0.hdf5", "SubhaloIDMostBound", lambda values: values * 0, "meaning"),
         ("gadget4/trees.hdf5", "Group_M_Crit200", lambda values: values * 1e10, "proportion"),
+        ("gadget4/trees.hdf5", "SubhaloSpin", np.abs, "meaning"),
+        ("gadget4/trees.hdf5", "SubhaloHalfmassRad", lambda values: np.roll(values, 1), "continuity"),
+        ("sublink/chunks/tree_extended.9.hdf5", "SubhaloVel", lambda values: np.roll(values, 1, 0), "continuity"),
+        ("consistent-trees/columns/forest_0.h5", "Jy", np.abs, "meaning"),
+        ("consistent-trees/columns/forest_0.h5", "M500c", lambda values: values / 0.7, "relation"),
         ("gadget4/trees.hdf5", "SubhaloLen", lambda values: values[::-1], "proportion"),
         ("py-galaxies/Mill5_10.hdf5", "halo_v_max", lambda values: values * 1000, "proportion"),
         ("galacticus/orbitOnZAxis.hdf5", "spin", lambda values: values * 1e9, "meaning"),
@@ -98,6 +103,15 @@ def test_the_further_columns_of_real_files(samples, name, column, change, rule):
     [found] = physics(changed(shutil.copyfile(samples / name, "trees.hdf5"), lambda file: file.visititems(visit)))
     assert found.rule == f"physics.{rule}"
     assert column in f"{found.path} {found.message}"
+
+
+def test_a_mass_that_is_another_column_does_not_follow_the_particles(samples):
+    def change(file):
+        file["TreeHalos/SubhaloMass"][...] = file["TreeHalos/SubhaloVelDisp"][()]
+
+    [found] = physics(changed(shutil.copyfile(samples / "gadget4/trees.hdf5", "trees.hdf5"), change))
+    assert (found.rule, found.path) == ("physics.proportion", "/TreeHalos/SubhaloMass")
+    assert found.message.startswith("SubhaloMass does not follow SubhaloLen")
 
 
 def test_a_mass_of_0_keeps_its_own_finding_alone(samples):
