@@ -38,6 +38,18 @@ def test_a_crash_or_a_hang_costs_one_verdict(make, plugin, trouble, rule):
     assert "3 files: 2 valid, 1 unchecked" in done.stdout
 
 
+@pytest.mark.parametrize(
+    ("trouble", "words"), [("__import__('ctypes').string_at(0)", "crashed"), ("sum(range(10**12))", "no progress")]
+)
+def test_a_draft_survives_a_crash_or_a_hang(make, trouble, words):
+    Path("sitecustomize.py").write_text(f"import treevalidate.drafting as it\nit.describe = lambda root: {trouble}")
+    arguments = [*COMMAND, "--timeout", "1", "--draft", make("galacticus")]
+    done = subprocess.run(arguments, capture_output=True, text=True, env=os.environ | {"PYTHONPATH": "."})
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "cannot draft" in done.stderr
+    assert words in done.stderr
+
+
 def test_slow_work_that_makes_progress_is_not_a_timeout(make, plugin, cli):
     plugin("slow", validator("self.map(__import__('time').sleep, [0.1] * 30)"))
     assert cli(make("galacticus"), "-t", "slow", "--timeout", 2).code == 0

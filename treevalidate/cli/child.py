@@ -37,6 +37,15 @@ class Order(NamedTuple):
     in_set: bool = False
     # With --fix: where its copy goes.
     destination: "Destination | None" = None
+    # With --draft: nothing is checked, and the answer is a Drafted.
+    drafts: bool = False
+
+
+class Drafted(NamedTuple):
+    """A format for the file, and whether it has links to check."""
+
+    text: str
+    has_links: bool
 
 
 class Claim(NamedTuple):
@@ -127,6 +136,9 @@ def _serve(connection: Connection, options: Options, scheduler: str | None) -> N
     while True:
         order: Order = connection.recv()
         connection.send(stamp_of(order.path))
+        if order.drafts:
+            connection.send(_draft(order.path))
+            continue
         request, observer = replace(options, jobs=workers or order.jobs), _observer(options, order.in_set)
         try:
             with memory_share(order.memory_shares) as share:
@@ -158,6 +170,16 @@ def _observer(options: Options, in_set: bool) -> "Observer | None":
 
         return NoteTaker
     return None
+
+
+def _draft(path: str) -> Drafted:
+    from ..drafting import draft
+    from ..findings.faults import FaultError
+
+    try:
+        return Drafted(*draft(path))
+    except FaultError as error:
+        raise UsageError(f"cannot draft a format for {path}: {error.reason}") from None
 
 
 def _mend(path: str, destination: "Destination", options: Options, executor: Any) -> Checked:

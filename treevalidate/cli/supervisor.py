@@ -16,7 +16,7 @@ from ..system.byte_store import ByteStore
 from ..system.file_changes import Stamp, changed
 from ..system.processes import usable_cores, why_it_died
 from ..system.resources import affordable_workers, has_own_memory_limit
-from .child import Claim, Failed, Order, State
+from .child import Claim, Drafted, Failed, Order, State
 from .child_process import ChildProcess
 from .failures import ToolFailure, in_one_line
 from .progress_bar import ProgressBar
@@ -54,6 +54,8 @@ class Supervisor:
         self._store = ByteStore()
         # With --fix: where each file's copy goes.
         self.destinations: Sequence[Any] = [None] * len(names)
+        # With --draft: set it, and a file that is not given up on has its draft here in place of a result.
+        self.drafts: list[Drafted] | None = None
 
     def run(self, bar: ProgressBar, meanwhile: Callable[[], object]) -> dict[str, Checked]:
         """The results by name, with one for all the parts of a whole.
@@ -103,7 +105,9 @@ class Supervisor:
             jobs = self._jobs_for(self._sizes[checker.file])
             try:
                 name, destination = self._names[checker.file], self.destinations[checker.file]
-                checker.connection.send(Order(name, jobs, self._most, self._as_set, destination))
+                checker.connection.send(
+                    Order(name, jobs, self._most, self._as_set, destination, self.drafts is not None)
+                )
             except OSError:
                 # It has ended. What it said first is read with the others' news.
                 continue
@@ -183,6 +187,9 @@ class Supervisor:
             self._results[checker.file] = message
             checker.file = None
             checker.files_checked += 1
+        elif isinstance(message, Drafted) and self.drafts is not None:
+            self.drafts.append(message)
+            self._results[checker.file], checker.file = None, None
         elif isinstance(message, Claim):
             checker.claim = self._claims.among(message.parts)
         elif message is State.LEFT_TO_ANOTHER:
