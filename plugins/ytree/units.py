@@ -1,32 +1,15 @@
-"""Read the cosmology of a saved arbor, and the few of yt's units that halos come in."""
+"""Read the cosmology of a saved arbor, and the units of its halos."""
 
 import json
-import re
 from dataclasses import replace
 
 from treevalidate import Layout, Unit, Universe
 
-# As in "1e10 * Msun/h", without its spaces. "cm" after a length says that it is comoving.
-_UNIT = re.compile(r"(?:([0-9]+\.?[0-9]*(?:e[+-]?[0-9]{1,2})?)\*)?([A-Za-z]+?(?:/s)?)(?:cm)?(/h)?")
-_SIZES = {
-    "mass": {"Msun": 1.0},
-    "position": {"Mpc": 1.0, "kpc": 1e-3, "pc": 1e-6},
-    "velocity": {"km/s": 1.0, "m/s": 1e-3},
-}
 _COLUMNS = {
     "mass": ["mass"],
     "position": ["position_x", "position_y", "position_z"],
     "velocity": ["velocity_x", "velocity_y", "velocity_z"],
 }
-
-
-def parse_unit(quantity: str, text: str) -> Unit | None:
-    """None for any text that is not understood. Positions are comoving, whatever it says."""
-    found = _UNIT.fullmatch(text.replace(" ", ""))
-    if found is None or found[2] not in _SIZES[quantity]:
-        return None
-    factor = float(found[1] or 1) * _SIZES[quantity][found[2]]
-    return Unit(factor, h=-1 if found[3] else 0, a=int(quantity == "position")) if factor else None
 
 
 def field_info(header: Layout) -> dict[str, object] | None:
@@ -45,12 +28,12 @@ def read_universe(file: Layout) -> Universe:
         header.number(name) if header else None
         for name in ("hubble_constant", "omega_matter", "omega_lambda", "box_size")
     )
-    box_unit = parse_unit("position", header.get("box_size_units") or "") if header and size else None
+    box_unit = Unit.parse("position", header.get("box_size_units") or "") if header and size else None
     units = {}
     for quantity, names in _COLUMNS.items():
         texts = {_unit_text(file, header, name) for name in names}
         text = texts.pop() if len(texts) == 1 else ""
-        unit = parse_unit(quantity, text)
+        unit = Unit.parse(quantity, text)
         if text == "unitary" and quantity == "position" and box_unit and size:
             unit = replace(box_unit, factor=box_unit.factor * size)
         if unit is not None:

@@ -10,8 +10,7 @@ import pytest
 import treevalidate
 from tests.support.arbors import write_arbor
 from tests.support.changes import both, cases, drop, poke, put
-from treevalidate import Unit, UsageError, validate, validate_set
-from treevalidate.plugins.ytree.units import parse_unit
+from treevalidate import UsageError, validate, validate_set
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
 
@@ -100,23 +99,6 @@ def test_an_arbor_is_mended_as_a_folder(tmp_path, cli):
         treevalidate.fix("saved/arbor.h5", "new.h5")
     assert cli("saved", "--fix", "mended").code == 0
     assert_findings(validate("mended/arbor.h5"))
-
-
-@pytest.mark.parametrize(
-    ("quantity", "text", "unit"),
-    [
-        ("mass", "1e10 * Msun/h", Unit(1e10, h=-1)),
-        ("mass", "10000000000*Msun/h", Unit(1e10, h=-1)),
-        ("mass", "Msun", Unit(1)),
-        ("position", "kpccm/h", Unit(1e-3, h=-1, a=1)),
-        ("velocity", "km/s", Unit(1)),
-        ("mass", "Msun/h**2", None),
-        ("mass", "Mpc", None),
-        ("position", "code_length", None),
-    ],
-)
-def test_units(quantity, text, unit):
-    assert parse_unit(quantity, text) == unit
 
 
 @pytest.mark.parametrize(("name", "source"), [("gadget4", "gadget4/trees.hdf5"), ("rockstar", None)])
