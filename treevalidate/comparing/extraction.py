@@ -231,7 +231,10 @@ def _ending_of(nodes: Nodes, column: Column | None) -> str:
     block = nodes.loaded.block
     path_of_anchor = block.column(block.anchor).locate(0)[0]
     path = path_of_anchor if column is None else column.locate(0)[0]
-    return path.removeprefix(path_of_anchor.rpartition("/")[0])
+    group, steps_up = path_of_anchor.rpartition("/")[0], ""
+    while path != group and not path.startswith((f"{group}/", f"{group}@")):
+        group, steps_up = group.rpartition("/")[0], steps_up + "/.."
+    return steps_up + path.removeprefix(group)
 
 
 def _parts_of(anchor: Column) -> tuple[RowsInFile, ...]:

@@ -81,8 +81,13 @@ class Places:
         return self.owners[halos], self.rows[halos]
 
     def path_of(self, owner: int, ending: str | None) -> str:
-        """The path of another column of the same group. Its `ending` is such as "/Mass" or "@redshift"."""
-        return self.paths[owner] if ending is None else self.paths[owner].rpartition("/")[0] + ending
+        """The path of another column of the same nodes. Its `ending` is such as "/Mass", "/../Halos/Mass" or "@z"."""
+        if ending is None:
+            return self.paths[owner]
+        group = self.paths[owner].rpartition("/")[0]
+        while ending.startswith("/.."):
+            group, ending = group.rpartition("/")[0], ending.removeprefix("/..")
+        return group + ending
 
 
 @dataclass
