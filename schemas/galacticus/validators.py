@@ -8,8 +8,6 @@ from treevalidate import (
     ById,
     ExpansionFactor,
     Fix,
-    Nodes,
-    NodeValidator,
     Parts,
     Redshift,
     Slices,
@@ -51,6 +49,7 @@ class ForestsValidator(TreeValidator):
         id="nodeIndex",
         descendant=ById("descendantIndex"),
         host=ById("hostIndex", none=SELF),
+        has_subhalos="forestHalos/treesHaveSubhalos",
         epochs=(ExpansionFactor("expansionFactor"), Redshift("redshift"), Age("time")),
         mass="nodeMass",
         position="position",
@@ -77,19 +76,3 @@ class ForestsValidator(TreeValidator):
         if self.layout.has("forests"):
             return Fix.leave("the file has a group for each forest in /forests, which may hold more than references")
         return super().merge_forests(merger)
-
-
-class SubhaloFlagValidator(NodeValidator):
-    rules = ("tree.subhalo-flag",)
-
-    def validate(self, grp: Any) -> None:
-        flag = "forestHalos/treesHaveSubhalos"
-        if self.need(flag, "forestHalos/hostIndex") and self.layout.get(flag) == 0:
-            self._flag_path = self.layout.path_of(flag)
-            super().validate(grp)
-
-    def check_nodes(self, nodes: Nodes) -> None:
-        message = self._flag_path + " is 0, but {count} {node is a subhalo|nodes are subhalos}"
-        self.flag_nodes(
-            "tree.subhalo-flag", nodes, "host", nodes.host >= 0, message, "If the hosts are right, set it to 1."
-        )

@@ -18,11 +18,13 @@ from .units import unit_in_cgs
 _BLOCKS_AT_ONCE, _MOST_LONG_BLOCKS = 8, 4
 # A halo's id and snapshot, its row twice while they are sorted by snapshot, and some masks.
 _BYTES_PER_HALO = 40
-_FROM_ONE = Cause("from 1", "The ids run from 1 to the number of halos, but rows count from 0.", least=3)
 _ROW_NUMBERS = Cause("rows", "They all look like row numbers. If they are, write the catalog's Index.", least=3)
-_ON_STEPS = ("physics.motion", "physics.mass-jump", "physics.position-jump")
+# Where the trees get the wrong halos, these follow.
+_ON_STEPS = (("physics.motion", ""), ("physics.mass-jump", ""), ("physics.position-jump", ""))
+_COUNTED = "The ids run from 1 to the number of halos, but rows count from 0."
+_FROM_ONE = Cause("from 1", _COUNTED, least=3, explains=_ON_STEPS)
 _TOO_HIGH = "Every halo is found if its id is one too high."
-_ONE_TOO_HIGH = Cause("one too high", _TOO_HIGH, least=3, explains=tuple((each, "") for each in _ON_STEPS))
+_ONE_TOO_HIGH = Cause("one too high", _TOO_HIGH, least=3, explains=_ON_STEPS)
 _CUT = Cause("cut", "The catalog has the other halos. Are these ids wrong, or was the catalog cut?")
 # Each quantity's dataset, and a solar mass, a Mpc or a km/s in cgs.
 _QUANTITIES = {"mass": ("Mass", 1.98892e33), "position": ("Center", 3.08568e24), "velocity": ("Velocity", 1e5)}
@@ -122,7 +124,7 @@ def _why_renumbered(
     for mistake, right in numberings.items():
         if len(rows_of) > 1 and all(are_all_found(right.get(number), rows) for number, rows in rows_of.items()):
             # Such numbers also name snapshots that are not there, and give the trees the wrong halos.
-            explains = (("catalog.absent", numbers.datasets[0].path), *((rule, "") for rule in _ON_STEPS))
+            explains = (("catalog.absent", numbers.datasets[0].path), *_ON_STEPS)
             return [Cause(mistake, f"{numbers.name} {mistake}", explains=explains)]
     return []
 

@@ -27,6 +27,7 @@ def as_float32(links):
 # The format and its shape, the change, and a few words of the reason.
 LEFT = {
     "halos cut short": ("gadget4", "plain", cut(G4, 20), "higher than the data"),
+    "no host in a file with subhalos": ("galacticus", "plain", poke(f"{H}/hostIndex", ..., -1), "holds nothing else"),
     "the last trees lost": ("gadget4", "plain", both(cut(G4, 16), cut("/TreeTable", 2)), "Ntrees_Total"),
     "a count that the index agrees with": (
         "gadget4",
@@ -94,7 +95,8 @@ LEFT = {
         "several ids round to the same float32",
     ),
     "float ids": ("galacticus", "ids above 2**24", edit(f"{H}/nodeIndex", as_float32), "may have rounded"),
-    "a run of forest ids that are 0": ("sublink", "plain", poke("/TreeID", slice(5, 12), 0), "never have been written"),
+    "a run of forest ids that are 0": ("sublink", "plain", poke("/TreeID", slice(5, 8), 0), "never have been written"),
+    "such a run across two forests": ("sublink", "plain", poke("/TreeID", slice(5, 12), 0), "does not bear out"),
     "a link that is 0, as an id is": (
         "galacticus",
         "ids from 0",
@@ -170,6 +172,15 @@ def test_mended(kind, shape, change):
     sound = write_shape(kind, shape, "sound.hdf5")
     before, report = mend(planted(sound, "faulty.hdf5", [change]))
     assert (before.ok, report.ok, differences(sound, "new.hdf5")) == (False, True, [])
+
+
+def test_no_host_is_mended_in_a_file_that_has_no_subhalos(make):
+    def own_ids(file):
+        file[f"{H}/hostIndex"][...] = file[f"{H}/nodeIndex"][()]
+
+    sound = make("galacticus", own_ids, put(f"{H}@treesHaveSubhalos", 0))
+    _, report = mend(planted(sound, "faulty.hdf5", [poke(f"{H}/hostIndex", ..., -1)]))
+    assert (report.ok, differences(sound, "new.hdf5")) == (True, [])
 
 
 def test_rows_that_stay_in_place_need_no_array_to_follow():

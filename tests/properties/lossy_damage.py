@@ -101,9 +101,10 @@ class Case:
     mistakes: Sequence
     mistakes_first: bool
 
-    def write(self, name, mistakes):
+    def write(self, name, mistakes, losses=None):
         """A mistake that cannot be made in this file is left out, and so is not half made."""
-        changes = [*mistakes, *self.losses] if self.mistakes_first else [*self.losses, *mistakes]
+        losses = self.losses if losses is None else losses
+        changes = [*mistakes, *losses] if self.mistakes_first else [*losses, *mistakes]
         with h5py.File(shutil.copy(self.sound, name), "r+") as file, np.errstate(all="ignore"):
             for change in changes:
                 try:
@@ -114,13 +115,29 @@ class Case:
                     break
             else:
                 return name
-        return self.write(name, [each for each in mistakes if each is not change])
+        return self.write(name, [each for each in mistakes if each is not change], losses)
 
     def with_fewer_mistakes(self):
         """The values that undoing some of the mistakes exactly would give."""
         for count in range(1, len(self.mistakes)):
             for some in combinations(self.mistakes, count):
                 yield _values_of(self.write("partly.hdf5", some))
+
+    def is_loss_invisible(self):
+        """Whether the mistakes kept the loss from happening, or one of them took away its only sign."""
+        if _are_equal(_values_of("given.hdf5"), _values_of(self.write("partly.hdf5", self.mistakes, []))):
+            return True
+        return any(validate(self.write("partly.hdf5", [each])).ok for each in self.mistakes)
+
+    def sound_after_one_loss(self):
+        """Of two losses, one may leave a sound file. No check can tell that from the original."""
+        for loss in self.losses if len(self.losses) > 1 else ():
+            if validate(self.write("partly.hdf5", [], [loss])).ok:
+                yield _values_of("partly.hdf5")
+
+
+def _are_equal(one, other):
+    return one.keys() == other.keys() and all(_matches(one[name], other[name]).all() for name in one)
 
 
 def try_seed(seed, folder):
@@ -173,6 +190,8 @@ def _judge(case, original, report, options):
             is_right |= is_as_given & ~_matches(lossy[name], original.get(name))
         if is_as_given.all() or is_right.all():
             continue
+        if is_valid and any(_matches(values, each.get(name)).all() for each in case.sound_after_one_loss()):
+            continue
         if is_valid:
             return f"the copy is VALID, and {name} has a wrong value"
         is_wrong = ~(is_as_given | is_right)
@@ -180,13 +199,15 @@ def _judge(case, original, report, options):
             is_wrong &= ~_matches(values, partly.get(name))
         if is_wrong.any():
             before = given.get(name, np.empty(0))
-            was_right = before.shape == values.shape and _matches(before, original.get(name))[is_wrong].any()
+            # A value that a mistake changed, and a loss changed back, is right only by chance.
+            unharmed = _values_of(case.write("partly.hdf5", case.mistakes, [])).get(name)
+            is_untouched = _matches(before, original.get(name)) & _matches(before, unharmed)
+            was_right = before.shape == values.shape and is_untouched[is_wrong].any()
             return f"{'a RIGHT' if was_right else _HARMLESS} value of {name} was replaced by a wrong one"
-    is_original = copy.keys() == original.keys() and all(_matches(copy[name], original[name]).all() for name in copy)
     # Of two losses, one may be undone and the other beyond any check. A later mistake may write over a loss.
     is_one_loss = len(case.losses) == 1 and (case.mistakes_first or not case.mistakes)
-    if is_valid and not is_original and is_one_loss and not validate("lossy.hdf5").ok:
-        return "the copy is VALID, and hides the loss"
+    if is_valid and is_one_loss and not _are_equal(copy, original) and not validate("lossy.hdf5").ok:
+        return "" if case.is_loss_invisible() else "the copy is VALID, and hides the loss"
     return ""
 
 

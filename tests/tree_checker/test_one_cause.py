@@ -7,8 +7,9 @@ import h5py
 import numpy as np
 import pytest
 
+from tests.support.arbors import write_arbor
 from tests.support.blocks import check
-from tests.support.changes import as_type, both, drop, move, poke, put, remake
+from tests.support.changes import as_type, both, cases, changed, drop, move, poke, put, remake
 from tests.support.galacticus import COUNT, DESCENDANT, FIRST, HOST, ID, MASS, A, H, T, X, Z, ids_from, times
 from tests.support.irate import HALO, LINK_SNAPSHOT, by_row_number, unit
 from treevalidate import validate
@@ -191,6 +192,50 @@ def test_galacticus(make, change, rule, said, unsaid):
     assert check(path, block_rows=16).findings == [finding]
 
 
+def close_together(file):
+    """The nodes of each forest are neighbours."""
+    random = np.random.default_rng(1)
+    put(POSITION, random.uniform(5, 95, (FORESTS, 3))[FOREST] + random.normal(0, 0.1, (len(FOREST), 3)))(file)
+
+
+def hosts_of_other_forests(file):
+    hosts, is_subhalo = file[HOST][()], file[HOST][()] != file[ID][()]
+    put(HOST, np.where(is_subhalo, np.roll(hosts, 8 * 7), hosts))(file)
+
+
+def late_border(file):
+    both(poke(FIRST, 5, 41), poke(COUNT, [4, 5], [9, 7]))(file)
+
+
+@cases(
+    {
+        "one far link": (poke(DESCENDANT, 6, 1084), "The link is probably wrong"),
+        "scrambled hosts": (hosts_of_other_forests, "as far apart as unrelated ones"),
+        "a border that is one row late": (late_border, "would not be if it began at row 40"),
+    }
+)
+def test_links_that_cross_but_join_no_forests(make, change, expected):
+    [said] = expected
+    path = make("galacticus", enlarged, close_together, change)
+    [finding] = validate(path).findings
+    assert (finding.rule, said in finding.hint, finding.fixable) == ("tree.crosses-forest", True, False), finding.hint
+
+
+@cases(
+    {
+        "a cut": (lambda links: np.where(np.isin(np.arange(24), [5, 14]), links + 30, links), "cut", False),
+        "a marker": (lambda links: np.where(links < 0, -99, links), "as if that meant", True),
+    }
+)
+def test_like_tables_share_their_hint(change, expected):
+    said, is_fixable = expected
+    header = write_arbor("arbor.h5")
+    for number in range(2):
+        changed(f"arbor_000{number}.h5", remake("/data/desc_uid", change))
+    findings = [each for each in validate(header).findings if each.rule == "tree.descendant-missing"]
+    assert [(said in each.hint, each.fixable) for each in findings] == [(True, is_fixable)]
+
+
 def test_bytes_in_the_wrong_order(make):
     [finding] = validate(make("galacticus", enlarged, remake(POSITION, lambda x: x.astype("f4").byteswap()))).findings
     assert "byte order" in finding.hint
@@ -360,3 +405,13 @@ def test_following_the_advice_gives_a_file_that_galacticus_reads(make, advice):
     mistake, remedy = ADVICE[advice]
     assert advice in validate(make("galacticus", enlarged, mistake)).findings[0].hint
     assert validate(make("galacticus", enlarged, mistake, remedy), type="galacticus-reader", strict=True).ok
+
+
+def test_a_short_column_that_is_read_on_demand_is_no_damage(make):
+    path = make("haccytrees", put("/forest/fof_halo_mass", np.ones(5)), put("/forest/fof_halo_tag", np.arange(24)))
+    assert [each.rule for each in validate(path, type="physics").findings] == ["layout.extra-shape"]
+
+
+def test_a_summary_is_not_blamed_alone(make):
+    [finding] = validate(make("haccytrees", poke("/forest/desc_node_index", 6, -1))).findings
+    assert (finding.path, "If their links are right" in finding.hint) == ("/forest/branch_size", True)

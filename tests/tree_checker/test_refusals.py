@@ -81,6 +81,7 @@ def check(declaration, more="", **columns):
         (FLAT + LINKED + 'host=ById("desc")', "two links"),
         (FLAT + LINKED + 'position=("age", "loose")', "three columns"),
         (FLAT + LINKED + 'box="starts"', "one attribute"),
+        (FLAT + LINKED + 'has_subhalos="box"', "declare host= too"),
         (FLAT + LINKED + "universe=Universe()", "a function"),
         (FLAT + LINKED + 'hints={"tree.cycles": "Oh"}', "Did you mean 'tree.cycle'"),
         (FLAT + LINKED + 'forests="starts"', "Slices("),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.support.blocks import check
-from tests.support.changes import both, cases, poke, put
+from tests.support.changes import both, cases, poke, put, remake
 from treevalidate import read, validate
 
 IRATE_COLUMNS = ("HaloID", "HaloSnapshot", "DescendentID", "DescendentSnapshot")
@@ -85,3 +85,13 @@ def test_what_is_no_run(make, change):
 def test_an_ignored_rule_hides_no_broken_link(make):
     report = validate(make("galacticus", zeros("/forestHalos", slice(19, 24))), ignore="tree.unfilled")
     assert "tree.duplicate-id" in {each.rule for each in report.findings}
+
+
+@pytest.mark.parametrize(("kind", "group"), [("galacticus", "/forestHalos"), ("gadget4", "/TreeHalos")])
+def test_spare_rows_after_the_index(make, kind, group):
+    def with_spare_rows(values):
+        return np.concatenate([values, np.zeros_like(values[:10])])
+
+    path = make(kind, lambda file: [remake(each.name, with_spare_rows)(file) for each in list(file[group].values())])
+    [finding] = validate(path).findings
+    assert (finding.rule, finding.count, "cut them off" in finding.hint) == ("tree.unfilled", 10, True)

@@ -1,7 +1,8 @@
 """Collect faults. The outcome is the same however the work was split, and in whatever order it ended."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -170,6 +171,16 @@ class Collector:
 
     def withdraw(self, rule: str) -> None:
         self.tallies = {key: tally for key, tally in self.tallies.items() if tally.first.rule != rule}
+
+    @contextmanager
+    def apart_from_earlier(self, family: str) -> Iterator[None]:
+        """Hide the findings of a family of rules for a while. Those that are added meanwhile then merge with them."""
+        earlier = [self.tallies.pop(key) for key in list(self.tallies) if key[0].startswith(f"{family}.")]
+        try:
+            yield
+        finally:
+            for tally in earlier:
+                self._absorb(tally)
 
     def drop_explained(self, stands: Callable[[str], bool]) -> None:
         """Leave out what follows from another finding's cause, unless only the follower `stands` in the verdict."""

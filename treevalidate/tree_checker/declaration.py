@@ -335,6 +335,7 @@ class Tree(NeedsValidator):
             their "snapshot".
         descendant: The link to a node's descendant.
         host: The link to the node that contains it.
+        has_subhalos: The path of a flag. Where it is 0, no node may have a host.
         progenitors: The links back from a node to its progenitors.
         next_in_group: The chain from a host through its subhalos.
         other_links: Further links, by what they lead to: a "descendant", "progenitor", "host" or any "relative".
@@ -370,6 +371,7 @@ class Tree(NeedsValidator):
     unique_in: Literal["forest", "file", "snapshot"] = "forest"
     descendant: Link | None = None
     host: ById | ByRow | None = None
+    has_subhalos: str | None = None
     progenitors: Chain | RowLists | None = None
     next_in_group: ById | ByRow | None = None
     other_links: Mapping[Role, Sequence[ById | ByRow]] = field(default_factory=dict)

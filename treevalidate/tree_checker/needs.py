@@ -92,6 +92,8 @@ def link_columns(tree: Tree) -> tuple[LinkColumn, ...]:
 
     if tree.host:
         needing = ["tree.chain"] if tree.next_in_group else []
+        if tree.has_subhalos:
+            needing.append("tree.subhalo-flag")
         add(tree.host, "host", *needing, is_main=True)
     if isinstance(tree.progenitors, RowLists):
         add(tree.progenitors, "progenitor", "tree.asymmetric", is_main=True)

@@ -156,7 +156,7 @@ class NodeValidator(Validator):
         if found.dtype.kind == "f":
             differs = ~np.isclose(found, expected, rtol=MISMATCH)
         message = "in {count} {row|rows}, " + f"{name} is not {meaning}"
-        hint = "The links and the other columns agree with each other. Work this column out from them again."
+        hint = "No other rule faults these rows. If their links are right, work this column out from them again."
         describe = None if rows is not None else lambda row: {"expected": str(expected[row])}
         bad, column = differs & nodes.in_sound_forest, nodes.column(name)
         fix = None
@@ -164,6 +164,7 @@ class NodeValidator(Validator):
             fix = Fix.leave(left_because)
         elif from_descendants and _has_early_end(nodes, bad):
             fix = Fix.leave(f"a branch of its {nodes.loaded.tree.forest} ends early, so a link may have been lost")
+            hint = "A branch there ends early. If its link was lost, restore it. If not, work this column out again."
         elif right is not None and column is not None:
             fix = column.corrected(bad, right, f"set to {meaning}").as_summary()
         self.flag_nodes(rule, nodes, name, bad, message, hint, describe=describe, fix=fix)

@@ -55,7 +55,7 @@ _KINDS = {
     "subhalos": (Tree, "another Tree"),
     "host_lists": (Lists, "Lists(...)"),
     "hints": (Mapping, "a dict of texts by rule id"),
-    **dict.fromkeys(("id", "id_snapshot", "catalog_id", "box"), (str, "the name of one field")),
+    **dict.fromkeys(("id", "id_snapshot", "catalog_id", "box", "has_subhalos"), (str, "the name of one field")),
 }
 
 
@@ -213,11 +213,13 @@ def _wrong_scattered_links(tree: Tree) -> Iterator[str]:
 
 def _wrong_subhalos(tree: Tree) -> Iterator[str]:
     subhalos = tree.subhalos
+    if tree.has_subhalos and tree.host is None:
+        yield "has_subhalos= is a claim on the hosts: declare host= too"
     if tree.host_lists:
         yield "host_lists= belongs in the Tree that is given as subhalos="
     if subhalos is None:
         return
-    for name in ("nodes", "forests", "box", "universe", "subhalos"):
+    for name in ("nodes", "forests", "box", "universe", "subhalos", "has_subhalos"):
         if getattr(subhalos, name) not in (None, "", getattr(tree, name)):
             yield f"the Tree of subhalos= shares {name}= with the one that holds it: leave it out there"
     if isinstance(subhalos.host, ById) or (subhalos.host and _has_self(subhalos.host)):
@@ -231,7 +233,7 @@ def check_names(tree: Tree, model: type[Group]) -> None:
     """Raise LookupError for a path or column that the models do not declare, and TypeError for one of another kind."""
     forests, table = tree.forests, tree.snapshot.table if tree.snapshot else None
     index = dict(vars(forests)) if isinstance(forests, Slices | Counts) else {}
-    for path in filter(None, (tree.box, index.pop("closed", None))):
+    for path in filter(None, (tree.box, tree.has_subhalos, index.pop("closed", None))):
         _require(path, [model], "attribute")
     for path in filter(None, (*index.values(), table if isinstance(table, str) else None)):
         _require(path, [model], "dataset")

@@ -76,7 +76,9 @@ class TreeValidator(NodeValidator):
             self._check_groups(self.layout.names(tree.forests.field))
         else:
             checker = _checker_for(tree)(self, tree, self._universe, self._node_validators)
-            evidence = checker.run()
+            # Each of several like tables has its own faults explained and mended.
+            with current_run().collector.apart_from_earlier("tree"):
+                evidence = checker.run()
             self._index_obstacle = checker.index_obstacle
             self._conclude(tree, evidence)
         if copies is not None:

@@ -16,6 +16,10 @@ EXACT_UP_TO: dict[Any, int] = {np.float32: 2**24, np.float64: 2**53}
 _CLAMPED_TO = {2**15 - 1: 16, 2**16 - 1: 16, 2**31 - 1: 32, 2**32 - 1: 32, LARGEST_SIGNED: 64}
 
 
+class TypeChange(Cause):
+    """The links or the ids lost digits in a type that was too narrow for them."""
+
+
 def why_ids_changed(wrong: Array, links: Array, ids: Array) -> list[Cause]:
     """The change of type, if any, that explains some faulty links.
 
@@ -43,22 +47,24 @@ def _why_rounded(wrong: Array, links: Array, ids: Array) -> list[Cause]:
                 # Links that name a round id of another forest have not been rounded.
                 # Nor has a link to a lost node with a round id, to which the ids beside it would all round too.
                 is_proven = (is_alone and not _all_among(wrong, ids)) or _uses_every_bit(links[links >= exact], kind)
-                return [Cause(f"{name} links", text, proven=is_proven)]
+                return [TypeChange(f"{name} links", text, proven=is_proven)]
         if ids_are_floats and not wrong_are_floats and _all_among(through(wrong, kind), ids):
             text = f"Every such link is right, but the id that it names was rounded to {name}. {KEEP_INTEGERS}"
             # Among a few dense ids, a link to a lost node may round to another by chance.
-            return [Cause(f"{name} ids", text, proven=_uses_every_bit(ids, kind))]
+            return [TypeChange(f"{name} ids", text, proven=_uses_every_bit(ids, kind))]
     return []
 
 
 def _why_overflowed(wrong: Array, links: Array, ids: Array) -> list[Cause]:
     value = int(wrong[0])
     if value in _CLAMPED_TO and (wrong == value).all() and int(ids.max()) > value:
-        return [Cause("clamped links", f"Every such link is {_clamped(value)}")]
+        return [TypeChange("clamped links", f"Every such link is {_clamped(value)}")]
     if _fits_32_bits(wrong) and _fits_32_bits(links):
         wide = ids[(ids >= 2**31) | (ids < -(2**31))]
         if _all_among(wrong.astype(np.uint32), wide.astype(np.uint32)) and not _all_among(wrong, ids):
-            return [Cause("wrapped links", f"Every such link is an id wrapped by 32-bit overflow. {KEEP_INTEGERS}")]
+            return [
+                TypeChange("wrapped links", f"Every such link is an id wrapped by 32-bit overflow. {KEEP_INTEGERS}")
+            ]
     only_links_are_wide = wrong.min() >= 2**31 and _fits_32_bits(ids)
     if (
         only_links_are_wide
@@ -66,7 +72,7 @@ def _why_overflowed(wrong: Array, links: Array, ids: Array) -> list[Cause]:
         and not _all_among(wrong, ids)
     ):
         text = f"Every such link is right, but the id that it names was wrapped by 32-bit overflow. {KEEP_INTEGERS}"
-        return [Cause("wrapped ids", text, least=3)]
+        return [TypeChange("wrapped ids", text, least=3)]
     return []
 
 

@@ -13,6 +13,14 @@ NEVER_WRITTEN = "never written"
 _LEAST_RUN = 8
 
 
+class PlainFact(Cause):
+    """It only says what the faulty links share, and names no mistake."""
+
+
+class OneEpoch(PlainFact):
+    """The nodes of the faulty links are all at one epoch."""
+
+
 class NoLink(NamedTuple):
     """How a column says that a node has no such link."""
 
@@ -69,11 +77,11 @@ def why_all_one_value(wrong: Array, no_link: NoLink | None) -> list[Cause]:
         return []
     name = f"all {value}"
     if no_link is None:
-        return [Cause(name, f"Every such link is {value}. This column has no marker for 'none'.", least=2)]
+        return [PlainFact(name, f"Every such link is {value}. This column has no marker for 'none'.", least=2)]
     if value <= 0:
         text = f"Every such link is {value}. If that stands for '{no_link.meaning}', {no_link.advice}."
-        return [Cause(name, text, least=1 if value else 2)]
-    return [Cause(name, f"Every such link is {value}.", least=2)]
+        return [PlainFact(name, text, least=1 if value else 2)]
+    return [PlainFact(name, f"Every such link is {value}.", least=2)]
 
 
 def why_never_written(links: Array, wrong: Mask) -> list[Cause]:
@@ -83,11 +91,6 @@ def why_never_written(links: Array, wrong: Mask) -> list[Cause]:
         return []
     text = f"Every such link is {value}, in runs of rows that hold nothing else. Were these links never written?"
     return [Cause(NEVER_WRITTEN, text, least=5)]
-
-
-def is_plain_fact(cause: Cause) -> bool:
-    """Whether it only says what the faulty links share, and names no mistake."""
-    return cause.name.startswith("all ") or cause.name == "loop"
 
 
 class RowCounting(NamedTuple):

@@ -190,10 +190,11 @@ class RowBlock(Block):
         self._columns: dict[str, Column] = {}
 
     def has(self, name: str) -> bool:
-        return name in self._table.datasets
+        dataset = self._table.datasets.get(name)
+        return dataset is not None and dataset.shape[:1] == (self._table.rows,)
 
     def column_names(self) -> list[str]:
-        return [name for name, dataset in self._table.datasets.items() if dataset.rows == self._table.rows]
+        return list(filter(self.has, self._table.datasets))
 
     def column(self, name: str) -> Column:
         if name not in self._columns:
@@ -205,10 +206,7 @@ class RowBlock(Block):
         return self._table.datasets[name].path, self.start + row
 
     def fetch(self, name: str) -> bool:
-        dataset = self._table.datasets.get(name)
-        return (
-            dataset is not None and dataset.kind in ("integers", "floats") and dataset.shape[:1] == (self._table.rows,)
-        )
+        return self.has(name) and self._table.datasets[name].kind in ("integers", "floats")
 
     def values(self, name: str, rows: slice) -> Array:
         wanted = self._rows[rows]

@@ -5,8 +5,7 @@ from ..loading.table import NodeTable, RowTable
 from ..needs import LinkColumn
 from ..scattered_tree import OWN_ROW
 from .choosing import Choice, Chosen, ColumnFindings
-from .known import ConstantAdded
-from .markers import doubt_on_marker
+from .known import LEAST_LINKS, ConstantAdded
 from .soundness import family_of
 from .theories import AS_DECLARED
 
@@ -27,29 +26,52 @@ def related_to(tree: Tree, column: LinkColumn, found: ColumnFindings) -> list[Li
 
 
 def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) -> str | None:
-    column, theory, outcome = choice.column, choice.theory, choice.outcome
-    related = related_to(tree, column, found)
-    is_confirmed = len(related) > 1 and all(each in chosen and chosen[each].is_clean for each in related)
+    related = related_to(tree, choice.column, found)
+    has_chain = len(related) > 1
+    is_confirmed = has_chain and all(each in chosen and chosen[each].is_clean for each in related)
     if choice.may_be_lost_node:
         return f"0 may be a {tree.node} that was lost"
-    if outcome.doubtful and not is_confirmed:
-        return f"some links of {theory.marker} could also name a {tree.node}, and no chain settles it"
-    if isinstance(theory.mistake, ConstantAdded):
-        by_id = [each for each in found if isinstance(each.link, ById)]
-        are_all_off = all(found[each] or (each in chosen and chosen[each].theory != AS_DECLARED) for each in by_id)
-        if are_all_off and tree.id != OWN_ROW:
-            return "the file does not say whether the ids or the links were changed"
-        counts_from_one = tree.id == OWN_ROW and theory.mistake.amount == 1
-        if column.is_main and not (is_confirmed and (tree.id != OWN_ROW or counts_from_one)):
-            return f"no chain bears it out, and rounded ids or lost {tree.node}s could look the same"
-        if not any(each.column.is_main and each.theory.mistake == theory.mistake for each in chosen.values()):
-            return "the descendants and hosts do not bear it out, so the ids may have changed and not these links"
-    counts = outcome.marker_counts
-    if counts.could_be_links and len(related) > 1 and not is_confirmed:
+    if choice.outcome.doubtful and not is_confirmed:
+        return f"some links of {choice.theory.marker} could also name a {tree.node}, and no chain settles it"
+    if isinstance(choice.theory.mistake, ConstantAdded):
+        doubt = _doubt_on_constant(tree, choice, found, chosen, is_confirmed)
+        if doubt is not None:
+            return doubt
+    if choice.outcome.marker_counts.could_be_links and has_chain and not is_confirmed:
         return "the chains do not bear out that these nodes have no such link"
-    if counts.could_be_links and column.role == "descendant" and not choice.is_clean:
+    return _doubt_on_marker(choice, is_confirmed)
+
+
+def _doubt_on_constant(
+    tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen, is_confirmed: bool
+) -> str | None:
+    mistake = choice.theory.mistake
+    by_id = [each for each in found if isinstance(each.link, ById)]
+    are_all_off = all(found[each] or (each in chosen and chosen[each].theory != AS_DECLARED) for each in by_id)
+    if are_all_off and tree.id != OWN_ROW:
+        return "the file does not say whether the ids or the links were changed"
+    is_likely = tree.id != OWN_ROW or mistake == ConstantAdded(1)
+    if choice.column.is_main and not (is_confirmed and is_likely):
+        return f"no chain bears it out, and rounded ids or lost {tree.node}s could look the same"
+    if not any(each.column.is_main and each.theory.mistake == mistake for each in chosen.values()):
+        return "the descendants and hosts do not bear it out, so the ids may have changed and not these links"
+    return None
+
+
+def _doubt_on_marker(choice: Choice, is_confirmed: bool) -> str | None:
+    """Why links that were never written could give the same column."""
+    role, marker, outcome = choice.column.role, choice.theory.marker, choice.outcome
+    counts = outcome.marker_counts
+    if not counts.could_be_links:
+        return None
+    if role == "descendant" and not choice.is_clean:
         return "other links of the column are broken too, so these branches may not really end"
-    is_usual_fill = isinstance(theory.marker, int) and theory.marker >= 0
-    if column.role != "relative" and counts.could_be_links and is_usual_fill and not outcome.linked:
+    is_usual_fill = isinstance(marker, int) and marker >= 0
+    if role != "relative" and not outcome.linked and (is_usual_fill or not is_confirmed):
         return "the column holds nothing else, as if it was never written"
-    return doubt_on_marker(column, theory.marker, counts, is_mixed=outcome.rightly_marked > 0)
+    is_linked_as_usual = role != "descendant" and marker != 0 and counts.beside >= LEAST_LINKS
+    if outcome.rightly_marked and counts.unproven and not is_linked_as_usual:
+        return "the rest of the file has the right marker, so these may be links that were never written"
+    if counts.in_runs:
+        return f"some runs of rows hold nothing but {marker}, as if their links were never written"
+    return None

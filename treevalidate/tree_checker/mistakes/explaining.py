@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from ...engine.collector import FindingKey, Tally
+from ...engine.collector import FindingKey
 from ...engine.run import current_run
 from ...findings.faults import Cause
 from ...findings.phrases import listed
-from ...kernels.diagnoses.bad_links import is_plain_fact
+from ...kernels.diagnoses.bad_ids import TypeChange
+from ...kernels.diagnoses.bad_links import OneEpoch, PlainFact
 from ..declaration import ById
 from ..loading.table import NodeTable, RowTable
 from ..needs import MISSING, LinkColumn
@@ -29,14 +30,15 @@ _LOST = {
 _MANY_ROWS = 20
 # Fewer faults than this may have the same diagnosis by chance.
 _SEVERAL_ROWS = 10
-_LOSSY = ("float32 links", "float64 links", "wrapped links", "clamped links")
 _CONTRIBUTIONS = (("tree.contribution", ""),)
 
 
 class Explainer:
     """Works through the findings of one table. Each is explained once, by the first account that fits it."""
 
-    def __init__(self, table: NodeTable, found: ColumnFindings, symptoms: Symptoms) -> None:
+    def __init__(self, table: NodeTable, found: ColumnFindings, symptoms: Symptoms, may_be_joined: bool) -> None:
+        """`may_be_joined` is false if the other links speak against the forests that some connect being one."""
+        self._may_be_joined = may_be_joined
         self._table, self._tree, self._found, self._symptoms = table, table.tree, found, symptoms
         self._column_of = {key: column for column, findings in found.items() for key in findings}
         self._tallies = {key: tally for findings in found.values() for key, tally in findings.items()}
@@ -73,10 +75,13 @@ class Explainer:
             self.name_misplacement(list(self._found))
         by_cause: dict[str, list[FindingKey]] = defaultdict(list)
         for key in self._left:
+            if key[0] == CROSSING and not self._may_be_joined:
+                because = f"the file does not bear out that the linked {self._tree.forest}s are one"
+                current_run().collector.leave(key, because)
             if (cause := self._diagnosis(key)) is not None:
                 by_cause[cause.name].append(key)
-                if cause.name in _LOSSY:
-                    current_run().collector.leave(key, "the links have lost digits, and not each has one id that fits")
+                if isinstance(cause, TypeChange):
+                    current_run().collector.leave(key, "digits were lost, which the file cannot all give back")
         related = self._related()
         row_hint = self._row_hint(related)
         if row_hint is not None:
@@ -92,6 +97,7 @@ class Explainer:
                 self.name(keys)
         for key in self._left:
             self._join([key], self._hint_of(key), "")
+            self._keep_cut_in_reserve(key)
 
     def name_misplacement(self, among: Sequence[LinkColumn]) -> bool:
         """Whether one misplacement in some columns accounts for all the findings."""
@@ -142,7 +148,9 @@ class Explainer:
                 question += " Or does the index put a border in the wrong place?"
             return f"Some links lead past the end of their {forest}. {question}"
         disagree = any(key[0] in DISAGREEMENTS for key in related)
-        if not missing and has_every_main and disagree and is_widespread:
+        # Two lists that merely disagree would do so if only one of them were wrong.
+        are_both_wrong = len(self._columns(key for key in related if key[0] != "tree.asymmetric")) >= 2
+        if not missing and has_every_main and disagree and is_widespread and are_both_wrong:
             question = f"Were {node}s sorted, or {forest}s joined, after they were linked?"
             return f"Each link is a row of its {forest}, but not the right one. {question}"
         return None
@@ -152,8 +160,8 @@ class Explainer:
         tally, column = self._tallies[key], self._column_of[key]
         fact = tally.cause.text if tally.cause else None
         missing = self._symptoms.missing.get(column.link.field)
-        if key[0] == CROSSING and tally.cause and tally.cause.name == JOINED and not self._forests_are_linked():
-            return f"No descendant or host is in another {self._tree.forest}, so these links are the wrong ones."
+        if key[0] == CROSSING and tally.cause and tally.cause.name == JOINED:
+            return self._hint_of_crossing(column) or fact
         if self._diagnosis(key) or missing is None or not self._is_missing(key):
             return fact or tally.first.hint
         if not self._could_be_cut(column, missing):
@@ -162,15 +170,31 @@ class Explainer:
             question = (
                 f"Was that one {self._tree.node} cut without mending links, or {{is the link|are the links}} wrong?"
             )
-        elif tally.cause is not None and tally.cause.name.startswith("all at"):
+        elif isinstance(tally.cause, OneEpoch):
             question = f"Were {self._tree.node}s of one epoch lost?"
         else:
             question = _LOST[column.role].format(node=self._tree.node)
         return " ".join(filter(None, [fact or tally.first.hint, question]))
 
-    def _forests_are_linked(self) -> bool:
+    def _keep_cut_in_reserve(self, key: FindingKey) -> None:
+        """In case the finding is merged with that of a like group, whose hint has other particulars."""
+        tally, column = self._tallies[key], self._column_of[key]
+        missing = self._symptoms.missing.get(column.link.field)
+        if missing is not None and self._is_missing(key) and self._could_be_cut(column, missing):
+            cut = Cause("cut", _LOST[column.role].format(node=self._tree.node))
+            tally.first = replace(tally.first, causes=[*tally.first.causes, cut])
+
+    def _hint_of_crossing(self, column: LinkColumn) -> str | None:
+        """None if the forests that the column connects may well be one."""
+        forest = self._tree.forest
         crossing = self._columns(key for key in self._tallies if key[0] == CROSSING)
-        return any(each.joins_forests for each in crossing)
+        if not any(each.joins_forests for each in crossing):
+            return f"No descendant or host is in another {forest}, so these links are the wrong ones."
+        if not self._may_be_joined:
+            return f"The other links do not bear out that these {forest}s are one, so do not merge them."
+        if any(map(self._is_missing, self._found[column])):
+            return f"Other links of this column name no {self._tree.node} at all, so these may be just as wrong."
+        return None
 
     def _is_missing(self, key: FindingKey) -> bool:
         """Whether a finding is on links that name no node. In a group's chain, those share a rule with other faults."""
@@ -213,12 +237,13 @@ class Explainer:
             explains += first.cause.explains
         explains += tuple((key[0], self._tallies[key].first.path) for key in followers)
         for key in keys:
-            cause = Cause("explained", hint or "") if key in followers else Cause("explained", text, explains=explains)
-            _set_cause(self._tallies[key], cause)
+            # Its name is its text, so that it stands for a like group only if that has the same hint.
+            cause = Cause(hint or "", hint or "") if key in followers else Cause(hint or "", text, explains=explains)
+            self._tallies[key].first = replace(self._tallies[key].first, causes=[cause])
 
     def _diagnosis(self, key: FindingKey) -> Cause | None:
         cause = self._tallies[key].cause
-        return None if cause is None or is_plain_fact(cause) else cause
+        return None if cause is None or isinstance(cause, PlainFact) else cause
 
     def _columns(self, keys: Iterable[FindingKey]) -> list[LinkColumn]:
         return list(dict.fromkeys(self._column_of[key] for key in keys))
@@ -236,7 +261,3 @@ class Explainer:
         is_shown = current_run().invalidates(key[0])
         place = list(self._found).index(column)
         return not is_shown, kind == 2, not column.is_main, column.role != "descendant", place, kind
-
-
-def _set_cause(tally: Tally, cause: Cause) -> None:
-    tally.first = replace(tally.first, causes=[cause])

@@ -13,6 +13,8 @@ from ...kernels.arrays import Mask, Rows, mask_of
 from ...kernels.diagnoses.bad_ids import why_ids_changed
 from ...kernels.diagnoses.bad_links import (
     NoLink,
+    OneEpoch,
+    PlainFact,
     why_all_one_value,
     why_markers,
     why_never_written,
@@ -83,7 +85,7 @@ class FaultyLinks:
         else:
             looping = links_on_loops(links.sources, links.targets, len(self.block))
         text = "{This link closes|Some of these links close} a loop, which a reader would follow for ever."
-        causes.append(Cause("loop", text, proven=bool(looping[self.wrong].any())))
+        causes.append(PlainFact("loop", text, proven=bool(looping[self.wrong].any())))
         return causes
 
     def _explaining_epochs(self, cause: Cause) -> Cause:
@@ -118,7 +120,7 @@ class FaultyLinks:
         if (values != values[0]).any():
             return []
         text = self.loaded.words(f"All these <node>s are at {epoch.kind} {values[0]:.6g}.")
-        return [Cause(f"all at {values[0]}", text, least=5)]
+        return [OneEpoch(f"all at {values[0]}", text, least=5)]
 
     def _marker(self) -> list[Cause]:
         """For a marker that cannot be tried, as -1 in an unsigned type is where the ids need all of that type."""

@@ -1,4 +1,4 @@
-"""The mistake of another marker for "none": which values may be one, its words, and when lost links look alike."""
+"""The mistake of another marker for "none": which values may be one, its words, and what `doubts` counts of it."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ...kernels.arrays import Mask, Rows, in_runs, mask_of
 from ...kernels.diagnoses.bad_ids import LARGEST_SIGNED
+from ...kernels.ids import IdIndex
 from ...kernels.time_order import rising_with_time
 from ..declaration import SELF, Chain, Marker, Tree
 from ..needs import LinkColumn
@@ -77,6 +78,8 @@ def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows
         # No lost write gives a node's own id. And the main links say where a chain or a copy ends.
         return MarkerCounts()
     could_be_links = unproven = marked
+    if links.declared.role == "host" and not _may_have_subhalos(links):
+        return MarkerCounts()
     if links.declared.role == "descendant":
         could_be_links = unproven = marked & ~_are_last_in_forest(links)
         if _has_chain(links):
@@ -90,17 +93,6 @@ def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows
     has_marked = mask_of(links.forest[marked], len(links.loaded.block.stops)).take(links.forest)
     masks = could_be_links, unproven, suspect, has_marked & (targets >= 0)
     return MarkerCounts(*(int(np.count_nonzero(each)) for each in masks))
-
-
-def doubt_on_marker(column: LinkColumn, marker: Marker, counts: MarkerCounts, is_mixed: bool) -> str | None:
-    """Why unwritten links could give the same column. `is_mixed` says that it has the right marker too."""
-    if is_mixed and counts.unproven:
-        is_linked_as_usual = column.role != "descendant" and marker != 0 and counts.beside >= LEAST_LINKS
-        if not is_linked_as_usual:
-            return "the rest of the file has the right marker, so these may be links that were never written"
-    if counts.in_runs:
-        return f"some runs of rows hold nothing but {marker}, as if their links were never written"
-    return None
 
 
 def _in_forests_without_links(links: StoredLinks, targets: Rows) -> Mask:
@@ -127,6 +119,17 @@ def _are_last_in_forest(links: StoredLinks) -> Mask:
     latest = np.full(len(block.stops), -np.inf)
     np.fmax.at(latest, block.forest, rising)
     return np.asarray(rising == latest.take(block.forest))
+
+
+def _may_have_subhalos(links: StoredLinks) -> bool:
+    """Not if the file says that it has none, or if no two nodes of a forest share an epoch."""
+    loaded = links.loaded
+    if loaded.tree.has_subhalos and loaded.check.layout.get(loaded.tree.has_subhalos) == 0:
+        return False
+    if not loaded.epochs.all or not loaded.block.closed:
+        return True
+    epochs = loaded.epochs.all[0].values.astype(np.float32).view(np.int32)
+    return len(IdIndex(epochs, loaded.block.forest).repeats) > 0
 
 
 def _has_chain(links: StoredLinks) -> bool:

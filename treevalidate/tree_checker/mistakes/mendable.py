@@ -12,7 +12,8 @@ from ...engine.run import current_run
 from ...findings.fixes import Edit, Fix, PlannedFix, Write, kept_until_due
 from ...findings.phrases import natural_order
 from ...kernels.arrays import Array
-from ...kernels.diagnoses.bad_links import NEVER_WRITTEN, is_plain_fact
+from ...kernels.diagnoses.bad_ids import TypeChange
+from ...kernels.diagnoses.bad_links import NEVER_WRITTEN, PlainFact
 from ...kernels.ranges import signed
 from ...layout.view import Layout
 from ..declaration import ByRow, Tree
@@ -53,14 +54,16 @@ class RowsMender:
             return
         chooser = Chooser(table, found, {})
         chosen = chooser.run()
-        merged = self._offer_merge(found, chosen)
-        _account_for(chooser, chosen, paths, _symptoms(table, is_main_table=True), merged)
+        forests = table.forests if table.may_cross else None
+        may_be_joined = forests is None or self._show_linked_forests(forests, found, chosen)
+        merged = self._offer_merge(forests, found, chosen) if forests is not None and may_be_joined else set()
+        explainer = Explainer(table, found, _symptoms(table, is_main_table=True), may_be_joined)
+        _account_for(chooser, chosen, paths, explainer, merged)
 
-    def _offer_merge(self, found: ColumnFindings, chosen: Chosen) -> set[FindingKey]:
+    def _offer_merge(self, forests: Forests, found: ColumnFindings, chosen: Chosen) -> set[FindingKey]:
         """Returns the findings that a merge mends. The columns that it puts right are taken out of `chosen`."""
         crossing = {key: tally for each in found.values() for key, tally in each.items() if key[0] == CROSSING}
-        forests = self.table.forests if self.table.may_cross else None
-        if forests is None or not crossing or not self._show_linked_forests(forests, found, chosen):
+        if not crossing:
             return set()
         sources, targets = _crossing_rows(chosen, chosen)
         with unreported():
@@ -162,7 +165,9 @@ def offer_for_groups(table: GroupTable) -> None:
     paths = {each: f"{first.rpartition('/')[0]}/{each.link.field}" for each in found}
     sizes: list[tuple[str, int]] = current_run().collector.gathered.get(sizes_key(table.check), [])
     chooser = Chooser(table, found, _rows_before(sizes))
-    _account_for(chooser, chooser.run(), paths, _symptoms(table, is_main_table=table.hosts is None), set())
+    chosen = chooser.run()
+    explainer = Explainer(table, found, _symptoms(table, is_main_table=table.hosts is None), may_be_joined=False)
+    _account_for(chooser, chosen, paths, explainer, set())
 
 
 def _rows_before(sizes: Iterable[tuple[str, int]]) -> RowsBefore:
@@ -181,11 +186,10 @@ def _symptoms(table: NodeTable, is_main_table: bool) -> Symptoms:
 
 
 def _account_for(
-    chooser: Chooser, chosen: Chosen, paths: Mapping[LinkColumn, str], symptoms: Symptoms, merged: set[FindingKey]
+    chooser: Chooser, chosen: Chosen, paths: Mapping[LinkColumn, str], explainer: Explainer, merged: set[FindingKey]
 ) -> None:
     """Each mistake becomes one finding, whose hint and fix come from the same theory."""
     tree, found = chooser.tree, chooser.found
-    explainer = Explainer(chooser.table, found, symptoms)
     groups = _by_mistake(chosen)
     # A swap of a host's column with its chain's looks like a wrong marker in each.
     concerned = [each.column for choices in groups for each in choices]
@@ -237,13 +241,13 @@ def _is_same_mistake(choice: Choice, group: list[Choice]) -> bool:
 
 def _hint(tree: Tree, choice: Choice, found: ColumnFindings, doubt: str | None) -> str:
     theory, column = choice.theory, choice.column
-    causes = [tally.cause for tally in found[column].values() if tally.cause and not is_plain_fact(tally.cause)]
-    if causes and isinstance(theory.mistake, ConstantAdded) and causes[0].name.startswith("float"):
-        # Ids that were rounded may all have lost the same amount.
+    causes = [tally.cause for tally in found[column].values() if tally.cause and not isinstance(tally.cause, PlainFact)]
+    if causes and isinstance(theory.mistake, ConstantAdded) and isinstance(causes[0], TypeChange):
+        # Ids that were rounded or wrapped may all have lost the same amount.
         return causes[0].text
     if doubt is None or theory.mistake is not None:
         return theory.hint(tree, column)
-    if causes and causes[0].name == NEVER_WRITTEN and choice.outcome.rightly_marked:
+    if causes and causes[0].name == NEVER_WRITTEN and choice.outcome.rightly_marked and theory.marker == 0:
         return causes[0].text
     no_link = no_link_of(column)
     assert no_link is not None

@@ -9,14 +9,15 @@ from ...engine.examples import Columns, DescribeAll
 from ...engine.run import current_run
 from ...findings.faults import Cause
 from ...kernels.arrays import Array, Mask
-from ...kernels.diagnoses.bad_links import is_plain_fact
+from ...kernels.diagnoses.bad_links import PlainFact
 from ...kernels.ids import distinct
 from ...kernels.ranges import signed
-from ..declaration import ById, Tree
+from ..declaration import ById, Labels, Roots, Runs, Tree
 from ..loading.block import NodeColumns, forest_keys
 from ..loading.resolve import Resolved
 from ..loading.table import RowTable
 from ..needs import NEED_TARGETS, LinkColumn, link_columns
+from ..universe import Universe
 from .id_search import IdColumns, IdSearch
 from .judge import Evidence, PossibleCrossings
 from .links import check_named_snapshots, crossing_message, report_missing
@@ -26,14 +27,15 @@ JOINED = "joined"
 # With fewer crossing links than this, "most of them" says nothing about the order of the rows.
 _LEAST_FOR_ORDER = 5
 # The distances of this many links show whether they are scrambled.
-_SAMPLE = 200
+_SAMPLE = 1000
 
 
 class CrossingReport:
     """Reports the links that the blocks could not resolve, once the whole file has been searched for their nodes."""
 
-    def __init__(self, table: RowTable) -> None:
+    def __init__(self, table: RowTable, universe: Universe) -> None:
         assert table.forests is not None
+        self._universe = universe
         self._table, self._columns, self._forests = table, table.columns, table.forests
         self._check, self._tree = table.check, table.tree
         self._declared = {column.link.field: column for column in link_columns(table.tree)}
@@ -56,9 +58,11 @@ class CrossingReport:
             rows = signed(self._check.read(self._columns.datasets[each.field], each.rows).values)
             return each.mask & (rows >= 0) & (rows < self._columns.rows)
 
-        main = self._tree.descendant
-        descendants = [each for each in leaving if main and each.field == main.field]
-        self._disorder = self._why_not_one_forest(descendants, crossing, evidence.descendant_links)
+        for main in filter(None, (self._tree.descendant, self._tree.host)):
+            own = [each for each in leaving if each.field == main.field]
+            if any(crossing(each).any() for each in own):
+                self._disorder = self._why_not_one_forest(own, crossing, evidence.descendant_links)
+                break
         for field in self._declared:
             shown = np.empty(0, np.int64)
             for each in (each for each in leaving if each.field == field):
@@ -93,7 +97,7 @@ class CrossingReport:
 
         own = self._forests.name_of(leaving.rows.start + first)
         # What the links share is a cause only if it also accounts for those that lead nowhere.
-        causes = [each for each in leaving.causes if not is_plain_fact(each)]
+        causes = [each for each in leaving.causes if not isinstance(each, PlainFact)]
         causes += [*self._disorder, self._why_joined(own, names[0] if names else None)]
         message = crossing_message(declared.role)
         place = f"{self._tree.forest} {names[0]}" if names else f"another {self._tree.forest}"
@@ -105,8 +109,13 @@ class CrossingReport:
         if other and own == other:
             text = f"Two entries of the index have the id {own} and are linked, so they are one {forest}: merge them."
             return Cause(JOINED, text, explains=(("index.duplicate-id", ""),))
+        if isinstance(self._tree.forests, Roots):
+            text = f"A {forest} begins at each {self._tree.node} with no descendant. Was a link lost, or a row moved?"
+            return Cause(JOINED, text)
         pair = f"{forest.title()}s {own} and {other}" if other else f"Two {forest}s"
-        text = f"{pair} are linked. If the link is right, they are one {forest}: merge them. Or is the index off?"
+        declared = self._tree.forests
+        other_way = f"a {declared.field} wrong" if isinstance(declared, Labels | Runs) else "the index off"
+        text = f"{pair} are linked. If the link is right, they are one {forest}: merge them. Or is {other_way}?"
         return Cause(JOINED, text)
 
     def _ids_of_forests(self, rows: Array) -> list[Any]:
@@ -124,28 +133,30 @@ class CrossingReport:
         return self._check.read(self._columns.datasets[leaving.field], leaving.rows).values[positions]
 
     def _why_not_one_forest(
-        self, descendants: list[PossibleCrossings], crossing: Callable[[PossibleCrossings], Mask], all_links: int
+        self, blocks: list[PossibleCrossings], crossing: Callable[[PossibleCrossings], Mask], descendant_links: int
     ) -> list[Cause]:
+        """From the links of one column, of which some cross."""
+        from ..mistakes import disorder
+
         counts, forests = [], 0
-        for each in descendants:
+        for each in blocks:
             rows = np.flatnonzero(crossing(each)) + each.rows.start
             counts.append(len(rows))
             forests += len(distinct(np.searchsorted(self._forests.stops, rows, "right")))
-        if not sum(counts):
-            return []
-        from ..mistakes import disorder
-
-        fullest = descendants[int(np.argmax(counts))]
+        fullest = blocks[int(np.argmax(counts))]
         declared, positions = self._declared[fullest.field], np.flatnonzero(crossing(fullest))
         positions = positions[:: 1 + len(positions) // _SAMPLE]
         sources, targets = positions + fullest.rows.start, signed(self._targets(declared, fullest, positions))
-        if sum(counts) >= _LEAST_FOR_ORDER and 2 * sum(counts) > all_links:
-            return [disorder.why_most_links_cross(self._table, sources, targets)]
-        loaded = self._table.block(self._table.span_of({"row": fullest.rows.start}))
-        causes = disorder.why_too_far(self._table, loaded, declared, sources, targets) if loaded.block.closed else []
-        if forests >= _LEAST_FOR_ORDER and 3 * forests > 2 * len(self._forests.stops):
-            causes.append(disorder.why_most_forests_cross(self._table))
-        return causes
+        distances = disorder.measure_distances(self._table, self._universe, declared, sources, targets)
+        if declared.role == "descendant" and sum(counts) >= _LEAST_FOR_ORDER and 2 * sum(counts) > descendant_links:
+            return [disorder.why_most_links_cross(self._table, distances)]
+        linking = len(distinct(np.searchsorted(self._forests.stops, sources, "right")))
+        causes = disorder.why_scrambled(self._table, distances, linking)
+        if declared.role == "descendant":
+            causes += disorder.why_too_far(self._table, distances)
+            if forests >= _LEAST_FOR_ORDER and 3 * forests > 2 * len(self._forests.stops):
+                causes.append(disorder.why_most_forests_cross(self._table))
+        return causes + disorder.why_border_is_off(self._table, int(sources[0]), int(targets[0]))
 
     def _whole_file(self) -> IdSearch:
         return IdSearch(self._check, id_columns_of(self._tree, self._columns))

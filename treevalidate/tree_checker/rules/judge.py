@@ -14,7 +14,7 @@ from ..needs import listed_by, may_leave_forest
 from .census import Census, count_links, count_pairs
 from .duplicates import Repeats, check_ids, excuse_links
 from .links import LinkFaults, check_loops, find_faults, report_missing, report_mistimed
-from .mirrors import check_host_lists, check_mirrors
+from .mirrors import check_host_lists, check_mirrors, check_subhalo_flag
 from .unfilled import Unfilled, find_unfilled, leave_out_unfilled
 
 
@@ -91,6 +91,8 @@ def judge(
             evidence.descendant_links = int(np.count_nonzero(links.linked))
             evidence.mistimed_links = int(np.count_nonzero(faults.mistimed))
     check_mirrors(loaded)
+    if loaded.tree.has_subhalos:
+        check_subhalo_flag(loaded, loaded.tree.has_subhalos)
     if loaded.tree.host_lists:
         check_host_lists(loaded, loaded.tree.host_lists, out_of_time)
 

@@ -116,6 +116,14 @@ def _check_mirrored(loaded: LoadedBlock, links: Resolved, back: Resolved) -> Non
     loaded.flag_links("tree.asymmetric", links, is_judged & ~mirrored, message, hint)
 
 
+def check_subhalo_flag(loaded: LoadedBlock, flag: str) -> None:
+    check, hosts = loaded.check, loaded.main("host")
+    if hosts is not None and check.need(flag, rules=["tree.subhalo-flag"]) and check.layout.get(flag) == 0:
+        message = check.layout.path_of(flag) + " is 0, but {count} {<node> is a subhalo|<node>s are subhalos}"
+        hint = "If the hosts are right, set it to 1."
+        loaded.flag_nodes("tree.subhalo-flag", hosts.column, hosts.sound_targets() >= 0, message, hint)
+
+
 def check_host_lists(subhalos: LoadedBlock, lists: Lists, out_of_time: Mask) -> None:
     block, named = subhalos.block, subhalos.main("host")
     assert isinstance(block, StackBlock)

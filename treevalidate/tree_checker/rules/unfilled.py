@@ -12,7 +12,7 @@ from ...kernels.arrays import LEAST_UNFILLED, Array, Mask, in_runs, mask_of, unf
 from ..declaration import ById, Chain, RowLists
 from ..loading.block import Block
 from ..loading.loaded_block import LoadedBlock
-from ..needs import MISSING, columns_of, link_rules, listed_by
+from ..needs import MISSING, LinkColumn, columns_of, link_columns, link_rules, listed_by
 
 FILLED_QUANTITIES = ("position", "mass", "velocity")
 _LINKS = "links"
@@ -23,6 +23,10 @@ _FOLLOWING = (
     *("catalog.absent", "catalog.halo-missing", *MISSING.values()),
 )
 _HINT = "Did the writer stop early, or skip a chunk? Write these rows again. To drop them would lose their halos."
+_SPARE = (
+    "They come after the last row that the index holds. If they were only reserved, cut them off. "
+    "If the writer stopped early, write the file again."
+)
 
 
 @dataclass
@@ -114,14 +118,24 @@ def report_unfilled(unfilled: Unfilled) -> None:
     examples = [{"path": each.path, "row": row} for each in runs[:most] for row in range(each.start, each.stop)[:most]]
     paths = {path for each in unfilled.runs if each.kind in kinds for path in each.columns}
     cause = Cause("unfilled", _HINT, explains=tuple((rule, path) for path in sorted(paths) for rule in _FOLLOWING))
+    gaps = [tally.count for tally in current_run().collector.tallies.values() if tally.first.rule == "index.gap"]
+    if len(runs) == 1 and first.stop == unfilled.nodes and totals[kind] in gaps:
+        cause = Cause("spare", _SPARE, explains=(*cause.explains, ("index.gap", ""), ("index.count", "")))
     details = {"first": first.start, "row": first.stop - 1, "names": names}
     rule = "tree.unfilled" if kind == _LINKS else "value.unfilled"
     current_run().add(Fault(rule, first.path, message, None, details, totals[kind], examples[:most], [cause]))
 
 
+def _link_columns(loaded: LoadedBlock) -> list[LinkColumn]:
+    """Also those that cannot be followed, since the same rows may have broken the index."""
+    if loaded.usable.links:
+        return loaded.usable.links
+    return [each for each in link_columns(loaded.tree) if all(map(loaded.block.has, each.fields))]
+
+
 def _link_fields(loaded: LoadedBlock) -> list[str]:
     """The descendants first."""
-    columns = [each for each in loaded.usable.links if not isinstance(each.link, RowLists)]
+    columns = [each for each in _link_columns(loaded) if not isinstance(each.link, RowLists)]
     columns.sort(key=lambda each: not (each.is_main and each.role == "descendant"))
     return [name for each in columns for name in each.fields]
 
@@ -130,9 +144,9 @@ def _without_links(loaded: LoadedBlock, without_values: list[Mask]) -> Mask:
     """The rows whose ids, links and epochs are all 0, where no node could be so."""
     block, tree, links = loaded.block, loaded.tree, _link_fields(loaded)
     found = np.zeros(len(block), bool)
-    ids = [name for name in (tree.id, tree.id_snapshot) if name and loaded.usable.has_ids]
+    ids = [name for name in (tree.id, tree.id_snapshot) if name and block.has(name)]
     # Such a node would be its own descendant, or have one halo as its descendant and its progenitor.
-    declared = [each.link for each in loaded.usable.links]
+    declared = [each.link for each in _link_columns(loaded)]
     has_chain = isinstance(tree.progenitors, Chain) and tree.progenitors.first in declared
     if tree.descendant not in declared or not (isinstance(tree.descendant, ById) or has_chain):
         return found
