@@ -221,6 +221,24 @@ def test_links_that_cross_but_join_no_forests(make, change, expected):
     assert (finding.rule, said in finding.hint, finding.fixable) == ("tree.crosses-forest", True, False), finding.hint
 
 
+def in_rows(path, rows, function):
+    return lambda file: poke(path, rows, function(file[path][rows]))(file)
+
+
+@cases(
+    {
+        "a slab of ids": (in_rows(ID, slice(84, 140), lambda ids: ids + 700), "cut"),
+        "a slab of links": (in_rows(HOST, slice(84, 140), lambda ids: ids + 700), "cut"),
+        "ids that name their neighbours": (in_rows(ID, slice(None), lambda ids: ids // 2 * 2), "twice"),
+        "ids of another slab": (in_rows(ID, slice(3, None, 8), lambda ids: ids - 3), "each snapshot"),
+    }
+)
+def test_overwritten_rows_are_given_no_other_cause(make, change, expected):
+    findings = validate(make("galacticus", enlarged, change)).findings
+    assert 1 <= len(findings) <= 2
+    assert [each.hint for each in findings if expected[0] in each.hint] == []
+
+
 @cases(
     {
         "a cut": (lambda links: np.where(np.isin(np.arange(24), [5, 14]), links + 30, links), "cut", False),

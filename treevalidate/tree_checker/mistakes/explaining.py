@@ -114,8 +114,10 @@ class Explainer:
         columns = self._columns(keys)
         # In a large forest, a few faults of each kind may well have separate causes.
         are_dense = self._rows(keys) >= max(_MANY_ROWS, self._symptoms.nodes // _MANY_ROWS)
+        if self._has_damaged_ids():
+            return len(keys) >= 2
         if len(keys) >= 3:
-            return len(columns) >= 3 or are_dense
+            return len(columns) >= 3 or are_dense or any(rule == "tree.asymmetric" for rule, _, _ in keys)
         missing = [self._symptoms.missing.get(each.link.field) for each in columns]
         return len(columns) == 2 and are_dense and all(each and each.break_whole_forests for each in missing)
 
@@ -134,7 +136,9 @@ class Explainer:
         """A cut or a sort moves the nodes under every column of rows, so all of those break together."""
         node, forest = self._tree.node, self._tree.forest
         spoilt = [each for each in self._columns(related) if each in self._by_row]
-        if len(spoilt) < 2 or self._diagnosis(related[0]):
+        # Two lists would disagree even if only one of them were wrong.
+        wrong = self._columns(key for key in related if key[0] != "tree.asymmetric")
+        if len(spoilt) < 2 or len(wrong) < 2 or self._diagnosis(related[0]):
             return None
         is_widespread = self._rows(related) >= _MANY_ROWS
         has_every_main = all(each in spoilt for each in self._by_row if each.is_main)
@@ -148,9 +152,7 @@ class Explainer:
                 question += " Or does the index put a border in the wrong place?"
             return f"Some links lead past the end of their {forest}. {question}"
         disagree = any(key[0] in DISAGREEMENTS for key in related)
-        # Two lists that merely disagree would do so if only one of them were wrong.
-        are_both_wrong = len(self._columns(key for key in related if key[0] != "tree.asymmetric")) >= 2
-        if not missing and has_every_main and disagree and is_widespread and are_both_wrong:
+        if not missing and has_every_main and disagree and is_widespread:
             question = f"Were {node}s sorted, or {forest}s joined, after they were linked?"
             return f"Each link is a row of its {forest}, but not the right one. {question}"
         return None
@@ -192,8 +194,6 @@ class Explainer:
             return f"No descendant or host is in another {forest}, so these links are the wrong ones."
         if not self._may_be_joined:
             return f"The other links do not bear out that these {forest}s are one, so do not merge them."
-        if any(map(self._is_missing, self._found[column])):
-            return f"Other links of this column name no {self._tree.node} at all, so these may be just as wrong."
         return None
 
     def _is_missing(self, key: FindingKey) -> bool:
@@ -202,16 +202,23 @@ class Explainer:
         return rule == MISSING[self._column_of[key].role] and NOT_THERE in message
 
     def _could_be_cut(self, column: LinkColumn, missing: MissingLinks) -> bool:
-        if not missing.fit_a_cut:
+        are_overwritten = self._has_damaged_ids() or any(each.fill_runs for each in self._symptoms.missing.values())
+        if are_overwritten or not missing.fit_a_cut:
             return False
         by_row = self._by_row
         if column in by_row:
             # Had rows gone from the middle, the other columns would show it. So only the last few can have.
             is_just_past_the_end = missing.most <= 2 * missing.most_right + LEAST_LINKS
-            return is_just_past_the_end and (missing.count < _MANY_ROWS or len(by_row) == 1)
+            are_the_only_faults = missing.count < _MANY_ROWS and all(map(self._is_missing, self._tallies))
+            return is_just_past_the_end and (are_the_only_faults or len(by_row) == 1)
         # A cut makes no id name the wrong node, and it would break the links that are rows too.
         leads_elsewhere = not all(map(self._is_missing, self._found[column]))
         return not leads_elsewhere and (not by_row or any(self._found[each] for each in by_row))
+
+    def _has_damaged_ids(self) -> bool:
+        """Where several ids repeat, the links that name no node may name the ids that those rows had."""
+        tallies = current_run().collector.tallies.values()
+        return sum(each.count for each in tallies if each.first.rule == "tree.duplicate-id") >= LEAST_LINKS
 
     def _facts_of(self, missing: MissingLinks) -> str:
         right = "ids" if missing.are_ids else "rows"

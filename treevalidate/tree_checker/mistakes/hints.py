@@ -61,7 +61,7 @@ class FaultyLinks:
 
     def mistake(self) -> list[Cause]:
         """What explains all the wrong links, if anything does."""
-        for diagnose in (self._changed_type, self._catalog_ids, self._never_written, self._marker):
+        for diagnose in (self._never_written, self._changed_type, self._catalog_ids, self._marker):
             causes = diagnose()
             if causes:
                 return causes
@@ -76,7 +76,7 @@ class FaultyLinks:
         links, epochs, causes = self.links, self.loaded.epochs, []
         if self.role != "descendant":
             return []
-        if np.array_equal(self.wrong, self.mask & (dated >= 0)):
+        if np.array_equal(self.wrong, self.mask & ((dated >= 0) | links.missing)):
             targets = np.where(self.wrong, dated, -1)
             causes += self._against_numbers(targets)
             causes += map(self._explaining_epochs, why_time_runs_backwards(epochs.all, targets, links.sources))

@@ -267,8 +267,10 @@ def _fit_type(values: Array, kind: Any) -> bool:
 def _constants(links: StoredLinks, named: Mask, faulty: Mask) -> list[int]:
     """The few numbers which, taken from the links of the faulty forests, make a sample of them name nodes."""
     in_faulty_forest = named & mask_of(links.forest[faulty & named], len(links.into.stops)).take(links.forest)
-    if np.count_nonzero(faulty & named) < max(LEAST_LINKS, int(in_faulty_forest.sum()) // 4):
-        return []
+    faults = np.count_nonzero(faulty & named)
+    if faults < max(LEAST_LINKS, int(in_faulty_forest.sum()) // 4):
+        # Among consecutive ids, most links that are off by one name a neighbour of the right node.
+        return [1, -1] if faults >= _SAMPLE else []
     values, right = signed(links.values), signed(links.right_values)
     if max(abs(int(each)) for each in (values.min(), values.max(), right.min(), right.max())) > _HALF_RANGE:
         return []

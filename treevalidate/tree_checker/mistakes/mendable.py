@@ -27,7 +27,7 @@ from .doubts import doubts_on, related_to
 from .explaining import Explainer
 from .float_ids import offer_integers
 from .hints import no_link_of
-from .known import ConstantAdded
+from .known import LEAST_LINKS, ConstantAdded
 from .merging import Merger, leaders_of
 from .soundness import family_of, repeats_of
 from .stored_links import RowsBefore, StoredLinks
@@ -55,7 +55,9 @@ class RowsMender:
         chooser = Chooser(table, found, {})
         chosen = chooser.run()
         forests = table.forests if table.may_cross else None
-        may_be_joined = forests is None or self._show_linked_forests(forests, found, chosen)
+        may_be_joined = not any(_cross_by_chance(each, found) for each in found)
+        if forests is not None and may_be_joined:
+            may_be_joined = self._show_linked_forests(forests, found, chosen)
         merged = self._offer_merge(forests, found, chosen) if forests is not None and may_be_joined else set()
         explainer = Explainer(table, found, _symptoms(table, is_main_table=True), may_be_joined)
         _account_for(chooser, chosen, paths, explainer, merged)
@@ -145,6 +147,14 @@ class RowsMender:
                     fix = links.column.corrected(links.is_link & (right != rows), right, "")
                     edits += kept_until_due(fix.edits, scratch)
         return edits
+
+
+def _cross_by_chance(column: LinkColumn, found: ColumnFindings) -> bool:
+    """Where several links of a column name no node, those that name one of another forest are likely wrong too."""
+    counts = Counter[str]()
+    for (rule, _, _), tally in found[column].items():
+        counts[rule] += tally.count
+    return counts[CROSSING] > 0 and counts[MISSING[column.role]] >= LEAST_LINKS
 
 
 def _crossing_rows(columns: Iterable[LinkColumn], chosen: Chosen) -> tuple[Array, Array]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...kernels.arrays import Mask, mask_of
+from ...kernels.arrays import Mask, in_runs, mask_of
+from ...kernels.ids import distinct
 from ..declaration import SELF, ById, Chain
 from ..loading.loaded_block import LoadedBlock
 from ..loading.resolve import Resolved
@@ -13,6 +14,8 @@ from .known import LEAST_LINKS
 
 # With one link in this many on a wrong node, those of the same forest that look right may be so by chance.
 _ONE_IN = 10
+# A cut breaks the links of scattered rows, or of the rows of one epoch and the few that skip it.
+_LONG_RUN, _MANY_EPOCHS = 16, 4
 
 
 @dataclass
@@ -26,11 +29,13 @@ class MissingLinks:
     least_right: int
     most_right: int
     are_ids: bool
-    # How many belong to a node whose descendant is in the file, going by the chains.
+    # How many belong to a node that some link from the other end names. So that end was not cut.
     chained: int
     # The forests that have any, and those in which every link is one.
     forests: int
     wholly_broken: int
+    # How many lie in long runs of rows, at many epochs, that have no other link.
+    in_runs: int
 
     def __add__(self, other: "MissingLinks") -> "MissingLinks":
         return MissingLinks(
@@ -43,11 +48,16 @@ class MissingLinks:
             self.chained + other.chained,
             self.forests + other.forests,
             self.wholly_broken + other.wholly_broken,
+            self.in_runs + other.in_runs,
         )
 
     @property
     def break_whole_forests(self) -> bool:
         return 2 * self.wholly_broken > self.forests
+
+    @property
+    def fill_runs(self) -> bool:
+        return 2 * self.in_runs > self.count
 
     @property
     def fit_a_cut(self) -> bool:
@@ -134,7 +144,9 @@ def _describe_missing(loaded: LoadedBlock, links: Resolved) -> MissingLinks:
     are_ids, chained = isinstance(declared.link, ById), 0
     if are_ids:
         right = loaded.block.column(str(loaded.tree.id)).values[(broken > 0).take(loaded.block.forest)]
-        if declared.is_main and declared.role == "descendant":
+        if not isinstance(loaded.tree.progenitors, Chain):
+            chained = _count_named_back(loaded, links)
+        elif declared.is_main and declared.role == "descendant":
             chained = int(np.count_nonzero(_are_in_a_sound_chain(loaded, links)[missing]))
     elif getattr(declared.link, "within", None) == "file":
         right = np.concatenate([into.starts[broken > 0], into.stops[broken > 0] - 1]) + into.start
@@ -155,7 +167,30 @@ def _describe_missing(loaded: LoadedBlock, links: Resolved) -> MissingLinks:
         chained=chained,
         forests=int(np.count_nonzero(broken)),
         wholly_broken=int(np.count_nonzero(is_wholly_broken)),
+        in_runs=_count_in_runs(loaded, links) if are_ids and declared.is_main else 0,
     )
+
+
+def _count_named_back(loaded: LoadedBlock, links: Resolved) -> int:
+    """0 unless most are, since a halo whose main progenitor was cut may have others."""
+    back = {"descendant": "progenitor", "progenitor": "descendant"}.get(links.declared.role)
+    is_named = np.zeros(len(loaded.block), bool)
+    for each in loaded.links.values():
+        if each.declared.role == back:
+            is_named |= mask_of(each.targets[each.targets >= 0], len(is_named))
+    count = int(np.count_nonzero(is_named & links.missing))
+    return count if 2 * count > np.count_nonzero(links.missing) else 0
+
+
+def _count_in_runs(loaded: LoadedBlock, links: Resolved) -> int:
+    if not loaded.epochs.all or not loaded.block.keeps_stored_order:
+        return 0
+    epochs, least = loaded.epochs.all[0].values, _LONG_RUN
+    if links.declared.role == "host":
+        # A subhalo whose host was cut has lost it all along its branch.
+        least += len(distinct(epochs))
+    rows = in_runs(links.missing, least)
+    return int(np.count_nonzero(rows)) if len(distinct(epochs, rows)) >= _MANY_EPOCHS else 0
 
 
 def _are_in_a_sound_chain(loaded: LoadedBlock, descendants: Resolved) -> Mask:

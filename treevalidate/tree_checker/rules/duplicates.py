@@ -15,7 +15,7 @@ from ...kernels.time_order import rising_with_time
 from ..declaration import SELF, ById, EachSnapshot
 from ..loading.loaded_block import LoadedBlock
 from ..loading.resolve import Resolved
-from ..needs import MISSING
+from ..needs import MISSING, columns_of
 
 _AMBIGUOUS = "A link to such an id could mean either <node>. {Was an id overwritten?|Every id must be unique.}"
 
@@ -101,12 +101,21 @@ def _why(loaded: LoadedBlock, rows: Array, firsts: Array) -> list[Cause]:
     # With the epoch, are the ids unique?
     bits = epochs[0].values.astype(float).view(np.int64)
     scope = bits + loaded.block.forest if loaded.block.closed else bits
-    if not len(IdIndex(ids, scope).repeats) and ids[rows].min() >= 0:
+    names_a_lost_id = any(each.missing.any() for each in loaded.links.values())
+    if not names_a_lost_id and not len(IdIndex(ids, scope).repeats) and ids[rows].min() >= 0:
         text = "No id repeats within one epoch. If ids start again in each snapshot, add the snapshot number to them."
         causes.append(Cause("per snapshot", text, least=5))
-    elif (bits[rows] == bits[firsts]).all():
-        causes.append(Cause("same epoch", "Each is at the epoch of its namesake. Were rows written twice?", least=2))
+    elif (bits[rows] == bits[firsts]).all() and _are_copies(loaded, rows, firsts):
+        causes.append(Cause("copies", "Each repeats its namesake. Were rows written twice?", least=2))
     return causes
+
+
+def _are_copies(loaded: LoadedBlock, rows: Array, firsts: Array) -> bool:
+    """Going by the masses, and by the links that are ids."""
+    block = loaded.block
+    names = [each.link.field for each in loaded.usable.links if isinstance(each.link, ById)]
+    names += filter(block.has, columns_of(loaded.tree, "mass", block.has))
+    return all(np.array_equal(block.column(name).values[rows], block.column(name).values[firsts]) for name in names)
 
 
 def excuse_links(loaded: LoadedBlock, repeats: Repeats) -> None:
