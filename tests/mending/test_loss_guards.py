@@ -28,6 +28,12 @@ def as_float32(links):
 LEFT = {
     "halos cut short": ("gadget4", "plain", cut(G4, 20), "higher than the data"),
     "no host in a file with subhalos": ("galacticus", "plain", poke(f"{H}/hostIndex", ..., -1), "holds nothing else"),
+    "forests with no links beside a marker for hosts": (
+        "galacticus",
+        "plain",
+        both(poke(f"{H}/hostIndex", [*range(16), 16, 17, 19, 21, 22, 23], -1), poke(DESCENDANTS, slice(16), -1)),
+        "never written",
+    ),
     "the last trees lost": ("gadget4", "plain", both(cut(G4, 16), cut("/TreeTable", 2)), "Ntrees_Total"),
     "a count that the index agrees with": (
         "gadget4",

@@ -18,6 +18,8 @@ _UNSIGNED = (2**16 - 1, 2**32 - 1, 2**64 - 1)
 _LARGE = (*_UNSIGNED, 2**30, 2**31 - 1, LARGEST_SIGNED, *(10**digits - 1 for digits in range(4, 19)))
 # A run of zeros is suspect if, by the share of links in other forests, it should have held this many.
 _LINKS_EXPECTED = 20
+# Where so many rows on end have no descendant either, their other links were probably not written.
+_RUN_OF_ENDS = 6
 
 
 def other_markers(links: StoredLinks) -> list[Marker]:
@@ -86,10 +88,10 @@ def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows
             # A node that has progenitors is no unwritten row: they would be missing from its chain.
             unproven = could_be_links & ~mask_of(targets[targets >= 0], len(marked))
         suspect = in_runs(unproven, 2 if marker == 0 and not _has_chain(links) else LEAST_LINKS)
-    elif marker == 0:
-        suspect = marked & _in_forests_without_links(links, targets)
     else:
-        suspect = np.zeros(0, bool)
+        suspect = marked & in_runs(_end_early(links), _RUN_OF_ENDS)
+        if marker == 0:
+            suspect |= marked & _in_forests_without_links(links, targets)
     has_marked = mask_of(links.forest[marked], len(links.loaded.block.stops)).take(links.forest)
     masks = could_be_links, unproven, suspect, has_marked & (targets >= 0)
     return MarkerCounts(*(int(np.count_nonzero(each)) for each in masks))
@@ -105,6 +107,16 @@ def _in_forests_without_links(links: StoredLinks, targets: Rows) -> Mask:
     # Only neighbours can be one write that was lost.
     rows_per_link = int(sizes[counts > 0].sum() // counts.sum())
     return in_runs(are_empty.take(links.forest), _LINKS_EXPECTED * rows_per_link)
+
+
+def _end_early(links: StoredLinks) -> Mask:
+    """The nodes that have no descendant, though their forest has later nodes."""
+    loaded = links.loaded
+    for column in loaded.usable.links if loaded.epochs.all and loaded.block.closed else ():
+        if column.is_main and column.role == "descendant":
+            descendants = loaded.resolver.resolve(column)
+            return ~descendants.nodes_of(descendants.linked) & ~_are_last_in_forest(links)
+    return np.zeros(len(loaded.block), bool)
 
 
 def _are_last_in_forest(links: StoredLinks) -> Mask:
