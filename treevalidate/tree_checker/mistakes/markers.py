@@ -87,7 +87,11 @@ def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows
         if _has_chain(links):
             # A node that has progenitors is no unwritten row: they would be missing from its chain.
             unproven = could_be_links & ~mask_of(targets[targets >= 0], len(marked))
-        suspect = in_runs(unproven, 2 if marker == 0 and not _has_chain(links) else LEAST_LINKS)
+        is_like_unwritten = marker == 0 and not _has_chain(links)
+        suspect = in_runs(unproven, 2 if is_like_unwritten else LEAST_LINKS)
+        if is_like_unwritten and links.into.start + len(marked) == links.column.datasets[0].rows:
+            # A writer may stop one row short.
+            suspect[-1] |= unproven[-1]
     else:
         suspect = marked & in_runs(_end_early(links), _RUN_OF_ENDS)
         if marker == 0:
