@@ -82,11 +82,17 @@ class Halos(Links):
     R_HalfMass: Annotated[Dataset | None, Floats("halos", finite=False)] = None
     """The radius that holds half of its mass."""
     Mass_200crit: Unread = None
-    """Its mass within 200 times the critical density. This and the next two are read only by `-t physics`."""
+    """Its mass within 200 times the critical density. This and the rest are read only by `-t physics`."""
     Vmax: Unread = None
     """Its greatest circular velocity."""
     sigV: Unread = None
     """Its velocity dispersion."""
+    Lx: Unread = None
+    """Its angular momentum along x."""
+    Ly: Unread = None
+    """The same along y."""
+    Lz: Unread = None
+    """The same along z."""
 
     @classmethod
     def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:

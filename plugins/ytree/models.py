@@ -9,6 +9,7 @@ from treevalidate import Dataset, Floats, Group, Ids, Integers, Matching
 from treevalidate.checks import ON_DEMAND
 
 Column = Annotated[Dataset | None, Floats("rows", finite=False)]
+Unread = Annotated[Dataset | None, ON_DEMAND]
 
 
 class Columns(Group):
@@ -45,10 +46,24 @@ class Halos(Columns):
     """The same in y."""
     velocity_z: Column = None
     """The same in z."""
-    vmax: Annotated[Dataset | None, ON_DEMAND] = None
-    """Its greatest circular velocity. This and the next are read only by `-t physics`."""
-    velocity_dispersion: Annotated[Dataset | None, ON_DEMAND] = None
+    vmax: Unread = None
+    """Its greatest circular velocity. This and the rest are read only by `-t physics`."""
+    velocity_dispersion: Unread = None
     """Its velocity dispersion."""
+    virial_radius: Unread = None
+    """Its virial radius."""
+    scale_radius: Unread = None
+    """The scale radius of its density profile."""
+    group_mass: Unread = None
+    """The mass of its group."""
+    spin_parameter: Unread = None
+    """Its spin parameter."""
+    angular_momentum_x: Unread = None
+    """Its angular momentum along x."""
+    angular_momentum_y: Unread = None
+    """The same along y."""
+    angular_momentum_z: Unread = None
+    """The same along z."""
 
 
 class FirstHalos(Columns):
