@@ -10,7 +10,7 @@ from .halos import dot, kept, length, show_epoch, show_epochs
 from .header import Header
 from .motion_by_forest import DISTANCE_DEX, ForestMotion, ForestSums
 from .motion_causes import diagnose, diagnose_directions, find_power_of_a, fits, placeholder, position_order
-from .rules import LEAST_LINKS, ONLY_SOME_EPOCHS, Diagnosis, Verdict, rounded, show_ratio
+from .rules import LEAST_LINKS, MISPLACED, ONLY_SOME_EPOCHS, Diagnosis, Verdict, rounded, show_ratio
 from .steps import BRISK, SLUGGISH, Links, Steps, median
 from .steps import cosine as cosine_between
 from .tallies import Histogram, Sample, log10, log_bins
@@ -163,7 +163,7 @@ def _unrelated_velocities(links: Links, ratio: float, header: Header) -> Verdict
     # Another row order would leave the velocities as usual as they were.
     speeds = length(links.v_end)
     if diagnosis is None and median(speeds) > SLUGGISH and np.mean(speeds > BRISK) < 0.01:
-        diagnosis = Diagnosis("Are the velocities in another row order than the ids?")
+        diagnosis = Diagnosis(f"Are the velocities {MISPLACED}?")
     return Verdict.fault(message, diagnosis or _UNEXPLAINED, "velocity", round(links.persistence, 2))
 
 

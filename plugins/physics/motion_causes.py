@@ -9,7 +9,7 @@ import numpy as np
 from .cosmology import USUAL_UNIVERSE, Array, Cosmology, fit_matter
 from .halos import dot, length
 from .header import Header
-from .rules import POWERS_OF_A, Diagnosis, any_of, show, too_large
+from .rules import MISPLACED, POWERS_OF_A, Diagnosis, any_of, show, too_large
 from .steps import BRISK, SLUGGISH, Links, cosine, median
 
 # After the cause is undone: how far any quarter of the history may be from 1, and the least median cosine.
@@ -249,7 +249,7 @@ def position_order(links: Links) -> Diagnosis | None:
     # Positions that are merely rounded or noisy zigzag too, but stay near their branch.
     if not (links.straightness < 0.25 and links.separation > 0.3):
         return None
-    hint = "Positions zigzag along the branches, as unrelated ones would. Are they in another row order than the ids?"
+    hint = f"Positions zigzag along the branches, as unrelated ones would. Are they {MISPLACED}?"
     return Diagnosis(hint, "positions")
 
 

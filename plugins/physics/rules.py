@@ -10,6 +10,8 @@ from .cosmology import Cosmology
 
 # A share or a median of fewer links could be chance.
 LEAST_LINKS = 100
+# An array of shape (3, N) that is reshaped to (N, 3) looks just like one whose rows are shuffled.
+MISPLACED = "in another row order than the ids, or reshaped and not transposed"
 POWERS_OF_A = {1: "a", -1: "1/a", 0.5: "√a", -0.5: "1/√a", 2: "a²", -2: "1/a²", 1.5: "a^1.5", -1.5: "1/a^1.5"}
 
 MOTION = Rule(
@@ -132,6 +134,15 @@ CONTINUITY = Rule(
     "the expansion factor does.",
     why="The values belong to other halos, or are on another scale in part of the file.",
     advice="Compare a branch with the halo finder's catalog, and copy the column from it again.",
+)
+BRANCH_END = Rule(
+    "physics.branch-end",
+    "warning",
+    "The branches of heavy halos end early",
+    "In some forest, 10 or more heavy hosts have no descendant before its last epoch, and they are over 5% of its "
+    "heavy hosts. A host is heavy if it has 10 times the least mass of its forest.",
+    why="A galaxy model loses their galaxies, and starts the halos that they became with no history.",
+    advice="See whether these links were never written, or were cut with the halos that they led to.",
 )
 COSMOLOGY = Rule(
     "physics.cosmology",

@@ -11,6 +11,7 @@ from treevalidate import Nodes, NodeValidator, Plot, Rule
 from . import plots
 from .age import count_ages, judge_ages, lacks_for_age
 from .bad_values import BadValues, find_bad_values, judge_bad_values
+from .branch_ends import check_branch_ends
 from .branches import FAULTY, HEAVIEST, heaviest_branches
 from .columns import Column, HaloSample, columns_of, draw
 from .continuity import find_shift
@@ -32,6 +33,7 @@ from .proportions import Ratios, count_ratios, judge_proportions
 from .relations import check_relations, judge_relations
 from .rules import (
     AGE,
+    BRANCH_END,
     CONTINUITY,
     COSMOLOGY,
     DENSITY,
@@ -92,6 +94,7 @@ class Physics(NodeValidator):
         HOST,
         MEANING,
         CONTINUITY,
+        BRANCH_END,
         RELATION,
         COSMOLOGY,
     )
@@ -110,6 +113,7 @@ class Physics(NodeValidator):
             self.skip([MOTION, POSITION_JUMP, MASS_JUMP], "links that have other faults were left out")
         jumps = find_mass_jumps(halos)
         self._check_masses(halos, jumps)
+        check_branch_ends(self, halos)
         columns = columns_of(halos)
         self._check_columns(halos, columns, jumps)
         self.gather("velocities", check_speeds(self, halos))
@@ -267,6 +271,7 @@ class Physics(NodeValidator):
         # These also say which cosmology would fit.
         follows += [(COSMOLOGY, rule) for rule in (AGE, MOTION) if verdicts[rule].fitted]
         follows += [(HOST, "value.outside-box"), (CONTINUITY, "catalog.halo-missing")]
+        follows += [(BRANCH_END, rule) for rule in ("tree.unlinked", "tree.time-order")]
         if any(not each.column.fields for each in sample.columns):
             # These findings are on the datasets in which the values were looked up.
             follows += [(MEANING, rule) for rule in ("value.implausible", "value.placeholder", "value.unfilled")]

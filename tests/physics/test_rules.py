@@ -396,3 +396,12 @@ def test_a_valid_file_is_told_of_physics(coherent, cli):
         assert "-t physics" not in cli(path, *arguments).out
     assert "-t physics" not in cli(coherent(poke(MASS, 3, -1))).out
     assert "-t physics" not in cli(coherent(drop(MASS, POSITION, TIME))).out
+
+
+def test_links_that_were_left_as_none(coherent):
+    def without_links(file):
+        file["forestHalos/descendantIndex"][1000:3000] = -1
+
+    [finding] = physics(coherent(without_links))
+    assert finding.rule == "physics.branch-end"
+    assert all(1000 <= each["row"] < 3000 for each in finding.examples)

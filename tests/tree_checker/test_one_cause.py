@@ -432,4 +432,13 @@ def test_a_short_column_that_is_read_on_demand_is_no_damage(make):
 
 def test_a_summary_is_not_blamed_alone(make):
     [finding] = validate(make("haccytrees", poke("/forest/desc_node_index", 6, -1))).findings
-    assert (finding.path, "If their links are right" in finding.hint) == ("/forest/branch_size", True)
+    assert (finding.path, "or what it repeats" in finding.hint) == ("/forest/branch_size", True)
+
+
+def test_copied_trees_are_not_ids_that_start_again(make):
+    def copy_first_tree(file):
+        for column in file["forest"].values():
+            column[16:24] = column[:8]
+
+    [finding] = [each for each in validate(make("haccytrees", copy_first_tree)).findings if "duplicate" in each.rule]
+    assert "written twice" in finding.hint

@@ -156,7 +156,7 @@ class NodeValidator(Validator):
         if found.dtype.kind == "f":
             differs = ~np.isclose(found, expected, rtol=MISMATCH)
         message = "in {count} {row|rows}, " + f"{name} is not {meaning}"
-        hint = "No other rule faults these rows. If their links are right, work this column out from them again."
+        hint = "Either this column is wrong, or what it repeats. If only this one is, work it out again."
         describe = None if rows is not None else lambda row: {"expected": str(expected[row])}
         bad, column = differs & nodes.in_sound_forest, nodes.column(name)
         fix = None

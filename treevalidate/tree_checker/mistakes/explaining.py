@@ -205,6 +205,10 @@ class Explainer:
         are_overwritten = self._has_damaged_ids() or any(each.fill_runs for each in self._symptoms.missing.values())
         if are_overwritten or not missing.fit_a_cut:
             return False
+        is_chain = not column.is_timed and column.role in ("progenitor", "relative")
+        if is_chain and missing.least == missing.most and missing.count >= LEAST_LINKS:
+            # Only one link of a chain leads to each node.
+            return False
         by_row = self._by_row
         if column in by_row:
             # Had rows gone from the middle, the other columns would show it. So only the last few can have.
@@ -213,6 +217,7 @@ class Explainer:
             return is_just_past_the_end and (are_the_only_faults or len(by_row) == 1)
         # A cut makes no id name the wrong node, and it would break the links that are rows too.
         leads_elsewhere = not all(map(self._is_missing, self._found[column]))
+        leads_elsewhere |= any(rule == "tree.asymmetric" for rule, _, _ in self._tallies)
         return not leads_elsewhere and (not by_row or any(self._found[each] for each in by_row))
 
     def _has_damaged_ids(self) -> bool:

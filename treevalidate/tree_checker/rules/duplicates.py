@@ -100,7 +100,8 @@ def _why(loaded: LoadedBlock, rows: Array, firsts: Array) -> list[Cause]:
         return causes
     # With the epoch, are the ids unique?
     bits = epochs[0].values.astype(float).view(np.int64)
-    scope = bits + loaded.block.forest if loaded.block.closed else bits
+    is_by_forest = loaded.block.closed and loaded.tree.unique_in == "forest"
+    scope = bits + loaded.block.forest if is_by_forest else bits
     names_a_lost_id = any(each.missing.any() for each in loaded.links.values())
     if not names_a_lost_id and not len(IdIndex(ids, scope).repeats) and ids[rows].min() >= 0:
         text = "No id repeats within one epoch. If ids start again in each snapshot, add the snapshot number to them."
