@@ -142,6 +142,7 @@ class Trees(TreeValidator):
             "other radius": ["Rvir", "Rs_Klypin", "Halfmass_Radius"],
             "other mass": ["Mvir_all", "M200b", "M200c"],
             "inner speed": ["vmax", "vrms"],
+            "other size": ["M500c", "M2500c"],
             "spin vector": ["Jx", "Jy", "Jz"],
             "spin parameter": ["Spin", "Spin_Bullock"],
         },

@@ -105,6 +105,7 @@ class Trees(TreeValidator):
         epochs=[SnapshotNumber("snapnum")],
         mass="tree_node_mass",
         position=("fof_halo_center_x", "fof_halo_center_y", "fof_halo_center_z"),
+        other_columns={"other size": ["fof_halo_mass", "fof_halo_count", "sod_halo_mass", "sod_halo_radius"]},
         relations=[
             Relation(
                 ("tree_node_mass", "fof_halo_mass", "fof_halo_tag"),

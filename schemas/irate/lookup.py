@@ -12,7 +12,7 @@ from treevalidate import Cause, Column, Dataset, Layout, Nodes, Unit, Validator
 from treevalidate.trees import why_ids_changed
 
 from .snapshots import Catalog, catalogs_of, rows_by_snapshot, snapshot_names
-from .units import unit_in_cgs
+from .units import IN_CGS, unit_in_cgs
 
 # Each block reads the catalogs' ids again, so these blocks are long, and there are few of them.
 _BLOCKS_AT_ONCE, _MOST_LONG_BLOCKS = 8, 4
@@ -26,8 +26,7 @@ _FROM_ONE = Cause("from 1", _COUNTED, least=3, explains=_ON_STEPS)
 _TOO_HIGH = "Every halo is found if its id is one too high."
 _ONE_TOO_HIGH = Cause("one too high", _TOO_HIGH, least=3, explains=_ON_STEPS)
 _CUT = Cause("cut", "The catalog has the other halos. Are these ids wrong, or was the catalog cut?")
-# Each quantity's dataset, and a solar mass, a Mpc or a km/s in cgs.
-_QUANTITIES = {"mass": ("Mass", 1.98892e33), "position": ("Center", 3.08568e24), "velocity": ("Velocity", 1e5)}
+_DATASETS = {"mass": "Mass", "position": "Center", "velocity": "Velocity", "radius": "HalfMassRadius"}
 
 
 def long_blocks(check: Validator, dataset: Dataset) -> Iterator[range]:
@@ -135,19 +134,19 @@ def length_unit(root: Layout) -> Unit | None:
     snapshot = root.subgroup(names[max(names)]) if names else None
     catalogs = snapshot.names("halos") if snapshot else []
     catalog = snapshot.subgroup(catalogs[0]) if snapshot and catalogs else None
-    name, mpc_in_cgs = _QUANTITIES["position"]
+    name, mpc_in_cgs = _DATASETS["position"], IN_CGS["position"]
     dataset = catalog.dataset(name) if catalog else None
     cgs = unit_in_cgs(catalog, dataset) if catalog and dataset else None
     return None if cgs is None else Unit(cgs[0] / mpc_in_cgs, cgs[1], cgs[2])
 
 
 def from_catalogs(quantity: str, check: Validator, nodes: Nodes) -> NDArray[Any] | None:
-    """The mass, position or velocity of each node of the trees, in known units. NaN where no catalog gives it."""
-    name, usual_in_cgs = _QUANTITIES[quantity]
+    """A quantity of each node of the trees, in known units. NaN where no catalog gives it."""
+    name, usual_in_cgs = _DATASETS[quantity], IN_CGS[quantity]
     ids, numbers = nodes.column("HaloID"), nodes.column("HaloSnapshot")
     if ids is None or numbers is None:
         return None
-    values = np.full((len(nodes),) if quantity == "mass" else (len(nodes), 3), np.nan)
+    values = np.full((len(nodes),) if quantity in ("mass", "radius") else (len(nodes), 3), np.nan)
     for number, rows in rows_by_snapshot(numbers.values, numbers.values >= 0).items():
         catalogs = catalogs_of(check, number, check.layout.get("HaloCatalogName") or None) or []
         found = [(each, each.find(check, ids.values[rows])) for each in catalogs]
@@ -157,6 +156,8 @@ def from_catalogs(quantity: str, check: Validator, nodes: Nodes) -> NDArray[Any]
         dataset = catalog.layout.dataset(name)
         cgs = None if dataset is None else unit_in_cgs(catalog.layout, dataset)
         if dataset is None or cgs is None or dataset.shape[1:] != values.shape[1:]:
+            continue
+        if dataset.kind not in ("integers", "floats"):
             continue
         for block in check.blocks(dataset):
             here = (places >= block.start) & (places < block.stop)

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from treevalidate import Dataset, Descriptive, Floats, Group, Ids, Integers, Matching, Spelt
-from treevalidate.checks import NOT_ALL_ZERO, PLAUSIBLE_ID, PLAUSIBLE_MASS
+from treevalidate.checks import NOT_ALL_ZERO, ON_DEMAND, PLAUSIBLE_ID, PLAUSIBLE_MASS
 
 __all__ = [
     "Cosmology",
@@ -98,6 +98,8 @@ class HaloCatalog(Group):
     """Its velocity, in as many dimensions."""
     Mass: Annotated[Dataset | None, Floats("halos", ..., ge=0), PLAUSIBLE_MASS] = None
     """Its mass."""
+    HalfMassRadius: Annotated[Dataset | None, ON_DEMAND] = None
+    """The radius that holds half of its mass. A plain check does not read it."""
     MostBoundParticleID: Annotated[Dataset | None, Ids("halos", written=False)] = None
     """The id of its most bound particle."""
     # Without it, a dataset ID serves if a tree or galaxy refers to the halos.

@@ -49,6 +49,7 @@ class MergerTreesValidator(TreeValidator):
         mass=partial(from_catalogs, "mass"),
         position=partial(from_catalogs, "position"),
         velocity=partial(from_catalogs, "velocity"),
+        radius=partial(from_catalogs, "radius"),
         relations=[
             Relation(
                 ("DescendentSnapshot", "DescendentID"),

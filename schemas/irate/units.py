@@ -12,7 +12,7 @@ NAME = ("unitname",)
 FACTORS = ("unitcgs", "unitscgs")
 _MEASURED = ("Position", "Velocity", "Mass", "Center")
 # A solar mass, a Mpc and a km/s.
-IN_CGS = {"mass": 1.98892e33, "position": 3.08568e24, "velocity": 1e5}
+IN_CGS = {"mass": 1.98892e33, "position": 3.08568e24, "radius": 3.08568e24, "velocity": 1e5}
 
 
 class UnitsValidator(Validator):

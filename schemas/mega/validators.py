@@ -42,6 +42,7 @@ _SUMMARIES = {
 _OF_HOSTS: dict[Any, list[str]] = {
     "other radius": ["half_mass_radius", "rms_radius"],
     "inner speed": ["v_max"],
+    "other vector": ["mean_vel"],
 }
 
 

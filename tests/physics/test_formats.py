@@ -85,6 +85,8 @@ def test_a_wrong_unit_in_gadgets_header(samples, name, value, words):
         ("sublink/chunks/tree_extended.9.hdf5", "SubhaloVel", lambda values: np.roll(values, 1, 0), "continuity"),
         ("consistent-trees/columns/forest_0.h5", "Jy", np.abs, "meaning"),
         ("consistent-trees/columns/forest_0.h5", "M500c", lambda values: values / 0.7, "relation"),
+        ("haccytrees/m000p.forest.hdf5", "fof_halo_count", lambda values: values[::-1], "proportion"),
+        ("mega/writer-graphs.hdf5", "mean_vel", np.abs, "meaning"),
         ("gadget4/trees.hdf5", "SubhaloLen", lambda values: values[::-1], "proportion"),
         ("py-galaxies/Mill5_10.hdf5", "halo_v_max", lambda values: values * 1000, "proportion"),
         ("galacticus/orbitOnZAxis.hdf5", "spin", lambda values: values * 1e9, "meaning"),
@@ -140,6 +142,7 @@ def as_irate(source, path):
             "Center": (1000 * halos["position"], "comoving kpc/h", [3.08568e21, -1, 1]),
             "Velocity": (halos["velocity"], "km/s", [1e5, 0, 0]),
             "Mass": (halos["nodeMass"], "Msun/h", [1.98892e33, -1, 0]),
+            "HalfMassRadius": (halos["halfMassRadius"], "comoving Mpc/h", [3.08568e24, -1, 1]),
         }
         for at, a in enumerate(epochs):
             catalog = file.create_group(f"Snapshot{at:05}/HaloCatalog")
@@ -167,7 +170,9 @@ def test_irates_box_is_used_if_it_is_in_the_unit_of_the_positions(coherent, box,
     assert ("physics.density" in report.passed) == has_density
 
 
-@pytest.mark.parametrize("cause", ["Gadget's velocity", "physical positions", "positions shuffled", "masses shuffled"])
+@pytest.mark.parametrize(
+    "cause", ["Gadget's velocity", "physical positions", "positions shuffled", "masses shuffled", "radii in kpc"]
+)
 def test_causes_in_irate(coherent, cause):
     change, *expected = CAUSES[cause]
     assert_one(physics(as_irate(coherent(change), "irate.hdf5")), *expected)

@@ -28,8 +28,11 @@ Meaning = Literal[
     "other radius",
     "virial radius",
     "inner speed",
+    "velocity dispersion",
+    "other size",
     "spin vector",
     "spin parameter",
+    "other vector",
     "most-bound id",
     "catalog id",
 ]
@@ -348,9 +351,11 @@ class Tree(NeedsValidator):
         other_columns: Further columns, by what they hold, which `-t physics` compares with the mass and each other:
             a "particle count", whole or by type; the "mass by type"; a "partial count" and "partial mass" of some of
             the particles; an "other mass" of the halo or its group, by another definition; an "other radius"; the
-            "virial radius" that `mass` defines; an "inner speed", such as Vmax; a "spin vector"; a "spin parameter";
-            the "most-bound id"; or a "catalog id", which is unique in its snapshot. They are in the units of `mass`,
-            `radius` and `velocity`. A field with `ON_DEMAND` costs a plain check nothing.
+            "virial radius" that `mass` defines; an "inner speed", such as Vmax; a "velocity dispersion"; a "spin
+            vector", as one column or three; a "spin parameter"; the "most-bound id"; or a "catalog id", which is
+            unique in its snapshot. They are in the units of `mass`, `radius` and `velocity`. An "other size", which
+            is anything that rises with the mass, and an "other vector", which points every way, may have any unit.
+            A field with `ON_DEMAND` costs a plain check nothing.
         relations: What else `-t physics` should find to hold between the columns.
         box: The attribute with the side of the box, in the unit of the positions. Like all the paths here it is
             made of the names of fields, as in "Header/BoxSize".
