@@ -11,6 +11,7 @@ from treevalidate.trees import IdIndex, signed
 
 INDEX_RULES = ("index.count", "index.order", "index.duplicate-id", "index.gap", "layout.missing", "layout.shape")
 _TABLES = ("index/ForestSizesAllSnaps", "index/ForestOffsetsAllSnaps")
+_COLUMNS = ("NHalosPerForestInSnap", "ForestOffsetPerSnap")
 _STALE = "The index must agree with ForestID. If that is right, make the index again."
 
 
@@ -19,76 +20,67 @@ def is_sorted(file: Layout) -> bool:
 
 
 def check_index(check: Validator) -> None:
-    """The first fault ends it, since the index says each thing several times."""
+    """In each snapshot the first fault ends it, since the index says each thing several times."""
     file = check.layout
-    groups = [group for name in file.names("snapshots") if (group := file.subgroup(name))]
     if not check.need("index/ForestIDsInFile", "index/ForestSizesInFile", rules=INDEX_RULES):
         return
-    ids = check.read("index/ForestIDsInFile")
-    if not check_unique(check, "index.duplicate-id", ids, "forest") or not _has_its_shape(check, groups, len(ids)):
+    groups = [group for name in file.names("snapshots") if (group := file.subgroup(name))]
+    ids, sizes = check.read("index/ForestIDsInFile"), check.read("index/ForestSizesInFile")
+    wanted: list[tuple[Layout, str, tuple[int, ...]]]
+    wanted = [(group, name, (len(ids),)) for group in groups for name in _COLUMNS]
+    wanted += [(file, name, (len(ids), len(groups))) for name in _TABLES]
+    if not check_unique(check, "index.duplicate-id", ids, "forest") or sum(_lacks(check, *each) for each in wanted):
         return
     tables = [check.read(name) for name in _TABLES] if is_sorted(file) else []
     index, totals, is_sound = IdIndex(ids.values), np.zeros(len(ids), np.int64), True
     for number, group in enumerate(groups):
-        counts = _check_snapshot(check, group, index, len(ids), number, tables)
-        if counts is None:
-            is_sound = False
-        else:
-            totals += counts
+        is_sound &= _check_snapshot(check, group, number, index, tables, totals)
     if is_sound:
-        _agrees(check, check.read("index/ForestSizesInFile"), totals, "the number of the forest's halos")
+        _agrees(check, sizes, totals, "the number of the forest's halos")
 
 
-def _has_its_shape(check: Validator, groups: list[Layout], forests: int) -> bool:
-    """Whether the index and the snapshots have the same forests, and a sorted file all of its index."""
-    file, faults = check.layout, []
-    wanted = [
-        (group, name, (forests,)) for group in groups for name in ("NHalosPerForestInSnap", "ForestOffsetPerSnap")
-    ]
-    for group, name, shape in [*wanted, *((file, name, (forests, len(groups))) for name in _TABLES)]:
-        dataset = group.dataset(name)
-        if dataset is not None and dataset.shape != shape:
-            faults.append(("layout.shape", dataset.path, "this needs a row for each forest, in each snapshot"))
-        elif is_sorted(file) and not group.has(name):
-            faults.append(("layout.missing", group.path_of(name), "a file that is sorted by forest requires this"))
-        elif dataset is None and group.has(name):
-            return check.need(name, rules=INDEX_RULES, within=group)
-    for fault in faults:
-        check.flag(*fault)
-    return not faults
+def _lacks(check: Validator, group: Layout, name: str, shape: tuple[int, ...]) -> bool:
+    """Whether a part of the index is unusable, or is absent from a sorted file."""
+    if not group.has(name):
+        if is_sorted(check.layout):
+            check.flag("layout.missing", group.path_of(name), "a file that is sorted by forest requires this")
+        return is_sorted(check.layout)
+    if not check.need(name, rules=INDEX_RULES, within=group):
+        return True
+    if is_misshapen := bool(group.get(name).shape != shape):
+        check.flag("layout.shape", group.path_of(name), "this needs a row for each forest, in each snapshot")
+    return is_misshapen
 
 
 def _check_snapshot(
-    check: Validator, group: Layout, index: IdIndex, forests: int, number: int, tables: list[Column]
-) -> NDArray[Any] | None:
-    """How many halos each forest has in it, or None if that is not what the index says."""
+    check: Validator, group: Layout, number: int, index: IdIndex, tables: list[Column], totals: NDArray[Any]
+) -> bool:
+    """Adds each forest's halos to `totals`. False if they are not what the index says."""
     if not check.need("ForestID", "ID", rules=INDEX_RULES, within=group):
-        return None
+        return False
     labels = check.read(group.get("ForestID"))
     forest = index.find(labels.values)
     if (forest < 0).any():
         message = "{count} {halo is|halos are} in a forest that ForestIDsInFile does not have"
         check.flag_rows("index.gap", labels, forest < 0, message, _STALE)
-        return None
-    counts = np.bincount(forest, minlength=forests)
-    stated = group.dataset("NHalosPerForestInSnap")
+        return False
+    counts, stated = np.bincount(forest, minlength=len(totals)), group.dataset("NHalosPerForestInSnap")
+    totals += counts
     if stated and not _agrees(check, check.read(stated), counts, "the number of the forest's halos in that snapshot"):
-        return None
+        return False
     if not tables:
-        return counts
+        return True
     if (is_early := np.diff(forest, prepend=0) < 0).any():
         message = "{count} {halo comes|halos come} after one of a later forest, though the file is sorted by forest"
         check.flag_rows("index.order", labels, is_early, message, "Readers take each forest as one slice of the rows.")
-        return None
-    starts, is_there = np.cumsum(counts) - counts, counts > 0
-    own_starts, meaning = check.read(group.get("ForestOffsetPerSnap")), "the row at which the forest begins"
-    _ = (
-        _agrees(check, own_starts, starts, meaning, is_there)
-        and _agrees(check, tables[0], counts, "the number of the forest's halos in some snapshot", at=number)
-        and _agrees(check, tables[1], starts, f"{meaning} in some snapshot", is_there, at=number)
-    )
+        return False
+    starts, begins = np.cumsum(counts) - counts, "the row at which the forest begins"
+    if _agrees(check, check.read(group.get("ForestOffsetPerSnap")), starts, begins, counts > 0) and _agrees(
+        check, tables[0], counts, "the number of the forest's halos in some snapshot", at=number
+    ):
+        _agrees(check, tables[1], starts, f"{begins} in some snapshot", counts > 0, at=number)
     _check_ids(check, group, number)
-    return counts
+    return True
 
 
 def _agrees(
@@ -97,11 +89,8 @@ def _agrees(
     """`at` picks a snapshot out of a table of them all."""
     bad = (signed(column.values if at is None else column.values[:, at]) != right) & where
     message = "in {count} {row|rows}, " + f"{column.name} is not {meaning}"
-
-    def describe(row: int) -> dict[str, int]:
-        return {"expected": int(right[row])} | ({} if at is None else {"snapshot": at})
-
-    check.flag_rows("index.count", column, bad, message, _STALE, describe=describe)
+    shown = {} if at is None else {"snapshot": at}
+    check.flag_rows("index.count", column, bad, message, _STALE, describe=lambda i: {"expected": int(right[i])} | shown)
     return not bad.any()
 
 

@@ -1,5 +1,6 @@
 """What TreeFrog's datasets mean, and the format's own rules."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -82,14 +83,14 @@ class Snapshot(Validator):
 class WalkableTrees(TreeValidator):
     model: ClassVar[type[Group]] = WalkableTree
     title = "TreeFrog walkable tree"
-    rules: ClassVar[tuple[str, ...]] = ("tree.asymmetric", "tree.inconsistent", "index.count")
+    rules: ClassVar[tuple[str, ...]] = ("tree.inconsistent", "index.count")
     uses: ClassVar[tuple[str, ...]] = _REPEATS
     tree = Tree(
         nodes=EachSnapshot("tree/snapshots"),
         id="ID",
         unique_in="file",
         descendant=ById("Head", none=SELF),
-        other_links={"progenitor": [ById("Tail", none=SELF)]},
+        progenitors=ById("Tail", none=SELF),
         epochs=[SnapshotNumber("tree/snapshots"), ExpansionFactor("scalefactor")],
         node="halo",
     )
@@ -111,57 +112,41 @@ class WalkableTrees(TreeValidator):
         super().validate(grp)
 
     def check_nodes(self, nodes: Nodes) -> None:
-        ids, head, tail, snapshot = nodes.values("ID"), nodes.follow("Head"), nodes.follow("Tail"), nodes.snapshot
         self.gather("unsound", int(not nodes.sound.all()))
-        if ids is None or head is None or tail is None or snapshot is None:
-            return
-        rows = np.arange(len(nodes), dtype=head.dtype)
-        bad = (tail >= 0) & (head.take(tail) != rows) & nodes.in_sound_forest
-        message = "{count} {halo names|halos name} a Tail whose Head is another halo"
-        self.flag_nodes("tree.asymmetric", nodes, "Tail", bad, message, "A halo is the Head of its Tail.")
         # One wrong link puts out several of the columns that follow from it. In each forest, only the first is named.
-        self._named = np.isin(nodes.forest, nodes.forest[bad]) if bad.any() else bad
+        is_named = np.zeros(len(nodes), bool)
+        for name, expected, meaning in self._repeats(nodes):
+            stored = nodes.values(name)
+            if stored is not None and (differs := (stored != expected) & ~is_named).any():
+                # Signed and unsigned are mixed, and numpy would make floats of the two.
+                expected = np.where(differs, expected.astype(stored.dtype), stored)
+                rule = "index.count" if name == "Num_progen" else "tree.inconsistent"
+                self.flag_repeat(nodes, name, expected, meaning, rule)
+                is_named |= np.isin(nodes.forest, nodes.forest[differs])
+
+    def _repeats(self, nodes: Nodes) -> Iterator[tuple[str, NDArray[Any], str]]:
+        """The columns that follow from the links: each one's name, what it should hold, and what that is."""
+        ids, snapshot, rows = nodes.values("ID"), nodes.snapshot, np.arange(len(nodes))
+        if ids is None or snapshot is None or nodes.follow("Head") is None:
+            return
         has_snapshots = not self.layout.get("header/HaloID_snapshot_offset")
-        for name, step in (("Head", head), ("Tail", tail)):
+        for name in ("Head", "Tail"):
+            if (step := nodes.follow(name)) is None:
+                return
             # Sorting leaves RootTail stale.
-            has_root = name == "Head" or not is_sorted(self.layout)
-            if has_root:
-                self._compare_end(nodes, f"Root{name}", ids, step, f"the halo where following {name} ends")
+            ends = None if name == "Tail" and is_sorted(self.layout) else chain_ends(step)
+            if ends is not None:
+                yield f"Root{name}", ids.take(ends), f"the halo where following {name} ends"
             if has_snapshots:
-                expected = np.where(step < 0, snapshot, snapshot.take(step))
-                self._compare(nodes, f"{name}Snap", expected, f"the snapshot of {name}")
-            if has_root and has_snapshots:
-                self._compare_end(nodes, f"Root{name}Snap", snapshot, step, f"the snapshot of Root{name}")
-        progenitors = np.bincount(head[head >= 0], minlength=len(nodes))
-        self._compare(nodes, "Num_progen", progenitors, "the number of its progenitors", "index.count")
+                yield f"{name}Snap", snapshot.take(np.where(step < 0, rows, step)), f"the snapshot of {name}"
+            if has_snapshots and ends is not None:
+                yield f"Root{name}Snap", snapshot.take(ends), f"the snapshot of Root{name}"
+        progenitors = np.bincount(nodes.descendant + 1, minlength=len(nodes) + 1)[1:]
+        yield "Num_progen", progenitors, "the number of its progenitors"
         if (following := nodes.follow("NextSubhalo")) is not None:
-            previous, is_followed = rows.copy(), following >= 0
-            previous[following[is_followed]] = rows[is_followed]
-            self._compare(nodes, "PreviousSubhalo", ids.take(previous), "the halo whose NextSubhalo this is")
-        del self._named
-
-    def _compare_end(self, nodes: Nodes, name: str, own: NDArray[Any], step: NDArray[Any], meaning: str) -> None:
-        """For a column that has the `own` value of the halo at which following `step` ends."""
-        stored = nodes.values(name)
-        if stored is None:
-            return
-        # If each halo agrees with the next, all are right, and nothing need be followed.
-        all_agree = np.array_equal(stored, np.where(step < 0, own.astype(stored.dtype, copy=False), stored.take(step)))
-        self._compare(nodes, name, stored if all_agree else own.take(chain_ends(step)), meaning)
-
-    def _compare(
-        self, nodes: Nodes, name: str, expected: NDArray[Any], meaning: str, rule: str = "tree.inconsistent"
-    ) -> None:
-        stored = nodes.values(name)
-        if stored is None:
-            return
-        # Signed and unsigned are mixed, and numpy would make floats of the two.
-        expected = expected.astype(stored.dtype, copy=False)
-        if self._named.any():
-            expected = np.where(self._named, stored, expected)
-        self.flag_repeat(nodes, name, expected, meaning, rule)
-        if (differs := stored != expected).any():
-            self._named = self._named | np.isin(nodes.forest, nodes.forest[differs])
+            previous, is_followed = ids.copy(), following >= 0
+            previous[following[is_followed]] = ids[is_followed]
+            yield "PreviousSubhalo", previous, "the halo whose NextSubhalo this is"
 
 
 class Forests(WalkableTrees):

@@ -48,10 +48,10 @@ parts = Parts(first=0, beside=files_beside)
 class Trees(TreeValidator):
     model = DataFile
     title = "ytree"
-    rules = ("index.order", "index.count")
+    rules = ("index.order",)
     tree = Tree(
         nodes="data",
-        forests=Slices("index/tree_start_index", ends="index/tree_end_index"),
+        forests=Slices("index/tree_start_index", "index/tree_size", ends="index/tree_end_index"),
         id="uid",
         descendant=ById("desc_uid"),
         epochs=[ExpansionFactor("scale_factor"), Redshift("redshift")],
@@ -68,18 +68,6 @@ class Trees(TreeValidator):
         bad = (nodes.first_row == np.arange(len(nodes))) & (nodes.descendant >= 0) & nodes.in_sound_forest
         message = "{count} {tree begins|trees begin} with a halo that has a descendant"
         self.flag_nodes("index.order", nodes, "desc_uid", bad, message, "ytree takes a tree's first row for its root.")
-
-    def finish(self) -> None:
-        if self.need_index(["index.count"]):
-            _check_sizes(self)
-
-
-def _check_sizes(check: Validator) -> None:
-    if check.layout.dataset("index/tree_size"):
-        starts, ends, sizes = (check.read(f"index/tree_{name}") for name in ("start_index", "end_index", "size"))
-        bad = signed(sizes.values) != signed(ends.values) - signed(starts.values)
-        message = "in {count} {row|rows}, tree_size is not the end less the start"
-        check.flag_rows("index.count", sizes, bad, message, "ytree goes by the starts and the ends.")
 
 
 def _rows(file: Layout | None, group: str) -> int | None:

@@ -29,6 +29,7 @@ PARTS = (
     "consistent_trees",
     "lhalotree",
     "treefrog",
+    "walkable",
     "haccytrees",
     "small",
     "many_files",
@@ -114,6 +115,10 @@ class Benchmark:
             write = partial(layouts.treefrog, is_sorted=is_sorted)
             path = self.build(name.replace(", ", "-").replace(" ", "-"), write, self.nodes, self.nodes // 333)
             self.against_plain_read(name, path, f"Snap_{files.SNAPSHOTS - 2:03}/Head")
+
+    def walkable(self):
+        path = self.build("TreeFrog-walkable", layouts.walkable, self.nodes, self.nodes // 333)
+        self.against_plain_read("TreeFrog, walkable", path, f"Snapshots/Snap_{files.SNAPSHOTS - 2:03}/Head")
 
     def haccytrees(self):
         self.format_in_rows("Haccytrees", layouts.haccytrees, "forest/desc_node_index")

@@ -32,6 +32,21 @@ def treefrog(path, halos, forests, is_sorted=True):
             del file["ForestInfoInFile/ForestSizesAllSnaps"], file["ForestInfoInFile/ForestOffsetsAllSnaps"]
 
 
+def walkable(path, halos, forests):
+    """TreeFrog's links alone, with 14 columns, so that the forests have to be found from them."""
+    whole = path.with_suffix(".whole")
+    treefrog(whole, halos, forests)
+    with h5py.File(whole) as source, h5py.File(path, "w") as file:
+        source.copy("Header", file)
+        for name in (f"Snap_{number:03}" for number in range(SNAPSHOTS)):
+            group = file.create_group(f"Snapshots/{name}")
+            group.attrs.update(source[name].attrs)
+            for column in source[name]:
+                if column.startswith(("ID", "Head", "Tail", "Root", "Num")):
+                    source.copy(f"{name}/{column}", group)
+    whole.unlink()
+
+
 def haccytrees(path, halos, trees):
     """With 12 columns. Each tree is a main branch, into which the others fall in depth-first order."""
     made = depth_first_forests(halos, trees)

@@ -16,6 +16,8 @@ from treevalidate import Group
 MODULES = ["treevalidate", "treevalidate.testing", "treevalidate.checks", "treevalidate.trees", "treevalidate.irate"]
 # Members that the package uses itself, and does not promise to keep. Any other without an underscore is public.
 INTERNAL = {
+    "ById": {"may_name_itself"},
+    "ByRow": {"may_name_itself"},
     "Column": {"first_rows", "locate_all"},
     "ComparisonReport": {"rows_of"},
     "Dataset": {"attributes", "id", "measure_again", "opened_to_read", "read"},
@@ -23,7 +25,7 @@ INTERNAL = {
     "Expected": {"fits"},
     "Fix": {"kept_in"},
     "Floats": {"shape_of"},
-    "Layout": {"below", "inspection", "renames"},
+    "Layout": {"below", "inspection", "member", "renames"},
     "Limit": {"broken_by", "may_be_broken"},
     "Report": {"entries", "rows_of"},
     "RootValidator": {"validate"},

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
+import treevalidate
 from tests.support import home_made
 from tests.support.home_made import LAYOUTS, history, set_link
 from treevalidate import validate
@@ -38,6 +39,29 @@ def test_a_sample_is_enough(write, monkeypatch):
         path, row = write(file, history(20))(9)
         set_link(file, path, row, 987654)
     assert_findings(drafted(), E("tree.descendant-missing", path, 1, [row]))
+
+
+@pytest.mark.parametrize("write", [home_made.trees_from_fortran, home_made.snapshots_from_julia])
+def test_rows_that_count_from_one_lead_to_the_right_halos(write):
+    with h5py.File("mine.h5", "w") as file:
+        write(file, made := history())
+    assert_findings(drafted())
+    [nodes] = treevalidate.read("mine.h5", type="./mine.py")
+    assert sorted(np.bincount(nodes.descendant + 1, minlength=len(nodes) + 1)) == sorted(
+        np.bincount(made.descendant + 1, minlength=len(nodes) + 1)
+    )
+
+
+@pytest.mark.parametrize(("has_descendants", "link", "rule"), [(0, 77, "progenitor-missing"), (1, 13, "asymmetric")])
+def test_links_to_main_progenitors(has_descendants, link, rule):
+    made = history()
+    main = np.full(len(made.rows), -1)
+    main[made.descendant[made.descendant >= 0]] = made.rows[made.descendant >= 0]
+    with h5py.File("mine.h5", "w") as file:
+        file.update(id=made.ids, main_prog=made.named(main, made.ids), z=made.redshift)
+        file.update({"desc": made.named(made.descendant, made.ids)} if has_descendants else {})
+        file["main_prog"][0] = made.ids[link] if has_descendants else link
+    assert_findings(drafted(), E(f"tree.{rule}", "/main_prog", 1, [0]))
 
 
 def test_a_fault_is_not_taken_for_the_marker_of_a_single_tree():

@@ -3,7 +3,6 @@
 import errno
 import multiprocessing
 import os
-import pickle
 import subprocess
 import sys
 import textwrap
@@ -20,8 +19,6 @@ from tests.support.changes import poke
 from tests.support.plugins import HEAVY, validator
 from tests.support.storage import FORMS
 from treevalidate import UsageError, validate
-from treevalidate.engine.discovery import installed_types
-from treevalidate.engine.file_type import load_type
 from treevalidate.system import file_changes
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
@@ -255,8 +252,9 @@ def test_a_spawned_child_does_not_run_on_past_validate(large):
     assert "if __name__ == '__main__'" in done.stderr
 
 
-@pytest.mark.parametrize("origin", installed_types(), ids=lambda origin: origin.name)
-def test_every_shipped_tree_can_be_sent_to_a_worker(origin):
-    for tree in (each.tree for each in load_type(origin).validators if hasattr(each, "tree")):
-        sent = pickle.loads(pickle.dumps(tree))
-        assert [each.fact for each in sent.relations] == [each.fact for each in tree.relations]
+@pytest.mark.parametrize("kind", ["sublink", "lhalotree", "haccytrees", "treefrog"])
+def test_a_tree_with_lambdas_is_checked_by_workers(make, kind, caplog):
+    options = {"type": "physics", "simulation": {"redshifts": [3, 2, 1, 0]}}
+    with ThreadPoolExecutor(2) as threads:
+        assert validate(make(kind), executor=threads, **options) == validate(make(kind), **options)
+    assert "pickled" not in caplog.text

@@ -167,6 +167,52 @@ def in_other_words(file, made):
     return lambda halo: ("/suivant", halo)
 
 
+def _records(columns, rows):
+    return np.rec.fromarrays([values[rows] for values in columns.values()], names=list(columns))
+
+
+def records_by_snapshot(file, made):
+    columns = {"hid": made.ids, "desc_hid": made.named(made.descendant, made.ids), "mass": made.mass}
+    for number, own in enumerate(made.members):
+        file.create_dataset(f"snap{number}", data=_records(columns, own)).attrs["redshift"] = REDSHIFTS[number]
+    return lambda halo: (f"/snap{made.snapshot[halo]}/desc_hid", made.row_in_snapshot[halo])
+
+
+def records_by_tree(file, made):
+    columns = {"scale": made.scale, "id": made.ids, "desc_id": made.named(made.descendant, made.ids)}
+    for forest in range(len(made.sizes)):
+        file[f"tree_{forest}"] = _records(columns, made.forest == forest)
+    return lambda halo: (f"/tree_{made.forest[halo]}/desc_id", made.row_in_forest[halo])
+
+
+def trees_from_fortran(file, made):
+    """Rows count from 1, and each tree's records are one level down."""
+    columns = {"ICHILD": made.named(made.descendant, made.row_in_forest + 1, 0), "JLEVEL": made.snapshot + 1}
+    for forest in range(len(made.sizes)):
+        file[f"TREE{forest + 1}/NODES"] = _records(columns, made.forest == forest)
+    return lambda halo: (f"/TREE{made.forest[halo] + 1}/NODES/ICHILD", made.row_in_forest[halo])
+
+
+def snapshots_from_julia(file, made):
+    columns = {"desc_idx": made.named(made.descendant, made.row_in_snapshot + 1, 0), "mass": made.mass}
+    return _by_snapshot(file, made, lambda number: f"snap_{number + 1}.z{REDSHIFTS[number]}", columns, "desc_idx")
+
+
+def in_two_groups(file, made):
+    file.create_group("Properties").update(HaloID=made.ids, Snapshot=made.snapshot, Mass=made.mass)
+    descendants, hosts = made.named(made.descendant, made.ids), made.named(made.host, made.ids, made.ids)
+    file.create_group("Links").update(DescendantID=descendants, DescendantHost=made.named(made.descendant, hosts))
+    return lambda halo: ("/Links/DescendantID", halo)
+
+
+def catalogs_end_to_end(file, made):
+    """Ids start again in each snapshot, and a descendant is in the next."""
+    order, ids = np.concatenate(made.members), made.row_in_snapshot
+    columns = {"Snap": made.snapshot, "ID": ids, "DescID": made.named(made.descendant, ids), "Mass": made.mass}
+    file.update({name: values[order] for name, values in columns.items()})
+    return lambda halo: ("/DescID", int(np.argmax(order == halo)))
+
+
 LAYOUTS = [
     flat,
     indexed,
@@ -180,6 +226,12 @@ LAYOUTS = [
     snapshots_with_own_ids,
     snapshots_named_by_redshift,
     in_other_words,
+    records_by_snapshot,
+    records_by_tree,
+    trees_from_fortran,
+    snapshots_from_julia,
+    in_two_groups,
+    catalogs_end_to_end,
 ]
 
 

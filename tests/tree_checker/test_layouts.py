@@ -24,6 +24,8 @@ SCATTERED = [
     home_made.snapshots_by_row,
     home_made.snapshots_with_own_ids,
     home_made.snapshots_named_by_redshift,
+    home_made.records_by_snapshot,
+    home_made.catalogs_end_to_end,
 ]
 MINE = {"type": "./mine.py"}
 
@@ -119,6 +121,22 @@ def test_rows_that_count_from_one_are_not_called_a_cut():
     assert "count from 1" in finding.hint
 
 
+def test_unfilled_rows_are_found_though_they_are_in_many_forests():
+    write(home_made.snapshots_by_id)
+    with h5py.File("mine.h5", "r+") as file:
+        file["snap_002/mass"][3:23] = 0
+    assert_findings(validate("mine.h5", **MINE), E("value.unfilled", "/snap_002/mass", 20))
+    [nodes] = treevalidate.read("mine.h5", **MINE)
+    assert np.isnan(nodes.quantity("mass", or_as_stored=True)).sum() == 20
+
+
+def test_columns_in_two_groups_must_be_equally_long():
+    write(home_made.in_two_groups)
+    with h5py.File("mine.h5", "r+") as file:
+        file["Links/DescendantID"] = file.pop("Links/DescendantID")[:-1]
+    assert_findings(validate("mine.h5", **MINE), E("layout.shape", "/Links/DescendantID"))
+
+
 def test_an_epoch_out_of_order_is_one_finding():
     write(home_made.snapshots_by_id)
     with h5py.File("mine.h5", "r+") as file:
@@ -154,6 +172,4 @@ def test_components_are_those_of_a_slow_search(seed):
     for one, other in zip(ones, others, strict=True):
         for row in (joined := sets[one] | sets[other]):
             sets[row] = joined
-    numbers, count = components.numbered()
-    assert [set(np.flatnonzero(numbers == each)) for each in numbers] == sets
-    assert set(numbers) == set(range(count))
+    assert components.leaders().tolist() == [max(each) for each in sets]

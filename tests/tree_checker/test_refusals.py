@@ -73,7 +73,9 @@ def check(declaration, more="", **columns):
         (FLAT + LINKED + 'epochs=[Age("age"), Age("loose")]', "one epoch of each kind"),
         (FLAT + LINKED + 'unique_in="tree"', '"forest", "file" or "snapshot"'),
         (FLAT + LINKED + 'unique_in="snapshot"', "id_snapshot="),
-        (FLAT + LINKED + 'progenitors=ById("host")', "other_links="),
+        (FLAT + LINKED + 'progenitors="host"', "main progenitor"),
+        (FLAT + LINKED + 'id_snapshot="snap", forests=Slices("starts")', "needs a snapshot="),
+        (FLAT + 'descendant=ByRow("desc", first=2)', "0 or 1"),
         (FLAT + LINKED + 'next_in_group=ById("host")', "host="),
         (FLAT + LINKED + 'other_links={"child": [ById("host")]}', "'progenitor'"),
         (FLAT + LINKED + 'other_links={"host": ById("host")}', "a list of links"),
@@ -85,7 +87,6 @@ def check(declaration, more="", **columns):
         (FLAT + LINKED + "universe=Universe()", "a function"),
         (FLAT + LINKED + 'hints={"tree.cycles": "Oh"}', "Did you mean 'tree.cycle'"),
         (FLAT + LINKED + 'forests="starts"', "Slices("),
-        (FLAT + LINKED + 'forests=Slices("starts", "ends", ends="ends")', "not both"),
         (FLAT + LINKED + 'host=ById("short")', "one word"),
         (FLAT + 'id="loose", descendant=ById("desc")', "Ids("),
         (FLAT + 'id="id", progenitors=Chain(ById("desc"), ById("host"))', "descendant="),
@@ -123,6 +124,14 @@ def test_what_is_refused(declaration, advice):
         (LINKED + 'forests=Labels("host")', {"host": [7, 8, 8, 8]}, ("desc", [1])),
         ('descendant=ByRow("desc", within="file"), forests=Labels("host")', {"desc": [-1, 0, -1, 4]}, ("desc", [3])),
         (LINKED + 'epochs=[SnapshotNumber("snap"), Age("age")]', {"age": [9.0, 5, 9, 6]}, ("age", [3])),
+        ('descendant=ByRow("desc", none=0, first=1), forests=Slices("starts")', {"desc": [0, 1, 0, 3]}, ("desc", [3])),
+        (
+            'descendant=ByRow("desc", none=0, within="file", first=1), forests=Slices("starts")',
+            {"desc": [0, 4, 0, 3]},
+            ("desc", [1]),
+        ),
+        (LINKED + 'progenitors=ById("host")', {"host": [2, -1, 2, -1]}, ("host", [2])),
+        (LINKED + 'id_snapshot="snap"', {"id": [1, 1, 2, 3], "desc": [-1, 1, -1, 3]}, ("desc", [3])),
         # A namesake in the next snapshot is not the node itself.
         (
             'id="id", id_snapshot="snap", descendant=ById("desc", none=SELF, snapshot="host")',

@@ -83,12 +83,12 @@ def _could_be_ids(name: str, values: Array, forests: int) -> bool:
     return is_named and len(values) == forests and len(distinct(values)) >= 0.9 * forests
 
 
-def labels(sample: Sample) -> Iterator[ForestGuess]:
+def labels(sample: Sample, may_be_runs: bool) -> Iterator[ForestGuess]:
     """The columns that are named like the id of a forest."""
     for name in sorted(sample.whole_numbers, key=lambda name: "forest" not in name.lower()):
         if suggests(name, "forest") and sample.columns[name].kind == "integers":
             values = np.asarray(sample.integers(name))
             forest = np.unique(values, return_inverse=True)[1]
             are_together = np.count_nonzero(np.diff(forest)) <= 1.02 * forest.max() + 2
-            word = "Runs" if are_together and sample.arrangement == "table" else "Labels"
+            word = "Runs" if are_together and may_be_runs else "Labels"
             yield ForestGuess(word, sample.kind, {"field": name}, forest, True)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice, product
+from typing import Any
 
 import numpy as np
 
@@ -28,24 +29,30 @@ class TreeGuess:
     """What the draft's Tree will say."""
 
     sample: Sample
-    descendant: LinkGuess
+    # The link to descendants, or failing that to progenitors.
+    main: LinkGuess
     epochs: list[EpochGuess]
     forests: ForestGuess | None = None
     id: str | None = None
     ids_are_unique_in_file: bool = False
     host: LinkGuess | None = None
     chain: tuple[LinkGuess, LinkGuess] | None = None
+    main_progenitor: LinkGuess | None = None
     progenitors: list[LinkGuess] = field(default_factory=list)
     # The dataset of each snapshot's redshift.
     table: tuple[Kind, str] | None = None
     quantities: dict[str, tuple[str, ...]] = field(default_factory=dict)
     # Forests that descendants stay in, but hosts do not.
     rejected_forests: ForestGuess | None = None
+    # Of two guesses, the one with the higher merit is taken.
+    merit: tuple[Any, ...] = ()
 
 
 def guess_tree(root: Kind) -> TreeGuess | None:
-    """None if no column works as a link to descendants."""
-    found = [each for sample in _samples(root) for each in _with_descendants(root, sample)]
+    """None if no column works as a link to descendants or progenitors."""
+    samples = _samples(root)
+    found = [each for sample in samples for each in _with_links(root, sample, "descendant")]
+    found = found or [each for sample in samples for each in _with_links(root, sample, "progenitor")]
     if not found:
         return None
     guess, tester = max(found, key=lambda each: _merit(each[0]))
@@ -54,6 +61,7 @@ def guess_tree(root: Kind) -> TreeGuess | None:
     _add_forests(guess, tester, root)
     _add_ids(guess, tester)
     _add_quantities(guess)
+    guess.merit = (*_merit(guess), len(guess.quantities))
     return guess
 
 
@@ -69,18 +77,18 @@ def _samples(root: Kind) -> list[Sample]:
     return sorted(samples, key=lambda each: -sum(each.lengths.values()) * len(each.columns))[:_MOST_TABLES]
 
 
-def _with_descendants(root: Kind, sample: Sample) -> Iterator[tuple[TreeGuess, LinkTester]]:
-    """Every reading that gives descendants. Columns and epochs with other names are tried only if none does."""
+def _with_links(root: Kind, sample: Sample, role: Role) -> Iterator[tuple[TreeGuess, LinkTester]]:
+    """Every reading that gives such links. Columns and epochs with other names are tried only if none does."""
     epochs = sample.epochs()
     snapshot = next((each.values for each in epochs if _numbers_snapshots(each, sample)), None)
     testers: list[tuple[ForestGuess | None, LinkTester]] = [
         (None, LinkTester(sample, sample.group if sample.arrangement == "trees" else None, snapshot))
     ]
     if sample.arrangement == "table":
-        together = [*indexes(root, sample), *(each for each in labels(sample) if each.word == "Runs")]
+        together = [*indexes(root, sample), *(each for each in labels(sample, True) if each.word == "Runs")]
         testers += [(each, LinkTester(sample, each.forest, snapshot)) for each in together[:_MOST_INDEXES]]
-    named = [name for name in sample.whole_numbers if suggests(name, "descendant")]
-    others = [name for name in sample.whole_numbers if not _is_named_as_link(name)]
+    named = [name for name in sample.whole_numbers if suggests(name, role)]
+    others = [name for name in sample.whole_numbers if role == "descendant" and not _is_named_as_link(name)]
     likely, unlikely = [each for each in epochs if each.is_named], [each for each in epochs if not each.is_named]
     for names, times in ((named, likely), (named, unlikely), (others, likely), (others, unlikely), (named, [None])):
         found = [
@@ -88,7 +96,7 @@ def _with_descendants(root: Kind, sample: Sample) -> Iterator[tuple[TreeGuess, L
             for (forests, tester), name, epoch in product(testers, names, times)
             for reading in _readings(tester, name, needs_forests=forests is not None)
             if epoch is None or name != epoch.name
-            if _is_borne_out(link := tester.try_link(name, "descendant", reading, epoch), sample)
+            if _is_borne_out(link := tester.try_link(name, role, reading, epoch), sample)
         ]
         if found:
             yield from found
@@ -112,22 +120,26 @@ def _readings(tester: LinkTester, name: str, needs_forests: bool) -> Iterator[Re
     if not needs_forests and sample.arrangement != "trees":
         own = [each for each in sample.whole_numbers if each != name and suggests(each, "other snapshot")]
         scopes += [Reading(None, "snapshot", each) for each in own if tester.snapshot is not None]
-        scopes += [Reading(None, "snapshot")] if sample.arrangement == "snapshots" else []
+        scopes += (
+            [Reading(None, "snapshot")] if sample.arrangement == "snapshots" or tester.snapshot is not None else []
+        )
     for scope in scopes:
         unique = (each for each in ids if tester.has_unique_ids(scope._replace(id=each)))
         yield from (scope._replace(id=each) for each in islice(unique, _MOST_IDS))
         # Rows through many groups can be counted only if all were read, and one table has no rows of a snapshot.
-        if {
-            "file": sample.is_whole or sample.arrangement == "table",
-            "snapshot": sample.arrangement == "snapshots",
-        }.get(scope.scope, True):
-            yield scope
+        if sample.arrangement == "snapshots":
+            can_be_rows = scope.scope == "snapshot" or sample.is_whole
+        else:
+            can_be_rows = scope.scope != "snapshot"
+        if can_be_rows:
+            yield from (scope, scope._replace(first=1))
 
 
 def _is_borne_out(link: LinkGuess, sample: Sample) -> bool:
     is_named = suggests(link.name, link.role)
     # Any small numbers are rows of the next snapshot, and a count would have all nodes name the same few.
-    could_be_anything = not is_named and _is_implied(link, sample) and link.reading.id is None
+    is_by_number = link.reading.id is None or sample.arrangement == "table"
+    could_be_anything = not is_named and link.reading.is_implied and is_by_number
     if could_be_anything or link.named < link.sound * (0.1 if is_named else 0.3):
         return False
     if not is_named and link.reading.id is None and link.sound < 2 * _LEAST_UNNAMED:
@@ -144,16 +156,15 @@ def _is_borne_out(link: LinkGuess, sample: Sample) -> bool:
     return link.share >= needed and link.sound >= (1 if is_named else _LEAST_UNNAMED)
 
 
-def _is_implied(link: LinkGuess, sample: Sample) -> bool:
-    return sample.arrangement == "snapshots" and link.reading.scope == "snapshot" and link.reading.snapshot is None
-
-
-def _merit(guess: TreeGuess) -> tuple[object, ...]:
-    link, sample, many = guess.descendant, guess.sample, guess.sample.kind.many
+def _merit(guess: TreeGuess) -> tuple[Any, ...]:
+    link, sample, many = guess.main, guess.sample, guess.sample.kind.many
     reading = link.reading
     looks_like_rows = suggests(link.name, "row") and not (reading.id and suggests(reading.id, "row"))
     return (
-        suggests(link.name, "descendant"),
+        link.role == "descendant",
+        suggests(link.name, link.role),
+        # Where 0 means "none", it is no row.
+        reading.id is not None or reading.first == 1 or link.markers[:1] != [0],
         # An epoch that every link fits by its reading alone proves nothing.
         sample.arrangement != "snapshots" or not _has_mixed_epochs(sample),
         bool(guess.epochs),
@@ -161,11 +172,12 @@ def _merit(guess: TreeGuess) -> tuple[object, ...]:
         link.share if link.reading.scope == "snapshot" else 1.0,
         link.sound,
         many is not None and (sample.arrangement == "snapshots") == suggests(many.name, "snapshots"),
-        not _is_implied(link, sample),
+        not reading.is_implied,
         (reading.id is None) == looks_like_rows,
         reading.id is not None and suggests(reading.id, "id"),
         link.named,
         reading.scope == "file",
+        reading.first == 0,
     )
 
 
@@ -181,14 +193,15 @@ def _has_mixed_epochs(sample: Sample) -> bool:
 
 def _add_epochs(guess: TreeGuess, tester: LinkTester, root: Kind) -> None:
     """A further epoch has to put the links in order too, and to agree with the first."""
-    link = guess.descendant
+    link = guess.main
     for epoch in guess.sample.epochs() if guess.epochs else ():
         is_new = all(epoch.word != each.word and epoch.name != each.name for each in guess.epochs)
         is_of_use = epoch.is_named and (epoch.stored_in != "names" or link.reading.snapshot is not None)
         if is_new and is_of_use and all(_agree(epoch, each) for each in guess.epochs):
             targets = tester.all_targets(link, guess.epochs[0])
-            is_later = (epoch.rising[targets] > epoch.rising)[targets >= 0]
-            guess.epochs += [epoch] if is_later.mean() >= _ENOUGH else []
+            steps = (epoch.rising[targets] - epoch.rising)[targets >= 0]
+            is_in_order = steps > 0 if link.role == "descendant" else steps < 0
+            guess.epochs += [epoch] if is_in_order.mean() >= _ENOUGH else []
     if guess.sample.arrangement == "trees" and guess.sample.kind.parent is not None:
         # A Tree's paths begin at the group that holds the trees.
         root = guess.sample.kind.parent
@@ -219,11 +232,11 @@ def _redshift_tables(root: Kind, last_snapshot: int) -> Iterator[tuple[Kind, str
 def _add_links(guess: TreeGuess, tester: LinkTester) -> None:
     """The other links are taken to be written as the descendants are."""
     sample, epoch = guess.sample, guess.epochs[0] if guess.epochs else None
-    taken = {guess.descendant.name, guess.descendant.reading.id, guess.descendant.reading.snapshot}
+    taken = {guess.main.name, guess.main.reading.id, guess.main.reading.snapshot}
     taken |= {each.name for each in guess.epochs}
 
     def candidates(role: Role) -> list[LinkGuess]:
-        reading, found = guess.descendant.reading, []
+        reading, found = guess.main.reading, []
         readings = [reading]
         if reading.snapshot is not None:
             columns = [name for name in sample.whole_numbers if suggests(name, "other snapshot")]
@@ -239,13 +252,23 @@ def _add_links(guess: TreeGuess, tester: LinkTester) -> None:
     guess.host = next(iter(candidates("host")), None) if epoch else None
     taken.add(guess.host.name if guess.host else None)
     guess.progenitors = candidates("progenitor") if epoch else []
-    heads = tester.all_targets(guess.descendant, epoch)
+    if guess.main.role != "descendant":
+        return
+    heads = tester.all_targets(guess.main, epoch)
     for first, following in product(guess.progenitors, candidates("sibling")):
         if guess.chain is None and _is_chain(
             heads, tester.all_targets(first, epoch), tester.all_targets(following, epoch)
         ):
             guess.chain = first, following
-    guess.progenitors = [each for each in guess.progenitors if not guess.chain or each is not guess.chain[0]]
+    if guess.chain is not None:
+        guess.progenitors.remove(guess.chain[0])
+        return
+    for each in guess.progenitors:
+        targets = tester.all_targets(each, epoch)
+        if each.sound and np.count_nonzero((heads[targets] != np.arange(len(heads))) & (targets >= 0)) <= _FEW_FAULTS:
+            guess.main_progenitor = each
+            guess.progenitors.remove(each)
+            return
 
 
 def _is_chain(heads: Rows, first: Rows, following: Rows) -> bool:
@@ -258,9 +281,11 @@ def _add_forests(guess: TreeGuess, tester: LinkTester, root: Kind) -> None:
     sample, epoch = guess.sample, guess.epochs[0] if guess.epochs else None
     if guess.forests is not None or sample.arrangement == "trees":
         return
-    descendants = tester.all_targets(guess.descendant, epoch)
+    descendants = tester.all_targets(guess.main, epoch)
     hosts = None if guess.host is None else tester.all_targets(guess.host, epoch)
-    for each in [*(indexes(root, sample) if sample.arrangement == "table" else ()), *labels(sample)]:
+    # The check has to sort the rows by forest itself, if the links do not say which snapshot they lead to.
+    may_be_in_order = sample.arrangement == "table" and not guess.main.reading.is_implied
+    for each in [*(indexes(root, sample) if may_be_in_order else ()), *labels(sample, may_be_in_order)]:
         if not _stay_in(each.forest, descendants):
             continue
         if hosts is None or _stay_in(each.forest, hosts, nearly=0.98):
@@ -276,11 +301,11 @@ def _stay_in(forest: Array, targets: Rows, nearly: float = NEARLY_ALL) -> bool:
 
 def _add_ids(guess: TreeGuess, tester: LinkTester) -> None:
     """Links by row need no ids, but ids that are there should still be unique."""
-    sample, reading = guess.sample, guess.descendant.reading
+    sample, reading = guess.sample, guess.main.reading
     guess.id = reading.id
     is_scattered = sample.arrangement == "snapshots" or (guess.forests is not None and guess.forests.word == "Labels")
     if reading.id is None and not is_scattered:
-        named = (name for name in sample.whole_numbers if suggests(name, "id") and name != guess.descendant.name)
+        named = (name for name in sample.whole_numbers if suggests(name, "id") and name != guess.main.name)
         guess.id = next((name for name in named if not len(tester.index(reading._replace(id=name)).repeats)), None)
     if guess.id is not None and sample.arrangement != "trees":
         in_file = reading if reading.id and reading.scope == "snapshot" else Reading(guess.id, "file")

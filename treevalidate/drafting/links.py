@@ -30,6 +30,13 @@ class Reading(NamedTuple):
     scope: Literal["file", "forest", "snapshot"]
     # The column with the other node's snapshot.
     snapshot: str | None = None
+    # The number of the first row.
+    first: int = 0
+
+    @property
+    def is_implied(self) -> bool:
+        """Whether the other node's snapshot is taken to be the next, the one before or the same."""
+        return self.scope == "snapshot" and self.snapshot is None
 
 
 @dataclass
@@ -45,8 +52,6 @@ class LinkGuess:
     sound: int
     # How many different nodes the sound ones name.
     named: int
-    # The mean of the steps in time that they take.
-    step: float
 
     @property
     def share(self) -> float:
@@ -59,18 +64,18 @@ class LinkTester:
     def __init__(self, sample: Sample, forest: Array | None, snapshot: Array | None) -> None:
         self.sample, self.forest, self.snapshot = sample, forest, snapshot
         self._tried = np.arange(0, sample.rows, 1 + sample.rows // _MOST_TRIED)
-        self._indexes: dict[tuple[str | None, str, bool], IdIndex] = {}
-        self._are_unique: dict[tuple[str | None, str, bool], bool] = {}
+        self._indexes: dict[Reading, IdIndex] = {}
+        self._are_unique: dict[Reading, bool] = {}
 
     def index(self, reading: Reading) -> IdIndex:
-        key = reading.id, reading.scope, reading.snapshot is None
+        key = _key(reading)
         if key not in self._indexes:
             self._indexes[key] = IdIndex(self._ids(reading), self._own_scope(reading))
         return self._indexes[key]
 
     def has_unique_ids(self, reading: Reading) -> bool:
         """Nearly so, since a few faults must not upset a guess."""
-        key, rows = (reading.id, reading.scope, reading.snapshot is None), self.sample.rows
+        key, rows = _key(reading), self.sample.rows
         if key not in self._are_unique:
             self._are_unique[key] = len(self.index(reading).repeats) <= max(rows / 20, min(2, rows / 4))
             if not self._are_unique[key]:
@@ -80,11 +85,12 @@ class LinkTester:
     def targets(self, name: str, role: Role, reading: Reading, epoch: EpochGuess | None, rows: Array) -> Rows:
         """The row that the link of each of some rows names, or -1."""
         values, scope = np.asarray(self.sample.integers(name))[rows], self._own_scope(reading)
+        steps = {"descendant": 1, "progenitor": -1}.get(role, 0)
         if reading.snapshot is not None:
             scope = self.sample.integers(reading.snapshot)
-        elif reading.scope == "snapshot" and self.sample.arrangement == "snapshots":
-            scope = self._groups_after({"descendant": 1, "progenitor": -1}.get(role, 0), epoch)
-        return self.index(reading).find(values, None if scope is None else scope[rows])
+        elif reading.is_implied and scope is not None:
+            scope = self._groups_after(steps, epoch) if self.sample.arrangement == "snapshots" else scope + steps
+        return self.index(reading).find(values - reading.first, None if scope is None else scope[rows])
 
     def all_targets(self, guess: LinkGuess, epoch: EpochGuess | None) -> Rows:
         rows = np.arange(self.sample.rows)
@@ -96,7 +102,7 @@ class LinkTester:
     def try_link(self, name: str, role: Role, reading: Reading, epoch: EpochGuess | None) -> LinkGuess:
         rows = self._tried
         values, targets = np.asarray(self.sample.integers(name))[rows], self.targets(name, role, reading, epoch, rows)
-        is_sound, step = (targets >= 0) & (targets != rows), np.zeros(len(rows))
+        is_sound = (targets >= 0) & (targets != rows)
         if epoch is not None:
             with np.errstate(all="ignore"):
                 step = epoch.rising[targets] - epoch.rising[rows]
@@ -108,10 +114,8 @@ class LinkTester:
         if SELF in markers:
             is_none |= targets == rows
         is_sound &= ~is_none
-        sound, mean_step = int(is_sound.sum()), float(np.abs(step[is_sound]).mean()) if is_sound.any() else 0.0
-        return LinkGuess(
-            name, role, reading, markers, int((~is_none).sum()), sound, len(distinct(targets[is_sound])), mean_step
-        )
+        links, sound = int((~is_none).sum()), int(is_sound.sum())
+        return LinkGuess(name, role, reading, markers, links, sound, len(distinct(targets[is_sound])))
 
     def _ids(self, reading: Reading) -> Array:
         if reading.id is not None:
@@ -136,6 +140,11 @@ class LinkTester:
         later = np.empty_like(in_time)
         later[in_time] = np.pad(in_time, 1, constant_values=-1)[1 + steps :][: len(in_time)]
         return np.asarray(later[sample.group])
+
+
+def _key(reading: Reading) -> Reading:
+    """Equal for the readings that look nodes up in the same index."""
+    return reading._replace(snapshot=reading.snapshot and "any", first=0)
 
 
 def _markers(unsound: Array, names_itself: Mask) -> list[int | str]:

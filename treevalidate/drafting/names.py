@@ -12,7 +12,7 @@ _NAMES = {
     ),
     "descendant": (
         r"desc|child|parent|next|head|succ|future|merge|into|target|goes|becomes|heir|later|forward|fate|daughter|(^|_)son|link",
-        r"prog|sib|sub_?halo$|fof|group|snap|step|scale|num(_|$)|number_of|count|root|final|last|start|offset",
+        r"prog|sib|sub_?halo$|host|_u?pid|fof|group|snap|step|scale|num(_|$)|number_of|count|root|final|last|start|offset",
     ),
     "host": (
         r"host|parent|(^|_)u?pid|central|fof|inside|container|owner|primary",
@@ -44,7 +44,8 @@ _NAMES = {
 
 
 def words(name: str) -> str:
-    """DescendantID gives descendant_id."""
+    """Tree/DescendantID gives descendant_id."""
+    name = name.rpartition("/")[2]
     return re.sub(r"[^a-z0-9]+", "_", re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()).strip("_")
 
 

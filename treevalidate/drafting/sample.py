@@ -1,5 +1,6 @@
 """Some rows of a table that may be the nodes, and the ways in which they may say when each node is."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -114,14 +115,19 @@ class Sample:
         values = self.values(name)
         if values is None or values.dtype.kind != "f":
             return values
+        # A table of pandas has NaN where there is no link.
+        values = np.where(np.isnan(values), -1, values)
         return values.astype(np.int64) if ((values == np.floor(values)) & (np.abs(values) < 2**63)).all() else None
 
     @cached_property
     def group_numbers(self) -> Array | None:
         """The number in the name of each node's group."""
         many = self.kind.many
-        numbers = many and numbers_in([group.name for group in many.groups])
-        if not many or not numbers:
+        if many is None:
+            return None
+        names = [group.name for group in many.groups]
+        numbers = numbers_in(names) or _places_of_rising(names)
+        if not numbers:
             return None
         by_group = dict(zip(many.groups, numbers, strict=True))
         return np.array([by_group[self._outer(group)] for group in self.groups])[self.group]
@@ -159,6 +165,12 @@ class Sample:
         for name in (name for name in single if name not in axes_among(single, "position")):
             if (values := self.values(name)) is not None:
                 yield name, "column", values
+
+
+def _places_of_rising(names: list[str]) -> list[int]:
+    """The check numbers such names as a0.25 and a0.50 by their place. Empty unless their decimals rise."""
+    decimals = [float(found[0]) for name in names if (found := re.search(r"[0-9]+\.[0-9]+", name))]
+    return list(range(len(names))) if len(decimals) == len(names) and (np.diff(decimals) > 0).all() else []
 
 
 def _is_in_range(word: EpochWord, values: Array) -> bool:

@@ -32,6 +32,8 @@ class Kind:
     parent: "Kind | None" = None
     # False if there are more like groups than `groups` has.
     is_complete: bool = True
+    # The names of them all, in the group above.
+    names: list[str] = field(default_factory=list)
     children: list["Kind"] = field(default_factory=list)
 
     @property
@@ -53,7 +55,7 @@ class Kind:
     def datasets(self) -> dict[str, dict[GroupHandle, Dataset]]:
         """By name, the dataset in each group that has it."""
         found: dict[str, dict[GroupHandle, Dataset]] = defaultdict(dict)
-        taken = {child.name for child in self.children}
+        taken = {name for child in self.children for name in child.names}
         for group in self.groups:
             for name, member in _members(group):
                 if isinstance(member, Dataset) and name not in taken:
@@ -65,7 +67,7 @@ class Kind:
     def attributes(self) -> dict[str, dict[GroupHandle, int | float | str]]:
         """The same for the attributes that are one number or text."""
         found: dict[str, dict[GroupHandle, int | float | str]] = defaultdict(dict)
-        for group in [] if self.is_records else self.groups:
+        for group in self.groups:
             # A model cannot tell an attribute from a member of the same name.
             for name in (name for name in group.attributes if _is_text(name) and name not in group.names):
                 with suppress(FaultError):
@@ -96,14 +98,22 @@ def describe(root: GroupHandle) -> Kind:
     return top
 
 
+def flatten(kind: Kind) -> bool:
+    """Give each group the datasets of its single subgroups, named by their paths. False if there are none."""
+    has_changed = any([flatten(child) for child in kind.children])  # noqa: C419 (each has to be flattened)
+    for child in [each for each in kind.children if each.pattern is None and not each.children and each.datasets]:
+        for name, by_group in child.datasets.items():
+            kind.datasets[f"{child.name}/{name}"] = {group.parent or group: each for group, each in by_group.items()}
+        kind.children.remove(child)
+        has_changed = True
+    return has_changed
+
+
 def _add_children(kind: Kind) -> None:
     first = (kind.filled or kind.groups)[-1]
     if first.depth >= _DEEPEST or kind.is_records:
         return
-    by_pattern: dict[str, list[str]] = defaultdict(list)
-    for name in sorted(filter(_is_text, first.names), key=natural_order):
-        by_pattern[_NUMBER.sub("#", name)].append(name)
-    for names in by_pattern.values():
+    for names in _like_names(first, may_be_many=kind.many is None):
         if len(kind.children) >= _MOST_SUBGROUPS:
             break
         like = _like_groups(kind, first, names) if len(names) > 1 and kind.many is None else None
@@ -112,28 +122,44 @@ def _add_children(kind: Kind) -> None:
         _add_children(child)
 
 
+def _like_names(group: GroupHandle, may_be_many: bool) -> list[list[str]]:
+    """The members, by sets of those whose names differ only in numbers, or else whose own members have like names."""
+    by_pattern: dict[str, list[str]] = defaultdict(list)
+    for name in sorted(filter(_is_text, group.names), key=natural_order):
+        by_pattern[_NUMBER.sub("#", name)].append(name)
+    alike: dict[object, list[str]] = defaultdict(list)
+    for pattern, names in by_pattern.items():
+        member = _member(group, names[0]) if may_be_many and len(by_pattern) <= _MOST_SUBGROUPS else None
+        inside = frozenset(member.names) if isinstance(member, GroupHandle) else frozenset()
+        has_columns = len({_NUMBER.sub("#", name) for name in inside}) > 1
+        alike[inside if has_columns and len(names) == 1 else pattern] += names
+    return list(alike.values())
+
+
 def _like_groups(kind: Kind, parent: GroupHandle, names: list[str]) -> Kind | None:
     is_complete = len(names) <= 2 * _GROUPS_AT_EACH_END
     chosen = names if is_complete else names[:_GROUPS_AT_EACH_END] + names[-_GROUPS_AT_EACH_END:]
-    groups = [member for name in chosen if isinstance(member := _member(parent, name), GroupHandle)]
-    if len(groups) < 2:
+    groups = [group for name in chosen if (group := _subgroup(parent, name))]
+    if len(groups) < 2 or len({isinstance(group, RecordGroup) for group in groups}) > 1:
         return None
     number = "[0-9.]+" if any("." in each for name in names for each in _NUMBER.findall(name)) else "[0-9]+"
-    pattern = number.join(map(re.escape, _NUMBER.split(names[0])))
-    return Kind(groups[0].name, pattern, groups, kind, is_complete)
+    pattern = "|".join(dict.fromkeys(number.join(map(re.escape, _NUMBER.split(name))) for name in chosen))
+    return Kind(groups[0].name, pattern, groups, kind, is_complete, names)
 
 
 def _namesakes(kind: Kind, name: str) -> Kind | None:
-    """The subgroup of one name in each group of a kind. A dataset of records counts as a group."""
-    groups: list[GroupHandle] = []
-    for parent in kind.groups:
-        member = _member(parent, name) if name in parent.names else None
-        if isinstance(member, Dataset) and member.kind == "records" and len(member.shape) == 1:
-            inspect_storage(member)
-            groups.append(RecordGroup(member, parent))
-        elif isinstance(member, GroupHandle) and not _is_above(member, parent):
-            groups.append(member)
-    return Kind(name, None, groups, kind, kind.is_complete) if groups else None
+    """The subgroup of one name in each group of a kind."""
+    groups = [group for parent in kind.groups if name in parent.names and (group := _subgroup(parent, name))]
+    return Kind(name, None, groups, kind, kind.is_complete, [name]) if groups else None
+
+
+def _subgroup(parent: GroupHandle, name: str) -> GroupHandle | None:
+    """A dataset of records counts as a group."""
+    member = _member(parent, name)
+    if isinstance(member, Dataset) and member.kind == "records" and len(member.shape) == 1:
+        inspect_storage(member)
+        return RecordGroup(member, parent)
+    return member if isinstance(member, GroupHandle) and not _is_above(member, parent) else None
 
 
 def _is_above(group: GroupHandle, other: GroupHandle | None) -> bool:

@@ -29,7 +29,7 @@ _MOST_ATTRIBUTES, _WIDTH = 12, 116
 _SURE_LINKS = 10
 _OPENING = '''"""A draft of a format. Read its guesses, and then use it: treevalidate FILE -t ./this_file.py"""'''
 _NO_TREE = """\
-# Not sure of anything more: no column works as a link to descendants, so this checks only the layout and the values.
+# Not sure of anything more: no column works as a link between halos, so this checks only the layout and the values.
 # To have the links checked, add a TreeValidator with a Tree, as in the manual's page "Adding a format"."""
 _UNITS = "For -t physics, also give the units and the cosmology as universe=."
 
@@ -76,7 +76,7 @@ def _imports(body: str) -> str:
 def _recognise(root: Kind, guess: TreeGuess | None) -> str:
     kind = guess.sample.kind if guess else root
     if guess is not None and kind.many is None and not kind.is_records:
-        paths = [f"{kind.groups[0].path}/{guess.descendant.name}"]
+        paths = [f"{kind.groups[0].path}/{guess.main.name.partition('/')[0]}"]
     elif guess is not None:
         paths = [(kind.many or kind).groups[0].path]
     else:
@@ -99,7 +99,8 @@ class _Names:
         # By the kind of group, whether it is an attribute, and its name in the file.
         self._fields: dict[tuple[Kind, bool, str], str] = {}
         for kind in root.walk():
-            wanted = {(False, name): name for name in kind.datasets} | {(True, name): name for name in kind.attributes}
+            wanted = {(False, name): name.rpartition("/")[2] for name in kind.datasets}
+            wanted |= {(True, name): name for name in kind.attributes}
             for child in kind.children:
                 is_of_tree = guess is not None and child is guess.sample.kind.many
                 like = guess.sample.arrangement if guess and is_of_tree else "groups"
@@ -206,15 +207,17 @@ class _Model:
     def _subgroups(self) -> Iterator[str]:
         for child in self._kind.children:
             field, model = self._names.field(self._kind, child.name), self._names.models[child]
+            marks = ["Records"] if child.is_records else []
             if child.pattern is not None:
-                yield f"{field}: Annotated[dict[str, {model}], Matching({quoted(child.pattern)})]"
+                marks.insert(0, f"Matching({quoted(child.pattern)})")
+                yield f"{field}: Annotated[dict[str, {model}], {', '.join(marks)}]"
             else:
-                marks = ["Records"] if child.is_records else []
                 yield self._line(field, child.name, model, marks, (each.parent for each in child.groups))
 
 
 def _links_of(guess: TreeGuess) -> list[LinkGuess]:
-    return [each for each in (guess.descendant, guess.host, *(guess.chain or ()), *guess.progenitors) if each]
+    links = (guess.main, guess.host, guess.main_progenitor, *(guess.chain or ()), *guess.progenitors)
+    return list(filter(None, links))
 
 
 class _TreeText:
@@ -229,13 +232,15 @@ class _TreeText:
         self._add_nodes()
         self._add_forests()
         self._add_ids()
-        self._add("descendant", self._link(guess.descendant), self._doubt(guess.descendant))
-        if guess.host is not None:
-            self._add("host", self._link(guess.host), self._doubt(guess.host))
+        progenitors = [each for each in (guess.main, *guess.progenitors) if each.role == "progenitor"]
+        single = {"descendant": guess.main, "host": guess.host, "progenitors": guess.main_progenitor}
+        for argument, link in single.items():
+            if link is not None and link not in progenitors:
+                self._add(argument, self._link(link), self._doubt(link))
         if guess.chain is not None:
             self._add("progenitors", f"Chain({', '.join(map(self._link, guess.chain))})", self._doubt(guess.chain[0]))
-        if guess.progenitors:
-            links, doubts = ", ".join(map(self._link, guess.progenitors)), map(self._doubt, guess.progenitors)
+        if progenitors:
+            links, doubts = ", ".join(map(self._link, progenitors)), map(self._doubt, progenitors)
             self._add("other_links", f'{{"progenitor": [{links}]}}', next(filter(None, doubts), None))
         self._add_epochs()
         for count, (quantity, columns) in enumerate(guess.quantities.items()):
@@ -283,7 +288,7 @@ class _TreeText:
         self._add("forests", f"{forests.word}({', '.join(arguments)})", doubt)
 
     def _add_ids(self) -> None:
-        guess, reading = self._guess, self._guess.descendant.reading
+        guess, reading = self._guess, self._guess.main.reading
         if guess.id is None:
             return
         is_sure = reading.id is not None or suggests(guess.id, "id")
@@ -309,6 +314,8 @@ class _TreeText:
             arguments.append(f"none=({', '.join(markers)})" if markers[1:] else f"none={markers[0]}")
         if reading.id is None and reading.scope != "forest":
             arguments.append(f'within="{reading.scope}"')
+        if reading.first:
+            arguments.append("first=1")
         if reading.snapshot is not None:
             arguments.append(f"snapshot={self._column(reading.snapshot)}")
         return f"{'ByRow' if reading.id is None else 'ById'}({', '.join(arguments)})"
@@ -321,7 +328,7 @@ class _TreeText:
             reasons.append(f"only {link.sound:,} of the {link.links:,} links that were tried fit")
         elif link.links < _SURE_LINKS:
             reasons.append("there are few links to judge by")
-        if self._sample.arrangement == "snapshots" and link.role != "host" and link.reading[1:] == ("snapshot", None):
+        if link.role != "host" and link.reading.is_implied:
             reasons.append(f"each is taken to be in the {'next' if link.role == 'descendant' else 'previous'} snapshot")
         if link.markers[1:]:
             reasons.append("several values seem to mean none, of which the later may be faults")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..findings.fixes import Fix, Write
 from ..hdf5.dataset import Dataset
-from ..hdf5.scattered import ScatteredDataset, runs_of
+from ..hdf5.scattered import ScatteredDataset, picks_of
 from ..kernels.arrays import BATCH
 
 # Of a row with more entries than this, a report shows only the first.
@@ -136,7 +136,7 @@ class ScatteredColumn(Column):
         stored = self._stored_rows[positions]
         edits = [
             Write(dataset.paths[group], stored[here] - dataset.edges[group], right[positions[here]])
-            for group, _, _, here in runs_of(stored, dataset.edges)
+            for group, _, _, here in picks_of(range(len(stored)), stored, dataset.edges).runs
             if isinstance(dataset.parts[group], Dataset)
         ]
         return Fix(message, tuple(edits))

@@ -140,7 +140,8 @@ def _bundle(jobs: Sequence[Job], workers: int, least_cost: int) -> list[list[Job
 def _pack(run: Run, plan: Plan, bundles: list[list[Job]], memory_shares: int) -> list[_Task] | None:
     """None if a plugin's objects cannot leave this process."""
     try:
-        payloads = [pickle.dumps((run.options, plan, bundle)) for bundle in bundles]
+        # This protocol makes no further copy of an array.
+        payloads = [pickle.dumps((run.options, plan, bundle), protocol=5) for bundle in bundles]
     except Exception as error:
         log.warning("%s is checked without workers, since its check cannot be pickled: %s", bundles[0][0].path, error)
         return None

@@ -173,7 +173,7 @@ def subgroups(run: Run, plan: Plan, layout: Layout) -> list[Layout]:
 def open_member(run: Run, plan: Plan, layout: Layout, name: str, field: FieldSpec | None) -> Handle | None:
     """None if the member is broken. `field` is the pattern that its name fits, if any."""
     try:
-        member = layout.handle.member(name)
+        member = layout.member(name, field)
         if field is not None and field.matching is not None and not isinstance(member, GroupHandle):
             if re.fullmatch(field.matching.reserved or ".*", name, re.DOTALL):
                 raise FaultError(wrong_kind(member, "group"))

@@ -65,6 +65,9 @@ class RecordGroup(GroupHandle):
 
     def release(self) -> None:
         super().release()
+        self.forget_rows()
+
+    def forget_rows(self) -> None:
         self._records.release()
         self._last = None
 
@@ -79,7 +82,7 @@ class RecordField(Dataset):
         super().__init__(records.source, records.address, join(records.path, field), records.id)
         self._group, self._field = group, field
         self.stays_open, self.chunk_rows = False, records.chunk_rows
-        self.release()
+        self._id = None
         self.shape = (records.rows, *stored.shape)
         self.kind = {"i": "integers", "u": "integers", "f": "floats", "S": "text"}.get(stored.base.kind, "other values")
         self.dtype = stored.base.newbyteorder("=") if stored.base.kind in "iuf" else np.dtype(object)
@@ -88,3 +91,7 @@ class RecordField(Dataset):
         if self.dtype == object:
             return super().read(start, stop)
         return self._group.read_field(self._field, start, stop)
+
+    def release(self) -> None:
+        super().release()
+        self._group.forget_rows()

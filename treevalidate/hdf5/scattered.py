@@ -1,14 +1,14 @@
 """One column of many like groups, made to look like a single dataset whose rows can be put in any order."""
 
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from ..kernels.arrays import Array, Rows
-from ..kernels.ids import stable_order
+from ..kernels.arrays import Array, Rows, batches
 from .dataset import Chunks, Dataset
 
 if TYPE_CHECKING:
@@ -23,30 +23,42 @@ class Run(NamedTuple):
 
     group: int
     rows: range
-    # Those that are wanted, counted from the first. None if all are.
+    # Those that are wanted, counted from the first. None if all are, in their order.
     wanted: Array | None
     # Their places among all that are picked.
     places: slice
 
 
 class Picks(NamedTuple):
-    """How to read some rows in the order of the file."""
+    """How to read some rows group by group."""
 
+    rows: range
     runs: list[Run]
-    # The place among them of each row that was asked for. None if they were asked for in that order.
-    places: Array | None
+    # For each of the rows, its place among those that the runs give, and its group.
+    places: Array
+    groups: Array
 
 
-def runs_of(stored_rows: Array, edges: Array) -> list[Run]:
-    """`stored_rows` rise, and count through all the groups."""
-    cuts = np.union1d(edges, np.arange(0, edges[-1], _LONGEST_READ))
-    groups, runs = np.searchsorted(edges, cuts, "right") - 1, []
-    for group, (first, stop) in zip(groups.tolist(), pairwise(np.searchsorted(stored_rows, cuts)), strict=False):
-        own = stored_rows[first:stop].astype(np.intp)
-        if len(own):
-            rows = range(own[0] - edges[group], own[-1] + 1 - edges[group])
-            runs.append(Run(group, rows, None if len(rows) == len(own) else own - own[0], slice(first, stop)))
-    return runs
+def picks_of(rows: range, stored_rows: Array, edges: Array) -> Picks:
+    """`stored_rows` count through all the groups. Within a run they keep their order, which the cache rewards."""
+    cuts = np.union1d(edges, np.arange(0, edges[-1], _LONGEST_READ)).astype(stored_rows.dtype)
+    # Numbers of one or two bytes are by far the fastest to sort.
+    run_of_row = np.empty(len(rows), np.min_scalar_type(len(cuts)))
+    for batch in batches(len(rows)):
+        run_of_row[batch] = np.searchsorted(cuts[1:], stored_rows[batch], "right")
+    # With a cut at 5, the rows [7, 2, 5] are read as [2] and [7, 5], and then have the places [1, 0, 2].
+    by_run = np.argsort(run_of_row, kind="stable")
+    firsts = np.searchsorted(run_of_row.take(by_run), np.arange(len(cuts), dtype=run_of_row.dtype)).tolist()
+    group_of_run = (np.searchsorted(edges, cuts, "right") - 1).astype(run_of_row.dtype)
+    runs, places = [], np.empty(len(rows), np.intp)
+    for group, (first, stop) in zip(group_of_run.tolist(), pairwise(firsts), strict=False):
+        if first < stop:
+            places[by_run[first:stop]] = np.arange(first, stop)
+            own = stored_rows.take(by_run[first:stop]) - edges[group : group + 1]
+            read = range(own.min(), own.max() + 1)
+            wants_all = len(read) == len(own) and bool((np.diff(own) == 1).all())
+            runs.append(Run(group, read, None if wants_all else own - read.start, slice(first, stop)))
+    return Picks(rows, runs, places, run_of_row if len(cuts) == len(edges) else group_of_run[run_of_row])
 
 
 class RowOrder:
@@ -55,21 +67,20 @@ class RowOrder:
     def __init__(self, stored: Rows, first: int = 0) -> None:
         self.stored, self.first = stored, first
         # Every column of a block asks for the same rows.
-        self._last: tuple[range, Picks] | None = None
+        self._last: Picks | None = None
 
     def between(self, start: int, stop: int) -> Rows:
         if start < self.first or stop > self.first + len(self.stored):
             raise IndexError(f"the order of rows {start} to {stop} is not known in this process")
         return self.stored[start - self.first : stop - self.first]
 
-    def picks(self, start: int, stop: int, edges: Array) -> Picks:
-        if self._last is None or self._last[0] != range(start, stop):
-            stored = self.between(start, stop)
-            # [7, 2, 5] is read as the rows [2, 5, 7], and then has the places [2, 0, 1].
-            rising, places = stable_order(stored), np.empty(len(stored), np.intp)
-            places[rising] = np.arange(len(stored))
-            self._last = range(start, stop), Picks(runs_of(stored.take(rising), edges), places)
-        return self._last[1]
+    def picks_around(self, start: int, stop: int, chunk_rows: int, edges: Array) -> Picks:
+        """For the whole chunks that hold some rows. Chunks are counted from the first row whose order is known."""
+        first = start - (start - self.first) % chunk_rows
+        rows = range(first, min(max(stop, first + chunk_rows), self.first + len(self.stored)))
+        if self._last is None or self._last.rows != rows:
+            self._last = picks_of(rows, self.between(rows.start, rows.stop), edges)
+        return self._last
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_last": None}
@@ -86,12 +97,15 @@ class ScatteredDataset(Dataset):
         super().__init__(like.source, like.address, paths[0], like.id)
         self.parts, self.paths, self.edges = parts, paths, edges
         self.order: RowOrder | None = None
+        # The array that holds the latest chunk.
+        self._room: Array | None = None
         self.stays_open = False
         self.release()
         datasets = [each for each in parts if isinstance(each, Dataset)]
         self.shape = (int(edges[-1]), *(datasets[0].shape[1:] if datasets else ()))
         self.dtype = _common_type(datasets) if datasets else np.array(parts).dtype
         self.kind = "floats" if self.dtype.kind == "f" else "integers"
+        self.has_datasets = bool(datasets)
         self.holds_ids = any(each.holds_ids for each in datasets)
         self.shown_as = datasets[0].name if datasets else paths[0].rpartition("@")[2]
 
@@ -104,6 +118,22 @@ class ScatteredDataset(Dataset):
         ordered = copy(self)
         ordered.order, ordered.chunk_rows = order, chunk_rows
         return ordered
+
+    def take_room_of(self, other: "ScatteredDataset") -> None:
+        """Hold chunks in its array, since fresh memory takes as long to get as to fill. It would get a new one."""
+        self._room, other._room, other._held = other._room, None, None
+
+    def of_group(self, group: int) -> Dataset:
+        """One group's rows, as they are stored."""
+        part = self.parts[group]
+        return part if isinstance(part, Dataset) else self._with_only(group)
+
+    def _with_only(self, group: int) -> Self:
+        own = copy(self)
+        own.parts, own.paths, own.path = [self.parts[group]], [self.paths[group]], self.paths[group]
+        own.edges = self.edges[group : group + 2] - self.edges[group]
+        own.shape = (int(own.edges[1]),)
+        return own
 
     def stored_rows(self, start: int, stop: int) -> Array:
         """Where some rows are, counted through all the groups."""
@@ -124,42 +154,80 @@ class ScatteredDataset(Dataset):
             if isinstance(part, Dataset):
                 part.add_limits(*limits)
 
-    def _hold_chunks(self, start: int, stop: int) -> Chunks:
-        """Chunks are counted from the first row whose order is known, and end with the last."""
-        if self.order is None:
-            return super()._hold_chunks(start, stop)
-        first = start - (start - self.order.first) % self.chunk_rows
-        last = min(max(stop, first + self.chunk_rows), self.order.first + len(self.order.stored))
-        self._held = Chunks(first, self._read(first, last))
-        return self._held
+    def read(self, start: int, stop: int) -> Array:
+        if self.order is None or start >= stop:
+            values = np.empty((stop - start, *self.shape[1:]), self.dtype)
+            return self._fill(values, self._runs_between(start, stop))
+        picks, held = self.order.picks_around(start, stop, self.chunk_rows, self.edges), self._held
+        own = slice(start - picks.rows.start, stop - picks.rows.start)
+        if not self.has_datasets:
+            return self._made_up(picks.groups[own], start, stop)
+        if held is None or range(held.start, held.stop) != picks.rows:
+            self._held, rows = None, len(picks.rows)
+            if self._room is None or len(self._room) < rows:
+                # The old one goes first, since it may be large. The next chunk may be a little longer.
+                held = self._room = None
+                self._room = np.empty((rows + rows // 8, *self.shape[1:]), self.dtype)
+            held = self._held = Chunks(picks.rows.start, self._fill(self._room[:rows], picks.runs))
+        return held.values.take(picks.places[own], axis=0, mode="wrap")
 
-    def _read(self, start: int, stop: int) -> Array:
-        if self.order is None:
-            picks = Picks(runs_of(np.arange(start, stop), self.edges), None)
-        else:
-            picks = self.order.picks(start, stop, self.edges)
-        values = np.empty((stop - start, *self.shape[1:]), self.dtype)
-        for run in picks.runs:
-            values[run.places] = self._values_of(run)
-        return values if picks.places is None else values.take(picks.places, axis=0, mode="wrap")
+    def _made_up(self, groups: Array, start: int, stop: int) -> Array:
+        """Some rows, whose groups are given, of a column that is one number for each group."""
+        return np.array(self.parts).take(groups)
 
-    def _values_of(self, run: Run) -> Array | float:
+    def _runs_between(self, start: int, stop: int) -> Iterator[Run]:
+        """For rows in the order of the file."""
+        for group in range(bisect_right(self.edges, start) - 1, bisect_left(self.edges, stop)):
+            edge, next_edge = self.edges[group : group + 2].tolist()
+            first, last = max(start, edge), min(stop, next_edge)
+            yield Run(group, range(first - edge, last - edge), None, slice(first - start, last - start))
+
+    def _fill(self, values: Array, runs: Iterable[Run]) -> Array:
+        for run in runs:
+            read = self._read_run(run)
+            if run.wanted is not None and isinstance(read, np.ndarray):
+                read.astype(self.dtype, copy=False).take(run.wanted, axis=0, out=values[run.places], mode="wrap")
+            else:
+                values[run.places] = read
+        return values
+
+    def _read_run(self, run: Run) -> Array | float:
         part = self.parts[run.group]
         if not isinstance(part, Dataset):
             return part
         values = part.read(run.rows.start, run.rows.stop)
-        if part.chunk_rows > 1:
-            # It holds a cache of chunks while it is open, and there may be thousands like it.
+        if part.chunk_rows > 1 or not part.stays_open:
+            # It holds chunks or records while it is open, and there may be thousands like it.
             part.release()
-        return values if run.wanted is None else values.take(run.wanted, axis=0, mode="wrap")
+        return values
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_room": None}
+
+
+class Shifted(ScatteredDataset):
+    """A column of whole numbers, with `step` added to each."""
+
+    step = 0
+
+    def _read_run(self, run: Run) -> Array:
+        values: Array = np.asarray(super()._read_run(run)).astype(np.int64)
+        return values + self.step
+
+    def of_group(self, group: int) -> Dataset:
+        return self._with_only(group)
 
 
 class RowNumbers(ScatteredDataset):
     """Each row's own number. Each group's part is the number of its first row."""
 
-    def _values_of(self, run: Run) -> Array:
-        rows = np.arange(len(run.rows)) if run.wanted is None else run.wanted
-        return np.add(rows, run.rows.start + cast(int, self.parts[run.group]))
+    def _made_up(self, groups: Array, start: int, stop: int) -> Array:
+        shifts: Array = self.parts - self.edges[:-1]
+        return np.asarray(self.stored_rows(start, stop) + shifts.take(groups))
+
+    def _read_run(self, run: Run) -> Array:
+        first = cast(int, self.parts[run.group])
+        return np.arange(first + run.rows.start, first + run.rows.stop)
 
 
 def _common_type(datasets: Sequence[Dataset]) -> np.dtype[Any]:

@@ -21,19 +21,11 @@ class Components:
             # A leader that meets several later ones joins the last. The others do so in the next round.
             np.maximum.at(self._above, np.minimum(ones, others), np.maximum(ones, others))
 
-    def numbered(self) -> tuple[Rows, int]:
-        """The number of each row's component, and how many there are. Nothing can be joined after this."""
-        above, leaders = self._above, []
-        for batch in reversed(list(batches(len(above)))):
-            rows = np.arange(batch.start, batch.stop)
-            leaders.append(rows[self._leaders_of(rows) == rows])
-        in_order = np.concatenate(leaders[::-1])
-        # Each leader takes its own number, as -1 for the first, and then every other row takes its leader's.
-        above[in_order] = -1 - np.arange(len(in_order))
-        for batch in batches(len(above)):
-            own = above[batch]
-            above[batch] = np.where(own < 0, own, above.take(own, mode="clip"))
-        return np.subtract(-1, above, out=above), len(in_order)
+    def leaders(self) -> Rows:
+        """Each row's leader."""
+        for batch in reversed(list(batches(len(self._above)))):
+            self._leaders_of(np.arange(batch.start, batch.stop))
+        return self._above
 
     def _leaders_of(self, rows: Array) -> Rows:
         """Also points these rows straight at their leaders. A chain among them is halved in each pass."""

@@ -1,7 +1,7 @@
 """Check one group's metadata against a model. Bulk data is not read."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import cache
 from typing import Any
 
@@ -43,6 +43,8 @@ class Inspection:
         self.single: set[str] = set()
         self._renames, self._budget = renames, budget
         self._found: dict[str, Any] = {}
+        # The groups on the way to fields whose alias is a path.
+        self._on_the_way: dict[str, Handle] = {}
         self.apply(model)
 
     def apply(self, model: type[Group]) -> None:
@@ -108,7 +110,15 @@ class Inspection:
             matches = re.compile(field.matching.pattern, re.DOTALL).fullmatch
             self.claimed |= {name: field for name in self.handle.names if name not in self.claimed and matches(name)}
             return
-        there = self.handle.attributes if field.kind == "attribute" else self.handle.names
+        there: Container[str] = self.handle.attributes if field.kind == "attribute" else self.handle.names
+        if "/" in field.stored_as and field.kind == "dataset":
+            try:
+                there = [field.stored_as] if self._reach(field.stored_as) else []
+            except FaultError as error:
+                self.spelt[field.name] = field.stored_as
+                self.present.add(field.name)
+                self.reject(field.name, error.fault)
+                return
         standard = self._renames.get(field.stored_as, field.stored_as)
         if standard not in there and standard == field.stored_as and not field.spellings:
             self.spelt[field.name] = standard
@@ -134,12 +144,24 @@ class Inspection:
         except FaultError as error:
             self.reject(field.name, error.fault)
 
+    def _reach(self, path: str) -> bool:
+        """Make a dataset of a subgroup, or a field of some records, a member of this group. False if it is absent."""
+        holder: Handle = self.handle
+        for name in path.split("/"):
+            if isinstance(holder, Dataset) and holder.kind == "records":
+                # The records stay a dataset among the members, so that a fix moves them as one.
+                holder = self._on_the_way.get(holder.path) or _as_records(holder, self.handle, self._budget)
+                self._on_the_way[holder.path] = holder
+            if not isinstance(holder, GroupHandle) or name not in holder.names:
+                return False
+            holder = holder.member(name)
+        self.handle.opened_members[path] = holder
+        return True
+
     def _open(self, field: FieldSpec, names: list[str]) -> Handle:
         self.claimed[names[0]] = field
         self.single.add(names[0])
-        member = self.handle.member(names[0])
-        if Records in field.marks:
-            return self._as_records(member)
+        member = member_for(field, self.handle, names[0], self._budget)
         if member.object_kind != field.kind:
             raise FaultError(wrong_kind(member, field.kind))
         if isinstance(member, Dataset) and member.kind == "references" and member.rows <= 1 and names[1:]:
@@ -152,17 +174,6 @@ class Inspection:
                 self.faults.append(Fault("index.reference", member.path, message, "Make the reference again."))
             return target
         return member
-
-    def _as_records(self, member: Handle) -> RecordGroup:
-        if isinstance(member, RecordGroup):
-            return member
-        if not isinstance(member, Dataset):
-            raise FaultError(wrong_kind(member, "dataset"))
-        if member.kind != "records" or len(member.shape) != 1:
-            raise FaultError(Fault("layout.dtype", member.path, f"{member.name} must be a list of records"))
-        self._budget.require_values(member)
-        group = self.handle.opened_members[member.name] = RecordGroup(member, self.handle)
-        return group
 
     def _report_absent(self, model: type[Group], fields: dict[str, FieldSpec]) -> None:
         absent = [field for name, field in fields.items() if name not in self.present and field.matching is None]
@@ -233,6 +244,23 @@ class Inspection:
                 return
         if array is not None or (field.limits and dataset.dtype.kind in "iuf"):
             dataset.add_limits(*field.limits)
+
+
+def member_for(field: FieldSpec | None, group: GroupHandle, name: str, budget: FillBudget) -> Handle:
+    """A member, as a group if its field says that it is a dataset of records."""
+    member = group.member(name)
+    if field is not None and Records in field.marks and not isinstance(member, RecordGroup):
+        member = group.opened_members[name] = _as_records(member, group, budget)
+    return member
+
+
+def _as_records(member: Handle, parent: GroupHandle, budget: FillBudget) -> RecordGroup:
+    if not isinstance(member, Dataset):
+        raise FaultError(wrong_kind(member, "dataset"))
+    if member.kind != "records" or len(member.shape) != 1:
+        raise FaultError(Fault("layout.dtype", member.path, f"{member.name} must be a list of records"))
+    budget.require_values(member)
+    return RecordGroup(member, parent)
 
 
 @cache

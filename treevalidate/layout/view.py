@@ -7,10 +7,11 @@ from ..findings.faults import FaultError, Obstacle
 from ..findings.phrases import did_you_mean, natural_order
 from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
+from ..hdf5.handle import Handle
 from ..hdf5.inherited import inherited
 from ..hdf5.names import join
 from .fields import FieldSpec
-from .inspection import Inspection
+from .inspection import Inspection, member_for
 from .unwritten import FillBudget
 from .vocabulary import Group
 
@@ -185,7 +186,7 @@ class Layout:
             return None
         if name not in self._groups:
             try:
-                member = self.handle.member(name)
+                member = self.member(name, self.inspection.claimed.get(name))
             except FaultError:
                 return None
             if not isinstance(member, GroupHandle):
@@ -228,6 +229,10 @@ class Layout:
                     inspection.apply(tighter)
             self._inspection = inspection
         return self._inspection
+
+    def member(self, name: str, field: FieldSpec | None) -> Handle:
+        # Raises FaultError if it is broken. It takes the field, so that a worker need not inspect this group.
+        return member_for(field, self.handle, name, self.settings.budget)
 
     def renames(self) -> Mapping[str, str]:
         if self.declared is Group:

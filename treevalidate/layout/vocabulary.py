@@ -80,7 +80,7 @@ Descriptive = _Mark("descriptive")
 """On an attribute: no reader computes with it, so a wrong type is only a warning."""
 OnDemand = _Mark("on demand")
 Records = _Mark("records")
-"""On a `Group` field: the file holds one dataset of records there, whose fields stand for the group's datasets."""
+"""On a `Group` or `Matching` field: each group is stored as a dataset of records, with a field for each dataset."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from .loading.block import StackBlock
 from .needs import COPIED_FOREST
 from .node_validator import NodeValidator
 from .nodes import Nodes
+from .scattered_tree import tree_of
 
 
 class _Forests(NamedTuple):
@@ -32,10 +33,14 @@ class CopiedForests(NodeValidator):
     rules = (COPIED_FOREST,)
     uses = ("mass", "position")
 
-    def __init__(self, check: Validator, tree: Tree) -> None:
+    def __init__(self, check: Validator) -> None:
         super().__init__()
         self.layout, self.own_rule_id = check.layout, check.own_rule_id
-        self._tree = tree
+        self._check = check
+
+    @property
+    def _tree(self) -> Tree:
+        return tree_of(self._check)
 
     def check_nodes(self, nodes: Nodes) -> None:
         loaded, block = nodes.loaded, nodes.loaded.block

@@ -1,7 +1,6 @@
 """The words in which a format says what its datasets mean. Names are those of its models' fields."""
 
 import dataclasses
-import importlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -52,9 +51,20 @@ def _split_markers(none: Markers) -> dict[str, Any]:
     return {"none": first, "also_none": tuple(others)}
 
 
+class _SingleLink:
+    """What the links by row and by id share."""
+
+    none: Marker
+    also_none: tuple[Any, ...]
+
+    @property
+    def may_name_itself(self) -> bool:
+        return SELF in (self.none, *self.also_none)
+
+
 @dataclass(frozen=True, init=False)
-class ByRow:
-    """A link that is a row number, counted from 0.
+class ByRow(_SingleLink):
+    """A link that is a row number.
 
     Attributes:
         field: The column.
@@ -62,12 +72,14 @@ class ByRow:
         within: Whether rows count from the start of the node's "forest", of the "file" or of a "snapshot".
         snapshot: For rows of a snapshot, the column with its number. Without one, a descendant is in the next
             snapshot, a progenitor in the one before, and any other node in the same.
+        first: The number of the first row: 0, or 1 as in Fortran and Julia.
     """
 
     field: str
     none: Marker
     within: Literal["forest", "file", "snapshot"]
     snapshot: str | None
+    first: Literal[0, 1]
     also_none: tuple[Any, ...] = dataclasses.field(init=False)
 
     def __init__(
@@ -76,19 +88,20 @@ class ByRow:
         none: Markers = -1,
         within: Literal["forest", "file", "snapshot"] = "forest",
         snapshot: str | None = None,
+        first: Literal[0, 1] = 0,
     ) -> None:
-        vars(self).update(_split_markers(none), field=field, within=within, snapshot=snapshot)
+        vars(self).update(_split_markers(none), field=field, within=within, snapshot=snapshot, first=first)
 
 
 @dataclass(frozen=True, init=False)
-class ById:
+class ById(_SingleLink):
     """A link that is the id of another node.
 
     Attributes:
         field: The column.
         none: What means "no link": a value, `SELF`, `NEGATIVE`, or a tuple of those. None if every node has a link.
-        snapshot: The column with the other node's snapshot, where ids start again in each. With `EachSnapshot` it
-            may be left out, as for `ByRow`.
+        snapshot: The column with the other node's snapshot, where ids start again in each. It may be left out,
+            as for `ByRow`, unless the forests have an index.
         copy: The same link stored again as a row. The id is the link, and the copy must agree.
     """
 
@@ -206,7 +219,7 @@ class Slices:
         ids: The path of its id.
         weights: The path of its weight: how many such forests a unit of volume holds.
         closed: The path of a flag. Where it is 0, links may lead from one forest to another.
-        ends: In place of `counts`, the path of the row after each forest's last.
+        ends: The path of the row after each forest's last. Any `counts` are then only compared with it.
     """
 
     starts: str
@@ -297,26 +310,6 @@ class Relation:
     is_broken: Callable[..., Any]
     ndim: int = 1
 
-    def __post_init__(self) -> None:
-        _RELATIONS[self._name] = self
-
-    @property
-    def _name(self) -> tuple[str, str, str]:
-        return getattr(self.is_broken, "__module__", __name__), repr(self.fields), str(self.fact)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A lambda cannot be sent to a worker, so the worker looks up its own copy.
-        return _relation_named, (self._name,)
-
-
-_RELATIONS: dict[tuple[str, str, str], Relation] = {}
-
-
-def _relation_named(name: tuple[str, str, str]) -> Relation:
-    if name not in _RELATIONS:
-        importlib.import_module(name[0])
-    return _RELATIONS[name]
-
 
 Link = ById | ByRow | RowLists
 Time = ExpansionFactor | Redshift | Age | SnapshotNumber
@@ -339,7 +332,7 @@ class Tree(NeedsValidator):
         descendant: The link to a node's descendant.
         host: The link to the node that contains it.
         has_subhalos: The path of a flag. Where it is 0, no node may have a host.
-        progenitors: The links back from a node to its progenitors.
+        progenitors: The links back from a node to its progenitors, or one link to its main progenitor.
         next_in_group: The chain from a host through its subhalos.
         other_links: Further links, by what they lead to: a "descendant", "progenitor", "host" or any "relative".
         epochs: The ways in which the file says when a node is. Those present must agree.
@@ -377,7 +370,7 @@ class Tree(NeedsValidator):
     descendant: Link | None = None
     host: ById | ByRow | None = None
     has_subhalos: str | None = None
-    progenitors: Chain | RowLists | None = None
+    progenitors: Chain | RowLists | ById | ByRow | None = None
     next_in_group: ById | ByRow | None = None
     other_links: Mapping[Role, Sequence[ById | ByRow]] = field(default_factory=dict)
     epochs: Sequence[Time] = ()

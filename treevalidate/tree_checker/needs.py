@@ -110,6 +110,8 @@ def link_columns(tree: Tree) -> tuple[LinkColumn, ...]:
     if isinstance(tree.progenitors, Chain):
         add(tree.progenitors.first, "progenitor", "tree.chain", is_timed=False)
         add(tree.progenitors.next, "progenitor", "tree.chain", is_timed=False)
+    if isinstance(tree.progenitors, ById | ByRow):
+        add(tree.progenitors, "progenitor", "tree.asymmetric")
     if tree.next_in_group:
         add(tree.next_in_group, "relative", is_timed=False)
     for role, links in tree.other_links.items():
@@ -148,6 +150,8 @@ def tree_rules(tree: Tree) -> tuple[str, ...]:
     forests, snapshot = tree.forests, tree.snapshot
     if isinstance(forests, Slices):
         rules += SLICE_RULES
+    if isinstance(forests, Slices) and forests.counts and forests.ends:
+        rules.append("index.count")
     if isinstance(forests, Counts):
         rules += ["index.count", "value.range"]
     if isinstance(forests, Runs):
@@ -239,6 +243,7 @@ def find_usable(check: Validator, tree: Tree, group: Layout) -> Usable:
         if not group.has(column.link.field) and not column.is_main:
             # The other rules are still checked in full, on the main links.
             rules = ("tree.chain",) if "tree.chain" in rules and not column.is_timed else ()
+            rules += ("tree.asymmetric",) if column.link is tree.progenitors else ()
         if not group.has(column.link.field) and column.role == "host" and tree.host_lists:
             rules = ("tree.host-missing",)
         if need(column.fields, rules) and (has_ids or not isinstance(column.link, ById)):

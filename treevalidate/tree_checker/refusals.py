@@ -10,7 +10,6 @@ from ..hdf5.dataset import Dataset
 from ..layout.fields import FieldSpec, choices_of, fields_of
 from ..layout.vocabulary import Group
 from .declaration import (
-    SELF,
     ById,
     ByRow,
     Chain,
@@ -44,10 +43,7 @@ _KINDS = {
     "descendant": (Link, "a link, which is declared with ById, ByRow or RowLists"),
     "host": (ById | ByRow, "a link, which is declared with ById or ByRow"),
     "next_in_group": (ById | ByRow, "a link, which is declared with ById or ByRow"),
-    "progenitors": (
-        Chain | RowLists,
-        'Chain(...) or RowLists(...). One link goes in other_links={"progenitor": []}',
-    ),
+    "progenitors": (Chain | Link, "Chain(...), RowLists(...), or the link to the main progenitor"),
     "other_links": (Mapping, 'a dict such as {"progenitor": [ById(...)]}'),
     "epochs": (list | tuple, "a list, such as [Redshift(...)]"),
     "other_columns": (Mapping, 'a dict such as {"particle count": ["npart"]}'),
@@ -121,7 +117,7 @@ def _wrong_links(table: Tree, tree: Tree) -> Iterator[str]:
     if table.progenitors and not table.descendant:
         yield 'progenitors= are checked against descendant=. Without that, declare other_links={"progenitor": [...]}'
     if table.progenitors and isinstance(table.progenitors, RowLists) != isinstance(table.descendant, RowLists):
-        yield "progenitors= is RowLists exactly if descendant= is. With single descendants it is a Chain"
+        yield "progenitors= is RowLists exactly if descendant= is. With single descendants it is a Chain or one link"
     if table.next_in_group and not table.host:
         yield 'next_in_group= is checked against host=. Without that, declare other_links={"relative": [...]}'
     for name, uses in Counter(column.link.field for column in link_columns(table)).items():
@@ -138,6 +134,8 @@ def _wrong_rows(link: ByRow, tree: Tree) -> Iterator[str]:
     has_snapshots = isinstance(tree.nodes, EachSnapshot)
     if link.within not in ("forest", "file", "snapshot"):
         yield f'within= is "forest", "file" or "snapshot", unlike {link.within!r}'
+    if link.first not in (0, 1):
+        yield f"first= is 0 or 1, unlike {link.first!r}"
     if link.within == "snapshot" and not has_snapshots:
         yield 'within="snapshot" needs nodes=EachSnapshot(...)'
     if link.snapshot and link.within != "snapshot":
@@ -147,12 +145,8 @@ def _wrong_rows(link: ByRow, tree: Tree) -> Iterator[str]:
     if link.within == "forest" and is_scattered(tree):
         choices = '"snapshot" or within="file"' if has_snapshots else '"file"'
         yield f"the rows of a forest are not together here, so ByRow({link.field!r}) needs within={choices}"
-    if isinstance(tree.forests, Roots) and link is tree.descendant and link.within == "forest" and _has_self(link):
+    if isinstance(tree.forests, Roots) and link is tree.descendant and link.within == "forest" and link.may_name_itself:
         yield "with Roots(), a root that names row 0 of its forest looks like its progenitors: use Counts or Slices"
-
-
-def _has_self(link: ById | ByRow) -> bool:
-    return SELF in (link.none, *link.also_none)
 
 
 def _wrong_ids(table: Tree, tree: Tree) -> Iterator[str]:
@@ -172,8 +166,10 @@ def _wrong_ids(table: Tree, tree: Tree) -> Iterator[str]:
         yield 'with EachSnapshot, write unique_in="snapshot" in place of id_snapshot='
     if has_snapshots and table.unique_in != "snapshot" and any(each.snapshot for each in by_id):
         yield 'links ById name a snapshot= only where ids start again in each: add unique_in="snapshot"'
-    if not has_snapshots and any(bool(each.snapshot) != bool(table.id_snapshot) for each in by_id):
-        yield "links ById name a snapshot= exactly if the Tree has an id_snapshot="
+    if not has_snapshots and not table.id_snapshot and any(each.snapshot for each in by_id):
+        yield "links ById name a snapshot= only if the Tree has an id_snapshot="
+    if table.id_snapshot and not isinstance(tree.forests, Labels | None) and not all(each.snapshot for each in by_id):
+        yield "with id_snapshot=, each link ById needs a snapshot=, unless forests= is Labels(...) or is left out"
 
 
 def _wrong_layout(table: Tree, tree: Tree) -> Iterator[str]:
@@ -187,8 +183,6 @@ def _wrong_layout(table: Tree, tree: Tree) -> Iterator[str]:
         yield "with EachGroup, the columns are in each of those groups: leave out nodes="
     if isinstance(forests, EachGroup) and "/" in forests.field:
         yield "EachGroup takes a field of the validator's own model. Set model = to the group that holds the forests"
-    if isinstance(forests, Slices) and forests.counts and forests.ends:
-        yield "Slices takes counts or ends=, and not both. To compare the other with it, override finish"
     if isinstance(forests, Roots) and getattr(tree.descendant, "none", None) is None:
         yield "Roots() needs descendant=, with a marker for none"
     if isinstance(tree.nodes, EachSnapshot) and not (forests is None or isinstance(forests, Labels)):
@@ -199,15 +193,16 @@ def _wrong_layout(table: Tree, tree: Tree) -> Iterator[str]:
 
 def _wrong_scattered_links(tree: Tree) -> Iterator[str]:
     by_row = [column.link for column in link_columns(tree) if isinstance(column.link, ByRow)]
-    if by_row and (tree.id or len({each.within for each in by_row}) > 1):
-        yield "with EachSnapshot or Labels, the links are all ById, or all ByRow with the same within= and no id="
+    if by_row and (tree.id or len({(each.within, each.first) for each in by_row}) > 1):
+        yield "in this layout the links are all ById, or all ByRow with no id= and the same within= and first="
     for column in link_columns(tree):
         link = column.link
         assert isinstance(link, ById | ByRow)
         is_by_snapshot = link.within == "snapshot" if isinstance(link, ByRow) else tree.unique_in == "snapshot"
+        is_by_snapshot |= tree.id_snapshot is not None
         is_sibling = isinstance(tree.progenitors, Chain) and link is tree.progenitors.next
         leads_elsewhere = column.role in ("descendant", "progenitor") and not is_sibling
-        if is_by_snapshot and leads_elsewhere and _has_self(link) and not link.snapshot:
+        if is_by_snapshot and leads_elsewhere and link.may_name_itself and not link.snapshot:
             yield f"in {link.field!r}, SELF cannot be told from a namesake in another snapshot: add snapshot=..."
 
 
@@ -222,7 +217,7 @@ def _wrong_subhalos(tree: Tree) -> Iterator[str]:
     for name in ("nodes", "forests", "box", "universe", "subhalos", "has_subhalos"):
         if getattr(subhalos, name) not in (None, "", getattr(tree, name)):
             yield f"the Tree of subhalos= shares {name}= with the one that holds it: leave it out there"
-    if isinstance(subhalos.host, ById) or (subhalos.host and _has_self(subhalos.host)):
+    if isinstance(subhalos.host, ById) or (subhalos.host and subhalos.host.may_name_itself):
         yield "in the Tree of subhalos=, host= is a row of the other table: declare it with ByRow, and not with SELF"
     if subhalos.next_in_group or subhalos.other_links.get("host"):
         yield "in the Tree of subhalos=, only host= and host_lists= can lead to the other table"

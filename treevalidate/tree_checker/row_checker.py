@@ -1,7 +1,8 @@
 """Check a tree whose nodes are the rows of one group: the index first, then block by block."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -149,25 +150,28 @@ class RowChecker:
         return table
 
     def _make_table(self, group: Layout, columns: NodeColumns, usable: Usable) -> RowTable:
-        return RowTable(self._check, self._tree, None, columns, usable, group=group.handle)
+        return RowTable(self._check, None, columns, usable, group=group.handle)
 
     def _check_blocks(self, table: RowTable, group: Layout) -> Evidence | None:
         check, tree = self._check, self._tree
         wanted = {name for each in self._able for name in (*each.needs, *each.uses)}
         if any(callable(getattr(tree, name)) for name in QUANTITIES if name in wanted):
             table.block_rows = max(table.block_rows, check.block_rows * _LONG_BLOCK)
+        self._take_limits(table, group)
         spans = table.spans
         tasks = [_Task(span) for span in spans]
         if (repeats := repeats_in_file(table)) is not None:
             tasks = [_Task(span, repeats.between(span.start, span.start + len(span))) for span in spans]
-        self._take_limits(table, group)
         if len(spans) > 1:
             keep_memory_between_blocks()
         checker = _BlockChecker(table, self._universe, self._able, _threads_for(spans, check.jobs))
-        if len(check.map(checker.check_block, tasks, reads=table.reads)) < len(spans):
+        if len(self._share_out(checker.check_block, tasks, table)) < len(spans):
             self._skip_node_validators(Obstacle("some blocks of nodes could not be checked"))
         evidence: Evidence | None = current_run().collector.gathered.pop((check.layout.path, "evidence"), None)
         return evidence
+
+    def _share_out(self, check_block: Callable[[Any], None], tasks: Sequence[Sized], table: RowTable) -> list[None]:
+        return self._check.map(check_block, tasks, reads=table.reads)
 
     def _count_nodes(self, rows: int) -> None:
         check, tree = self._check, self._tree
@@ -250,26 +254,26 @@ class RowChecker:
 
     def _take_limits(self, table: RowTable, group: Layout) -> None:
         """The blocks check the values of every column that they read, so that nothing reads it again."""
-        tree, usable, columns = self._tree, table.usable, table.columns
-        names = [name for time in usable.epochs for name in epoch_fields(time)]
-        names += [name for column in usable.links for name in column.fields]
-        if usable.has_ids:
-            names += filter(None, (tree.id, tree.id_snapshot))
+        columns, names = table.columns, self._fields_to_read(table, group)
         if not current_run().options.immediate:
             # A check that ends at its first error reports the links before the values.
-            names += [name for each in FILLED_QUANTITIES for name in columns_of(tree, each, group.has)]
-        for node_validator in self._able:
-            names += [
-                field
-                for name in (*node_validator.needs, *node_validator.uses)
-                for field in columns_of(tree, name, group.has)
-            ]
+            names += filled_fields(self._tree, group)
         if isinstance(group.handle, RecordGroup):
             # Reading one field of a record unpacks them all.
             names += columns.datasets
         for name in dict.fromkeys(names):
             if name in columns.datasets:
                 columns.limits[name] = claim_limits(columns.datasets[name])
+
+    def _fields_to_read(self, table: RowTable, group: Layout) -> list[str]:
+        """For the rules on links, and for those on nodes."""
+        tree, usable = self._tree, table.usable
+        names = [name for time in usable.epochs for name in epoch_fields(time)]
+        names += [name for column in usable.links for name in column.fields]
+        if usable.has_ids:
+            names += filter(None, (tree.id, tree.id_snapshot))
+        wanted = [name for each in self._able for name in (*each.needs, *each.uses)]
+        return names + [field for name in wanted for field in columns_of(tree, name, group.has)]
 
     def _give_up(self, obstacle: Obstacle | None) -> None:
         assert obstacle is not None
@@ -280,6 +284,11 @@ class RowChecker:
     def _skip_node_validators(self, obstacle: Obstacle) -> None:
         for node_validator in self._node_validators:
             node_validator.skip(node_validator.rules, *obstacle)
+
+
+def filled_fields(tree: Tree, group: Layout) -> list[str]:
+    """The columns in which unfilled rows are looked for."""
+    return [name for each in FILLED_QUANTITIES for name in columns_of(tree, each, group.has)]
 
 
 def repeats_in_file(table: NodeTable) -> Repeats | None:
@@ -295,6 +304,8 @@ def _scattered_repeats(table: ScatteredTable) -> Repeats | None:
     """They are looked for in the order of the file, which is cheaper to read and says which of them is first."""
     tree, stored, order = table.tree, table.stored, table.order
     if tree.unique_in == "forest" or tree.id == OWN_ROW or not table.usable.has_ids or order is None:
+        return None
+    if table.has_distinct_ids:
         return None
     found = IdSearch(table.check, IdColumns(stored[str(tree.id)], stored.get(str(tree.id_snapshot)))).repeats()
     if not len(found.rows):

@@ -29,7 +29,13 @@ IMPLIED_PLACES = {
 
 
 def is_scattered(tree: Tree) -> bool:
-    return isinstance(tree.nodes, EachSnapshot) or isinstance(tree.forests, Labels)
+    return isinstance(tree.nodes, EachSnapshot) or isinstance(tree.forests, Labels) or _implies_snapshots(tree)
+
+
+def _implies_snapshots(tree: Tree) -> bool:
+    """Whether, in one table, some link does not say which snapshot its id is of."""
+    by_id = [link for link in single_links(tree) if isinstance(link, ById)]
+    return bool(tree.id_snapshot) and any(link.snapshot in (None, *IMPLIED_PLACES) for link in by_id)
 
 
 def single_links(tree: Tree) -> list[Any]:
@@ -39,6 +45,16 @@ def single_links(tree: Tree) -> list[Any]:
     links += [chain.first, chain.next] if isinstance(chain, Chain) else [chain]
     links += [link for each in tree.other_links.values() for link in each]
     return [link for link in links if link is not None]
+
+
+def tree_of(check: Any) -> Tree:
+    """A TreeValidator's tree, as it is checked."""
+    return as_checked(check.tree)
+
+
+def first_row_of(check: Any) -> int:
+    """The number of the first row, in a TreeValidator's links."""
+    return max((link.first for link in single_links(check.tree) if isinstance(link, ByRow)), default=0)
 
 
 @lru_cache
@@ -52,12 +68,14 @@ def as_checked(tree: Tree) -> Tree:
     def by_id(link: Any, role: Role) -> Any:
         if link is None:
             return None
-        snapshot = link.snapshot or (_IMPLIED[role] if is_by_snapshot else None)
+        snapshot = link.snapshot or (_IMPLIED[role] if is_by_snapshot or tree.id_snapshot else None)
         return ById(link.field, (link.none, *link.also_none), snapshot)
 
     chain, epochs = tree.progenitors, list(tree.epochs)
     if isinstance(chain, Chain):
         chain = Chain(by_id(chain.first, "progenitor"), by_id(chain.next, "relative"))
+    else:
+        chain = by_id(chain, "progenitor")
     for place, time in enumerate(epochs):
         if isinstance(time, SnapshotNumber) and time.field == getattr(tree.nodes, "field", None):
             epochs[place] = replace(time, field=GROUP_NUMBER)

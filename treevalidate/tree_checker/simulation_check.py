@@ -15,6 +15,7 @@ from .declaration import Tree
 from .header_paths import header_path
 from .node_validator import NodeValidator
 from .nodes import Nodes
+from .scattered_tree import tree_of
 from .universe import COSMOLOGY, KNOWN_UNITS, Unit, Universe, agrees
 
 RULE = "simulation.mismatch"
@@ -26,10 +27,14 @@ class SimulationCheck(NodeValidator):
 
     rules = (RULE,)
 
-    def __init__(self, check: Validator, tree: Tree, simulation: Simulation) -> None:
+    def __init__(self, check: Validator, simulation: Simulation) -> None:
         super().__init__()
         self.layout, self.own_rule_id = check.layout, check.own_rule_id
-        self._tree, self._simulation = tree, simulation
+        self._check, self._simulation = check, simulation
+
+    @property
+    def _tree(self) -> Tree:
+        return tree_of(self._check)
 
     def complete(self, stated: Universe) -> Universe:
         """What the file states, and the rest from the simulation."""

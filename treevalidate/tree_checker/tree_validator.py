@@ -27,7 +27,7 @@ from .rules.box import bound_by_box
 from .rules.census import report_pairs, report_unlinked
 from .rules.judge import Evidence, judge
 from .rules.unfilled import report_unfilled
-from .scattered_tree import as_checked, is_scattered
+from .scattered_tree import as_checked, first_row_of, is_scattered
 from .universe import Universe
 
 
@@ -70,7 +70,7 @@ class TreeValidator(NodeValidator):
         copies = None
         is_asked_for = tree.forests is not None and any(each.finds_copies for each in self._node_validators)
         if COPIED_FOREST in tree_rules(self.tree) or is_asked_for:
-            copies = CopiedForests(self, tree)
+            copies = CopiedForests(self)
             self._node_validators.append(copies)
         if isinstance(tree.forests, EachGroup):
             self._check_groups(self.layout.names(tree.forests.field))
@@ -98,7 +98,7 @@ class TreeValidator(NodeValidator):
         if (simulation := current_run().options.simulation) is not None:
             from .simulation_check import SimulationCheck
 
-            simulation_check = SimulationCheck(self, tree, simulation)
+            simulation_check = SimulationCheck(self, simulation)
             self._universe = simulation_check.complete(self._universe)
             if simulation.redshifts:
                 self._node_validators.append(simulation_check)
@@ -159,6 +159,8 @@ class TreeValidator(NodeValidator):
         Returns:
             The fix, or None to leave the forests as they are.
         """
+        if first_row_of(self):
+            return Fix.leave("links that are rows counted from 1 cannot be renumbered")
         fix: Fix | None = merger.fix()
         return fix
 
@@ -211,10 +213,10 @@ class TreeValidator(NodeValidator):
         if not run.options.quick:
             with self.attempt():
                 snapshots = read_snapshot_table(self, tree)
-        hosts = GroupTable(self, tree, snapshots, names)
+        hosts = GroupTable(self, snapshots, names)
         run.tables.append(hosts)
         if tree.subhalos:
-            return [hosts, GroupTable(self, tree.subhalos, snapshots, names, hosts=hosts)]
+            return [hosts, GroupTable(self, snapshots, names, hosts=hosts)]
         return [hosts]
 
     def _flag_no_groups(self) -> None:

@@ -12,8 +12,8 @@ from ...hdf5.joined import JoinedDataset, Pieces
 from ...kernels.arrays import Array, Int64Array
 from ...kernels.ids import IdIndex
 from ...kernels.ranges import signed
-from ..declaration import SELF, ById, ByRow, Counts, Roots, Runs, Slices, Tree
-from ..needs import SLICE_RULES, link_rules, node_fields
+from ..declaration import ById, ByRow, Counts, Roots, Runs, Slices, Tree
+from ..needs import SLICE_RULES, columns_of, link_rules, node_fields
 from .block import Forests, NodeColumns
 from .resolve import is_no_marker
 from .slices import check_slices, check_sum, check_unique
@@ -46,6 +46,8 @@ def read_forests(check: Validator, tree: Tree, table: NodeColumns) -> Forests | 
         return found
     starts, counts = found
     order = np.flatnonzero(counts)
+    if isinstance(declared, Slices) and declared.counts and declared.ends:
+        _compare_counts(check, declared.counts, counts)
     if isinstance(declared, Slices) and not (declared.counts or declared.ends or declared.ids):
         # The last start may only say where the last forest ends.
         check.summarise(None, **{f"{tree.forest}s": len(order)})
@@ -76,7 +78,7 @@ def _from_slices(
         tree.forest,
         describe=None if ids is None else lambda at: {tree.forest: str(ids.values[at])},
         diagnose=partial(_why_starts_are_ids, check, tree, table, starts, counts),
-        mendable=bool(declared.counts),
+        mendable=bool(declared.counts) and not declared.ends,
         on_fault=broken.append,
     )
     if broken:
@@ -97,7 +99,7 @@ class _Lengths(Column):
 
 
 def _paths_of(declared: Slices) -> list[str]:
-    return list(filter(None, (declared.starts, declared.counts, declared.ends)))
+    return list(filter(None, (declared.starts, declared.ends or declared.counts)))
 
 
 def _read_slices(check: Validator, declared: Slices, nodes: int) -> tuple[Column, Column]:
@@ -108,7 +110,16 @@ def _read_slices(check: Validator, declared: Slices, nodes: int) -> tuple[Column
     [other] = others
     if len(starts) != len(other):
         raise TypeError(f"{starts.name} and {other.name} differ in length. Give both one word for it in the model")
-    return starts, other if declared.counts else _Lengths(signed(other.values) - signed(starts.values), other)
+    return starts, _Lengths(signed(other.values) - signed(starts.values), other) if declared.ends else other
+
+
+def _compare_counts(check: Validator, path: str, lengths: Int64Array) -> None:
+    """Beside starts and ends, the counts only repeat what those say."""
+    if check.need(path, rules=["index.count"]):
+        counts = check.read(path)
+        message = "in {count} {row|rows}, " + f"{counts.name} is not the end less the start"
+        hint = "The starts and the ends cover each row once. If they are right, work the counts out from them."
+        check.flag_rows("index.count", counts, signed(counts.values) != lengths, message, hint)
 
 
 def _why_starts_are_ids(
@@ -170,9 +181,9 @@ def _runs(column: Column) -> tuple[Array, Array]:
 def _from_roots(check: Validator, tree: Tree, table: NodeColumns) -> Forests | Obstacle:
     link = tree.descendant
     assert isinstance(link, ById | ByRow)
-    names = (
-        [link.field, str(tree.id)] if isinstance(link, ById) and SELF in (link.none, *link.also_none) else [link.field]
-    )
+    names = [link.field]
+    if isinstance(link, ById) and link.may_name_itself:
+        names += filter(None, (tree.id, link.snapshot, tree.id_snapshot))
     if not set(names) <= table.datasets.keys():
         return table.obstacles[next(name for name in names if name not in table.datasets)]
     datasets = [table.datasets[name] for name in names]
@@ -186,10 +197,12 @@ def _from_roots(check: Validator, tree: Tree, table: NodeColumns) -> Forests | O
     return forests
 
 
-def _roots(link: ById | ByRow, links: Column, ids: Column | None = None) -> Array:
+def _roots(link: ById | ByRow, links: Column, ids: Column | None = None, *snapshots: Column) -> Array:
+    """`snapshots` are the one that each link names and the node's own, where ids start again in each."""
     is_root = ~is_no_marker(links.values, link)
-    if SELF in (link.none, *link.also_none):
-        is_root |= links.values == (np.arange(len(links)) + links.start if ids is None else ids.values)
+    if link.may_name_itself:
+        own = ids.values if ids is not None else np.arange(len(links)) + links.start + getattr(link, "first", 0)
+        is_root |= (links.values == own) & (snapshots[0].values == snapshots[1].values if snapshots else True)
     return np.flatnonzero(is_root) + links.start
 
 
@@ -222,11 +235,12 @@ def _why_copies(
     starts, counts = slices
     if (counts[repeats] != counts[originals]).any() or not counts[repeats].all():
         return []
-    names = [name for name in (*node_fields(tree), tree.position) if name in table.datasets]
+    has = table.datasets.__contains__
+    names = list(filter(has, (*node_fields(tree), *columns_of(tree, "position", has))))
     for one, other in zip(repeats[:_MOST_COMPARED], originals, strict=False):
         length = min(int(counts[one]), check.block_rows)
         for name in names:
-            dataset = table.datasets[str(name)]
+            dataset = table.datasets[name]
             pair = [check.read(dataset, range(starts[each], starts[each] + length)).values for each in (one, other)]
             if pair[0].tobytes() != pair[1].tobytes():
                 return []

@@ -128,7 +128,7 @@ class Resolver:
     def _by_id(self, link: ById) -> tuple[Rows, Mask]:
         values = self.block.column(link.field).values
         linked = is_no_marker(values, link)
-        if SELF in (link.none, *link.also_none):
+        if link.may_name_itself:
             linked &= ~self._names_itself(link, values)
         if self.first_ids is not None and values.dtype == np.int64:
             return _rows_in_forests(values - self.first_ids, linked, self.block, self.block), linked
@@ -147,11 +147,13 @@ class Resolver:
         # Links of 32 bits take half the time as they are, if nothing has to be taken from them.
         is_narrow = link.within == "forest" and column.stored.dtype == row_type(len(into))
         values = column.stored if is_narrow else signed(column.values)
+        linked = is_no_marker(values, link)
+        if link.first:
+            values = values - link.first
         # Row numbers of this block, for links that count from the start of the file.
         rows = values - block.start if link.within == "file" else None
         places = values if rows is None else rows - block.first_row
-        linked = is_no_marker(values, link)
-        if SELF in (link.none, *link.also_none):
+        if link.may_name_itself:
             linked &= places != block.place_in_forest
         if rows is not None and not block.closed:
             return only_where(linked & (rows >= 0) & (rows < len(into)), rows), linked

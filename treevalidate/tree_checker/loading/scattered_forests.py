@@ -1,57 +1,69 @@
 """Find the forests of nodes that are stored in any order, from their labels or their links, in a few bytes a node."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...engine.validator import Validator
 from ...hdf5.scattered import ScatteredDataset
-from ...kernels.arrays import Array, Rows, batches, only_where, row_type
+from ...kernels.arrays import Array, Rows, only_where, row_type
 from ...kernels.components import Components
-from ...kernels.ids import IdIndex, distinct, stable_order
+from ...kernels.ids import IdIndex, distinct, numbered, stable_order
 from ...kernels.ranges import signed
 from ..declaration import ById, Tree
 from ..needs import Usable
 from .block import Forests
 from .resolve import is_no_marker
 
-# Each node's forest (4), and a key to sort by (8), which gives its stored row (4).
-_BYTES_TO_SORT = 16
+# The stored rows by stretch (4) and by forest (4), and at worst a label and a size for each (12).
+BYTES_TO_SORT = 20
 # The ids (8), their snapshots (4), their hash table (12), and the components (4).
 _BYTES_TO_LOOK_UP = 28
 _ROWS_AT_ONCE = 1 << 19
 
 
-class Membership(NamedTuple):
-    """Each stored row's forest, numbered from 0."""
+class Stretch(NamedTuple):
+    """Some consecutive rows of one group. Both ranges count through all the groups."""
 
-    forest: Rows
-    forest_count: int
-    ids: Array | None
-
-
-def by_labels(check: Validator, labels: ScatteredDataset) -> Membership:
-    check.reserve(labels.rows * _BYTES_TO_SORT, labels.path)
-    ids = check.read(labels, range(0)).values
-    for rows in _stretches(labels.rows):
-        ids = distinct(np.concatenate([ids, check.read(labels, rows).values]))
-    index, forest = IdIndex(ids), np.empty(labels.rows, row_type(labels.rows))
-    for rows in _stretches(labels.rows):
-        forest[rows.start : rows.stop] = index.find(check.read(labels, rows).values)
-    return Membership(forest, len(ids), ids)
+    group: range
+    rows: range
 
 
-def by_links(
+class Members(NamedTuple):
+    """The forests that one stretch has nodes of."""
+
+    labels: Array
+    sizes: Rows
+    # The stored rows of the first of those forests, then those of the second, and so on.
+    rows: Rows
+
+
+def stretches_of(groups: Iterable[range]) -> list[Stretch]:
+    return [Stretch(group, rows) for group in groups for rows in _cut(group)]
+
+
+def members_of(labels: Array, rows: range) -> Members:
+    """The labels [7, 3, 7] of the rows 10 to 12 give the forests [3, 7], the sizes [1, 2] and the rows [11, 10, 12]."""
+    in_order: Rows = np.arange(len(rows), dtype=row_type(rows.stop))
+    if (labels[1:] < labels[:-1]).any():
+        are_close = int(labels.max()) - int(labels.min()) < 2**31
+        small_numbers = labels - labels.min() if are_close else numbered(labels)[1]
+        in_order[:] = stable_order(small_numbers.astype(np.int32))
+        labels = labels.take(in_order)
+    firsts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+    return Members(labels.take(firsts), np.diff(firsts, append=len(rows)).astype(np.int32), in_order + rows.start)
+
+
+def labels_by_links(
     check: Validator, tree: Tree, usable: Usable, columns: Mapping[str, ScatteredDataset], nodes: int
-) -> Membership:
+) -> Rows:
     """A forest is all that any links connect, so that no link leaves one."""
-    check.reserve(nodes * _BYTES_TO_SORT, check.layout.path)
     components = Components(nodes)
     if usable.links:
         finder = _NodeFinder(check, columns[str(tree.id)], columns.get(str(tree.id_snapshot)))
         # The latest nodes mostly come last, and their progenitors then find their leader in one step.
-        for rows in list(_stretches(nodes))[::-1]:
+        for rows in _cut(range(nodes))[::-1]:
             for link in (each.link for each in usable.links):
                 assert isinstance(link, ById)
                 values = check.read(columns[link.field], rows).values
@@ -59,30 +71,34 @@ def by_links(
                 targets = finder.find(values, snapshots)
                 linked = np.flatnonzero((targets >= 0) & is_no_marker(values, link))
                 components.join(linked + rows.start, targets.take(linked))
-        del finder
-    return Membership(*components.numbered(), None)
+    return components.leaders()
 
 
-def in_forests(members: Membership, groups_in_time: Sequence[range]) -> tuple[Forests, Rows]:
-    """The forests, and the stored rows that make them up, one forest after another.
+def in_forests(stretches: Sequence[Stretch], members: Sequence[Members]) -> tuple[Forests, Rows]:
+    """The forests, with their labels as ids, and the stored rows that make them up, one forest after another.
 
-    They are put in the order that they have in their last snapshot. If the file keeps one order in all snapshots, a
-    block of forests is then a short run of rows in each.
+    The stretches go from the earliest snapshot to the latest, and the forests are put in the order that they have in
+    their last. If the file keeps one order in all snapshots, a block of forests is then a short run of rows in each.
     """
-    forest, count = members.forest, members.forest_count
-    place_in_group, sizes = np.zeros(count), np.zeros(count, np.int64)
-    for group in groups_in_time:
-        for batch in batches(len(group)):
-            own = forest[group.start : group.stop][batch].astype(np.intp)
-            place_in_group[own] = np.arange(batch.start, batch.stop) / len(group)
-            np.add.at(sizes, own, 1)
+    labels = distinct(np.concatenate([each.labels for each in members]))
+    index = IdIndex(labels)
+    forests = [index.find(each.labels) for each in members]
+    place_in_group, sizes = np.zeros(len(labels)), np.zeros(len(labels), np.int64)
+    for (group, _), own, forest in zip(stretches, members, forests, strict=True):
+        place_in_group[forest] = (own.rows.take(np.cumsum(own.sizes) - 1) - group.start) / len(group)
+        sizes[forest] += own.sizes
     order = np.argsort(place_in_group, kind="stable")
-    renumbered = np.empty(count, forest.dtype)
-    renumbered[order] = np.arange(count)
-    for batch in batches(len(forest)):
-        forest[batch] = renumbered.take(forest[batch])
-    ids = None if members.ids is None else members.ids[order]
-    return Forests(np.cumsum(sizes[order]), ids, numbers=np.arange(count)), stable_order(forest)
+    stops = np.cumsum(sizes[order])
+    next_free, stored = np.empty_like(stops), np.empty(stops[-1], row_type(stops[-1]))
+    next_free[order] = stops - sizes[order]
+    for at in sorted(range(len(stretches)), key=lambda at: stretches[at].rows.start):
+        own, forest = members[at], forests[at]
+        # How far each forest's rows move, from their place among those of the stretch.
+        places = np.repeat(next_free.take(forest) - (np.cumsum(own.sizes) - own.sizes), own.sizes)
+        places += np.arange(len(places))
+        stored[places] = own.rows
+        next_free[forest] += own.sizes
+    return Forests(stops, labels[order], numbers=np.arange(len(labels))), stored
 
 
 class _NodeFinder:
@@ -90,7 +106,7 @@ class _NodeFinder:
 
     def __init__(self, check: Validator, ids: ScatteredDataset, snapshots: ScatteredDataset | None) -> None:
         self._edges, self._index = ids.edges, None
-        first_ids = _first_ids_of_runs(check, ids)
+        first_ids = None if snapshots and snapshots.has_datasets else _first_ids_of_runs(check, ids)
         if first_ids is not None:
             self._first_ids = first_ids
             # What tells the groups apart, in rising order.
@@ -100,10 +116,12 @@ class _NodeFinder:
             if (np.diff(self._keys) >= (sizes[:-1] if snapshots is None else 1)).all():
                 return
         check.reserve(ids.rows * _BYTES_TO_LOOK_UP, ids.path)
-        scope = None if snapshots is None else np.repeat(np.array(snapshots.parts, np.int32), np.diff(ids.edges))
         every = np.empty(ids.rows, np.uint64 if ids.dtype == np.uint64 else np.int64)
-        for rows in _stretches(ids.rows):
+        scope = None if snapshots is None else np.empty(ids.rows, np.int32)
+        for rows in _cut(range(ids.rows)):
             every[rows.start : rows.stop] = check.read(ids, rows).values
+            if snapshots is not None and scope is not None:
+                scope[rows.start : rows.stop] = check.read(snapshots, rows).values
         self._index = IdIndex(every, scope)
 
     def find(self, ids: Array, snapshots: Array | None) -> Rows:
@@ -130,5 +148,5 @@ def _first_ids_of_runs(check: Validator, ids: ScatteredDataset) -> Array | None:
     return np.array(firsts)
 
 
-def _stretches(rows: int) -> Iterator[range]:
-    return (range(start, min(start + _ROWS_AT_ONCE, rows)) for start in range(0, rows, _ROWS_AT_ONCE))
+def _cut(rows: range) -> list[range]:
+    return [rows[start : start + _ROWS_AT_ONCE] for start in range(0, len(rows), _ROWS_AT_ONCE)]

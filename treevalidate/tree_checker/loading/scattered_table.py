@@ -3,7 +3,8 @@
 Its rows are numbered forest by forest. Only `locate` and the fixes turn them back into the rows of the file.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,9 +19,9 @@ from .loaded_block import LoadedBlock
 from .table import RowSpan, RowTable, cut_spans
 
 # To pick out some forests may take a read of each whole column. So the rows of several blocks are picked at once, in
-# one pass. Past the longest pass that is usual, their number grows to the most, and after that their length does.
-_USUAL_PASSES, _MOST_PASSES = 12, 48
-_USUAL_BLOCKS_IN_A_PASS = 8
+# one pass. A pass holds so many bytes, unless that would leave workers idle or take too many passes.
+_BYTES_IN_A_PASS = 120_000_000
+_FEWEST_PASSES, _MOST_PASSES = 4, 48
 
 
 class ScatteredBlock(RowBlock):
@@ -33,8 +34,10 @@ class ScatteredBlock(RowBlock):
         return dataset.place_of(dataset.stored_rows(self.start + row, self.start + row + 1)[0])
 
     def first_in_file(self, rows: Array, most: int) -> Array:
-        stored = self._scattered(self.anchor).stored_rows(self.start, self.start + len(self))
-        return rows[np.argsort(stored.take(rows))[:most]]
+        return rows[np.argsort(self.stored_rows().take(rows))[:most]]
+
+    def stored_rows(self) -> Array:
+        return self._scattered(self.anchor).stored_rows(self.start, self.start + len(self))
 
     def _scattered(self, name: str) -> ScatteredDataset:
         dataset = self._table.datasets[name]
@@ -56,15 +59,27 @@ class ScatteredTable(RowTable):
     # The columns in the order of the file.
     stored: Mapping[str, ScatteredDataset]
     order: RowOrder | None = None
+    # By what they lack, the stored rows that were never filled: [4, 30, 50, 70] is 4 to 29 and 50 to 69.
+    unfilled: Mapping[str, Array] = field(default_factory=dict)
+    # Whether it is already known that no id repeats.
+    has_distinct_ids: bool = False
     _row_of_stored: Rows | None = field(default=None, init=False)
     # The columns of the latest pass, which hold its values.
     _pass: tuple[RowOrder, NodeColumns] | None = field(default=None, init=False)
 
     def arrange(self, forests: Forests, stored_rows: Rows) -> None:
-        rows, usual = self.columns.rows, self.check.block_rows
         self.forests, self.order = forests, RowOrder(stored_rows)
-        self.block_rows = max(usual, min(rows // _USUAL_PASSES, usual * _USUAL_BLOCKS_IN_A_PASS), rows // _MOST_PASSES)
-        self.columns = self._columns_in(self.order, self.block_rows)
+        self.plan_passes(self.stored)
+
+    def plan_passes(self, names: Iterable[str]) -> None:
+        """Make them as long as the memory allows, if these columns are read."""
+        read = [self.stored[name] for name in self.stored.keys() & names]
+        rows, nbytes = self.columns.rows, sum(each.nbytes for each in read if each.has_datasets)
+        # An even number, so that two workers end together.
+        passes = min(max(2 * math.ceil(nbytes / _BYTES_IN_A_PASS / 2), _FEWEST_PASSES), _MOST_PASSES)
+        self.block_rows = max(self.check.block_rows, math.ceil(rows / passes))
+        if self.order is not None:
+            self.columns = self._columns_in(self.order, self.block_rows)
 
     @property
     def reads(self) -> list[Dataset]:
@@ -88,14 +103,27 @@ class ScatteredTable(RowTable):
         columns = self.columns
         if isinstance(span, ScatteredSpan):
             if self._pass is None or self._pass[0].first != span.order.first:
-                # It is a copy, so that what is worked out from it goes with the pass.
-                order, self._pass = copy(span.order), None
-                self._pass = order, self._columns_in(order, len(order.stored))
+                self._begin_pass(span.order)
+            assert self._pass is not None
             columns = self._pass[1]
-            if span.start + len(span) == span.order.first + len(span.order.stored):
+            if span.start + len(span) == columns.rows:
                 self._pass = None
         block = ScatteredBlock(self.check, self.tree, replace(columns, limits={}), span.start, span.forests)
-        return LoadedBlock(block, self.usable, self.snapshots)
+        loaded = LoadedBlock(block, self.usable, self.snapshots)
+        for kind, edges in self.unfilled.items():
+            is_unfilled = np.searchsorted(edges, block.stored_rows(), "right") % 2 == 1
+            if is_unfilled.any():
+                loaded.unfilled[kind] = is_unfilled
+        return loaded
+
+    def _begin_pass(self, share: RowOrder) -> None:
+        # It is a copy, so that what is worked out from it goes with the pass.
+        order, before = copy(share), self._pass
+        self._pass = order, self._columns_in(order, len(order.stored))
+        for name, dataset in self._pass[1].datasets.items() if before else ():
+            old = before and before[1].datasets[name]
+            if isinstance(dataset, ScatteredDataset) and isinstance(old, ScatteredDataset):
+                dataset.take_room_of(old)
 
     def span_of(self, example: Mapping[str, Any]) -> RowSpan:
         """With no path, the row is one of this table."""

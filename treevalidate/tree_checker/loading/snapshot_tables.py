@@ -12,6 +12,7 @@ from ...engine.value_checks import check_limits, claim_limits
 from ...findings.faults import FaultError
 from ...hdf5.dataset import Dataset
 from ...hdf5.group import GroupHandle
+from ...hdf5.records import RecordField
 from ...kernels.arrays import Array, Mask
 from ...layout.fields import fields_of
 from ..declaration import EachGroup, Tree
@@ -65,14 +66,15 @@ def _snapshots_in_use(check: Validator, tree: Tree, count: int) -> Mask:
 def _columns_of_groups(check: Validator, groups: EachGroup, field: str) -> Iterator[Dataset]:
     """One column of each group. Nothing else in the groups is opened."""
     parent = check.layout
-    model = fields_of(parent.model)[groups.field].model
-    assert model is not None
-    stored_as = fields_of(model)[field].stored_as
+    many = fields_of(parent.model)[groups.field]
+    assert many.model is not None
     for name in parent.names(groups.field):
         with suppress(FaultError):
-            group = parent.handle.member(name)
+            group = parent.member(name, many)
             parent.handle.forget(name)
+            stored_as = fields_of(many.model)[field].stored_as
             column = group.member(stored_as) if isinstance(group, GroupHandle) else None
             if isinstance(column, Dataset) and column.kind in ("integers", "floats") and len(column.shape) == 1:
-                parent.settings.budget.require_values(column)
+                if not isinstance(column, RecordField):
+                    parent.settings.budget.require_values(column)
                 yield column

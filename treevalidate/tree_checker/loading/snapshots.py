@@ -12,15 +12,15 @@ from ...engine.validator import Validator
 from ...findings.faults import Cause, Fault, FaultError, Obstacle
 from ...hdf5.dataset import Dataset
 from ...hdf5.names import join
-from ...hdf5.scattered import RowNumbers, ScatteredDataset
+from ...hdf5.scattered import RowNumbers, ScatteredDataset, Shifted
 from ...kernels.time_order import out_of_sequence
 from ...layout.fields import FieldSpec
 from ...layout.view import Layout
 from ..declaration import EachSnapshot, Redshift, Time, Tree
 from ..needs import link_columns, named_columns, node_fields
-from ..scattered_tree import GROUP_NUMBER, NEXT_SNAPSHOT, OWN_ROW, OWN_SNAPSHOT, PREVIOUS_SNAPSHOT
+from ..scattered_tree import GROUP_NUMBER, NEXT_SNAPSHOT, OWN_ROW, OWN_SNAPSHOT, PREVIOUS_SNAPSHOT, first_row_of
 
-_NUMBER, _DECIMAL = re.compile(r"[0-9]{1,15}"), re.compile(r"[0-9]\.[0-9]")
+_NUMBER, _DECIMAL = re.compile(r"[0-9]{1,15}"), re.compile(r"[0-9]+\.[0-9]+")
 
 
 def find_snapshots(layout: Layout, declared: EachSnapshot) -> list[Layout] | Obstacle:
@@ -52,7 +52,10 @@ def _why_no_group(parent: Layout, name: str) -> Obstacle:
     if name in parent.skipped:
         return Obstacle(f"a plugin skips {name}")
     try:
-        return Obstacle(f"{parent.handle.member(name).path} is not a group (layout.kind)", "layout.kind")
+        return Obstacle(
+            f"{parent.member(name, parent.inspection.claimed.get(name)).path} is not a group (layout.kind)",
+            "layout.kind",
+        )
     except FaultError as error:
         return Obstacle.of(error.fault)
 
@@ -109,6 +112,8 @@ class AllSnapshots(Layout):
                 self._add(str(time.field))
                 self._check_sequence(time)
         self._make_up_columns(joint.fields[anchor])
+        if tree.id_snapshot not in (None, OWN_SNAPSHOT):
+            self._count_on_from(str(tree.id_snapshot))
 
     @property
     def spans_in_time(self) -> list[range]:
@@ -220,12 +225,13 @@ class AllSnapshots(Layout):
         in_time = [own[place] for place in self._in_time]
         later = dict(zip(self._in_time, [*in_time[1:], max(own) + 1], strict=True))
         earlier = dict(zip(self._in_time, [min(own) - 1, *in_time[:-1]], strict=True))
+        first_rows = np.zeros(len(self.groups), int) if tree.id_snapshot else self.edges[:-1]
         columns = {
             GROUP_NUMBER: ("snapshot", [named[place] for place in self._places]),
             OWN_SNAPSHOT: ("snapshot", [own[place] for place in self._places]),
             NEXT_SNAPSHOT: ("nextSnapshot", [later[place] for place in self._places]),
             PREVIOUS_SNAPSHOT: ("previousSnapshot", [earlier[place] for place in self._places]),
-            OWN_ROW: ("row", [0] * len(self.groups) if tree.id_snapshot else self.edges[:-1].tolist()),
+            OWN_ROW: ("row", (first_rows + first_row_of(self._check)).tolist()),
         }
         for name, (shown_as, parts) in columns.items():
             joint.fields[name], joint.spelt[name] = replace(like, name=name, limits=()), shown_as
@@ -237,15 +243,26 @@ class AllSnapshots(Layout):
             joint.values[name] = dataset = kind(self._like, parts, [group.path for group in self.groups], self.edges)
             dataset.shown_as = shown_as
 
+    def _count_on_from(self, name: str) -> None:
+        """In one table, a column gives each node's snapshot, and the next is the one whose number is 1 more."""
+        joint, own = self.inspection, self.inspection.values.get(name)
+        for made_up, step in ((PREVIOUS_SNAPSHOT, -1), (OWN_SNAPSHOT, 0), (NEXT_SNAPSHOT, 1)):
+            shown_as = joint.values.pop(made_up).shown_as
+            if own is None:
+                joint.obstacles[made_up] = joint.obstacles[name]
+            else:
+                joint.values[made_up] = shifted = Shifted(self._like, own.parts, own.paths, self.edges)
+                shifted.step, shifted.shown_as, shifted.dtype = step, shown_as, np.dtype(np.int64)
+
 
 def _first_dimension(field: FieldSpec) -> object:
     return field.array.shapes[0][:1] if field.array else None
 
 
 def numbers_in(names: Sequence[str]) -> list[int] | None:
-    """The one whole number in which some names differ: L100_snap07 and L100_snap08 give [7, 8]."""
-    found = [[int(each) for each in _NUMBER.findall(name)] for name in names]
-    if len(set(map(len, found))) != 1 or any(map(_DECIMAL.search, names)):
+    """The one whole number in which some names differ: L100_snap07_z0.5 and L100_snap08_z0.2 give [7, 8]."""
+    found = [[int(each) for each in _NUMBER.findall(_DECIMAL.sub("", name))] for name in names]
+    if len(set(map(len, found))) != 1:
         return None
     varying = [list(each) for each in zip(*found, strict=True) if len(set(each)) == len(names)]
     return varying[-1] if len(varying) == 1 or (varying and len(names) == 1) else None

@@ -17,11 +17,12 @@ from ...hdf5.group import GroupHandle
 from ...hdf5.names import join
 from ...kernels.arrays import Rows
 from ...kernels.ranges import cut_into_blocks
-from ...layout.fields import FieldSpec, fields_of
+from ...layout.fields import FieldSpec, fields_of, spellings_of
 from ...layout.unwritten import MOST_FILL_BYTES, FillBudget
 from ...layout.view import Layout, LayoutSettings
 from ..declaration import EachGroup, Tree
 from ..needs import MISSING, Usable, find_usable, listed_by, node_fields
+from ..scattered_tree import tree_of
 from .block import Forests, NodeColumns, RowBlock, StackBlock, forest_keys, number_of_group
 from .epochs import SnapshotTable
 from .loaded_block import LoadedBlock
@@ -35,8 +36,12 @@ class NodeTable(ABC):
     """The nodes that one `Tree` declares. It is cut into spans, each of which can be loaded in any process."""
 
     check: Validator
-    tree: Tree
     snapshots: SnapshotTable | None
+
+    @property
+    def tree(self) -> Tree:
+        """It is the validator's, and is looked up there, since one with a lambda could not be sent to a worker."""
+        return tree_of(self.check)
 
     @property
     @abstractmethod
@@ -205,6 +210,11 @@ class GroupTable(NodeTable):
     hosts: "GroupTable | None" = None
 
     @property
+    def tree(self) -> Tree:
+        whole = tree_of(self.check)
+        return whole.subhalos if self.hosts and whole.subhalos else whole
+
+    @property
     def spans(self) -> list[Sequence[str]]:
         return [self.names[start : start + _GROUPS_PER_SPAN] for start in range(0, len(self.names), _GROUPS_PER_SPAN)]
 
@@ -232,9 +242,8 @@ class GroupTable(NodeTable):
         assert model is not None
         # A column that only some groups have is declared by a subclass of their model.
         declared = fields_of(model).get(name)
-        spellings = [name] if declared is None else [declared.stored_as, *(each.name for each in declared.spellings)]
-        *_, group, dataset = ["", *path.split("/")]
-        return dataset in spellings and group in self._known
+        group, _, dataset = path.removeprefix(join(self.check.layout.path, "")).partition("/")
+        return dataset in ([name] if declared is None else spellings_of(declared)) and group in self._known
 
     def forests_at(self, path: str, rows: Rows) -> Mapping[str, list[str | None]]:
         name, _, dataset = path.removeprefix(join(self.check.layout.path, "")).partition("/")
@@ -263,7 +272,7 @@ class GroupTable(NodeTable):
         settings = LayoutSettings(parent.settings.tighter, FillBudget(MOST_FILL_BYTES))
         for name in names:
             try:
-                handle = parent.handle.member(name)
+                handle = parent.member(name, self._groups)
             except FaultError as error:
                 self.check.skip(listed_by(self.check, [MISSING["descendant"]]), *Obstacle.of(error.fault))
                 continue

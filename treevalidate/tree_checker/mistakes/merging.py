@@ -212,8 +212,7 @@ def leaders_of(forests: Forests, sources: Array, targets: Array) -> Int64Array:
         return np.arange(len(forests.stops))
     components = Components(len(forests.stops))
     components.join(ones, others)
-    numbers, _ = components.numbered()
-    _, firsts = np.unique(numbers, return_index=True)
+    _, firsts, numbers = np.unique(components.leaders(), return_index=True, return_inverse=True)
     return firsts[numbers]
 
 

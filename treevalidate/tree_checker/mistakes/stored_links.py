@@ -10,6 +10,7 @@ from ...kernels.ids import IdIndex
 from ..declaration import SELF, ById, ByRow, Marker, RowLists
 from ..loading.loaded_block import LoadedBlock
 from ..needs import LinkColumn
+from ..scattered_tree import OWN_ROW, first_row_of
 
 # For a format with a group for each forest: how many nodes the earlier groups have, by the path of a group's column.
 RowsBefore = Mapping[str, int]
@@ -60,8 +61,13 @@ class StoredLinks:
         if isinstance(self.link, ById):
             return self.loaded.resolver.ids
         if isinstance(self.link, ByRow) and self.link.within == "file":
-            return np.arange(len(self.into)) + self.into.start
-        return self.into.place_in_forest.astype(np.int64)
+            return np.arange(len(self.into)) + self.into.start + self.first_row
+        return self.into.place_in_forest.astype(np.int64) + self.first_row
+
+    @property
+    def first_row(self) -> int:
+        """The number that the format gives the first row."""
+        return first_row_of(self.loaded.check) if self.loaded.tree.id == OWN_ROW else getattr(self.link, "first", 0)
 
     def look_up(self, names: Array) -> tuple[Rows, Mask]:
         """If the nodes went by these names: the row that each link names or -1, and the links that fit several."""

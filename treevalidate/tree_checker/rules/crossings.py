@@ -56,6 +56,7 @@ class CrossingReport:
                 # Ids start again in each forest, so a namesake elsewhere is no link.
                 return np.zeros(len(each.rows), bool)
             rows = signed(self._check.read(self._columns.datasets[each.field], each.rows).values)
+            rows = rows - getattr(self._declared[each.field].link, "first", 0)
             return each.mask & (rows >= 0) & (rows < self._columns.rows)
 
         for main in filter(None, (self._tree.descendant, self._tree.host)):
@@ -130,7 +131,8 @@ class CrossingReport:
             return positions
         if isinstance(declared.link, ById):
             return self._whole_file().rows_of(self._key(leaving.field), leaving.rows, positions)
-        return self._check.read(self._columns.datasets[leaving.field], leaving.rows).values[positions]
+        links = self._check.read(self._columns.datasets[leaving.field], leaving.rows).values
+        return np.asarray(links[positions] - getattr(declared.link, "first", 0))
 
     def _why_not_one_forest(
         self, blocks: list[PossibleCrossings], crossing: Callable[[PossibleCrossings], Mask], descendant_links: int

@@ -63,7 +63,9 @@ def judge(
     `has_other_forests` says that a link which leaves its forest may still lead to a node.
     """
     block, check, evidence = loaded.block, loaded.check, Evidence()
-    evidence.unfilled = find_unfilled(loaded)
+    if block.keeps_stored_order:
+        # In any other order they are no runs, so `ScatteredChecker` has looked for them already.
+        evidence.unfilled = find_unfilled(loaded)
     for declared in loaded.usable.links:
         with check.attempt(listed_by(check, declared.rules)):
             into = loaded.at_other_end(declared.role).block

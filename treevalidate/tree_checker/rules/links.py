@@ -87,16 +87,16 @@ def report_missing(
     loaded: LoadedBlock, links: Resolved, bad: Mask, causes: list[Cause], ids_restart: bool = False
 ) -> None:
     role = links.declared.role
-    rule, hint = MISSING[role], ""
+    rule, hint, first = MISSING[role], "", getattr(links.declared.link, "first", 0)
     if not isinstance(links.declared.link, ById):
-        hint = "A link is a row of the file, counted from 0."
+        hint = f"A link is a row of the file, counted from {first}."
     place = "{its|their} <forest>" if ids_restart else "the file"
     if isinstance(loaded.tree.forests, EachGroup):
         place = "{its|their} <forest>"
     place = IMPLIED_PLACES.get(getattr(links.declared.link, "snapshot", None) or "", place)
     if not may_leave_forest(links.declared):
         place = "{its|their} <forest>"
-        hint = "A link is a row of its own <forest>, counted from 0."
+        hint = f"A link is a row of its own <forest>, counted from {first}."
     message = f"{{count}} {{<who> names|<who>s name}} a {_NOUNS[role]} {NOT_THERE} {place}"
     loaded.flag_links(rule, links, bad, message, loaded.hint(rule, hint) or None, causes)
 

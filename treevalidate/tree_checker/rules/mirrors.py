@@ -8,7 +8,7 @@ from ...engine.examples import showing
 from ...kernels.arrays import Mask, Rows, mask_of, only_where
 from ...kernels.chains import find_chain_faults
 from ...kernels.ids import IdIndex
-from ..declaration import ById, Chain, Lists, RowLists
+from ..declaration import ById, ByRow, Chain, Lists, RowLists
 from ..loading.block import StackBlock
 from ..loading.loaded_block import LoadedBlock
 from ..loading.resolve import Resolved
@@ -31,6 +31,8 @@ def check_mirrors(loaded: LoadedBlock) -> None:
     if descendants is not None and isinstance(tree.progenitors, RowLists) and tree.progenitors.field in links:
         _check_mirrored(loaded, links[tree.progenitors.field], descendants)
         _check_mirrored(loaded, descendants, links[tree.progenitors.field])
+    if descendants is not None and isinstance(tree.progenitors, ById | ByRow) and tree.progenitors.field in links:
+        _check_main_progenitors(loaded, descendants, links[tree.progenitors.field])
     if hosts is not None and tree.next_in_group and tree.next_in_group.field in links:
         _check_group_chains(loaded, hosts, links[tree.next_in_group.field])
 
@@ -44,6 +46,18 @@ def _check_copy(loaded: LoadedBlock, main: Resolved, copy: Resolved) -> None:
     if differs.any() and loaded.check.reports("tree.inconsistent"):
         # Either may be the wrong one, so nothing more is built on them.
         main.broken |= differs
+
+
+def _check_main_progenitors(loaded: LoadedBlock, descendants: Resolved, main: Resolved) -> None:
+    targets = main.sound_targets()
+    bad = (targets >= 0) & (descendants.targets.take(targets) != np.arange(len(targets), dtype=targets.dtype))
+    if bad.any():
+        bad &= ~descendants.broken.take(targets)
+        message = "{count} {<node> names|<node>s name} a main progenitor that does not have {it|them} as its descendant"
+        hint = f"Is {main.column.name} wrong here, or {descendants.column.name} there?"
+        loaded.flag_links("tree.asymmetric", main, bad, message, hint)
+        if loaded.check.reports("tree.asymmetric"):
+            main.broken |= bad
 
 
 def _check_progenitor_chains(loaded: LoadedBlock, descendants: Resolved, first: Resolved, following: Resolved) -> None:
