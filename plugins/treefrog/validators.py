@@ -165,7 +165,13 @@ class Forests(WalkableTrees):
         position=("Xc", "Yc", "Zc"),
         velocity=("VXc", "VYc", "VZc"),
         radius="R_HalfMass",
-        other_columns={"particle count": ["npart"], "other mass": ["Mass_200crit"], "inner speed": ["Vmax", "sigV"]},
+        other_columns={
+            "particle count": ["npart"],
+            "other mass": ["Mass_200crit"],
+            "inner speed": ["Vmax"],
+            "velocity dispersion": ["sigV"],
+            "spin vector": ["Lx", "Ly", "Lz"],
+        },
         universe=read_universe,
     )
 

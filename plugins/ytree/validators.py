@@ -58,7 +58,15 @@ class Trees(TreeValidator):
         mass="mass",
         position=("position_x", "position_y", "position_z"),
         velocity=("velocity_x", "velocity_y", "velocity_z"),
-        other_columns={"inner speed": ["vmax", "velocity_dispersion"]},
+        other_columns={
+            "inner speed": ["vmax"],
+            "velocity dispersion": ["velocity_dispersion"],
+            # Each column has its own unit. With no `radius`, these are not compared with another length.
+            "other radius": ["virial_radius", "scale_radius"],
+            "other size": ["group_mass"],
+            "spin parameter": ["spin_parameter"],
+            "spin vector": ["angular_momentum_x", "angular_momentum_y", "angular_momentum_z"],
+        },
         universe=read_universe,
         node="halo",
         forest="tree",

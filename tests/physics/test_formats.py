@@ -86,6 +86,8 @@ def test_a_wrong_unit_in_gadgets_header(samples, name, value, words):
         ("consistent-trees/columns/forest_0.h5", "Jy", np.abs, "meaning"),
         ("consistent-trees/columns/forest_0.h5", "M500c", lambda values: values / 0.7, "relation"),
         ("haccytrees/m000p.forest.hdf5", "fof_halo_count", lambda values: values[::-1], "proportion"),
+        ("treefrog/sorted/forest.hdf5.0", "Lz", np.abs, "meaning"),
+        ("ytree/rockstar/arbor_0000.h5", "virial_radius", lambda values: np.roll(values, 1), "continuity"),
         ("mega/writer-graphs.hdf5", "mean_vel", np.abs, "meaning"),
         ("gadget4/trees.hdf5", "SubhaloLen", lambda values: values[::-1], "proportion"),
         ("py-galaxies/Mill5_10.hdf5", "halo_v_max", lambda values: values * 1000, "proportion"),
