@@ -37,6 +37,9 @@ def find_odd_forms(sampled: Sampled, sample: HaloSample, header: Header) -> Iter
 
     if column.meaning in ("spin vector", "spin parameter"):
         yield verdict(_odd_spins(length(stored), column.meaning))
+    if column.meaning == "spin parameter" and (stored == stored[0]).all():
+        # Some models give every halo the usual spin.
+        return
     if column.meaning not in _MASSES:
         yield verdict(_one_value(stored) or _copy(sampled, sample) or _repeated_rows(sampled, sample))
     if column.meaning in VECTORS and stored.shape[1] == 3:
@@ -145,7 +148,7 @@ def _may_be_count(sampled: Sampled, sample: HaloSample) -> bool:
         ratios = (sampled.own / count.own)[:, 0]
         return not np.fmax.reduce(ratios) > 1.001 * np.fmin.reduce(ratios)
     sizes = np.abs(sampled.as_stored[~np.isnan(sampled.own[:, 0])])
-    return sampled.column.meaning == "other size" or bool(np.quantile(sizes, 0.05) >= _FEWEST_PARTICLES)
+    return sampled.column.meaning == "other size" or bool(np.median(sizes) >= _FEWEST_PARTICLES)
 
 
 def _few_digits(values: Array, meaning: str, may_be_count: bool) -> tuple[str, str] | None:

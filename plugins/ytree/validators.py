@@ -100,7 +100,7 @@ class AddedColumns(Validator):
         for dataset in data.datasets() if data and rows is not None else ():
             if dataset.rows != rows:
                 message = "this has {found} rows, but the file that it adds to has {rows}"
-                hint = "Is it left over from an arbor that was saved under the same name?"
+                hint = "ytree would give its values to the wrong halos. Save the analysis again."
                 self.flag("layout.shape", dataset.path, message, hint, found=dataset.rows, rows=rows)
 
 
@@ -135,7 +135,7 @@ class Totals(Validator):
         bad = (signed(ends.values) != np.cumsum(trees)) | (signed(starts.values) != np.cumsum(trees) - trees)
         bad[-1:] |= trees.sum() != _rows(self.layout, "data")
         message = "the {slice|slices} of {count} data {file does|files do} not have as many trees as the {file|files}"
-        hint = "Are the files from two arbors that were saved under one name?"
+        hint = "The header and the data files must come from one call of save_arbor, and keep their names."
         self.flag_rows("index.count", ends, bad, message, hint, describe=lambda row: {"trees": int(trees[row])})
         return not bad.any()
 

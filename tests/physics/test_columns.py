@@ -324,7 +324,7 @@ def test_the_sound_file_passes(flat):
         "no spins": (where(everywhere, "peebles", to(0)), "meaning", "peebles", "is 0 or less in all"),
         "no velocities": (where(everywhere, "vel", to(0)), "meaning", "vel", "is 0 in all"),
         "scattered zeros": (poke("spin", slice(None, None, 5), 0), "meaning", "spin", "Were those never filled?"),
-        "one spin": (where(everywhere, "peebles", to(0.04)), "meaning", "peebles", "is the same in all"),
+        "one scale radius": (where(everywhere, "rs", to(0.04)), "meaning", "rs", "is the same in all"),
         "a copy": (made_of("rs", "radius", np.copy), "meaning", "rs", "the very numbers of radius"),
         "a stale block": (remake("rs", lambda v: np.r_[v[:5400], v[4800:5400]]), "meaning", "rs", "written twice"),
         "lost signs": (remake("spin", np.abs), "meaning", "spin", "never negative along any axis"),

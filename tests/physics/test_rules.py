@@ -405,3 +405,7 @@ def test_links_that_were_left_as_none(coherent):
     [finding] = physics(coherent(without_links))
     assert finding.rule == "physics.branch-end"
     assert all(1000 <= each["row"] < 3000 for each in finding.examples)
+
+
+def test_one_spin_for_all_halos_is_a_choice(coherent):
+    assert physics(coherent(put("forestHalos/spin", np.full(6000, 0.035)))) == []

@@ -134,3 +134,8 @@ def test_the_real_writer(samples, name, halos):
     report = validate(samples / "treefrog" / name, type="physics" if "sorted" in name else None)
     assert_findings(report)
     assert report.contents["halos"] == halos
+
+
+def test_a_lost_snapshot_does_not_make_physics_idle(make):
+    report = validate(make("treefrog", drop("/Snap_001")), type="physics")
+    assert [each.rule for each in report.findings] == ["layout.missing"]

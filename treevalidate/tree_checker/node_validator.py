@@ -18,7 +18,7 @@ from ..layout.fields import choices_of, fields_of
 from ..layout.view import Layout
 from .declaration import Age, SnapshotNumber, Tree
 from .loading.epochs import listed_redshifts
-from .needs import QUANTITIES, Usable, columns_of
+from .needs import MISSING, QUANTITIES, Usable, columns_of
 from .nodes import Nodes
 from .universe import Universe
 
@@ -210,7 +210,10 @@ class NodeValidator(Validator):
         if self.has_met_a_tree:
             self.finish()
         else:
-            obstacle = Obstacle("no format in use declares a tree in this file")
+            # A format that has a tree may have given up on it.
+            skips = sorted(current_run().collector.skips.items(), key=lambda each: each[1].reason)
+            in_the_way = (each for (rule, _, cause), each in skips if cause and rule in MISSING.values())
+            obstacle = next(in_the_way, Obstacle("no format in use declares a tree in this file"))
             current_run().note_stop(type(self), self.rule_ids(), obstacle)
 
 

@@ -118,7 +118,7 @@ class RowChecker:
 
         evidence = self._check_blocks(table, group)
         if evidence is not None and evidence.leaving and table.forests is not None:
-            CrossingReport(table).report(evidence)
+            CrossingReport(table, self._universe).report(evidence)
         if has_tree_findings() or any(each.rule == "layout.dtype" for each in group.inspection.faults):
             from .mistakes.mendable import RowsMender
 

@@ -39,7 +39,7 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
             return doubt
     if choice.outcome.marker_counts.could_be_links and has_chain and not is_confirmed:
         return "the chains do not bear out that these nodes have no such link"
-    return _doubt_on_marker(choice, is_confirmed)
+    return _doubt_on_marker(choice)
 
 
 def _doubt_on_constant(
@@ -58,7 +58,7 @@ def _doubt_on_constant(
     return None
 
 
-def _doubt_on_marker(choice: Choice, is_confirmed: bool) -> str | None:
+def _doubt_on_marker(choice: Choice) -> str | None:
     """Why links that were never written could give the same column."""
     role, marker, outcome = choice.column.role, choice.theory.marker, choice.outcome
     counts = outcome.marker_counts
@@ -67,7 +67,7 @@ def _doubt_on_marker(choice: Choice, is_confirmed: bool) -> str | None:
     if role == "descendant" and not choice.is_clean:
         return "other links of the column are broken too, so these branches may not really end"
     is_usual_fill = isinstance(marker, int) and marker >= 0
-    if role != "relative" and not outcome.linked and (is_usual_fill or not is_confirmed):
+    if role != "relative" and not outcome.linked and (is_usual_fill or counts.among_subhalos):
         return "the column holds nothing else, as if it was never written"
     is_linked_as_usual = role != "descendant" and marker != 0 and counts.beside >= LEAST_LINKS
     if outcome.rightly_marked and counts.unproven and not is_linked_as_usual:

@@ -11,10 +11,12 @@ from ...findings.phrases import listed
 from ...kernels.diagnoses.bad_ids import TypeChange
 from ...kernels.diagnoses.bad_links import OneEpoch, PlainFact
 from ..declaration import ById
+from ..loading.scattered_table import ScatteredTable
 from ..loading.table import NodeTable, RowTable
 from ..needs import MISSING, LinkColumn
 from ..rules.crossings import JOINED
 from ..rules.links import NOT_THERE
+from ..scattered_tree import OWN_ROW
 from .choosing import CROSSING, DISAGREEMENTS, Choice, ColumnFindings
 from .known import LEAST_LINKS
 from .misplaced import find_misplacement
@@ -167,11 +169,10 @@ class Explainer:
         if self._diagnosis(key) or missing is None or not self._is_missing(key):
             return fact or tally.first.hint
         if not self._could_be_cut(column, missing):
-            return " ".join(filter(None, [fact or tally.first.hint, self._facts_of(missing)]))
+            return " ".join(filter(None, [fact or tally.first.hint, self._facts_of(missing)])) or None
         if missing.least == missing.most:
-            question = (
-                f"Was that one {self._tree.node} cut without mending links, or {{is the link|are the links}} wrong?"
-            )
+            named = f"the {self._tree.node} that {{it names|they name}}"
+            question = f"Was {named} cut without mending links, or {{is the link|are the links}} wrong?"
         elif isinstance(tally.cause, OneEpoch):
             question = f"Were {self._tree.node}s of one epoch lost?"
         else:
@@ -202,7 +203,8 @@ class Explainer:
         return rule == MISSING[self._column_of[key].role] and NOT_THERE in message
 
     def _could_be_cut(self, column: LinkColumn, missing: MissingLinks) -> bool:
-        are_overwritten = self._has_damaged_ids() or any(each.fill_runs for each in self._symptoms.missing.values())
+        runs = [each for each in self._symptoms.missing.values() if each.fill_runs and each.least != each.most]
+        are_overwritten = self._has_damaged_ids() or bool(runs)
         if are_overwritten or not missing.fit_a_cut:
             return False
         is_chain = not column.is_timed and column.role in ("progenitor", "relative")
@@ -228,7 +230,12 @@ class Explainer:
     def _facts_of(self, missing: MissingLinks) -> str:
         right = "ids" if missing.are_ids else "rows"
         forests = f"that {self._tree.forest}" if missing.forests == 1 else f"those {self._tree.forest}s"
-        sentences = [f"The {right} of {forests} run from {missing.least_right} to {missing.most_right}."]
+        span = f"run from {missing.least_right} to {missing.most_right}"
+        if self._tree.forests is None:
+            # A forest that was found from the links is only what the faulty ones have left of it.
+            sentences = [] if isinstance(self._table, ScatteredTable) else [f"The {right} {span}."]
+        else:
+            sentences = [] if self._tree.id == OWN_ROW else [f"The {right} of {forests} {span}."]
         if missing.least != missing.most:
             sentences.append(f"These links run from {missing.least} to {missing.most}.")
         if missing.break_whole_forests:

@@ -70,6 +70,8 @@ class MarkerCounts:
     in_runs: int = 0
     # The real links of the forests that have the marker.
     beside: int = 0
+    # The marked hosts of a file which says that it has subhalos.
+    among_subhalos: int = 0
 
     def __add__(self, other: "MarkerCounts") -> "MarkerCounts":
         return MarkerCounts(*(one + two for one, two in zip(vars(self).values(), vars(other).values(), strict=True)))
@@ -80,8 +82,6 @@ def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows
         # No lost write gives a node's own id. And the main links say where a chain or a copy ends.
         return MarkerCounts()
     could_be_links = unproven = marked
-    if links.declared.role == "host" and not _may_have_subhalos(links):
-        return MarkerCounts()
     if links.declared.role == "descendant":
         could_be_links = unproven = marked & ~_are_last_in_forest(links)
         if _has_chain(links):
@@ -97,7 +97,7 @@ def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows
         if marker == 0:
             suspect |= marked & _in_forests_without_links(links, targets)
     has_marked = mask_of(links.forest[marked], len(links.loaded.block.stops)).take(links.forest)
-    masks = could_be_links, unproven, suspect, has_marked & (targets >= 0)
+    masks = could_be_links, unproven, suspect, has_marked & (targets >= 0), marked & _claims_subhalos(links)
     return MarkerCounts(*(int(np.count_nonzero(each)) for each in masks))
 
 
@@ -137,12 +137,12 @@ def _are_last_in_forest(links: StoredLinks) -> Mask:
     return np.asarray(rising == latest.take(block.forest))
 
 
-def _may_have_subhalos(links: StoredLinks) -> bool:
-    """Not if the file says that it has none, or if no two nodes of a forest share an epoch."""
-    loaded = links.loaded
-    if loaded.tree.has_subhalos and loaded.check.layout.get(loaded.tree.has_subhalos) == 0:
+def _claims_subhalos(links: StoredLinks) -> bool:
+    """Some writers always say so. That counts for nothing if no two nodes of a forest share an epoch."""
+    loaded, flag = links.loaded, links.loaded.tree.has_subhalos
+    if links.declared.role != "host" or flag is None or loaded.check.layout.get(flag) != 1:
         return False
-    if not loaded.epochs.all or not loaded.block.closed:
+    if not loaded.epochs.all:
         return True
     epochs = loaded.epochs.all[0].values.astype(np.float32).view(np.int32)
     return len(IdIndex(epochs, loaded.block.forest).repeats) > 0

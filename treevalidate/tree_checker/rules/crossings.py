@@ -33,9 +33,9 @@ _SAMPLE = 1000
 class CrossingReport:
     """Reports the links that the blocks could not resolve, once the whole file has been searched for their nodes."""
 
-    def __init__(self, table: RowTable, universe: Universe | None = None) -> None:
+    def __init__(self, table: RowTable, universe: Universe) -> None:
         assert table.forests is not None
-        self._universe = universe or Universe()
+        self._universe = universe
         self._table, self._columns, self._forests = table, table.columns, table.forests
         self._check, self._tree = table.check, table.tree
         self._declared = {column.link.field: column for column in link_columns(table.tree)}
