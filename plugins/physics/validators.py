@@ -183,7 +183,8 @@ class Physics(NodeValidator):
     @np.errstate(all="ignore")
     def finish(self) -> None:
         totals = self.totals()
-        if "header" not in totals:
+        # The sample is gathered last, so without it no block was read to its end.
+        if not _all_of(HaloSample, totals):
             self.skip(self.rules, "no nodes were read")
             return
         header: Header = totals["header"].items[0]

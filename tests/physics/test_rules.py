@@ -409,3 +409,13 @@ def test_links_that_were_left_as_none(coherent):
 
 def test_one_spin_for_all_halos_is_a_choice(coherent):
     assert physics(coherent(put("forestHalos/spin", np.full(6000, 0.035)))) == []
+
+
+def test_a_block_that_ends_half_way(coherent):
+    path = coherent(put("forestHalos/spin", np.linspace(0.01, 0.1, 6000), fletcher32=True, chunks=(6000,)))
+    with h5py.File(path) as file:
+        place = file["forestHalos/spin"].id.get_chunk_info(0).byte_offset
+    with open(path, "r+b") as file:
+        file.seek(place)
+        file.write(b"damage")
+    assert [each.rule for each in validate(path, type="physics").findings] == ["file.unreadable"]
