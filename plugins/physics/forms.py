@@ -86,7 +86,9 @@ def _repeated_rows(sampled: Sampled, sample: HaloSample) -> tuple[str, str] | No
     runs, masses = kept(np.isfinite(runs).all(axis=1) & (own != following).all(axis=1), runs, masses)
     order = np.lexsort(runs.T)
     runs, masses = runs[order], masses[order]
-    count = np.count_nonzero((runs[1:] == runs[:-1]).all(axis=1) & (np.abs(masses[1:] - masses[:-1]) > 0).any(axis=1))
+    # Masses that differ by one factor are the same in another unit, and a radius may follow from them.
+    are_others = np.ptp(np.log(np.abs(masses[1:] / masses[:-1])), axis=1) > 0.01
+    count = np.count_nonzero((runs[1:] == runs[:-1]).all(axis=1) & are_others)
     # Values with few digits repeat by chance.
     if count < _LEAST_HALOS or len(np.unique(runs[:, 0])) < len(runs) / 3:
         return None

@@ -218,7 +218,8 @@ def _factors(ratios: Array, links: Links, header: Header) -> Iterator[_Guess]:
             hint += "Check the power of h in the units of the positions and of the velocities."
             parts = 1 if abs(power) == 1 else 1.25
             yield _Guess("position", Diagnosis(hint, length_factor=of_h), parts, of_h)
-        elif abs(power) == 1:
+        elif abs(power) == 1 and not 0.005 < of_ten < 200:
+            # No two usual units differ by only 10 or 100, and with h those would fit many factors by chance.
             guess = _wrong_unit(of_ten, speed)
             diagnosis = replace(guess.diagnosis, hint=f"{guess.diagnosis.hint} There is also a factor of {word}.")
             yield _Guess(guess.on, diagnosis, 2, of_ten * of_h)

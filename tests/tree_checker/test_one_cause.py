@@ -442,3 +442,13 @@ def test_copied_trees_are_not_ids_that_start_again(make):
 
     [finding] = [each for each in validate(make("haccytrees", copy_first_tree)).findings if "duplicate" in each.rule]
     assert "written twice" in finding.hint
+
+
+def test_a_host_in_another_forest_is_wrong_if_its_chain_stays(make):
+    def other_host(file):
+        hosts = file["Snap_002/hostHaloID"][()]
+        first, *_, last = np.flatnonzero(hosts >= 0)
+        file["Snap_002/hostHaloID"][first] = hosts[last]
+
+    findings = [each for each in validate(make("treefrog", other_host)).findings if each.rule == "tree.crosses-forest"]
+    assert ["do not merge" in each.hint for each in findings] == [True]

@@ -55,7 +55,7 @@ class RowsMender:
         chooser = Chooser(table, found, {})
         chosen = chooser.run()
         forests = table.forests if table.may_cross else None
-        may_be_joined = not any(_cross_by_chance(each, found) for each in found)
+        may_be_joined = not any(_cross_by_chance(table.tree, each, found) for each in found)
         if forests is not None and may_be_joined:
             may_be_joined = self._show_linked_forests(forests, found, chosen)
         merged = self._offer_merge(forests, found, chosen) if forests is not None and may_be_joined else set()
@@ -149,12 +149,14 @@ class RowsMender:
         return edits
 
 
-def _cross_by_chance(column: LinkColumn, found: ColumnFindings) -> bool:
-    """Where several links of a column name no node, those that name one of another forest are likely wrong too."""
+def _cross_by_chance(tree: Tree, column: LinkColumn, found: ColumnFindings) -> bool:
+    """Whether the findings alone show that a column's links to other forests are wrong."""
     counts = Counter[str]()
     for (rule, _, _), tally in found[column].items():
         counts[rule] += tally.count
-    return counts[CROSSING] > 0 and counts[MISSING[column.role]] >= LEAST_LINKS
+    chains = [each for each in repeats_of(tree, column, found) if may_leave_forest(each)]
+    chains_stay = bool(chains) and not any(key[0] == CROSSING for each in chains for key in found[each])
+    return counts[CROSSING] > 0 and (counts[MISSING[column.role]] >= LEAST_LINKS or chains_stay)
 
 
 def _crossing_rows(columns: Iterable[LinkColumn], chosen: Chosen) -> tuple[Array, Array]:
