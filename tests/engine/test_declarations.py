@@ -145,7 +145,7 @@ def test_groups_that_fit_no_pattern_are_named(plugin):
 
 def test_a_plugin_that_could_hardly_run_says_so(make):
     assert treevalidate.validate(make("haccytrees"), type="physics").caveats == [
-        "physics could check only 3 of its 14 rules (-v says why)"
+        "physics could check only 4 of its 16 rules (-v says why)"
     ]
 
 
