@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.support.blocks import check
-from tests.support.changes import both, cases, poke, put, remake
+from tests.support.changes import both, cases, changed, poke, put, remake
 from treevalidate import read, validate
 
 IRATE_COLUMNS = ("HaloID", "HaloSnapshot", "DescendentID", "DescendentSnapshot")
@@ -95,3 +95,11 @@ def test_spare_rows_after_the_index(make, kind, group):
     path = make(kind, lambda file: [remake(each.name, with_spare_rows)(file) for each in list(file[group].values())])
     [finding] = validate(path).findings
     assert (finding.rule, finding.count, "cut them off" in finding.hint) == ("tree.unfilled", 10, True)
+
+
+def test_a_forest_of_many_blocks_is_read_in_pieces(make):
+    path = make("galacticus", put("/forestHalos@forestsAreSelfContained", 0))
+    changed(path, zeros("/forestHalos", slice(3, 21), "position"), poke("/forestHalos/nodeMass", 23, np.nan))
+    found = check(path, 2).findings
+    assert found == validate(path).findings
+    assert sorted(each.rule for each in found) == ["value.not-finite", "value.unfilled"]

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
@@ -132,6 +132,10 @@ class Block(ABC):
         """Some of the block's rows of a column."""
         return self.column(name).values[rows]
 
+    def pieces(self, name: str) -> Iterator[Array]:
+        """A column as it is stored, a little at a time if it is very long. Take them all, or limits go unchecked."""
+        yield self.column(name).stored
+
     def path_of(self, name: str) -> str:
         return self.column(name).datasets[0].path
 
@@ -213,6 +217,14 @@ class RowBlock(Block):
         if name in self._columns or not self._is_very_large or len(wanted) == len(self) or wanted.step != 1:
             return super().values(name, rows)
         return self.check.read(self._table.datasets[name], wanted).values
+
+    def pieces(self, name: str) -> Iterator[Array]:
+        if name in self._columns or not self._is_very_large:
+            yield from super().pieces(name)
+            return
+        limits, step = self._unchecked.pop(name, ()), self.check.block_rows
+        for start in range(0, len(self), step):
+            yield self.check.read(self._table.datasets[name], self._rows[start : start + step], limits).stored
 
     def path_of(self, name: str) -> str:
         return self.locate(name, 0)[0]

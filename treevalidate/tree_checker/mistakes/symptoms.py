@@ -186,11 +186,13 @@ def _count_in_runs(loaded: LoadedBlock, links: Resolved) -> int:
     if not loaded.epochs.all or not loaded.block.keeps_stored_order:
         return 0
     epochs, least = loaded.epochs.all[0].values, _LONG_RUN
+    # A sample shows nearly all the epochs.
+    some = slice(None, None, 1 + len(epochs) // 20_000)
     if links.declared.role == "host":
         # A subhalo whose host was cut has lost it all along its branch.
-        least += len(distinct(epochs))
+        least += len(distinct(epochs[some]))
     rows = in_runs(links.missing, least)
-    return int(np.count_nonzero(rows)) if len(distinct(epochs, rows)) >= _MANY_EPOCHS else 0
+    return int(np.count_nonzero(rows)) if len(distinct(epochs[some], rows[some])) >= _MANY_EPOCHS else 0
 
 
 def _are_in_a_sound_chain(loaded: LoadedBlock, descendants: Resolved) -> Mask:

@@ -140,11 +140,7 @@ class CrossingReport:
         """From the links of one column, of which some cross."""
         from ..mistakes import disorder
 
-        counts, forests = [], 0
-        for each in blocks:
-            rows = np.flatnonzero(crossing(each)) + each.rows.start
-            counts.append(len(rows))
-            forests += len(distinct(np.searchsorted(self._forests.stops, rows, "right")))
+        counts = [np.count_nonzero(crossing(each)) for each in blocks]
         fullest = blocks[int(np.argmax(counts))]
         declared, positions = self._declared[fullest.field], np.flatnonzero(crossing(fullest))
         positions = positions[:: 1 + len(positions) // _SAMPLE]
@@ -152,13 +148,16 @@ class CrossingReport:
         distances = disorder.measure_distances(self._table, self._universe, declared, sources, targets)
         if declared.role == "descendant" and sum(counts) >= _LEAST_FOR_ORDER and 2 * sum(counts) > descendant_links:
             return [disorder.why_most_links_cross(self._table, distances)]
-        linking = len(distinct(np.searchsorted(self._forests.stops, sources, "right")))
-        causes = disorder.why_scrambled(self._table, distances, linking)
+        causes = disorder.why_scrambled(self._table, distances, self._count_forests(sources))
         if declared.role == "descendant":
             causes += disorder.why_too_far(self._table, distances)
+            forests = sum(self._count_forests(np.flatnonzero(crossing(each)) + each.rows.start) for each in blocks)
             if forests >= _LEAST_FOR_ORDER and 3 * forests > 2 * len(self._forests.stops):
                 causes.append(disorder.why_most_forests_cross(self._table))
         return causes + disorder.why_border_is_off(self._table, int(sources[0]), int(targets[0]))
+
+    def _count_forests(self, rows: Array) -> int:
+        return len(distinct(np.searchsorted(self._forests.stops, rows, "right")))
 
     def _whole_file(self) -> IdSearch:
         return IdSearch(self._check, id_columns_of(self._tree, self._columns))

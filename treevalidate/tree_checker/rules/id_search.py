@@ -76,11 +76,17 @@ class IdSearch:
     def rows_of(self, key: IdColumns, rows: range, positions: Array) -> Array:
         """The rows that a few links name. `positions` count from the start of `rows`."""
         wanted = _hash(*self._read(key, rows))[positions]
-        index, found = IdIndex(wanted), np.full(len(wanted) + 1, -1)
+        index, found = IdIndex(wanted), np.full(len(wanted), -1)
+        places = index.find(wanted)
         for block in self._check.blocks(self._key.ids):
-            # The ids that are not wanted all land in the extra place at the end.
-            found[index.find(_hash(*self._read(self._key, block)))] = np.arange(block.start, block.stop)
-        return np.asarray(found[index.find(wanted)])
+            in_index = index.find(_hash(*self._read(self._key, block)))
+            # Backwards, so that of several rows with one id the first is written last.
+            named = np.flatnonzero(in_index >= 0)[::-1]
+            named = named[found[in_index[named]] < 0]
+            found[in_index[named]] = block.start + named
+            if (found[places] >= 0).all():
+                break
+        return np.asarray(found[places])
 
     def _ids_rise(self) -> bool:
         """Whether each id is above the one before. Where they are not, the first block mostly shows it."""

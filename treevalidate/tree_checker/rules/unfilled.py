@@ -65,11 +65,14 @@ def _find_runs(loaded: LoadedBlock) -> list[UnfilledRun]:
     block, masks, has_quantity = loaded.block, {}, False
     for quantity in FILLED_QUANTITIES:
         names = [name for name in columns_of(loaded.tree, quantity, block.has) if block.has(name)]
-        rows = unfilled_rows(*(block.column(name).stored for name in names)) if names else None
+        has_quantity |= bool(names)
+        # Every run holds one of each so many rows, so a look at those clears nearly any column.
+        if not names or not sum(not each[::LEAST_UNFILLED].all() for each in block.pieces(names[0])):
+            continue
+        rows = unfilled_rows(*(block.column(name).stored for name in names))
         for name in names:
-            has_quantity = True
             block.forget(name)
-        if rows is not None and rows.any():
+        if rows.any():
             masks[quantity] = names[0], rows
     if not has_quantity:
         block.skip(["value.unfilled"], "the file has no usable masses, positions or velocities")
