@@ -12,10 +12,14 @@ from .files import SNAPSHOTS, depth_first_forests
 
 _FURTHER_FLOATS = ("Lx", "Ly", "Lz", "Mass_200crit", "R_HalfMass", "Vmax", "sigV")
 _FURTHER_INTEGERS = ("HeadIndex", "TailIndex", "RootHeadIndex", "RootTailIndex", "LeftTail", "RightTail")
+_FURTHER_INTEGERS += ("NextProgenitor", "PreviousProgenitor", "numSubStruct")
+_SECOND_NAMES = {"FinalDescendant": "RootHead", "FirstProgenitor": "RootTail", "DescendantSnap": "HeadSnap"}
+_SECOND_NAMES |= {"ProgenitorSnap": "TailSnap", "FinalDescendantSnap": "RootHeadSnap"}
+_SECOND_NAMES |= {"FirstProgenitorSnap": "RootTailSnap"}
 
 
 def treefrog(path, halos, forests, is_sorted=True):
-    """With 35 columns. As first written, the rows of a snapshot are in no order of forests."""
+    """With the columns that TreeFrog writes. As first written, the rows of a snapshot are in no order of forests."""
     treefrog_example.write(path, forests=depth_first_forests(halos, forests))
     random = np.random.default_rng(0)
     with h5py.File(path, "r+") as file:
@@ -23,11 +27,13 @@ def treefrog(path, halos, forests, is_sorted=True):
             rows = len(group["ID"])
             group.update({name: random.uniform(0.1, 1, rows) for name in _FURTHER_FLOATS})
             group.update({name: np.arange(rows) for name in _FURTHER_INTEGERS})
+            group["ForestLevel"] = np.zeros(rows, np.int32)
             if not is_sorted:
                 del group["ForestOffsetPerSnap"]
                 order = random.permutation(rows)
                 for name in group.keys() - {"NHalosPerForestInSnap", "Descendant", "Progenitor"}:
                     group[name][...] = group[name][()][order]
+            group.update({second: group[first] for second, first in _SECOND_NAMES.items()})
         if not is_sorted:
             del file["ForestInfoInFile/ForestSizesAllSnaps"], file["ForestInfoInFile/ForestOffsetsAllSnaps"]
 

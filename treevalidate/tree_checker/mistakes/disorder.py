@@ -22,6 +22,8 @@ _LEAST_PAIRS = 10
 _LEAST_STEPS = 100
 # Only so many blocks are read for the nodes at the far ends.
 _MOST_BLOCKS = 8
+# Each of so many nodes is measured against the far ends of all their links.
+_MOST_UNRELATED = 200
 _SCRAMBLED = "The links are wrong: linked {node}s are as far apart as unrelated ones. Link the trees again."
 
 
@@ -70,7 +72,9 @@ def measure_distances(
 
     steps = lengths(positions[linked] - positions[inside[linked]])
     usual = np.percentile(steps, 99) if len(steps) >= _LEAST_STEPS else np.nan
-    return Distances(lengths(starts - ends), float(np.median(lengths(starts[:, None] - ends))), float(usual))
+    some = slice(None, None, 1 + len(starts) // _MOST_UNRELATED)
+    unrelated = np.median(lengths(starts[some, None] - ends[some]))
+    return Distances(lengths(starts - ends), float(unrelated), float(usual))
 
 
 def why_most_links_cross(table: RowTable, distances: Distances | None) -> Cause:
