@@ -44,6 +44,11 @@ def in_runs(mask: Mask, least: int) -> Mask:
     return np.asarray(np.cumsum(steps[:-1], dtype=np.int8) > 0)
 
 
+def may_be_unfilled(values: Array) -> bool:
+    """Every run of unfilled rows holds one of each 16 rows, so a look at those clears nearly any column."""
+    return not values[::LEAST_UNFILLED].all()
+
+
 def unfilled_rows(*columns: Array) -> Mask:
     """The rows in runs of 16 or more that are exactly 0 in all of some columns, as rows that were never filled are.
 
@@ -51,8 +56,7 @@ def unfilled_rows(*columns: Array) -> Mask:
         columns: Arrays with the same number of rows.
     """
     length = len(columns[0])
-    # Every such run holds one of each 16 rows, so a look at those clears nearly any column.
-    if columns[0][::LEAST_UNFILLED].all():
+    if not may_be_unfilled(columns[0]):
         return np.zeros(length, bool)
     is_zero = np.ones(length, bool)
     for values in columns:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...findings.faults import Cause
 from ..arrays import Array
-from ..ids import IdIndex
+from ..ids import IdIndex, distinct
 
 LARGEST_SIGNED = 2**63 - 1
 KEEP_INTEGERS = "Keep ids as 64-bit integers all the way through the converter."
@@ -71,7 +71,7 @@ def _why_overflowed(wrong: Array, links: Array, ids: Array) -> list[Cause]:
         and _all_among(wrong.astype(np.uint32), ids.astype(np.uint32))
         and not _all_among(wrong, ids)
         # Two links that wrap to one value would have made two ids equal.
-        and (_count_distinct(wrong.astype(np.uint32)) == _count_distinct(wrong) or _count_distinct(ids) < len(ids))
+        and (len(distinct(wrong.astype(np.uint32))) == len(distinct(wrong)) or len(distinct(ids)) < len(ids))
     ):
         text = f"Every such link is right, but the id that it names was wrapped by 32-bit overflow. {KEEP_INTEGERS}"
         return [TypeChange("wrapped ids", text, least=3)]
@@ -132,10 +132,6 @@ def _survives(ids: Array, kind: Any) -> bool:
 
 def _fits_32_bits(ids: Array) -> bool:
     return bool(int(ids.min()) >= -(2**31) and int(ids.max()) < 2**32)
-
-
-def _count_distinct(ids: Array) -> int:
-    return len(ids) - len(IdIndex(ids).repeats)
 
 
 def _all_among(values: Array, ids: Array) -> bool:

@@ -78,7 +78,7 @@ class MarkerCounts:
 
 
 def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows) -> MarkerCounts:
-    if marker in (None, SELF) or not links.declared.is_timed:
+    if marker in (None, SELF) or not links.declared.is_timed or not marked.any():
         # No lost write gives a node's own id. And the main links say where a chain or a copy ends.
         return MarkerCounts()
     could_be_links = unproven = marked

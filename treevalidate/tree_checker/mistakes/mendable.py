@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.collector import FindingKey
+from ...engine.collector import FindingKey, Tally
 from ...engine.run import current_run
 from ...findings.fixes import Edit, Fix, PlannedFix, Write, kept_until_due
 from ...findings.phrases import natural_order
@@ -54,19 +54,20 @@ class RowsMender:
             return
         chooser = Chooser(table, found, {})
         chosen = chooser.run()
-        forests = table.forests if table.may_cross else None
+        crossing = {key: tally for each in found.values() for key, tally in each.items() if key[0] == CROSSING}
         may_be_joined = not any(_cross_by_chance(table.tree, each, found) for each in found)
-        if forests is not None and may_be_joined:
-            may_be_joined = self._show_linked_forests(forests, found, chosen)
-        merged = self._offer_merge(forests, found, chosen) if forests is not None and may_be_joined else set()
+        merged: set[FindingKey] = set()
+        if crossing and may_be_joined and table.may_cross and table.forests is not None:
+            may_be_joined = self._show_linked_forests(table.forests, found, chosen)
+            if may_be_joined:
+                merged = self._offer_merge(table.forests, crossing, found, chosen)
         explainer = Explainer(table, found, _symptoms(table, is_main_table=True), may_be_joined)
         _account_for(chooser, chosen, paths, explainer, merged)
 
-    def _offer_merge(self, forests: Forests, found: ColumnFindings, chosen: Chosen) -> set[FindingKey]:
+    def _offer_merge(
+        self, forests: Forests, crossing: Mapping[FindingKey, Tally], found: ColumnFindings, chosen: Chosen
+    ) -> set[FindingKey]:
         """Returns the findings that a merge mends. The columns that it puts right are taken out of `chosen`."""
-        crossing = {key: tally for each in found.values() for key, tally in each.items() if key[0] == CROSSING}
-        if not crossing:
-            return set()
         sources, targets = _crossing_rows(chosen, chosen)
         with unreported():
             merger = Merger(self.check, self.check.tree, self.group, forests, sources, targets)

@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.run import current_run
 from ...findings.faults import Cause, Fault
 from ...findings.phrases import counted, first_few, natural_order
-from ...kernels.arrays import LEAST_UNFILLED, Array, Mask, in_runs, mask_of, unfilled_rows
+from ...kernels.arrays import LEAST_UNFILLED, Array, Mask, in_runs, mask_of, may_be_unfilled, unfilled_rows
 from ..declaration import ById, Chain, RowLists
 from ..loading.block import Block
 from ..loading.loaded_block import LoadedBlock
@@ -66,8 +66,8 @@ def _find_runs(loaded: LoadedBlock) -> list[UnfilledRun]:
     for quantity in FILLED_QUANTITIES:
         names = [name for name in columns_of(loaded.tree, quantity, block.has) if block.has(name)]
         has_quantity |= bool(names)
-        # Every run holds one of each so many rows, so a look at those clears nearly any column.
-        if not names or not sum(not each[::LEAST_UNFILLED].all() for each in block.pieces(names[0])):
+        # Unlike any, sum takes all the pieces, whose limits are checked on the way.
+        if not names or not sum(map(may_be_unfilled, block.pieces(names[0]))):
             continue
         rows = unfilled_rows(*(block.column(name).stored for name in names))
         for name in names:
