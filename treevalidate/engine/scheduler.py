@@ -1,5 +1,6 @@
 """Run jobs here, in a process pool or on a cluster, with the same outcome."""
 
+import io
 import pickle
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -28,12 +29,11 @@ _NEEDS_A_GUARD = "workers are spawned here, so a script must check files under: 
 
 
 class _Task(NamedTuple):
-    """Some jobs on their way to a worker, which has to load the plugins before it can unpickle them."""
+    """What a worker needs before it can unpickle the jobs that follow this."""
 
     sources: frozenset[Source]
     plugin_files: tuple[str, ...]
     memory_shares: int
-    payload: bytes
 
 
 class _TaskResult(NamedTuple):
@@ -76,11 +76,11 @@ def _are_worth_sending(jobs: Sequence[Job], workers: Workers) -> bool:
     return True
 
 
-def _run_elsewhere(run: Run, workers: Workers, tasks: list[_Task], bundles: list[list[Job]]) -> list[Any]:
+def _run_elsewhere(run: Run, workers: Workers, tasks: list[bytes], bundles: list[list[Job]]) -> list[Any]:
     # None for a task that needs more than a worker's share of the memory.
     results: list[list[Any] | None] = []
     try:
-        with workers.submitted(_run_task, ((__version__, pickle.dumps(task)) for task in tasks)) as futures:
+        with workers.submitted(_run_task, ((__version__, task) for task in tasks)) as futures:
             for done, future in enumerate(futures, 1):
                 progress.await_workers()
                 outcome = future.result()
@@ -137,25 +137,31 @@ def _bundle(jobs: Sequence[Job], workers: int, least_cost: int) -> list[list[Job
     return bundles
 
 
-def _pack(run: Run, plan: Plan, bundles: list[list[Job]], memory_shares: int) -> list[_Task] | None:
-    """None if a plugin's objects cannot leave this process."""
-    try:
-        # This protocol makes no further copy of an array.
-        payloads = [pickle.dumps((run.options, plan, bundle), protocol=5) for bundle in bundles]
-    except Exception as error:
-        log.warning("%s is checked without workers, since its check cannot be pickled: %s", bundles[0][0].path, error)
-        return None
+def _pack(run: Run, plan: Plan, bundles: list[list[Job]], memory_shares: int) -> list[bytes] | None:
+    """For each bundle two pickles, end to end. None if a plugin's objects cannot leave this process."""
     sources = frozenset(each for each in open_files().watched if each.stamp is not None)
-    return [_Task(sources, plan.plugin_files, memory_shares, payload) for payload in payloads]
+    tasks = []
+    for bundle in bundles:
+        stream = io.BytesIO()
+        pickle.dump(_Task(sources, plan.plugin_files, memory_shares), stream)
+        try:
+            # This protocol makes no further copy of an array.
+            pickle.dump((run.options, plan, bundle), stream, protocol=5)
+        except Exception as error:
+            log.warning("%s is checked without workers, since its check cannot be pickled: %s", bundle[0].path, error)
+            return None
+        tasks.append(stream.getvalue())
+    return tasks
 
 
 def _run_task(version: str, packed: bytes) -> _TaskResult | None:
     """What a worker does. Keep its name and arguments, so that a worker of any version can tell the difference."""
     if version != __version__:
         raise WorkersUnusable(f"a worker has treevalidate {__version__}, and this is {version}")
-    task: _Task = pickle.loads(packed)
+    stream = io.BytesIO(packed)
+    task: _Task = pickle.load(stream)
     _require_same_files(task)
-    options, plan, jobs = _unpack(task)
+    options, plan, jobs = _unpack(task, stream)
     run = Run(options, plan.rules, JobScheduler(plan))
     results, stopped = [], False
     with file_scope() as files, running(run), memory_share(task.memory_shares) as share:
@@ -176,11 +182,11 @@ def _require_same_files(task: _Task) -> None:
         raise WorkersUnusable(f"a worker cannot see {found[0]} as it is here: {need}")
 
 
-def _unpack(task: _Task) -> Any:
+def _unpack(task: _Task, stream: io.BytesIO) -> Any:
     try:
         for path in task.plugin_files:
             load_plugin_file(path)
-        return pickle.loads(task.payload)
+        return pickle.load(stream)
     except MemoryError:
         raise
     except (Exception, SystemExit) as error:

@@ -43,7 +43,10 @@ class Workers:
         assert executor is not None
         try:
             for arguments in calls:
-                futures.append(executor.submit(pickle.loads, pickle.dumps(_Call(function, arguments))))
+                if self.given is None:
+                    futures.append(executor.submit(function, *arguments))
+                else:
+                    futures.append(executor.submit(pickle.loads, pickle.dumps(_Call(function, arguments))))
             yield futures
         finally:
             for future in futures:
