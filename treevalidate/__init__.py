@@ -45,6 +45,7 @@ if TYPE_CHECKING:
         ByRow,
         Chain,
         Counts,
+        Derived,
         EachGroup,
         EachSnapshot,
         ExpansionFactor,
@@ -79,6 +80,7 @@ __all__ = [
     "Counts",
     "Curve",
     "Dataset",
+    "Derived",
     "Descriptive",
     "EachGroup",
     "EachSnapshot",
@@ -144,8 +146,8 @@ _NAMES_BY_MODULE = {
     "parts.declaration": "Parts",
     "report": "ComparisonReport Finding Report SetReport ValidationFailed",
     "tree_checker.declaration": (
-        "NEGATIVE SELF Age ById ByRow Chain Counts EachGroup EachSnapshot ExpansionFactor Labels Lists Redshift "
-        "Relation Roots RowLists Runs Slices SnapshotNumber Tree"
+        "NEGATIVE SELF Age ById ByRow Chain Counts Derived EachGroup EachSnapshot ExpansionFactor Labels Lists "
+        "Redshift Relation Roots RowLists Runs Slices SnapshotNumber Tree"
     ),
     "tree_checker.node_validator": "NodeValidator",
     "tree_checker.nodes": "Nodes",

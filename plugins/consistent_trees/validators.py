@@ -11,6 +11,7 @@ from treevalidate import (
     ById,
     ByRow,
     Chain,
+    Derived,
     ExpansionFactor,
     Fix,
     Group,
@@ -26,7 +27,7 @@ from treevalidate import (
     Validator,
 )
 from treevalidate.checks import SLICE_RULES, check_cosmology, check_count, check_slices, check_sum
-from treevalidate.trees import IdIndex, chain_ends, signed
+from treevalidate.trees import IdIndex, signed
 
 from .models import Container, DataFile, Root
 from .relations import RELATIONS
@@ -121,7 +122,7 @@ class Trees(TreeValidator):
     model = DataFile
     title = "consistent-trees"
     rules = ("tree.inconsistent", "index.count", "value.range", *SLICE_RULES)
-    uses = ("num_prog", "desc_scale", "desc_pid", "Tree_root_ID", "PrevProgenitor", "PrevHaloInFOFgroup")
+    uses = ("desc_pid",)
     tree = Tree(
         nodes=("forests/halos", "forests"),
         forests=Slices("forest_info/ForestHalosOffset", "forest_info/ForestNhalos", ids="forest_info/ForestID"),
@@ -132,6 +133,13 @@ class Trees(TreeValidator):
         progenitors=Chain(ByRow("FirstProgenitor"), ByRow("NextProgenitor")),
         next_in_group=ByRow("NextHaloInFOFgroup"),
         other_links={"host": [ById("pid"), ById("upid")]},
+        derived=[
+            Derived("num_prog", "count", of="desc_id", mend=True),
+            Derived("Tree_root_ID", "end", of="desc_id", mend=True),
+            Derived("desc_scale", "target", of="desc_id", value="scale"),
+            Derived("PrevProgenitor", "previous", of="NextProgenitor", mend=True),
+            Derived("PrevHaloInFOFgroup", "previous", of="NextHaloInFOFgroup", mend=True),
+        ],
         epochs=[ExpansionFactor("scale"), SnapshotNumber("Snap_idx")],
         mass="Mvir",
         position=("x", "y", "z"),
@@ -157,27 +165,15 @@ class Trees(TreeValidator):
         if ids is None or descendant is None:
             return
         is_root = descendant < 0
-        self._check_count_of_progenitors(nodes, np.bincount(descendant[~is_root], minlength=len(nodes)))
-        roots, meaning = ids[chain_ends(descendant)], "the id at which its descendants end"
-        self.flag_repeat(nodes, "Tree_root_ID", roots, meaning, right=roots, from_descendants=True)
         self._check_has_host(nodes, "upid")
         wrong_pid = self._check_has_host(nodes, "pid")
-        self._check_copy_of_descendant(nodes, "desc_scale", "scale", is_root)
-        self._check_copy_of_descendant(nodes, "desc_pid", "pid", is_root | wrong_pid[descendant])
-        self._check_backward_link(nodes, "PrevProgenitor", "NextProgenitor")
-        self._check_backward_link(nodes, "PrevHaloInFOFgroup", "NextHaloInFOFgroup")
+        stored, hosts = nodes.values("desc_pid"), nodes.values("pid")
+        if stored is not None and hosts is not None:
+            expected = np.where(is_root | wrong_pid[descendant], stored, hosts[descendant])
+            self.flag_repeat(nodes, "desc_pid", expected, "its descendant's pid")
         first_row = getattr(nodes.column("id"), "start", 0)
         self.gather("roots", [(first_row + np.flatnonzero(is_root), ids[is_root])])
         self.gather("unsound", int(not nodes.sound.all()))
-
-    def _check_count_of_progenitors(self, nodes: Nodes, actual: NDArray[Any]) -> None:
-        stated, because = nodes.values("num_prog"), None
-        if stated is not None and nodes.follow("FirstProgenitor") is None and (stated > actual).any():
-            because = "it is too high, and with no FirstProgenitor it may be the only sign of lost progenitors"
-        meaning = "the number of its progenitors"
-        self.flag_repeat(
-            nodes, "num_prog", actual, meaning, "index.count", right=actual, from_descendants=True, left_because=because
-        )
 
     def _check_has_host(self, nodes: Nodes, name: str) -> NDArray[np.bool_]:
         """Readers take a halo whose pid or upid is -1 for a host, so that must agree with FofID."""
@@ -188,19 +184,6 @@ class Trees(TreeValidator):
         message = "in {count} {row|rows}, " + f"{name} and FofID disagree on whether the halo has a host"
         self.flag_nodes("tree.inconsistent", nodes, name, bad, message, f"A host has {name} = -1 and FofID = id.")
         return bad
-
-    def _check_copy_of_descendant(self, nodes: Nodes, name: str, source: str, is_exempt: NDArray[np.bool_]) -> None:
-        stored, values = nodes.values(name), nodes.values(source)
-        if stored is not None and values is not None:
-            expected = np.where(is_exempt, stored, values[nodes.descendant])
-            self.flag_repeat(nodes, name, expected, f"its descendant's {source}")
-
-    def _check_backward_link(self, nodes: Nodes, name: str, forward: str) -> None:
-        following = nodes.follow(forward)
-        if following is not None:
-            previous, rows = np.full(len(nodes), -1), np.flatnonzero(following >= 0)
-            previous[following[rows]] = rows - nodes.first_row[rows]
-            self.flag_repeat(nodes, name, previous, f"the halo whose {forward} this is", right=previous)
 
     def merge_forests(self, merger: Any) -> Fix | None:
         """TreeInfo has to follow, since it lists the trees forest by forest."""

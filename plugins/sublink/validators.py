@@ -12,6 +12,7 @@ from treevalidate import (
     ById,
     Chain,
     Dataset,
+    Derived,
     Floats,
     Group,
     Ids,
@@ -156,6 +157,10 @@ class Trees(TreeValidator):
             "progenitor": [ById("LastProgenitorID", none=SELF), ById("MainLeafProgenitorID", none=SELF)],
             "descendant": [ById("RootDescendantID", none=SELF)],
         },
+        derived=[
+            Derived("RootDescendantID", "end", of="DescendantID", mend=True),
+            Derived("MainLeafProgenitorID", "end", of="FirstProgenitorID", mend=True),
+        ],
         epochs=[SnapshotNumber("SnapNum")],
         mass=("SubhaloMass", "Mass"),
         position="SubhaloPos",
@@ -185,13 +190,7 @@ class Trees(TreeValidator):
         first, following = nodes.follow("FirstProgenitorID"), nodes.follow("NextProgenitorID")
         if ids is None or first is None or following is None or nodes.follow("DescendantID") is None:
             return
-        # The last of each halo's chain of progenitors.
-        ends_chain = np.flatnonzero((following < 0) & (nodes.descendant >= 0))
-        final = np.full(len(nodes), -1)
-        final[nodes.descendant[ends_chain]] = ends_chain
-        self._check_end(nodes, "RootDescendantID", nodes.descendant, "the halo at which its descendants end")
-        self._check_end(nodes, "MainLeafProgenitorID", first, "the halo at which its main branch ends")
-        last = self._check_end(nodes, "LastProgenitorID", final, "the last halo of all that merge into it")
+        last = self._check_last_progenitors(nodes, following, ids)
         subfind, snapshots = nodes.values("SubfindID"), nodes.snapshot
         if subfind is not None and snapshots is not None:
             raw = snapshots.astype(np.int64, copy=False) * 10**12 + subfind.astype(np.int64, copy=False)
@@ -207,14 +206,17 @@ class Trees(TreeValidator):
             "index.order", nodes, "SubhaloID", (out_of_step | out_of_order) & nodes.in_sound_forest, message, hint
         )
 
-    def _check_end(self, nodes: Nodes, name: str, step: NDArray[Any], meaning: str) -> NDArray[Any]:
-        """Check a link to where following `step` ends, and return those rows."""
-        rows, stored = np.arange(len(nodes), dtype=step.dtype), nodes.follow(name)
-        ends = rows if stored is None else np.where(stored < 0, rows, stored)
+    def _check_last_progenitors(self, nodes: Nodes, following: NDArray[Any], ids: NDArray[Any]) -> NDArray[Any]:
+        """Returns the rows that LastProgenitorID should name."""
+        # The last of each halo's chain of progenitors.
+        ends_chain = np.flatnonzero((following < 0) & (nodes.descendant >= 0))
+        final = np.full(len(nodes), -1)
+        final[nodes.descendant[ends_chain]] = ends_chain
+        rows, stored = np.arange(len(nodes)), nodes.follow("LastProgenitorID")
+        last = rows if stored is None else np.where(stored < 0, rows, stored)
         # If each halo agrees with the next, all are right, and nothing need be followed.
-        if not np.array_equal(ends, np.where(step < 0, rows, ends.take(step))):
-            ends = chain_ends(step)
-            ids = nodes.values("SubhaloID")
-            right = None if ids is None else ids[ends]
-            self.flag_repeat(nodes, name, np.where(ends == rows, -1, ends), meaning, right=right, from_descendants=True)
-        return ends
+        if not np.array_equal(last, np.where(final < 0, rows, last.take(final))):
+            last = chain_ends(final)
+            expected, meaning = np.where(last == rows, -1, last), "the last halo of all that merge into it"
+            self.flag_repeat(nodes, "LastProgenitorID", expected, meaning, right=ids[last], from_descendants=True)
+        return last

@@ -1,15 +1,12 @@
 """What TreeFrog's datasets mean, and the format's own rules."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, ClassVar
-
-import numpy as np
-from numpy.typing import NDArray
 
 from treevalidate import (
     SELF,
     ById,
+    Derived,
     EachSnapshot,
     ExpansionFactor,
     Group,
@@ -25,7 +22,6 @@ from treevalidate import (
     Validator,
 )
 from treevalidate.checks import check_cosmology, check_count, check_sum, check_unique
-from treevalidate.trees import chain_ends
 
 from .forest_index import INDEX_RULES, check_index, is_sorted
 from .models import ForestFile, ForestStats, Links, Root, WalkableTree
@@ -33,7 +29,6 @@ from .models import ForestFile, ForestStats, Links, Root, WalkableTree
 root_model = Root
 parts = Parts(count="/Header@NFiles", same=("/Header@NSnaps",), unique_forest_ids=True)
 cosmology_group = "Header/Simulation"
-_REPEATS = ("RootHead", "RootTail", "HeadSnap", "TailSnap", "RootHeadSnap", "RootTailSnap", "Num_progen")
 
 
 def read_universe(file: Layout) -> Universe:
@@ -52,6 +47,11 @@ def read_universe(file: Layout) -> Universe:
     return Universe(h=h, omega_matter=matter, omega_lambda=vacuum, box=box, periodic=True, units=units)
 
 
+def _is_offset(file: Layout) -> bool:
+    """Whether the snapshots are numbered from more than 0."""
+    return bool(file.get("header/HaloID_snapshot_offset"))
+
+
 class Snapshot(Validator):
     model = Links
     rules = ("index.count", "tree.inconsistent")
@@ -62,7 +62,7 @@ class Snapshot(Validator):
         if (layout.get("NHalos") or 0) > (halos or 0) and "NHalosPerForestInSnap" not in layout.members:
             because = "it may be the only sign that the last halos of the snapshot were lost"
         check_count(self, "NHalos", halos, "the number of halos", left_because=because)
-        if not layout.root.get("header/HaloID_snapshot_offset"):
+        if not _is_offset(layout.root):
             check_count(self, "Snapnum", int(layout.name.removeprefix("Snap_")), "the number in the group's name")
         # SAGE reads the second names. The writer makes them hard links, but a later script may replace only one.
         for first, second in (("Head", "Descendant"), ("Tail", "Progenitor")):
@@ -83,14 +83,23 @@ class Snapshot(Validator):
 class WalkableTrees(TreeValidator):
     model: ClassVar[type[Group]] = WalkableTree
     title = "TreeFrog walkable tree"
-    rules: ClassVar[tuple[str, ...]] = ("tree.inconsistent", "index.count")
-    uses: ClassVar[tuple[str, ...]] = _REPEATS
+    rules: ClassVar[tuple[str, ...]] = ("index.count",)
     tree = Tree(
         nodes=EachSnapshot("tree/snapshots"),
         id="ID",
         unique_in="file",
         descendant=ById("Head", none=SELF),
         progenitors=ById("Tail", none=SELF),
+        derived=[
+            Derived("RootHead", "end", of="Head"),
+            Derived("HeadSnap", "target", of="Head", value="snapshot", unless=_is_offset),
+            Derived("RootHeadSnap", "end", of="Head", value="snapshot", unless=_is_offset),
+            # Sorting leaves RootTail stale.
+            Derived("RootTail", "end", of="Tail", unless=is_sorted),
+            Derived("TailSnap", "target", of="Tail", value="snapshot", unless=_is_offset),
+            Derived("RootTailSnap", "end", of="Tail", value="snapshot", unless=lambda f: _is_offset(f) or is_sorted(f)),
+            Derived("Num_progen", "count", of="Head"),
+        ],
         epochs=[SnapshotNumber("tree/snapshots"), ExpansionFactor("scalefactor")],
         node="halo",
     )
@@ -111,55 +120,18 @@ class WalkableTrees(TreeValidator):
             check_count(self, "header/NSnaps", len(numbers), "the number of snapshots")
         super().validate(grp)
 
-    def check_nodes(self, nodes: Nodes) -> None:
-        self.gather("unsound", int(not nodes.sound.all()))
-        # One wrong link puts out several of the columns that follow from it. In each forest, only the first is named.
-        is_named = np.zeros(len(nodes), bool)
-        for name, expected, meaning in self._repeats(nodes):
-            stored = nodes.values(name)
-            if stored is not None and (differs := (stored != expected) & ~is_named).any():
-                # Signed and unsigned are mixed, and numpy would make floats of the two.
-                expected = np.where(differs, expected.astype(stored.dtype), stored)
-                rule = "index.count" if name == "Num_progen" else "tree.inconsistent"
-                self.flag_repeat(nodes, name, expected, meaning, rule)
-                is_named |= np.isin(nodes.forest, nodes.forest[differs])
-
-    def _repeats(self, nodes: Nodes) -> Iterator[tuple[str, NDArray[Any], str]]:
-        """The columns that follow from the links: each one's name, what it should hold, and what that is."""
-        ids, snapshot, rows = nodes.values("ID"), nodes.snapshot, np.arange(len(nodes))
-        if ids is None or snapshot is None or nodes.follow("Head") is None:
-            return
-        has_snapshots = not self.layout.get("header/HaloID_snapshot_offset")
-        for name in ("Head", "Tail"):
-            if (step := nodes.follow(name)) is None:
-                return
-            # Sorting leaves RootTail stale.
-            ends = None if name == "Tail" and is_sorted(self.layout) else chain_ends(step)
-            if ends is not None:
-                yield f"Root{name}", ids.take(ends), f"the halo where following {name} ends"
-            if has_snapshots:
-                yield f"{name}Snap", snapshot.take(np.where(step < 0, rows, step)), f"the snapshot of {name}"
-            if has_snapshots and ends is not None:
-                yield f"Root{name}Snap", snapshot.take(ends), f"the snapshot of Root{name}"
-        progenitors = np.bincount(nodes.descendant + 1, minlength=len(nodes) + 1)[1:]
-        yield "Num_progen", progenitors, "the number of its progenitors"
-        if (following := nodes.follow("NextSubhalo")) is not None:
-            previous, is_followed = ids.copy(), following >= 0
-            previous[following[is_followed]] = ids[is_followed]
-            yield "PreviousSubhalo", previous, "the halo whose NextSubhalo this is"
-
 
 class Forests(WalkableTrees):
     model = ForestFile
     title = "TreeFrog forests"
     rules = (*WalkableTrees.rules, *INDEX_RULES, "value.implausible")
-    uses = (*_REPEATS, "PreviousSubhalo")
     tree = replace(
         WalkableTrees.tree,
         nodes=EachSnapshot("snapshots"),
         forests=Labels("ForestID"),
         host=ById("hostHaloID"),
         next_in_group=ById("NextSubhalo", none=SELF),
+        derived=[*WalkableTrees.tree.derived, Derived("PreviousSubhalo", "previous", of="NextSubhalo")],
         epochs=[SnapshotNumber("snapshots"), ExpansionFactor("scalefactor")],
         mass="Mass_tot",
         position=("Xc", "Yc", "Zc"),
@@ -182,6 +154,9 @@ class Forests(WalkableTrees):
             self, "index/NForestsInFile", index.sizes.get("forests") if index else None, "the number of forests"
         )
         super().validate(grp)
+
+    def check_nodes(self, nodes: Nodes) -> None:
+        self.gather("unsound", int(not nodes.sound.all()))
 
     def finish(self) -> None:
         # A halo in the wrong forest is not counted among the progenitors of its descendant.

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral
 from typing import Any, Final, Literal
 
@@ -18,6 +18,7 @@ NEGATIVE: Final = "negative"
 Marker = int | Literal["self"] | None
 Markers = Marker | Literal["negative"] | tuple[Marker | Literal["negative"], ...]
 Role = Literal["descendant", "progenitor", "host", "relative"]
+Derivation = Literal["count", "end", "previous", "target"]
 Meaning = Literal[
     "particle count",
     "mass by type",
@@ -311,6 +312,31 @@ class Relation:
     ndim: int = 1
 
 
+@dataclass(frozen=True)
+class Derived:
+    """A column that follows from a link, and has to agree with it. It is checked if the file has it.
+
+    Attributes:
+        field: The column.
+        holds: The "count" of the nodes whose link names this one. Or a node, written as the link writes it: the
+            "end" of following the link, which is the node itself if it has none; the "previous" node in a chain;
+            or the link's "target".
+        of: The field of the link.
+        value: What the column holds of that node, in place of its id or row: another column, or "snapshot".
+            Where there is no such node, it is not judged, unless the link's marker is `SELF`.
+        mend: Whether `--fix` may work it out again. Say so only if other columns would show a wrong link.
+        unless: A function of the validator's layout, which is true of the files where the column means nothing.
+    """
+
+    field: str
+    holds: Derivation
+    _: KW_ONLY
+    of: str
+    value: str | None = None
+    mend: bool = False
+    unless: Callable[[Layout], object] | None = None
+
+
 Link = ById | ByRow | RowLists
 Time = ExpansionFactor | Redshift | Age | SnapshotNumber
 Quantity = str | tuple[str, ...] | Callable[..., Any]
@@ -335,6 +361,8 @@ class Tree(NeedsValidator):
         progenitors: The links back from a node to its progenitors, or one link to its main progenitor.
         next_in_group: The chain from a host through its subhalos.
         other_links: Further links, by what they lead to: a "descendant", "progenitor", "host" or any "relative".
+        derived: The columns that follow from the links. One wrong link upsets several, so of those that may not be
+            mended only the first is reported in each forest.
         epochs: The ways in which the file says when a node is. Those present must agree.
         mass: The column of masses. For this and the next three, a function may stand in, which takes the validator
             and the `Nodes` and returns values in known units.
@@ -373,6 +401,7 @@ class Tree(NeedsValidator):
     progenitors: Chain | RowLists | ById | ByRow | None = None
     next_in_group: ById | ByRow | None = None
     other_links: Mapping[Role, Sequence[ById | ByRow]] = field(default_factory=dict)
+    derived: Sequence[Derived] = ()
     epochs: Sequence[Time] = ()
     mass: Quantity | None = None
     position: Quantity | None = None

@@ -14,6 +14,7 @@ from .declaration import (
     ByRow,
     Chain,
     Counts,
+    Derived,
     EachGroup,
     EachSnapshot,
     Labels,
@@ -147,6 +148,7 @@ def tree_rules(tree: Tree) -> tuple[str, ...]:
     rules = list(link_rules(tree))
     if any(isinstance(each, str | tuple) for each in (tree.mass, tree.position)):
         rules += ["value.unfilled", COPIED_FOREST] if has_no_ids else ["value.unfilled"]
+    rules += map(rule_of, derived_columns(tree))
     forests, snapshot = tree.forests, tree.snapshot
     if isinstance(forests, Slices):
         rules += SLICE_RULES
@@ -169,6 +171,15 @@ def tree_rules(tree: Tree) -> tuple[str, ...]:
     if tree.box and tree.position and not callable(tree.position):
         rules += ["value.outside-box"] if isinstance(forests, EachGroup) else ["value.outside-box", "value.implausible"]
     return tuple(dict.fromkeys(rules))
+
+
+def derived_columns(tree: Tree) -> list[Derived]:
+    """Those of the subhalos too."""
+    return [*tree.derived, *(tree.subhalos.derived if tree.subhalos else ())]
+
+
+def rule_of(derived: Derived) -> str:
+    return "index.count" if derived.holds == "count" else "tree.inconsistent"
 
 
 def may_leave_forest(column: LinkColumn) -> bool:

@@ -14,6 +14,8 @@ from .declaration import (
     ByRow,
     Chain,
     Counts,
+    Derivation,
+    Derived,
     EachGroup,
     EachSnapshot,
     Labels,
@@ -45,6 +47,7 @@ _KINDS = {
     "next_in_group": (ById | ByRow, "a link, which is declared with ById or ByRow"),
     "progenitors": (Chain | Link, "Chain(...), RowLists(...), or the link to the main progenitor"),
     "other_links": (Mapping, 'a dict such as {"progenitor": [ById(...)]}'),
+    "derived": (list | tuple, "a list, such as [Derived(...)]"),
     "epochs": (list | tuple, "a list, such as [Redshift(...)]"),
     "other_columns": (Mapping, 'a dict such as {"particle count": ["npart"]}'),
     "relations": (list | tuple, "a list, such as [Relation(...)]"),
@@ -60,7 +63,7 @@ def check_declaration(tree: Tree) -> None:
     """Raise TypeError for a declaration that cannot work, whatever the models are."""
     for table in filter(None, (tree, tree.subhalos if isinstance(tree.subhalos, Tree) else None)):
         # Each step relies on those before it.
-        for step in (_wrong_kinds, _wrong_links, _wrong_ids, _wrong_layout):
+        for step in (_wrong_kinds, _wrong_links, _wrong_derived, _wrong_ids, _wrong_layout):
             _refuse(step(table, tree))
     _refuse(_wrong_subhalos(tree))
     for rule in set(tree.hints).difference(tree_rules(tree)):
@@ -147,6 +150,33 @@ def _wrong_rows(link: ByRow, tree: Tree) -> Iterator[str]:
         yield f"the rows of a forest are not together here, so ByRow({link.field!r}) needs within={choices}"
     if isinstance(tree.forests, Roots) and link is tree.descendant and link.within == "forest" and link.may_name_itself:
         yield "with Roots(), a root that names row 0 of its forest looks like its progenitors: use Counts or Slices"
+
+
+def _wrong_derived(table: Tree, tree: Tree) -> Iterator[str]:
+    links = {link.field: link for link in single_links(table)}
+    in_chains = [table.next_in_group, table.progenitors.next if isinstance(table.progenitors, Chain) else None]
+    for each in table.derived:
+        if not isinstance(each, Derived):
+            yield 'each of derived= is declared as in Derived("root_id", "end", of="desc_id")'
+        if each.holds not in get_args(Derivation):
+            yield f"a Derived column holds {listed(map(repr, get_args(Derivation)))}, unlike {each.holds!r}"
+        if each.of not in links or each.of == each.field:
+            yield f"of= takes the field of another ById or ByRow of this Tree, unlike {each.of!r}"
+        link = links[each.of]
+        if table is not tree and link is table.host:
+            yield "in the Tree of subhalos=, no column can be Derived from host=, which leads to the other table"
+        if each.holds == "previous" and (link not in in_chains or link.none is None):
+            yield '"previous" needs a chain that ends: the link of next_in_group=, or the second of a Chain'
+        if each.holds == "target" and each.value is None:
+            yield '"target" needs value=, the column that is copied. A second copy of a link is declared with copy='
+        if each.holds == "count" and each.value is not None:
+            yield 'a "count" is of nodes: leave out value='
+        if each.field in links and (each.holds != "end" or each.value or not links[each.field].may_name_itself):
+            yield f'{each.field!r} is declared as a link too, so it has to be an "end" with no value=, and none=SELF'
+        if each.value == "snapshot" and table.snapshot is None:
+            yield 'value="snapshot" needs a SnapshotNumber among the epochs'
+        if each.unless is not None and not callable(each.unless):
+            yield "unless= takes a function of the layout, as in: lambda root: root.has('Sorted')"
 
 
 def _wrong_ids(table: Tree, tree: Tree) -> Iterator[str]:
@@ -240,6 +270,9 @@ def check_names(tree: Tree, model: type[Group]) -> None:
         for name in (name for names in lists for name in names):
             _require(name, of_nodes, "dataset")
         epochs = {name for time in each.epochs for name in epoch_fields(time)}
+        for derived in each.derived:
+            for name in {derived.field, derived.value or derived.field} - {"snapshot", *epochs}:
+                _require_column(name, of_nodes, tree)
         for column in _columns(each):
             if column not in epochs or not isinstance(tree.nodes, EachSnapshot):
                 _require_column(column, of_nodes, tree)
@@ -322,11 +355,14 @@ def check_columns(tree: Tree, datasets: Mapping[str, Dataset], anchor: str) -> N
     whole = [tree.id, tree.id_snapshot, getattr(tree.forests, "field", None)]
     whole += [name for column in link_columns(tree) for name in column.fields]
     rows = datasets[anchor].rows
-    for name in named_columns(tree):
+    derived = [name for each in tree.derived for name in (each.field, each.value) if name is not None]
+    for name in [*named_columns(tree), *derived]:
         dataset = datasets.get(name)
         if dataset is None or not (dataset.rows or rows):
             continue
         if name in whole and (dataset.kind != "integers" or len(dataset.shape) != 1):
             raise TypeError(f'{name} does not hold one whole number a row. Require that in the model: Ids("halos")')
+        if name in derived and (dataset.kind not in ("integers", "floats") or len(dataset.shape) != 1):
+            raise TypeError(f'{name} does not hold one number a row. Require that in the model: Floats("halos")')
         if dataset.rows != rows:
             raise TypeError(f'{name} and {anchor} differ in length. Give both one word for it in the model: "halos"')

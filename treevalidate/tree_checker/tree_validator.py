@@ -18,7 +18,7 @@ from .loading.loaded_block import LoadedBlock
 from .loading.snapshot_tables import read_by_snapshot
 from .loading.stack import Links, Stack, stacks
 from .loading.table import GroupTable, NodeTable
-from .needs import COPIED_FOREST, has_tree_findings, node_fields, tree_rules
+from .needs import COPIED_FOREST, derived_columns, has_tree_findings, node_fields, tree_rules
 from .node_validator import NodeValidator, can_run, hand_over
 from .nodes import Nodes
 from .refusals import check_declaration, check_names
@@ -67,6 +67,10 @@ class TreeValidator(NodeValidator):
         tree = self._prepare()
         if type(self).check_nodes is not TreeValidator.check_nodes:
             self._node_validators.insert(0, self)
+        if derived_columns(tree):
+            from .derived import DerivedColumns
+
+            self._node_validators.insert(0, DerivedColumns(self))
         copies = None
         is_asked_for = tree.forests is not None and any(each.finds_copies for each in self._node_validators)
         if COPIED_FOREST in tree_rules(self.tree) or is_asked_for:
