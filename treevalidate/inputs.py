@@ -120,6 +120,8 @@ class Checked(NamedTuple):
     notes: Any = None
     # With --fix: the real paths of the files that are in its copy whole.
     absorbed: frozenset[str] = frozenset()
+    # With --fix, for each file that it finds by name: its real path, where its copy waits, and where that should go.
+    beside: Sequence[tuple[str, str, str]] = ()
 
     @classmethod
     def of(cls, outcome: "Outcome") -> "Checked":

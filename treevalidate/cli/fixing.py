@@ -30,6 +30,16 @@ def destinations(files: Sequence[str], arguments: argparse.Namespace) -> Iterato
         yield places
 
 
+def with_files_beside(results: dict[str, Checked]) -> dict[str, Checked]:
+    """Put the copies that were mended with a header in their place. Its report then stands for those files."""
+    covered = {path for each in results.values() for path, _, _ in each.beside}
+    kept = {name: each for name, each in results.items() if os.path.realpath(name) not in covered}
+    for _, waiting, place in (each for header in kept.values() for each in header.beside):
+        os.makedirs(os.path.dirname(place), exist_ok=True)
+        os.replace(waiting, place)
+    return kept
+
+
 def without_second_copies(
     results: dict[str, Checked], places: Mapping[str, Destination], must_stay: Collection[str]
 ) -> dict[str, Checked]:

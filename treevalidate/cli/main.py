@@ -113,7 +113,7 @@ def _check(
     supervisor = Supervisor(list(files), own, resources, arguments.set and not arguments.fix)
     with ExitStack() as stack:
         if arguments.fix is not None:
-            from .fixing import destinations, without_second_copies
+            from .fixing import destinations, with_files_beside, without_second_copies
 
             supervisor.destinations = stack.enter_context(destinations(list(files), arguments))
         bar = stack.enter_context(ProgressBar(not arguments.quiet, "Mending" if arguments.fix else "Checking"))
@@ -121,6 +121,7 @@ def _check(
         if arguments.fix is not None:
             # A file that was named itself gets its copy, unless the copies are to be one set.
             named = [] if arguments.set else [name for name in files if files[name]]
+            results = with_files_beside(results)
             results = without_second_copies(results, dict(zip(files, supervisor.destinations, strict=True)), named)
     if target is not None:
         output.refuse_to_overwrite(target, (path for result in results.values() for path in result.linked))

@@ -1,5 +1,6 @@
 """Check one file: open it, pick its type, walk its groups, and give the verdict."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -52,6 +53,8 @@ class Outcome(NamedTuple):
     notes: Any
     # What mending would do. They have their edits only if the options name a scratch folder.
     planned: list[PlannedFix]
+    # The paths of the files that it finds by name.
+    beside: Sequence[str] = ()
 
 
 class AlreadyClaimed(BaseException):
@@ -103,7 +106,7 @@ def check_file(
         from ..parts.joining import name_parts
 
         name_parts(report, check.whole)
-    return Outcome(report, files.linked, check.notes, prospect_of(check.run).planned)
+    return Outcome(report, files.linked, check.notes, prospect_of(check.run).planned, check.beside)
 
 
 @contextmanager
@@ -140,6 +143,7 @@ class _Check:
         self.shown: dict[str, Any] = {}
         self.whole: Whole | None = None
         self.notes: Any = None
+        self.beside: list[str] = []
 
     def examine(self, source: Source) -> None:
         root = GroupHandle(source)
@@ -200,6 +204,7 @@ class _Check:
     def _with_files_beside(self, root: GroupHandle) -> GroupHandle:
         """If the file is a header, the files that it finds by name become members of its root."""
         paths, name = self._files_beside(root), root.source.name
+        self.beside = paths
         if not paths:
             return root
         if name is None:
@@ -217,7 +222,7 @@ class _Check:
         format = self.plan.format
         if format is None or format.parts is None or format.parts.beside is None:
             return []
-        return list(format.parts.beside(root.source.name or "", root.attributes))
+        return list(map(os.fsdecode, format.parts.beside(root.source.name or "", root.attributes)))
 
     def _announce(self, parts: list[str]) -> None:
         if self._claim is None:

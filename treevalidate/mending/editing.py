@@ -52,7 +52,7 @@ def carry_out(planned: Sequence[PlannedFix], draft: Path, scratch: str) -> list[
                 _edit(editor, edit)
         editor.finish()
         _rename(editor, [each for each in edits if isinstance(each, Rename)])
-        changes = _changes(planned)
+        changes = changes_of(planned)
         _record(file, changes)
     return changes
 
@@ -163,7 +163,7 @@ def _square_tables(editor: DatasetEditor, planned: Sequence[PlannedFix]) -> Iter
             yield PlannedFix(planned_fix.rule, min(shapes), len(shapes), fix)
 
 
-def _changes(planned: Sequence[PlannedFix]) -> list[Change]:
+def changes_of(planned: Sequence[PlannedFix]) -> list[Change]:
     totals: dict[tuple[str, str, str], int] = defaultdict(int)
     for planned_fix in planned:
         totals[planned_fix.rule, encodable(planned_fix.path), encodable(planned_fix.fix.message)] += planned_fix.total

@@ -24,10 +24,12 @@ from ..system.safe_writing import flush_file, keeping_interrupts
 from .datasets import CannotMend
 from .draft import copy_permissions, make_draft
 from .editing import carry_out
+from .headers import DraftsBeside, are_in_folder_of
 from .staging import Destination
 
 # Each round uncovers another layer of faults, and there are few layers. Only a plugin's fix could go on for ever.
 _MOST_ROUNDS = 20
+_INTO_A_FOLDER = "give their folder, or end the name of the copy with /"
 
 
 def mend_file(
@@ -40,9 +42,12 @@ def mend_file(
     """
     with tempfile.TemporaryDirectory(dir=destination.scratch) as scratch, keeping_interrupts():
         options, stamp = replace(options, scratch=scratch), stamp_of(name)
-        first = _check(original, name, options, executor)
+        first = _check(original, name, options, executor, alone=destination.is_the_only_copy)
+        is_alone = destination.is_the_only_copy or not are_in_folder_of(name, first.beside)
+        if is_alone and first.beside and not destination.is_the_only_copy:
+            first = _check(original, name, options, executor, alone=True)
         if destination.is_the_only_copy and CHECKED_ALONE in first.report.caveats and not first.report.contents:
-            raise UsageError(f"cannot mend {name} alone, since its nodes are in the files beside it: give their folder")
+            raise UsageError(f"cannot mend {name} alone, since its nodes are in the files beside it: {_INTO_A_FOLDER}")
         is_unknown = first.report.type is None and not (options.types and first.report.passed)
         if is_unknown or any(each.rule == "file.limit" for each in first.report.findings):
             return Checked.of(first._replace(report=_past_mending(first.report)))
@@ -52,12 +57,16 @@ def mend_file(
             draft.parent.mkdir()
             load_extra_filters()
             source = make_draft(original, draft)
+            beside = DraftsBeside(name, draft) if first.beside and not is_alone else None
+            if beside is not None:
+                beside.make(first.beside)
             if not hasattr(original, "mode") and (how := change_since(stamp, name)):
                 raise CannotMend(f"{name} was {how} meanwhile")
-            report = _mend(draft, destination.name, first.planned, options, executor)
+            report = _mend(draft, beside, destination.name, first.planned, options, executor)
             flush_file(draft)
             if source.name is not None:
                 copy_permissions(source.name, draft)
+            waiting = beside.put_aside(destination) if beside else []
             os.makedirs(os.path.dirname(destination.staged), exist_ok=True)
             draft.replace(destination.staged)
         except UsageError:
@@ -66,19 +75,31 @@ def mend_file(
             if _is_the_files_fault(error):
                 return Checked.of(first._replace(report=_without_copy(first.report, error)))
             raise _cannot_write(destination.name, error) from error
-    return Checked.of(first._replace(report=report))._replace(absorbed=source.absorbed)
+    return Checked.of(first._replace(report=report))._replace(absorbed=source.absorbed, beside=waiting)
 
 
-def _mend(draft: Path, name: str, planned: list[PlannedFix], options: Options, executor: Executor | None) -> Report:
+def _mend(
+    draft: Path,
+    beside: DraftsBeside | None,
+    name: str,
+    planned: list[PlannedFix],
+    options: Options,
+    executor: Executor | None,
+) -> Report:
+    """With no `beside`, it is mended without any files that it finds by name."""
     assert options.scratch is not None
     fixes: list[Change] = []
     for _ in range(_MOST_ROUNDS):
         due = _due_first(planned)
         if due:
-            fixes += carry_out(due, draft, options.scratch)
+            fixes += beside.carry_out(due, options.scratch) if beside else carry_out(due, draft, options.scratch)
         for used in Path(options.scratch).glob("*.npy"):
             used.unlink()
-        report, _, _, planned = _check(draft, name, options, executor)
+        report, _, _, planned, found = _check(draft, name, options, executor, alone=beside is None)
+        if beside is not None and beside.make(found, found_by=draft):
+            # The mended header counts more files than it did.
+            planned = []
+            continue
         if not planned:
             report.fixes = fixes
             return report
@@ -93,17 +114,17 @@ def _due_first(planned: list[PlannedFix]) -> list[PlannedFix]:
     return of_data or at_once or planned[:1]
 
 
-def _check(given: Input, name: str, options: Options, executor: Executor | None) -> Outcome:
+def _check(given: Input, name: str, options: Options, executor: Executor | None, alone: bool) -> Outcome:
     """The report is the one that was asked for. Whether its findings can be mended is decided with every rule."""
     if not (options.quick or options.select or options.ignore):
-        return check_file(given, name, options, executor, _refuse_whole, alone=True)
-    shown = check_file(given, name, replace(options, scratch=None), executor, _refuse_whole, alone=True)
+        return check_file(given, name, options, executor, _refuse_whole, alone=alone)
+    shown = check_file(given, name, replace(options, scratch=None), executor, _refuse_whole, alone=alone)
     findings = shown.report.findings
     if not findings:
         return shown
     to_mend = frozenset(rule_and_place(each.rule, each.path) for each in findings)
     every_rule = replace(options, quick=False, select=(), ignore=(), checksum=False, to_mend=to_mend)
-    full = check_file(given, name, every_rule, executor, _refuse_whole, alone=True)
+    full = check_file(given, name, every_rule, executor, _refuse_whole, alone=alone)
     reasons = {rule_and_place(each.rule, each.path): each.left_because for each in full.report.findings}
     for finding in findings:
         finding.fixable = False

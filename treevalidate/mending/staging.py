@@ -48,9 +48,14 @@ def staged(new: str, inner_names: Sequence[str] | None = None) -> Iterator[list[
             raise UsageError(f"cannot write {new}: {error.strerror}") from None
         pairs = zip(names, places, strict=True)
         yield [Destination(name, str(place), str(hidden), inner_names is None) for name, place in pairs]
-        if inner_names is None or is_in_folder:
+        if inner_names is None:
             with uninterrupted():
-                _move_each([(place, name) for place, name in zip(places, names, strict=True) if place.exists()])
+                _move_each([(copies, new)] if copies.exists() else [])
+        elif is_in_folder:
+            # A header brings the files that it finds by name, so there may be more than were asked for.
+            made = sorted(each for each in copies.rglob("*") if each.is_file())
+            with uninterrupted():
+                _move_each([(each, os.path.join(new, each.relative_to(copies))) for each in made])
         elif copies.exists():
             if os.path.lexists(final):
                 raise Taken(new)
