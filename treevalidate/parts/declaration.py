@@ -25,6 +25,8 @@ class Parts:
         rising: Datasets whose values rise from part to part, and so show one that is out of its place. Each is a
             joined dataset, or holds the forests' ids.
         unique_forest_ids: Whether forests are numbered through all the parts, and not anew in each.
+        table: In a file that only lists the forests of all the parts: the dataset of their sizes. If such a file is
+            among those of a set, the parts must have as many nodes.
         beside: For a header that finds other files by their names: a function that takes a file's path and its
             root's attributes, and gives their paths. Each is then checked as a member of the root, under its own
             name, which a `Matching` field of the root's model should match.
@@ -37,7 +39,8 @@ class Parts:
     joined: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     rising: Sequence[str] = ()
     unique_forest_ids: bool = False
-    beside: Callable[[str, Mapping[str, Any]], Iterable[str]] | None = None
+    table: str | None = None
+    beside: Callable[[str, Mapping[str, Any]], Iterable[str | os.PathLike[str]]] | None = None
 
     def __post_init__(self) -> None:
         if self.joined and self.count is None:

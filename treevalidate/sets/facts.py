@@ -10,13 +10,17 @@ import numpy as np
 
 from ..findings.faults import FaultError
 from ..findings.phrases import natural_order, without_numbers
+from ..hdf5.dataset import Dataset
 from ..hdf5.group import GroupHandle
 from ..hdf5.handle import Handle
 from ..hdf5.names import join
+from ..kernels.arrays import batches
+from ..kernels.ranges import exact_sum
 from ..layout.fields import FieldSpec, fields_of, is_chosen_by_content, spellings_of
 from ..layout.view import Layout
 from ..layout.vocabulary import Flag, Records
 from ..parts.declaration import Parts
+from ..parts.reading import member_at
 from ..tree_checker.declaration import EachGroup, Tree
 from .notes import Fact
 
@@ -128,3 +132,12 @@ def stated_epochs(layout: Layout, tree: Tree) -> tuple[Fact | None, dict[str, Fa
     usable = np.flatnonzero(redshifts > -1)
     expansion = dict(zip(usable.tolist(), (1 / (1 + redshifts[usable])).tolist(), strict=True))
     return Fact(dataset.path, expansion), {table: Fact(dataset.path, f"{dataset.rows:,} rows long")}
+
+
+def listed_nodes(root: Layout, table: str) -> int | None:
+    """The sum of a table of the forests' sizes. None unless the file has that, in a form that can be read."""
+    with suppress(FaultError):
+        sizes = member_at(root.handle, table)
+        if isinstance(sizes, Dataset) and sizes.kind == "integers" and len(sizes.shape) == 1:
+            return sum(exact_sum(sizes.read(each.start, each.stop)) for each in batches(sizes.rows))
+    return None

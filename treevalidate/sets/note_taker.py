@@ -12,15 +12,19 @@ from ..engine.file_type import FileType
 from ..engine.plan import Plan, trees_in
 from ..engine.run import Run, current_run
 from ..findings.faults import FaultError
+from ..hdf5.scattered import ScatteredDataset
 from ..kernels.arrays import Array
 from ..layout.fields import fields_of
 from ..layout.view import Layout
 from ..layout.vocabulary import Group
 from ..parts.declaration import Parts
 from ..parts.reading import stated_count
-from ..tree_checker.declaration import Counts, Runs, Slices, Tree
+from ..tree_checker.declaration import Counts, EachSnapshot, Runs, Slices, Tree
+from ..tree_checker.loading.block import Block
+from ..tree_checker.loading.snapshots import numbers_in
 from ..tree_checker.node_validator import NodeValidator
 from ..tree_checker.nodes import Nodes
+from ..tree_checker.scattered_tree import GROUP_NUMBER
 from ..tree_checker.tree_validator import TreeValidator
 from . import facts
 from .fingerprints import fingerprints, hashed_columns
@@ -49,9 +53,11 @@ class NoteTaker(NodeValidator):
         gather((__name__, path, "forests"), [fingerprints(nodes)])
         gather((__name__, path, "hashed"), Counter(hashed_columns(nodes)))
         gather((__name__, path, "unsigned"), int(ids is not None and ids.dtype == np.uint64))
-        snapshot = loaded.tree.snapshot
-        if snapshot and not snapshot.table and nodes.snapshot is not None and nodes.expansion_factor is not None:
-            gather((__name__, path, "epochs"), _EpochTable(_epochs_of(nodes.snapshot, nodes.expansion_factor)))
+        snapshot, numbers = loaded.tree.snapshot, nodes.snapshot
+        if snapshot is None and isinstance(loaded.tree.nodes, EachSnapshot):
+            numbers = loaded.block.column(GROUP_NUMBER).values if _has_numbered_groups(loaded.block) else None
+        if not (snapshot and snapshot.table) and numbers is not None and nodes.expansion_factor is not None:
+            gather((__name__, path, "epochs"), _EpochTable(_epochs_of(numbers, nodes.expansion_factor)))
 
     @classmethod
     def notes(cls, run: Run, format: FileType, is_whole: bool) -> FileNotes | None:
@@ -65,6 +71,8 @@ class NoteTaker(NodeValidator):
         if is_part and not links:
             return FileNotes(declared, [_on_part(run, format, root)], is_whole=is_whole, totals=packed_totals(run))
         notes = FileNotes(declared, [], is_container=True, totals=packed_totals(run))
+        if declared.table is not None and not run.options.quick:
+            notes.listed_nodes = facts.listed_nodes(root, declared.table)
         folder = os.path.dirname(str(root.handle.source.name))
         for linked in map(root.subgroup, (name for field in links for name in root.names(field))):
             # A file that cannot be read, or is of another kind, has its finding already.
@@ -73,6 +81,12 @@ class NoteTaker(NodeValidator):
                 part.linked_name = os.path.relpath(str(linked.handle.source.name), folder)
                 notes.parts.append(part)
         return notes
+
+
+def _has_numbered_groups(block: Block) -> bool:
+    """Other groups go by their place, which differs between parts that do not all have the same snapshots."""
+    dataset = block.column(GROUP_NUMBER).datasets[0]
+    return isinstance(dataset, ScatteredDataset) and numbers_in(dataset.paths) is not None
 
 
 def _links_to_parts(root: Layout, format: FileType) -> list[str]:

@@ -66,6 +66,8 @@ class FileNotes:
     is_container: bool = False
     # Whether it stands for several files, and has itself checked that all are there.
     is_whole: bool = False
+    # If it is a table of the forests of all the parts: how many nodes it gives them.
+    listed_nodes: int | None = None
     # What each validator that judges sets has gathered.
     totals: Mapping[str, SupportsBytes] = field(default_factory=dict)
 

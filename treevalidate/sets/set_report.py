@@ -53,6 +53,8 @@ def set_report(checked: Mapping[str, Checked], options: Options) -> SetReport:
         faults = _check_numbers(run, members, alike, declared)
         faults += _compare_headers(alike)
         faults += _compare_forests(run, alike, declared)
+        if not faults and all(each.report.status == "valid" for each in members):
+            faults = _compare_tables(alike, declared)
         # A part that is lost, foreign or copied may well upset the order too.
         for fault in faults or renamed_parts(_parts_of(alike), declared.rising):
             run.add(fault)
@@ -196,6 +198,26 @@ def _compare_forests(run: Run, files: Sequence[GivenFile], declared: Parts) -> l
     if not declared.unique_forest_ids:
         run.skip(["set.shared-id"], Obstacle("this format does not number its forests through the set"))
     return list(AllForests(_parts_of(files), declared.unique_forest_ids, run.options.examples).faults())
+
+
+def _compare_tables(files: Sequence[GivenFile], declared: Parts) -> list[Fault]:
+    """A table of all the forests has to count the nodes of the parts."""
+    parts = [part for _, part in _parts_of(files)]
+    held = sum(int(each.forests["nodes"].sum()) for each in parts)
+    if parts and not held:
+        return []
+    faults = []
+    for file in files:
+        listed = file.notes.listed_nodes if file.notes else None
+        details = {"part": file.name, "found": listed, "expected": held}
+        if listed and not parts:
+            message = "{part} lists the forests, but none of the parts that hold them was given"
+            faults.append(Fault("set.missing-part", declared.count or "/", message, None, details))
+        elif listed not in (None, held):
+            message = "the forests that {part} lists have {found} nodes, but the parts have {expected}"
+            hint = "Readers open this table first. Was it left as it was when the forests were pruned or sorted?"
+            faults.append(Fault("set.mismatch", str(declared.table), message, hint, details))
+    return faults
 
 
 def _check_not_empty(run: Run, files: Sequence[GivenFile]) -> None:
