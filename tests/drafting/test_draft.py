@@ -109,3 +109,14 @@ def test_the_command(cli):
     Path("mine.py").write_text(outcome.out)
     assert validate("mine.h5", type="./mine.py").ok
     assert cli("--draft", "absent.h5").code == cli("--draft", "mine.h5", "other.h5").code == 2
+
+
+@pytest.mark.parametrize("write", [home_made.snapshots_by_id, home_made.snapshots_by_row])
+def test_a_draft_knows_a_file_that_begins_at_another_snapshot(write):
+    with h5py.File("mine.h5", "w") as file:
+        path, _ = write(file, made := history())(made.members[0][0])
+    plugin = {}
+    exec(draft("mine.h5")[0], plugin)
+    with h5py.File("mine.h5", "r+") as file, h5py.File("other.h5", "w") as other:
+        del file[path.rpartition("/")[0].removesuffix("/Subhalos")]
+        assert (plugin["recognise"](file), plugin["recognise"](other)) == (True, False)

@@ -213,7 +213,21 @@ def catalogs_end_to_end(file, made):
     return lambda halo: ("/DescID", int(np.argmax(order == halo)))
 
 
+def rooted(file, made):
+    """Rows count from the start of their tree, and only the roots show where that is."""
+    file.update(descendant=made.named(made.descendant, made.row_in_forest), snapshot=made.snapshot)
+    return lambda halo: ("/descendant", halo)
+
+
+def snapshots_counted_down(file, made):
+    """The latest snapshot comes first, so each row of a snapshot is also a row of the file that is later."""
+    columns = {"desc": made.named(made.descendant, made.row_in_snapshot)}
+    return _by_snapshot(file, made, lambda number: f"out{SNAPSHOTS - number}", columns, "desc", z=REDSHIFTS)
+
+
 LAYOUTS = [
+    rooted,
+    snapshots_counted_down,
     flat,
     indexed,
     offsets,

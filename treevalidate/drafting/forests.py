@@ -92,3 +92,13 @@ def labels(sample: Sample, may_be_runs: bool) -> Iterator[ForestGuess]:
             are_together = np.count_nonzero(np.diff(forest)) <= 1.02 * forest.max() + 2
             word = "Runs" if are_together and may_be_runs else "Labels"
             yield ForestGuess(word, sample.kind, {"field": name}, forest, True)
+
+
+def roots(sample: Sample) -> Iterator[ForestGuess]:
+    """Forests that begin wherever a column that is named like a descendant is negative."""
+    for name in sample.whole_numbers:
+        values = np.asarray(sample.integers(name))
+        # Such links are rows of their forest, and so are small. Any others need no forests.
+        if suggests(name, "descendant") and values[0] < 0 and np.percentile(values, 90) < sample.rows / 2:
+            yield ForestGuess("Roots", sample.kind, {}, np.cumsum(values < 0), True)
+            return

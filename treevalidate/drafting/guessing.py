@@ -12,12 +12,14 @@ from ..findings.faults import FaultError
 from ..kernels.arrays import Array, Rows
 from ..kernels.chains import find_chain_faults
 from ..kernels.time_order import contradictory
-from .forests import ForestGuess, indexes, labels
+from .forests import ForestGuess, indexes, labels, roots
 from .links import LinkGuess, LinkTester, Reading, Role
 from .names import axes_among, suggests
 from .sample import NEARLY_ALL, Arrangement, EpochGuess, Sample, first_rows
 from .structure import Kind
 
+# Links name at least this share as many nodes as there are links.
+_LEAST_VARIETY = 0.3
 _MOST_TABLES, _MOST_IDS, _MOST_INDEXES = 4, 4, 3
 # A column that is named like a link needs this share of sound links. Any other needs NEARLY_ALL, and a few of them.
 _ENOUGH, _LEAST_UNNAMED = 0.6, 5
@@ -86,7 +88,8 @@ def _with_links(root: Kind, sample: Sample, role: Role) -> Iterator[tuple[TreeGu
     ]
     if sample.arrangement == "table":
         together = [*indexes(root, sample), *(each for each in labels(sample, True) if each.word == "Runs")]
-        testers += [(each, LinkTester(sample, each.forest, snapshot)) for each in together[:_MOST_INDEXES]]
+        together = [*together[:_MOST_INDEXES], *roots(sample)]
+        testers += [(each, LinkTester(sample, each.forest, snapshot)) for each in together]
     named = [name for name in sample.whole_numbers if suggests(name, role)]
     others = [name for name in sample.whole_numbers if role == "descendant" and not _is_named_as_link(name)]
     likely, unlikely = [each for each in epochs if each.is_named], [each for each in epochs if not each.is_named]
@@ -140,7 +143,7 @@ def _is_borne_out(link: LinkGuess, sample: Sample) -> bool:
     # Any small numbers are rows of the next snapshot, and a count would have all nodes name the same few.
     is_by_number = link.reading.id is None or sample.arrangement == "table"
     could_be_anything = not is_named and link.reading.is_implied and is_by_number
-    if could_be_anything or link.named < link.sound * (0.1 if is_named else 0.3):
+    if could_be_anything or link.named < link.sound * (0.1 if is_named else _LEAST_VARIETY):
         return False
     if not is_named and link.reading.id is None and link.sound < 2 * _LEAST_UNNAMED:
         return False
@@ -168,6 +171,8 @@ def _merit(guess: TreeGuess) -> tuple[Any, ...]:
         # An epoch that every link fits by its reading alone proves nothing.
         sample.arrangement != "snapshots" or not _has_mixed_epochs(sample),
         bool(guess.epochs),
+        # Rows of a snapshot or a forest, taken for rows of the file, all name its first few nodes.
+        link.named >= _LEAST_VARIETY * link.sound,
         round(link.share * 50) if link.links > 200 else link.share,
         link.share if link.reading.scope == "snapshot" else 1.0,
         link.sound,

@@ -35,7 +35,7 @@ _NAMES = {
     "mass": (r"mass|^m$|^m_?(vir|200|500|halo|tot|sub|fof|h$|dm|crit|bound)", rf"{_LINK}|rad|half|type|log|cent|ratio"),
     "whole mass": (r"vir|tot|^mass$|(halo|node)_mass$", "$^"),
     "position": (r"pos|coord|cent(er|re)|xyz|^com$|location|^[xyz]c?$", r"vel|^v|desc|prog"),
-    "velocity": (r"vel|^v_?[xyz]c?$|^v$", r"disp|max|circ|level|desc|prog"),
+    "velocity": (r"vel|^v_?([xyz]c?|xyz)$|^v$", r"disp|max|circ|level|desc|prog"),
     "starts": (r"start|offset|first|begin|ptr|pointer", "$^"),
     "counts": (r"count|len|size|num|^n_?|per_", "$^"),
     "row": (r"row|index|idx|ptr|pointer|offset|pos", "$^"),

@@ -17,8 +17,8 @@ from .sample import NEARLY_ALL, EpochGuess
 from .structure import Kind
 
 _TREE_WORDS = (
-    "SELF Age ById ByRow Chain Counts EachGroup EachSnapshot ExpansionFactor Labels Redshift Runs Slices "
-    "SnapshotNumber Tree TreeValidator"
+    "SELF Age ById ByRow Chain Counts EachGroup EachSnapshot ExpansionFactor Labels Redshift Roots Runs "
+    "Slices SnapshotNumber Tree TreeValidator"
 )
 _MODEL_WORDS = "Dataset Floats Group Ids Integers Matching Records"
 # A field of such a name would hide something that the models need.
@@ -65,7 +65,7 @@ def _imports(body: str) -> str:
     code = re.sub(r""""(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|#.*""", "", body)
     used = set(re.findall(r"\w+", code))
     paragraphs = [
-        "from typing import Annotated" * ("Annotated" in used),
+        "import re\n" * ("fullmatch" in used) + "from typing import Annotated" * ("Annotated" in used),
         "from pydantic import Field" * ("Field" in used),
     ]
     ours = ([word for word in each.split() if word in used] for each in (_TREE_WORDS, _MODEL_WORDS))
@@ -77,8 +77,13 @@ def _recognise(root: Kind, guess: TreeGuess | None) -> str:
     kind = guess.sample.kind if guess else root
     if guess is not None and kind.many is None and not kind.is_records:
         paths = [f"{kind.groups[0].path}/{guess.main.name.partition('/')[0]}"]
+    elif guess is not None and kind.many is not None and kind.many.pattern is not None:
+        above = kind.many.groups[0].path.rpartition("/")[0].lstrip("/")
+        names = f"root.get({quoted(above)}, ())" if above else "root"
+        test = f"re.fullmatch({quoted(kind.many.pattern)}, name)"
+        return f"def recognise(root):\n    return any({test} for name in {names})"
     elif guess is not None:
-        paths = [(kind.many or kind).groups[0].path]
+        paths = [kind.groups[0].path]
     else:
         paths = [*root.datasets, *(child.name for child in root.children)][:2]
     tests = " and ".join(f"{quoted(path.lstrip('/'))} in root" for path in paths) or "False"
@@ -323,7 +328,7 @@ class _TreeText:
     def _doubt(self, link: LinkGuess) -> str | None:
         reasons = []
         if not suggests(link.name, link.role):
-            reasons.append("it is not named like one")
+            reasons.append(f"its name does not suggest a {link.role}")
         if link.sound < NEARLY_ALL * link.links:
             reasons.append(f"only {link.sound:,} of the {link.links:,} links that were tried fit")
         elif link.links < _SURE_LINKS:
