@@ -5,7 +5,7 @@ Names are imported on first use, so that the command line starts before h5py and
 
 import os
 
-__version__ = "1.3.0"
+__version__ = "1.4.0"
 """The version of treevalidate."""
 
 # Not taken from typing: a command cannot answer Ctrl-C until this module has loaded, so it imports nothing.

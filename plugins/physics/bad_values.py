@@ -93,9 +93,14 @@ def find_bad_values(halos: Halos, columns: list[Column], left_out: Array) -> Ite
             continue
         facts: dict[str, Rows] = {}
         for field in column.fields:
-            _find_impossible(facts, halos, field, meaning, ~left_out if meaning == "mass" else with_mass)
+            of_field: dict[str, Rows] = {}
+            _find_impossible(of_field, halos, field, meaning, ~left_out if meaning == "mass" else with_mass)
             if meaning in _NEVER_ZERO:
-                _find_repeated(facts, halos, field, meaning, hosts_with_mass)
+                _find_repeated(of_field, halos, field, meaning, hosts_with_mass)
+            # The worst axis stands for all three, so that no halo is counted twice.
+            for fact, found in of_field.items():
+                if fact not in facts or found.count > facts[fact].count:
+                    facts[fact] = found
         if meaning == "position" and column.fields:
             _find_still(facts, halos, column.fields[0])
         hosts = empty = NOTHING

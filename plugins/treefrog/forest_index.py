@@ -99,8 +99,8 @@ def _check_ids(check: Validator, group: Layout, number: int) -> None:
     if step is None or step * number >= 2**62:
         check.skip(["index.order"], "the header has no usable Temporal_halo_id_value")
         return
-    ids = check.read(group.get("ID"))
-    bad = signed(ids.values) != step * number + np.arange(1, len(ids) + 1)
+    ids, rows = check.read(group.get("ID")), np.arange(1, group.get("ID").rows + 1)
+    bad = signed(ids.values) != int(step) * number + rows
     message = "in {count} {row|rows}, ID is not the snapshot × Temporal_halo_id_value + the row + 1"
-    hint = "SAGE and Meraxes find a halo by that sum alone. Sort the file again, which gives new ids."
+    hint = "SAGE and Meraxes find a halo by that sum alone. Is that value wrong? If not, sort the file again."
     check.flag_rows("index.order", ids, bad, message, hint)

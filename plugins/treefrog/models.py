@@ -113,7 +113,7 @@ class UndatedHalos(Halos):
 class TreeBuilder(Group):
     """TreeFrog's settings."""
 
-    Temporal_halo_id_value: Annotated[int | None, Field(gt=0, le=10**15)] = None
+    Temporal_halo_id_value: Annotated[float | None, Field(gt=0, le=10**15)] = None
     """In a sorted file, an id is this times the snapshot, plus the row, plus 1."""
 
 

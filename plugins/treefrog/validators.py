@@ -27,7 +27,7 @@ from .forest_index import INDEX_RULES, check_index, is_sorted
 from .models import ForestFile, ForestStats, Links, Root, WalkableTree
 
 root_model = Root
-parts = Parts(count="/Header@NFiles", same=("/Header@NSnaps",), unique_forest_ids=True)
+parts = Parts(count="/Header@NFiles", same=("/Header@NSnaps",), table="/ForestInfo/ForestSizes", unique_forest_ids=True)
 cosmology_group = "Header/Simulation"
 
 
@@ -43,7 +43,7 @@ def read_universe(file: Layout) -> Universe:
             units["position"] = units["radius"] = Unit(length / 1000)
         if speed := file.number("header/units/Velocity_unit_to_kms"):
             units["velocity"] = Unit(speed)
-    box = period / h if period and h else None
+    box = period / h if period and h and 0 < h <= 2 else None
     return Universe(h=h, omega_matter=matter, omega_lambda=vacuum, box=box, periodic=True, units=units)
 
 
@@ -62,8 +62,9 @@ class Snapshot(Validator):
         if (layout.get("NHalos") or 0) > (halos or 0) and "NHalosPerForestInSnap" not in layout.members:
             because = "it may be the only sign that the last halos of the snapshot were lost"
         check_count(self, "NHalos", halos, "the number of halos", left_because=because)
-        if not _is_offset(layout.root):
-            check_count(self, "Snapnum", int(layout.name.removeprefix("Snap_")), "the number in the group's name")
+        if not _is_offset(layout.root) and layout.get("Snapnum") not in (None, int(layout.name.removeprefix("Snap_"))):
+            message, hint = "Snapnum is {found}, unlike the group's name", "Is it wrong, or was the group renamed?"
+            self.flag("index.count", "@Snapnum", message, hint, found=layout.get("Snapnum"))
         # SAGE reads the second names. The writer makes them hard links, but a later script may replace only one.
         for first, second in (("Head", "Descendant"), ("Tail", "Progenitor")):
             if layout.dataset(first) and first in grp and grp.get(second, grp[first]) != grp[first]:
@@ -124,7 +125,7 @@ class WalkableTrees(TreeValidator):
 class Forests(WalkableTrees):
     model = ForestFile
     title = "TreeFrog forests"
-    rules = (*WalkableTrees.rules, *INDEX_RULES, "value.implausible")
+    rules = (*WalkableTrees.rules, *INDEX_RULES, "value.implausible", "value.outside-box")
     tree = replace(
         WalkableTrees.tree,
         nodes=EachSnapshot("snapshots"),
@@ -159,8 +160,6 @@ class Forests(WalkableTrees):
         self.gather("unsound", int(not nodes.sound.all()))
 
     def finish(self) -> None:
-        # A halo in the wrong forest is not counted among the progenitors of its descendant.
-        self.withdraw("index.count", follows_from="tree.crosses-forest")
         if self.totals().get("unsound"):
             self.skip(INDEX_RULES, "some forests have other faults")
         elif self.need_index(INDEX_RULES):

@@ -87,6 +87,8 @@ class Index(Columns):
 class Analysis(Group):
     """Columns that the user added, row for row with the file of the same stem."""
 
+    field_info: str | None = None
+    """Beside the header: JSON that names each column and its unit."""
     data: Columns
 
 
@@ -102,6 +104,8 @@ class DataFile(Group):
 class Header(Group):
     """The header, which stands for all the files of its name."""
 
+    arbor_type: str
+    """`YTreeArbor`, by which ytree knows a header."""
     total_files: Annotated[int, Field(ge=0)]
     """The number of data files."""
     total_trees: int
@@ -133,6 +137,6 @@ class Root(DataFile):
 
     @classmethod
     def choose(cls, members: Set[str], attributes: Mapping[str, Any]) -> type[Group]:
-        if "arbor_type" in attributes:
+        if "arbor_type" in attributes or "total_files" in attributes:
             return Header
         return cls if "index" in members else Analysis

@@ -73,7 +73,8 @@ def _rules_of_field(field):
 
 
 def depends_on_format(rule):
-    return rule.family not in ("file", "check", "set", "simulation", "compare")
+    # Only a plugin has links that lead to the next group.
+    return rule.family not in ("file", "check", "set", "simulation", "compare") and rule.id != "tree.snapshot-gap"
 
 
 def matrix(_):

@@ -86,7 +86,6 @@ CASES = {
     ),
     "one position": (MEGA, in_graphs("mean_pos", lambda x, _: 0 * x + x[-1]), MEANING, "mean_pos"),
     "summed positions": (MEGA, in_graphs("mean_pos", lambda x, count: x * count[:, None]), MEANING, "mean_pos"),
-    "beyond a unitary box": (YTREE, unitary, MEANING, "position_x"),
     "one unfilled axis": (HACC, poke("forest/fof_halo_center_y", slice(100), 0), MEANING, "fof_halo_center_y"),
     "dispersions in m/s": (YTREE, times("data/velocity_dispersion", 1000), PROPORTION, "velocity_dispersion"),
 }
@@ -101,6 +100,13 @@ def test_a_contradiction_is_one_warning(samples, name, change, rule, column):
     [finding] = check(samples, name, change, type="physics")
     assert (finding.rule, finding.severity, finding.path.rpartition("/")[2]) == (rule, "warning", column)
     assert validate("trees.hdf5").findings == []
+
+
+@pytest.mark.parametrize(("ignored", "rule"), [([], "value.outside-box"), (["value.outside-box"], MEANING)])
+def test_positions_beyond_a_unitary_box(samples, ignored, rule):
+    [finding] = check(samples, YTREE, unitary, type="physics", ignore=ignored)
+    assert (finding.rule, finding.path) == (rule, "/data/position_x")
+    assert finding.rule != MEANING or int(finding.message.split()[1].replace(",", "")) <= 1604
 
 
 @pytest.mark.parametrize(

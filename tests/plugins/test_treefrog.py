@@ -81,6 +81,11 @@ def as_stats(file):
         "a property is lost": (drop("/Snap_001/Mass_tot"), E("layout.missing", "/Snap_001/Mass_tot")),
         "a short column": (remake("/Snap_001/Xc", lambda values: values[1:]), E("layout.shape", "/Snap_001/Xc")),
         "NaN": one("/Snap_001/Xc", 2, np.nan, "value.not-finite"),
+        "just outside the box": poke("/Snap_003/Xc", 2, -0.5),
+        "outside the box": one("/Snap_001/Xc", 2, 1e5, "value.outside-box"),
+        "a property that only physics reads": (drop("/Snap_001/Vmax"), E("layout.uneven", "/Snap_001/Vmax")),
+        "a float for the step of the ids": put("/Header/TreeBuilder@Temporal_halo_id_value", 1e12),
+        "Snapnum": (put("/Snap_001@Snapnum", 2), E("index.count", "/Snap_001@Snapnum")),
         "NHalos": (put("/Snap_001@NHalos", 5), E("index.count", "/Snap_001@NHalos")),
         "NSnaps": (put("/Header@NSnaps", 3), E("index.count", "/Header@NSnaps")),
         "scalefactor": (put("/Snap_001@scalefactor", 0.1), E("tree.epoch-mismatch", "/Snap_001@scalefactor")),
@@ -99,6 +104,10 @@ def as_stats(file):
         "a walkable link": (
             both(poke("/Snap_001/Head", 4, 77), as_walkable),
             E("tree.descendant-missing", "/Snapshots/Snap_001/Head", 1, [4]),
+        ),
+        "a walkable link of a lesser progenitor": (
+            both(poke("/Snap_000/Head", 2, 77), as_walkable),
+            E("tree.descendant-missing", "/Snapshots/Snap_000/Head", 1, [2]),
         ),
         "the table's counts": (both(as_stats, poke("/ForestInfo/NForestsPerFile", 0, 4)), "index.count"),
     }
@@ -123,6 +132,9 @@ def test_a_set_with_its_table_of_forests(make):
     make("treefrog", name="set/forest.hdf5.0")
     report = validate_set("set", type="physics")
     assert [each.findings for each in (report, report.files[0])] == [[], []]
+    assert_findings(validate_set(["set/forest.foreststats.hdf5"]), "set.missing-part")
+    make("treefrog", as_stats, poke("/ForestInfo/ForestSizes", 0, 9), name="set/forest.foreststats.hdf5")
+    assert_findings(validate_set("set"), E("set.mismatch", "/ForestInfo/ForestSizes"))
     make("treefrog", put("/Header@NFiles", 2), name="set/forest.hdf5.0")
     assert_findings(validate_set("set"), "set.missing-part")
 

@@ -1,6 +1,7 @@
 """ytree's saved arbors. The sound one has a header, and two data files of three trees each."""
 
 import io
+import json
 import os
 
 import h5py
@@ -17,10 +18,18 @@ from treevalidate.testing import assert_findings
 
 def in_file(name, *changes):
     def change():
-        with h5py.File(name, "r+") as file:
+        with h5py.File(name, "a") as file:
             both(*changes)(file)
 
     return change
+
+
+def without_column(name):
+    for file in (HEADER, "arbor_0000.h5", DATA):
+        in_file(file, drop(f"/data/{name}"))()
+    with h5py.File(HEADER, "r+") as file:
+        columns = json.loads(file.attrs["field_info"])
+        file.attrs["field_info"] = json.dumps({key: each for key, each in columns.items() if key != name})
 
 
 def swap_data_files():
@@ -36,7 +45,22 @@ HEADER, DATA = "arbor.h5", "arbor_0001.h5"
     {
         "sound": lambda: None,
         "an id in two trees": in_file(DATA, poke("/data/uid", 7, 1115)),
-        "no epoch": in_file(DATA, drop("/data/redshift")),
+        "no epoch": lambda: without_column("redshift"),
+        "a column that was promised": (in_file(HEADER, drop("/data/mass")), E("layout.recommended", "/data")),
+        "the header's masses": (
+            in_file(HEADER, poke("/data/mass", 4, 1.0)),
+            E("value.implausible", "/data/mass", 1, [4]),
+        ),
+        "no type": (in_file(HEADER, drop("/@arbor_type")), E("layout.missing", "/@arbor_type")),
+        "a box with no unit": (in_file(HEADER, drop("/@box_size_units")), E("layout.missing", "/@box_size_units")),
+        "outside the box": (
+            in_file(DATA, poke("/data/position_y", 3, 150.0)),
+            E("value.outside-box", f"/{DATA}/data/position_y", 1, [3]),
+        ),
+        "analysis that a data file lacks": (
+            in_file("arbor-analysis.h5", put("/data/ratio", np.ones(6))),
+            E("set.missing-part", "/arbor_0000-analysis.h5"),
+        ),
         "a link": (
             in_file(DATA, poke("/data/desc_uid", 11, 77)),
             E("tree.descendant-missing", f"/{DATA}/data/desc_uid", 1, [11]),
@@ -53,7 +77,7 @@ HEADER, DATA = "arbor.h5", "arbor_0001.h5"
             E("index.count", f"/{DATA}/index/tree_size", 1, [2]),
         ),
         "no root first": (
-            in_file(DATA, poke("/data/desc_uid", [8, 13], [1113, -1]), drop("/data/redshift")),
+            lambda: (without_column("redshift"), in_file(DATA, poke("/data/desc_uid", [8, 13], [1113, -1]))()),
             E("index.order", f"/{DATA}/data/desc_uid", 1, [8]),
         ),
         "total_nodes": (in_file(HEADER, put("/@total_nodes", 47)), E("index.count", "/@total_nodes")),
@@ -99,6 +123,24 @@ def test_an_arbor_is_mended_as_a_folder(tmp_path, cli):
         treevalidate.fix("saved/arbor.h5", "new.h5")
     assert cli("saved", "--fix", "mended").code == 0
     assert_findings(validate("mended/arbor.h5"))
+
+
+@pytest.mark.parametrize("total", ["total_trees", "total_files"])
+def test_a_header_is_mended_by_its_files(tmp_path, cli, total):
+    (tmp_path / "saved").mkdir()
+    (tmp_path / "mended").mkdir()
+    in_file(write_arbor("saved/arbor.h5"), put(f"/@{total}", 1))()
+    assert cli("saved/arbor.h5", "--fix", "mended/").code == 0
+    assert_findings(validate("mended/arbor.h5"))
+    assert {HEADER, "arbor_0000.h5", DATA} <= set(os.listdir("mended"))
+
+
+def test_a_mended_header_is_no_better_than_its_files(tmp_path, cli):
+    (tmp_path / "saved").mkdir()
+    write_arbor("saved/arbor.h5")
+    os.truncate(f"saved/{DATA}", 2000)
+    result = cli("saved", "--fix", "mended")
+    assert (result.code, "set.missing-part" in result.out) == (1, True)
 
 
 @pytest.mark.parametrize(("name", "source"), [("gadget4", "gadget4/trees.hdf5"), ("rockstar", None)])

@@ -95,10 +95,22 @@ def check(declaration, more="", **columns):
         (FLAT + 'descendant=ByRow("desc", within="tree")', '"forest", "file" or "snapshot"'),
         (FLAT + 'descendant=ByRow("desc", within="snapshot")', "EachSnapshot"),
         (FLAT + 'id="id", forests=Roots()', "descendant="),
+        (FLAT + LINKED + 'derived=["snap"]', "Derived("),
+        (FLAT + LINKED + 'derived=[Derived("snap", "root", of="desc")]', "'end'"),
+        (FLAT + LINKED + 'derived=[Derived("snap", "end", of="host")]', "another ById or ByRow"),
+        (FLAT + LINKED + 'derived=[Derived("snap", "previous", of="desc")]', "next_in_group="),
+        (FLAT + LINKED + 'derived=[Derived("snap", "target", of="desc")]', "needs value="),
+        (FLAT + LINKED + 'derived=[Derived("snap", "count", of="desc", value="age")]', "leave out value="),
+        (FLAT + LINKED + 'derived=[Derived("snap", "end", of="desc", value="snapshot")]', "SnapshotNumber"),
+        (FLAT + LINKED + 'derived=[Derived("snap", "end", of="desc", value="ages")]', "Did you mean 'age'"),
+        (FLAT + LINKED + 'derived=[Derived("snap", "end", of="desc", unless=True)]', "a function"),
+        (FLAT + LINKED + 'derived=[Derived("short", "count", of="desc")]', "one word"),
+        (FLAT + LINKED + 'host=ById("host"), derived=[Derived("host", "end", of="desc")]', "none=SELF"),
         (FLAT, "some column"),
         (SNAPSHOTS + LINKED + 'forests=Runs("snap")', "Labels("),
         (SNAPSHOTS + LINKED + 'id_snapshot="snap"', 'unique_in="snapshot"'),
         (SNAPSHOTS + LINKED + 'host=ByRow("host", within="snapshot")', "all ById"),
+        (SNAPSHOTS + 'id="id", descendant=ByRow("desc", within="snapshot")', "leave out id="),
         (SNAPSHOTS + LINKED + 'epochs=[SnapshotNumber("z")]', "make it int"),
         (SNAPSHOTS + 'descendant=ByRow("desc")', 'within="snapshot"'),
         (SNAPSHOTS + 'descendant=ByRow("desc", none=SELF, within="snapshot")', "add snapshot="),
@@ -174,3 +186,25 @@ def test_a_misspelt_column_in_a_rule_is_refused():
 def test_a_count_of_parts_that_no_model_declares():
     report = check(FLAT + LINKED, 'parts = Parts(count="/Header@NumFiles")')
     assert "needs the field" in report.findings[-1].message
+
+
+@pytest.mark.parametrize(
+    ("unit", "farthest", "is_found"),
+    [("Unit(1, a=1)", 10.4, False), ("Unit(1, a=1)", 11, True), ("Unit(1)", 11, False)],
+)
+def test_a_box_that_only_the_universe_gives(unit, farthest, is_found):
+    """Physical positions are not held to it, since no attribute says how large it is by then."""
+    universe = f'universe=lambda root: Universe(box=10.0, periodic=True, units={{"position": {unit}}})'
+    report = check(
+        FLAT + LINKED + f'position=("age", "snap", "host"), {universe}', host=[0] * 4, age=[1, 2, 3, farthest]
+    )
+    assert [each.rule for each in report.findings] == ["value.outside-box"] * is_found
+
+
+def test_ends_that_are_last_rows():
+    check(FLAT + LINKED)
+    with h5py.File("mine.h5", "r+") as file:
+        del file["starts"], file["ends"]
+        file.update(starts=[0, 1, 2], ends=[0, 1, 3])
+    Path("mine.py").write_text(FORMAT.format(FLAT + LINKED + 'forests=Slices("starts", ends="ends")'))
+    assert "Write the row after that" in validate("mine.h5", type="./mine.py").findings[0].hint

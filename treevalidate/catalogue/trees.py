@@ -189,6 +189,15 @@ TREE_RULES = [
         advice="See whether the linking was skipped, or a snapshot was lost, and link the trees again.",
     ),
     Rule(
+        "tree.snapshot-gap",
+        "warning",
+        "One snapshot's group seems to be lost, where links lead to the next group",
+        "The numbers in the names of eight or more groups rise by 1, but for one gap. It is checked only in a format "
+        "whose links do not say which snapshot they lead to.",
+        why="If a group was lost, the links before it now name other halos, and no rule on links may notice.",
+        advice="Restore the group. If the trees were linked across the gap, ignore this rule.",
+    ),
+    Rule(
         "tree.chain",
         "error",
         "A chain of progenitors, or of a group's members, is wrong",

@@ -10,7 +10,7 @@ from ..findings.phrases import first_few, without_numbers
 from ..hdf5.names import join
 from ..layout.fields import fields_of
 from ..layout.view import Layout
-from ..layout.vocabulary import Group
+from ..layout.vocabulary import Group, OnDemand
 from .run import Run
 
 _KEY = "columns of like groups"
@@ -26,7 +26,7 @@ class _GroupColumns(NamedTuple):
     absent: tuple[str, ...]
     # The recommended datasets that it lacks, each of which has a finding.
     recommended: tuple[str, ...]
-    # The members that the model does not declare, or None if the group has no rows.
+    # The members that the model does not declare or reads only on demand, or None if the group has no rows.
     extras: frozenset[str] | None
 
 
@@ -64,7 +64,8 @@ def count_columns(run: Run, layout: Layout) -> None:
         elif inspection.sizes.get(dimension):
             absent.append(stored_as)
     has_rows = layout.sizes.get(model.extra_rows[0]) if model.extra_rows else any(layout.sizes.values())
-    extras = frozenset(layout.handle.names.keys() - inspection.claimed.keys()) if has_rows else None
+    declared = {name for name, field in inspection.claimed.items() if OnDemand not in field.marks}
+    extras = frozenset(layout.handle.names.keys() - declared) if has_rows else None
     lacking = [each.path for each in inspection.faults if each.rule == "layout.recommended" and "@" not in each.path]
     recommended = tuple(path.rpartition("/")[2] for path in lacking)
     family = without_numbers(layout.path), model.__name__

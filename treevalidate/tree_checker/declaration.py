@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral
-from typing import Any, Final, Literal
+from typing import Any, ClassVar, Final, Literal
 
 from ..engine.file_type import NeedsValidator
 from ..layout.view import Layout
@@ -111,6 +111,8 @@ class ById(_SingleLink):
     snapshot: str | None
     copy: ByRow | None
     also_none: tuple[Any, ...] = dataclasses.field(init=False)
+    # A link by row that is checked as one by id keeps the number of its first row.
+    first: int = dataclasses.field(default=0, init=False, repr=False)
 
     def __init__(self, field: str, none: Markers = -1, snapshot: str | None = None, copy: ByRow | None = None) -> None:
         vars(self).update(_split_markers(none), field=field, snapshot=snapshot, copy=copy)
@@ -144,6 +146,7 @@ class RowLists:
 
     field: str
     lists: Lists
+    first: ClassVar[int] = 0
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..engine.run import current_run
 from ..engine.validator import Validator
 from ..kernels.arrays import Array, Mask, Rows, mask_of
 from ..kernels.loops import chain_ends
@@ -12,7 +13,9 @@ from .loading.resolve import is_no_marker
 from .needs import derived_columns, rule_of
 from .node_validator import NodeValidator
 from .nodes import Nodes
-from .scattered_tree import tree_of
+from .scattered_tree import is_scattered, tree_of
+
+_PROGENITORS = "the number of its progenitors"
 
 
 class DerivedColumns(NodeValidator):
@@ -23,6 +26,7 @@ class DerivedColumns(NodeValidator):
     def __init__(self, check: Validator) -> None:
         super().__init__()
         self.layout, self.own_rule_id = check.layout, check.own_rule_id
+        self._check = check
         judged = [each for each in derived_columns(tree_of(check)) if not (each.unless and each.unless(check.layout))]
         self._judged = {each.field for each in judged}
         names = [name for each in judged for name in (each.field, each.value) if name not in (None, "snapshot")]
@@ -33,10 +37,12 @@ class DerivedColumns(NodeValidator):
         links: dict[str, _Link] = {}
         # The nodes of the forests that already have a finding.
         is_reported = np.zeros(len(nodes), bool)
+        compared = set()
         for derived in nodes.loaded.tree.derived:
             column = nodes.column(derived.field) if derived.field in self._judged else None
             if column is None:
                 continue
+            compared.add(rule_of(derived))
             lacking = _what_is_lacking(nodes, derived)
             if lacking is not None:
                 self.skip([rule_of(derived)], f"{column.name} cannot be compared without a usable {lacking}")
@@ -49,6 +55,19 @@ class DerivedColumns(NodeValidator):
                 expected = np.where(is_reported, column.stored, expected)
                 is_reported |= mask_of(nodes.forest[expected != column.stored], len(nodes)).take(nodes.forest)
             self._report(nodes, derived, link, expected)
+        unchecked = set(map(rule_of, nodes.loaded.tree.derived)) - compared - set(self._check.rules)
+        self.skip(sorted(unchecked), "the file has none of the columns that follow from the links")
+
+    def finish(self) -> None:
+        """A node whose link leads nowhere may be in another forest than its descendant, whose count it upsets."""
+        collector, tree = current_run().collector, tree_of(self._check)
+        causes = ["tree.crosses-forest"]
+        if is_scattered(tree) and tree.forests is None:
+            causes.append("tree.descendant-missing")
+        counts = [key for key in collector.tallies if key[0] == "index.count" and _PROGENITORS in key[2]]
+        for cause in filter(collector.has, causes) if counts else ():
+            collector.tallies = {key: each for key, each in collector.tallies.items() if key not in counts}
+            self.skip(["index.count"], f"its faults follow from {cause}")
 
     def _report(self, nodes: Nodes, derived: Derived, link: "_Link", expected: Array) -> None:
         right, because = expected if derived.mend else None, None
@@ -133,7 +152,7 @@ class _Link:
         name = self._resolved.column.name
         if derived.holds == "count":
             is_descendant = self._resolved is self._nodes.loaded.main("descendant")
-            return "the number of its progenitors" if is_descendant else f"the number of <node>s whose {name} this is"
+            return _PROGENITORS if is_descendant else f"the number of <node>s whose {name} this is"
         node = {
             "end": f"the <node> at which following {name} ends",
             "previous": f"the <node> whose {name} this is",

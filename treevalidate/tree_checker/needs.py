@@ -27,7 +27,7 @@ from .declaration import (
     Time,
     Tree,
 )
-from .scattered_tree import OWN_ROW, as_checked
+from .scattered_tree import OWN_ROW, as_checked, leads_to_next_group
 
 # The rule of a link that leads to no node.
 MISSING: dict[Role, str] = {
@@ -162,6 +162,8 @@ def tree_rules(tree: Tree) -> tuple[str, ...]:
         rules.append("index.duplicate-id")
     if isinstance(tree.nodes, EachSnapshot):
         rules += ["layout.missing", "tree.epoch-mismatch"] if tree.epochs else ["layout.missing"]
+    if isinstance(tree.nodes, EachSnapshot) and leads_to_next_group(tree):
+        rules.append("tree.snapshot-gap")
     if len(tree.epochs) > 1 or (snapshot and snapshot.redshifts):
         rules.append("tree.epoch-mismatch")
     if snapshot and isinstance(snapshot.table, str):

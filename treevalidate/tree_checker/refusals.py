@@ -223,8 +223,12 @@ def _wrong_layout(table: Tree, tree: Tree) -> Iterator[str]:
 
 def _wrong_scattered_links(tree: Tree) -> Iterator[str]:
     by_row = [column.link for column in link_columns(tree) if isinstance(column.link, ByRow)]
-    if by_row and (tree.id or len({(each.within, each.first) for each in by_row}) > 1):
-        yield "in this layout the links are all ById, or all ByRow with no id= and the same within= and first="
+    if by_row and len(by_row) < len(link_columns(tree)):
+        yield "in this layout the links are all ById or all ByRow: leave out those of one kind"
+    if by_row and tree.id:
+        yield "in this layout, nodes that are linked ByRow go by their rows: leave out id= and unique_in="
+    if len({(each.within, each.first) for each in by_row}) > 1:
+        yield "in this layout all rows are counted alike: give each ByRow the same within= and first="
     for column in link_columns(tree):
         link = column.link
         assert isinstance(link, ById | ByRow)

@@ -117,6 +117,8 @@ class RowChecker:
             check.flag("file.empty", group.path, f"there are no {tree.node}s")
 
         evidence = self._check_blocks(table, group)
+        if evidence is not None and evidence.links is not None:
+            table.last_epoch = evidence.links.last_epoch
         if evidence is not None and evidence.leaving and table.forests is not None:
             CrossingReport(table, self._universe).report(evidence)
         if has_tree_findings() or any(each.rule == "layout.dtype" for each in group.inspection.faults):

@@ -45,9 +45,9 @@ class ScatteredChecker(RowChecker):
     def run(self) -> Evidence | None:
         evidence = super().run()
         if evidence is not None and self._tree.id == OWN_ROW and self._tree.id_snapshot and has_tree_findings():
-            from .mistakes.rows_from_one import explain_rows_from_one
+            from .mistakes.first_row import explain_first_row
 
-            explain_rows_from_one(self._table)
+            explain_first_row(self._table)
         return evidence
 
     def _find_group(self) -> Layout | None:

@@ -38,6 +38,11 @@ def _implies_snapshots(tree: Tree) -> bool:
     return bool(tree.id_snapshot) and any(link.snapshot in (None, *IMPLIED_PLACES) for link in by_id)
 
 
+def leads_to_next_group(tree: Tree) -> bool:
+    """Whether, in a tree as it is checked, some link is taken to lead to the next snapshot or to the one before."""
+    return any(link.snapshot in (NEXT_SNAPSHOT, PREVIOUS_SNAPSHOT) for link in single_links(tree))
+
+
 def single_links(tree: Tree) -> list[Any]:
     """Every link of a declaration but the copies."""
     chain = tree.progenitors
@@ -52,9 +57,9 @@ def tree_of(check: Any) -> Tree:
     return as_checked(check.tree)
 
 
-def first_row_of(check: Any) -> int:
-    """The number of the first row, in a TreeValidator's links."""
-    return max((link.first for link in single_links(check.tree) if isinstance(link, ByRow)), default=0)
+def first_row_of(tree: Tree) -> int:
+    """The number of the first row, in a tree's links."""
+    return max((link.first for link in single_links(tree)), default=0)
 
 
 @lru_cache
@@ -69,7 +74,9 @@ def as_checked(tree: Tree) -> Tree:
         if link is None:
             return None
         snapshot = link.snapshot or (_IMPLIED[role] if is_by_snapshot or tree.id_snapshot else None)
-        return ById(link.field, (link.none, *link.also_none), snapshot)
+        restated = ById(link.field, (link.none, *link.also_none), snapshot)
+        vars(restated)["first"] = link.first
+        return restated
 
     chain, epochs = tree.progenitors, list(tree.epochs)
     if isinstance(chain, Chain):

@@ -67,15 +67,16 @@ class TreeValidator(NodeValidator):
         tree = self._prepare()
         if type(self).check_nodes is not TreeValidator.check_nodes:
             self._node_validators.insert(0, self)
+        # The rules on nodes that the declaration brings.
+        brought: list[NodeValidator] = []
         if derived_columns(tree):
             from .derived import DerivedColumns
 
-            self._node_validators.insert(0, DerivedColumns(self))
-        copies = None
+            brought.append(DerivedColumns(self))
         is_asked_for = tree.forests is not None and any(each.finds_copies for each in self._node_validators)
         if COPIED_FOREST in tree_rules(self.tree) or is_asked_for:
-            copies = CopiedForests(self)
-            self._node_validators.append(copies)
+            brought.append(CopiedForests(self))
+        self._node_validators += brought
         if isinstance(tree.forests, EachGroup):
             self._check_groups(self.layout.names(tree.forests.field))
         else:
@@ -85,9 +86,9 @@ class TreeValidator(NodeValidator):
                 evidence = checker.run()
             self._index_obstacle = checker.index_obstacle
             self._conclude(tree, evidence)
-        if copies is not None:
-            with copies.attempt(copies.rules):
-                copies.finish()
+        for each in brought:
+            with each.attempt(each.rules):
+                each.finish()
         self.finish()
 
     def _prepare(self) -> Tree:
@@ -163,7 +164,7 @@ class TreeValidator(NodeValidator):
         Returns:
             The fix, or None to leave the forests as they are.
         """
-        if first_row_of(self):
+        if first_row_of(self.tree):
             return Fix.leave("links that are rows counted from 1 cannot be renumbered")
         fix: Fix | None = merger.fix()
         return fix

@@ -70,6 +70,10 @@ def _from_slices(
         return _obstacle(check, *_paths_of(declared))
     starts, counts = _read_slices(check, declared, table.rows)
     broken: list[str] = []
+
+    def diagnose() -> list[Cause]:
+        return _why_starts_are_ids(check, tree, table, starts, counts) + _why_ends_are_low(declared, starts, counts)
+
     check_slices(
         check,
         starts,
@@ -77,7 +81,7 @@ def _from_slices(
         [table.datasets[table.anchor]],
         tree.forest,
         describe=None if ids is None else lambda at: {tree.forest: str(ids.values[at])},
-        diagnose=partial(_why_starts_are_ids, check, tree, table, starts, counts),
+        diagnose=diagnose,
         mendable=bool(declared.counts) and not declared.ends,
         on_fault=broken.append,
     )
@@ -135,6 +139,13 @@ def _why_starts_are_ids(
             return []
     text = f"{starts.name} holds the {ids.name} of each {tree.forest}'s first {tree.node}. Write its row, from 0."
     return [Cause("ids for starts", text)]
+
+
+def _why_ends_are_low(declared: Slices, starts: Column, lengths: Column) -> list[Cause]:
+    steps = np.diff(signed(starts.values))
+    if not declared.ends or len(steps) < 2 or (lengths.values[:-1] != steps - 1).any():
+        return []
+    return [Cause("ends too low", f"Every {lengths.name} is its slice's last row. Write the row after that.")]
 
 
 def _from_counts(check: Validator, table: NodeColumns, declared: Counts) -> tuple[Int64Array, Int64Array] | Obstacle:
@@ -201,7 +212,7 @@ def _roots(link: ById | ByRow, links: Column, ids: Column | None = None, *snapsh
     """`snapshots` are the one that each link names and the node's own, where ids start again in each."""
     is_root = ~is_no_marker(links.values, link)
     if link.may_name_itself:
-        own = ids.values if ids is not None else np.arange(len(links)) + links.start + getattr(link, "first", 0)
+        own = ids.values if ids is not None else np.arange(len(links)) + links.start + link.first
         is_root |= (links.values == own) & (snapshots[0].values == snapshots[1].values if snapshots else True)
     return np.flatnonzero(is_root) + links.start
 

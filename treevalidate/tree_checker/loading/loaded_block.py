@@ -41,6 +41,8 @@ class LoadedBlock:
         self.repeated: Rows = np.empty(0, np.int64)
         # The rows that were never filled, by what they lack: a quantity, or "links".
         self.unfilled: dict[str, Mask] = {}
+        # As the table's.
+        self.last_epoch: float | None = None
 
     @property
     def hosts(self) -> "LoadedBlock":

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -190,6 +191,12 @@ def _as_unsigned(values: Array) -> Array:
 
 def is_no_marker(values: Array, link: ById | ByRow) -> Mask:
     """The values that are none of the link's numbers for "none". Whether a node names itself is not looked at."""
-    markers = [each for each in (link.none, *link.also_none) if each not in (None, SELF)]
+    markers = [as_stored(each, values) for each in (link.none, *link.also_none) if each not in (None, SELF)]
     masks: list[Mask] = [values >= 0 if each == NEGATIVE else values != each for each in markers]
     return reduce(np.logical_and, masks) if masks else np.ones(len(values), bool)
+
+
+def as_stored(marker: Any, values: Array) -> Any:
+    """A marker as a column has it. One that is uint64 in only some groups is read as signed, so 2**64 - 1 is -1."""
+    is_wrapped = isinstance(marker, int) and marker >= 2**63 and values.dtype == np.int64
+    return marker - 2**64 if is_wrapped else marker

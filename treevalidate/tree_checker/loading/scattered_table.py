@@ -110,6 +110,7 @@ class ScatteredTable(RowTable):
                 self._pass = None
         block = ScatteredBlock(self.check, self.tree, replace(columns, limits={}), span.start, span.forests)
         loaded = LoadedBlock(block, self.usable, self.snapshots)
+        loaded.last_epoch = self.last_epoch
         for kind, edges in self.unfilled.items():
             is_unfilled = np.searchsorted(edges, block.stored_rows(), "right") % 2 == 1
             if is_unfilled.any():

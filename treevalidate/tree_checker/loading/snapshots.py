@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,8 +19,18 @@ from ...layout.fields import FieldSpec
 from ...layout.view import Layout
 from ..declaration import EachSnapshot, Redshift, Time, Tree
 from ..needs import link_columns, named_columns, node_fields
-from ..scattered_tree import GROUP_NUMBER, NEXT_SNAPSHOT, OWN_ROW, OWN_SNAPSHOT, PREVIOUS_SNAPSHOT, first_row_of
+from ..scattered_tree import (
+    GROUP_NUMBER,
+    NEXT_SNAPSHOT,
+    OWN_ROW,
+    OWN_SNAPSHOT,
+    PREVIOUS_SNAPSHOT,
+    first_row_of,
+    leads_to_next_group,
+)
 
+# Among fewer snapshots, one gap in the numbers does not stand out.
+_LEAST_FOR_A_GAP = 8
 _NUMBER, _DECIMAL = re.compile(r"[0-9]{1,15}"), re.compile(r"[0-9]+\.[0-9]+")
 
 
@@ -111,6 +122,8 @@ class AllSnapshots(Layout):
             if self._is_attribute(time):
                 self._add(str(time.field))
                 self._check_sequence(time)
+        if leads_to_next_group(tree):
+            self._check_for_gap()
         self._make_up_columns(joint.fields[anchor])
         if tree.id_snapshot not in (None, OWN_SNAPSHOT):
             self._count_on_from(str(tree.id_snapshot))
@@ -214,6 +227,16 @@ class AllSnapshots(Layout):
             reason = f"{joint.fields[name].stored_as} is out of order (tree.epoch-mismatch)"
             joint.obstacles[name] = Obstacle(reason, "tree.epoch-mismatch")
 
+    def _check_for_gap(self) -> None:
+        numbers = sorted(self._numbers or ())
+        gaps = [(one, other) for one, other in pairwise(numbers) if other - one > 1]
+        if len(numbers) >= _LEAST_FOR_A_GAP and len(gaps) == 1:
+            [(before, after)] = gaps
+            path = _outer(self._tree, self._every[(self._numbers or []).index(before)]).path
+            message = "the snapshots' numbers rise by 1, but {after} follows {before}"
+            hint = "Was a group lost? The links across the gap would then name the wrong halos."
+            self._check.flag("tree.snapshot-gap", path, message, hint, before=before, after=after)
+
     def _make_up_columns(self, like: FieldSpec) -> None:
         tree, joint = self._tree, self.inspection
         named = self._numbers or np.argsort(self._in_time).tolist()
@@ -231,7 +254,7 @@ class AllSnapshots(Layout):
             OWN_SNAPSHOT: ("snapshot", [own[place] for place in self._places]),
             NEXT_SNAPSHOT: ("nextSnapshot", [later[place] for place in self._places]),
             PREVIOUS_SNAPSHOT: ("previousSnapshot", [earlier[place] for place in self._places]),
-            OWN_ROW: ("row", (first_rows + first_row_of(self._check)).tolist()),
+            OWN_ROW: ("row", (first_rows + first_row_of(tree)).tolist()),
         }
         for name, (shown_as, parts) in columns.items():
             joint.fields[name], joint.spelt[name] = replace(like, name=name, limits=()), shown_as

@@ -121,6 +121,8 @@ class RowTable(NodeTable):
     has_other_forests: bool = False
     block_rows: int = 0
     group: GroupHandle | None = None
+    # The latest epoch of any node, as a number that rises with time. It is known once the blocks have been checked.
+    last_epoch: float | None = None
     _spans: list[RowSpan] | None = field(default=None, init=False)
 
     @property

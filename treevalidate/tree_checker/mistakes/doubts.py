@@ -1,11 +1,11 @@
 """When a theory that fits must not be mended: lost data, or other links, could give the same column."""
 
-from ..declaration import ById, Tree
+from ..declaration import SELF, ById, EachGroup, Roots, Tree
 from ..loading.table import NodeTable, RowTable
 from ..needs import LinkColumn
 from ..scattered_tree import OWN_ROW
 from .choosing import Choice, Chosen, ColumnFindings
-from .known import LEAST_LINKS, ConstantAdded
+from .known import LEAST_LINKS, ConstantAdded, CountedRows
 from .soundness import family_of
 from .theories import AS_DECLARED
 
@@ -16,7 +16,21 @@ def doubts_on(table: NodeTable, found: ColumnFindings, chosen: Chosen) -> dict[L
     if isinstance(table, RowTable) and table.forests is None:
         no_index = "the index cannot be used, so it is not known which rows belong together"
         doubts |= {column: no_index for column, choice in chosen.items() if choice.theory.fits_by_chance}
+    for column, choice in chosen.items():
+        if may_be_border(table.tree, choice):
+            doubts[column] = f"a {table.tree.forest} that begins in the wrong row would give the same links"
     return doubts
+
+
+def may_be_border(tree: Tree, choice: Choice) -> bool:
+    """Whether rows of a forest seem too high only because its first rows went to the forest before it."""
+    mistake = choice.theory.mistake
+    if not isinstance(mistake, CountedRows) or mistake.of != "forest" or isinstance(tree.forests, EachGroup):
+        return False
+    if (mistake.constant(choice.column.link) or 0) <= 0:
+        return False
+    # Where each root begins a forest, every lost link moves a border.
+    return isinstance(tree.forests, Roots) or (choice.theory.partly and choice.outcome.changed_forests < LEAST_LINKS)
 
 
 def related_to(tree: Tree, column: LinkColumn, found: ColumnFindings) -> list[LinkColumn]:
@@ -31,6 +45,8 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
     is_confirmed = has_chain and all(each in chosen and chosen[each].is_clean for each in related)
     if choice.may_be_lost_node:
         return f"0 may be a {tree.node} that was lost"
+    if may_count_from_elsewhere(tree, choice):
+        return "rows that are counted from another number have that marker too, and may look right by chance"
     if choice.outcome.doubtful and not is_confirmed:
         return f"some links of {choice.theory.marker} could also name a {tree.node}, and no chain settles it"
     if isinstance(choice.theory.mistake, ConstantAdded):
@@ -40,6 +56,18 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
     if choice.outcome.marker_counts.could_be_links and has_chain and not is_confirmed:
         return "the chains do not bear out that these nodes have no such link"
     return _doubt_on_marker(choice)
+
+
+def may_count_from_elsewhere(tree: Tree, choice: Choice) -> bool:
+    """In a snapshot, the row beside the right one is as good a node. So 0 for -1 may mean that rows count from 1."""
+    link, theory = choice.column.link, choice.theory
+    if tree.id != OWN_ROW or theory.mistake is not None:
+        return False
+    has_both = choice.outcome.rightly_marked > 0
+    if link.first == 0:
+        return theory.marker == 0 and not has_both
+    # Where rows count from 1, -1 is only a marker, unless 0 is there too.
+    return theory.marker == -1 and has_both
 
 
 def _doubt_on_constant(
@@ -64,6 +92,9 @@ def _doubt_on_marker(choice: Choice) -> str | None:
     counts = outcome.marker_counts
     if not counts.could_be_links:
         return None
+    if marker == SELF:
+        is_doubtful = counts.in_runs or (outcome.rightly_marked and counts.unproven)
+        return "rows that are one too high would give the same links" if is_doubtful else None
     if role == "descendant" and not choice.is_clean:
         return "other links of the column are broken too, so these branches may not really end"
     is_usual_fill = isinstance(marker, int) and marker >= 0

@@ -135,14 +135,15 @@ class CountedRows(Mistake):
 
     @classmethod
     def suggested_by(cls, links: StoredLinks, named: Mask, faulty: Mask) -> Iterator[Mistake]:
-        declared, starts = _counts_within(links.link), links.starts_in_file
+        declared, first, starts = _counts_within(links.link), links.link.first, links.starts_in_file
         last_row = len(links.into) if starts is None else int((starts + links.into.sizes).max())
         if int(links.values[named].min()) <= last_row:
             for of in ("forest", "file") if starts is not None else ("forest",):
-                yield from (cls(of, base) for base in (0, 1) if (of, base) != (declared, 0))
+                yield from (cls(of, base) for base in (0, 1) if (of, base) != (declared, first))
         if declared is not None:
             # Rows that are too low would be zeros and negative numbers, as unwritten ones are.
-            yield from (cls(declared, base) for base in _constants(links, named, faulty) if base > 1)
+            bases = (first + each for each in _constants(links, named, faulty))
+            yield from (cls(declared, base) for base in bases if base > 1)
 
     def written_for(self, right: Array, rows: Array) -> Array:
         return rows + self.base
@@ -164,20 +165,21 @@ class CountedRows(Mistake):
         return targets, links.cannot_be_written(targets)
 
     def constant(self, link: Link) -> int | None:
-        return self.base if self.of == _counts_within(link) else None
+        return self.base - link.first if self.of == _counts_within(link) else None
 
     @property
     def can_leave_forest(self) -> bool:
         return self.of == "file"
 
     def hint(self, tree: Tree, link: Link) -> str:
-        if self.constant(link) is not None:
-            amount = "one" if self.base == 1 else f"{self.base:,}"
-            return f"Every link is in order if it is {amount} too high: rows count from 0."
+        if (constant := self.constant(link)) is not None:
+            amount = "one" if abs(constant) == 1 else f"{constant:,}"
+            way = "high" if constant > 0 else "low"
+            return f"Every link is in order if it is {amount} too {way}: rows count from {link.first}."
         advice = "Write that row's id."
         if not isinstance(link, ById):
             start = "the file" if _counts_within(link) == "file" else f"its own {tree.forest}"
-            advice = f"Count from 0, from the start of {start}."
+            advice = f"Count from {link.first}, from the start of {start}."
         place = "its own tree" if self.of == "forest" else "the file"
         text = f"Every link there makes sense as a row number in {place}, counted from {self.base}."
         if self.of == "file" and not isinstance(link, ById):
@@ -186,7 +188,7 @@ class CountedRows(Mistake):
 
     def mended(self, tree: Tree, link: Link) -> str:
         place = "the file" if self.of == "file" else f"the {tree.forest}"
-        now = "are now ids" if isinstance(link, ById) else "now count from 0, as the format does"
+        now = "are now ids" if isinstance(link, ById) else f"now count from {link.first}, as the format does"
         return f"links that were rows of {place}, counted from {self.base}, {now}"
 
 
@@ -213,7 +215,8 @@ class IdsForRows(Mistake):
 
     def hint(self, tree: Tree, link: Link) -> str:
         place = "the file" if _counts_within(link) == "file" else f"its own {tree.forest}"
-        return f"Every link there makes sense as an id. Write that {tree.node}'s row in {place}, counted from 0."
+        advice = f"Write that {tree.node}'s row in {place}, counted from {link.first}."
+        return f"Every link there makes sense as an id. {advice}"
 
     def mended(self, tree: Tree, link: Link) -> str:
         return "links that were ids are now rows"
@@ -238,7 +241,7 @@ class ConstantAdded(Mistake):
 
     def hint(self, tree: Tree, link: Link) -> str:
         if tree.id == OWN_ROW:
-            return f"The links there make sense as rows {self._in_words()}. Rows count from 0."
+            return f"The links there make sense as rows {self._in_words()}. Rows count from {link.first}."
         return f"The links there are ids {self._in_words()}. Were the ids or the links renumbered without the other?"
 
     def mended(self, tree: Tree, link: Link) -> str:

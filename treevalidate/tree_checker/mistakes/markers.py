@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.arrays import Mask, Rows, in_runs, mask_of
+from ...kernels.arrays import Array, Mask, Rows, in_runs, mask_of
 from ...kernels.diagnoses.bad_ids import LARGEST_SIGNED
-from ...kernels.ids import IdIndex
-from ...kernels.time_order import rising_with_time
-from ..declaration import SELF, Chain, Marker, Tree
+from ...kernels.ids import IdIndex, numbered
+from ...kernels.time_order import MISMATCH, rising_with_time
+from ..declaration import NEGATIVE, SELF, ByRow, Chain, Marker, Tree
 from ..needs import LinkColumn
 from .hints import no_link_of
 from .known import LEAST_LINKS
@@ -34,7 +34,10 @@ def other_markers(links: StoredLinks) -> list[Marker]:
         markers.append(0)
     if most in _LARGE:
         markers.append(most)
-    return [each for each in markers if each != links.none]
+    declared = (links.none, *getattr(links.link, "also_none", ()))
+    if NEGATIVE in declared:
+        declared += (least,) if least < 0 else ()
+    return [each for each in markers if each not in declared]
 
 
 def marker_hint(column: LinkColumn, marker: Marker, is_alone: bool) -> str:
@@ -78,20 +81,26 @@ class MarkerCounts:
 
 
 def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows) -> MarkerCounts:
-    if marker in (None, SELF) or not links.declared.is_timed or not marked.any():
-        # No lost write gives a node's own id. And the main links say where a chain or a copy ends.
+    if marker is None or not links.declared.is_timed or not marked.any():
+        # The main links say where a chain or a copy ends.
+        return MarkerCounts()
+    # No lost write gives a node's own id. But along a branch, a row that is one too high is the node's own.
+    if marker == SELF and not (isinstance(links.link, ByRow) and links.declared.role == "descendant"):
         return MarkerCounts()
     could_be_links = unproven = marked
     if links.declared.role == "descendant":
-        could_be_links = unproven = marked & ~_are_last_in_forest(links)
+        ends_early = marked & ~_are_last_in_forest(links)
+        # Forests that were found from the links end wherever those do, so only the file's last epoch is evidence.
+        could_be_links = unproven = marked & ~_are_last_in_file(links) if _links_make_forests(links) else ends_early
         if _has_chain(links):
             # A node that has progenitors is no unwritten row: they would be missing from its chain.
             unproven = could_be_links & ~mask_of(targets[targets >= 0], len(marked))
         is_like_unwritten = marker == 0 and not _has_chain(links)
-        suspect = in_runs(unproven, 2 if is_like_unwritten else LEAST_LINKS)
+        suspect = in_runs(unproven & ends_early, 2 if is_like_unwritten else LEAST_LINKS)
+        suspect |= _at_epochs_without_links(links, unproven, targets)
         if is_like_unwritten and links.into.start + len(marked) == links.column.datasets[0].rows:
             # A writer may stop one row short.
-            suspect[-1] |= unproven[-1]
+            suspect[-1] |= unproven[-1] & ends_early[-1]
     else:
         suspect = marked & in_runs(_end_early(links), _RUN_OF_ENDS)
         if marker == 0:
@@ -128,13 +137,39 @@ def _are_last_in_forest(links: StoredLinks) -> Mask:
     block, epochs = links.loaded.block, links.loaded.epochs
     if not epochs.all or not block.closed:
         return np.zeros(len(block), bool)
-    epoch = epochs.all[0]
-    rising = epochs.expansion_factor if epochs.table is not None and epochs.table.contradicts_numbers else None
-    if rising is None:
-        rising = rising_with_time(epoch)
+    rising = _rising(links)
     latest = np.full(len(block.stops), -np.inf)
     np.fmax.at(latest, block.forest, rising)
     return np.asarray(rising == latest.take(block.forest))
+
+
+def _links_make_forests(links: StoredLinks) -> bool:
+    block = links.loaded.block
+    return not block.keeps_stored_order and block.forests.ids is None
+
+
+def _are_last_in_file(links: StoredLinks) -> Mask:
+    last = links.loaded.last_epoch
+    if last is None:
+        return np.zeros(len(links.values), bool)
+    return np.asarray(np.isclose(_rising(links), last, rtol=MISMATCH, atol=MISMATCH / 1000))
+
+
+def _rising(links: StoredLinks) -> Array:
+    """Each node's epoch, as a number that rises with time."""
+    epochs = links.loaded.epochs
+    rising = epochs.expansion_factor if epochs.table is not None and epochs.table.contradicts_numbers else None
+    return rising_with_time(epochs.all[0]) if rising is None else rising
+
+
+def _at_epochs_without_links(links: StoredLinks, ends: Mask, targets: Rows) -> Mask:
+    """Those of some early ends that are a whole snapshot's, as if it was never linked."""
+    if not links.loaded.epochs.all or np.count_nonzero(ends) < _LINKS_EXPECTED:
+        return np.zeros(len(ends), bool)
+    found, epoch_of_row = numbered(_rising(links))
+    are_many = np.bincount(epoch_of_row[ends], minlength=len(found)) >= _LINKS_EXPECTED
+    are_unlinked = are_many & ~mask_of(epoch_of_row[targets >= 0], len(found))
+    return np.asarray(ends & are_unlinked.take(epoch_of_row))
 
 
 def _claims_subhalos(links: StoredLinks) -> bool:

@@ -10,20 +10,20 @@ import numpy as np
 from ...engine.collector import FindingKey, Tally
 from ...engine.run import current_run
 from ...findings.fixes import Edit, Fix, PlannedFix, Write, kept_until_due
-from ...findings.phrases import natural_order
+from ...findings.phrases import counted, natural_order
 from ...kernels.arrays import Array
 from ...kernels.diagnoses.bad_ids import TypeChange
 from ...kernels.diagnoses.bad_links import NEVER_WRITTEN, PlainFact
 from ...kernels.ranges import signed
 from ...layout.view import Layout
-from ..declaration import ByRow, Tree
+from ..declaration import SELF, ByRow, Roots, Tree
 from ..loading.block import Forests
 from ..loading.table import GroupTable, NodeTable, RowTable
 from ..needs import MISSING, NEED_TARGETS, LinkColumn, link_columns, may_leave_forest
 from ..rules.crossings import JOINED
 from ..rules.judge import sizes_key, symptoms_key
 from .choosing import CROSSING, DISAGREEMENTS, Choice, Chooser, Chosen, ColumnFindings, findings_on
-from .doubts import doubts_on, related_to
+from .doubts import doubts_on, may_be_border, may_count_from_elsewhere, related_to
 from .explaining import Explainer
 from .float_ids import offer_integers
 from .hints import no_link_of
@@ -258,12 +258,23 @@ def _hint(tree: Tree, choice: Choice, found: ColumnFindings, doubt: str | None) 
     if causes and isinstance(theory.mistake, ConstantAdded) and isinstance(causes[0], TypeChange):
         # Ids that were rounded or wrapped may all have lost the same amount.
         return causes[0].text
+    if theory.mistake is not None and may_be_border(tree, choice):
+        rows = counted(theory.mistake.constant(column.link) or 0, "row")
+        question = "Was a link lost there" if isinstance(tree.forests, Roots) else "Is its start wrong"
+        return f"The links are in order if their {tree.forest} begins {rows} earlier. {question}, or are they too high?"
+    if may_count_from_elsewhere(tree, choice):
+        first = column.link.first
+        question = f"Is that only another marker, or do the rows count from {1 - first}?"
+        return f"Every such link is {theory.marker}. {question} They must count from {first}."
     if doubt is None or theory.mistake is not None:
         return theory.hint(tree, column)
     if causes and causes[0].name == NEVER_WRITTEN and choice.outcome.rightly_marked and theory.marker == 0:
         return causes[0].text
     no_link = no_link_of(column)
     assert no_link is not None
+    if theory.marker == SELF:
+        question = f"Does that stand for '{no_link.meaning}', or is it off by one?"
+        return f"Every such {tree.node} gives its own row. {question}"
     loss = "were some links never written"
     if choice.may_be_lost_node and not choice.outcome.marker_counts.could_be_links:
         loss = f"was that one {tree.node} lost"

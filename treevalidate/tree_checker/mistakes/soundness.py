@@ -142,6 +142,9 @@ def _read_throughout(links: StoredLinks, theory: Theory, heads: Heads | None) ->
     if SELF in (links.none, theory.marker):
         names_itself = links.is_link & (targets == links.own)
     none = ~links.is_link | names_itself
+    if theory.moves_marker(links.declared) and links.link.first:
+        # Where rows were counted from 0 and not from 1, the usual marker is the first row.
+        none &= targets < 0
     targets = np.where(none, -1, targets)
     wrong, judged = unsound(links, targets, heads)
     if links.none == SELF and links.declared.role != "relative":

@@ -9,8 +9,8 @@ from ...kernels.arrays import Array, Int64Array, Mask, Rows, mask_of
 from ...kernels.ids import IdIndex
 from ..declaration import SELF, ById, ByRow, Marker, RowLists
 from ..loading.loaded_block import LoadedBlock
+from ..loading.resolve import as_stored
 from ..needs import LinkColumn
-from ..scattered_tree import OWN_ROW, first_row_of
 
 # For a format with a group for each forest: how many nodes the earlier groups have, by the path of a group's column.
 RowsBefore = Mapping[str, int]
@@ -27,7 +27,7 @@ class StoredLinks:
         self.column, self.sources, self.forest = self.resolved.column, self.resolved.sources, self.resolved.forest
         self.values = self.column.values
         # The declared marker for "none".
-        self.none: Marker = None if isinstance(self.link, RowLists) else self.link.none
+        self.none: Marker = None if isinstance(self.link, RowLists) else as_stored(self.link.none, self.values)
         # Where there are lists, a row that is in none of them holds no link.
         self.is_link: Mask = np.ones(len(self.values), bool) if self.sources is None else self.sources >= 0
         if isinstance(self.none, int):
@@ -61,13 +61,8 @@ class StoredLinks:
         if isinstance(self.link, ById):
             return self.loaded.resolver.ids
         if isinstance(self.link, ByRow) and self.link.within == "file":
-            return np.arange(len(self.into)) + self.into.start + self.first_row
-        return self.into.place_in_forest.astype(np.int64) + self.first_row
-
-    @property
-    def first_row(self) -> int:
-        """The number that the format gives the first row."""
-        return first_row_of(self.loaded.check) if self.loaded.tree.id == OWN_ROW else getattr(self.link, "first", 0)
+            return np.arange(len(self.into)) + self.into.start + self.link.first
+        return self.into.place_in_forest.astype(np.int64) + self.link.first
 
     def look_up(self, names: Array) -> tuple[Rows, Mask]:
         """If the nodes went by these names: the row that each link names or -1, and the links that fit several."""

@@ -36,6 +36,8 @@ class MissingLinks:
     wholly_broken: int
     # How many lie in long runs of rows, at many epochs, that have no other link.
     in_runs: int
+    # How many other links their blocks have.
+    others: int
 
     def __add__(self, other: "MissingLinks") -> "MissingLinks":
         return MissingLinks(
@@ -49,6 +51,7 @@ class MissingLinks:
             self.forests + other.forests,
             self.wholly_broken + other.wholly_broken,
             self.in_runs + other.in_runs,
+            self.others + other.others,
         )
 
     @property
@@ -70,7 +73,8 @@ class MissingLinks:
             look_right = self.least >= 0 and self.most <= 1000 * (self.most_right + 1)
         # Many forests do not all lose a node of one id.
         is_one_value = self.least == self.most and self.forests >= LEAST_LINKS
-        return look_right and not is_one_value and not self.chained and not self.break_whole_forests
+        is_every_link = not self.others and self.count >= _LONG_RUN
+        return look_right and not (is_one_value or is_every_link or self.chained or self.break_whole_forests)
 
 
 @dataclass
@@ -150,8 +154,9 @@ def _describe_missing(loaded: LoadedBlock, links: Resolved) -> MissingLinks:
             chained = int(np.count_nonzero(_are_in_a_sound_chain(loaded, links)[missing]))
     elif getattr(declared.link, "within", None) == "file":
         right = np.concatenate([into.starts[broken > 0], into.stops[broken > 0] - 1]) + into.start
+        right += declared.link.first
     else:
-        right = np.append(into.sizes[broken > 0] - 1, 0)
+        right = np.append(into.sizes[broken > 0] - 1, 0) + declared.link.first
     # A cut cannot break a link of a node to itself.
     could_break = np.bincount(links.forest[links.linked], minlength=forests)
     if getattr(declared.link, "none", None) == SELF:
@@ -168,6 +173,7 @@ def _describe_missing(loaded: LoadedBlock, links: Resolved) -> MissingLinks:
         forests=int(np.count_nonzero(broken)),
         wholly_broken=int(np.count_nonzero(is_wholly_broken)),
         in_runs=_count_in_runs(loaded, links) if are_ids and declared.is_main else 0,
+        others=int(np.count_nonzero(links.linked)) - len(values),
     )
 
 

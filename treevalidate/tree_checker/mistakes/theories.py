@@ -76,8 +76,7 @@ def theories_for(links: StoredLinks, faulty: Mask, elsewhere: Sequence[Mistake])
     for marker in [None, *other_markers(links)]:
         yield Theory(marker)
         named = links.is_link & (links.values != marker) if isinstance(marker, int) else links.is_link
-        # The known mistakes take rows to count from 0.
-        if not named.any() or links.first_row:
+        if not named.any():
             continue
         mistakes = [mistake for known in KNOWN for mistake in known.suggested_by(links, named, faulty)]
         for partly in (False, True):

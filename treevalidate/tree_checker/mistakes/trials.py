@@ -21,7 +21,8 @@ from ..declaration import SELF, ById, Lists
 from ..loading.block import StackBlock
 from ..loading.loaded_block import LoadedBlock
 from ..loading.table import NodeTable
-from ..needs import LinkColumn, may_leave_forest
+from ..needs import LinkColumn, may_leave_forest, named_columns
+from ..scattered_tree import IMPLIED_PLACES
 from .markers import MarkerCounts, count_marked
 from .soundness import Heads, Reading, main_role_of, read
 from .stored_links import RowsBefore, StoredLinks
@@ -80,7 +81,7 @@ def find_crossings(
     for loaded in loaded_blocks:
         block, tree = loaded.block, loaded.tree
         own_rows = np.arange(block.start, block.start + len(block))
-        right = loaded.resolver.ids if isinstance(declared.link, ById) else own_rows
+        right = loaded.resolver.ids if isinstance(declared.link, ById) else own_rows + declared.link.first
         known_as = right if theory.mistake is None else theory.mistake.written_for(right, own_rows)
         has_snapshots = isinstance(declared.link, ById) and tree.id_snapshot
         scope = signed(block.column(str(tree.id_snapshot)).values) if has_snapshots else np.zeros(len(block), np.int64)
@@ -131,6 +132,7 @@ class TrialResult:
     marked: int = 0
     marked_with_zero: int = 0
     marked_forests: int = 0
+    changed_forests: int = 0
     rightly_marked: int = 0
     marker_counts: MarkerCounts = field(default_factory=MarkerCounts)
     # Equal for theories that give the same values.
@@ -181,6 +183,7 @@ def try_theory(links: StoredLinks, theory: Theory, heads: Heads | None, may_cros
     if theory.fits_by_chance:
         outcome.varied = int((reading.targets > links.into.starts.take(links.forest)).sum())
     outcome.changed, outcome.checksum = int(changed.sum()), zlib.crc32(values.view(np.int64).data)
+    outcome.changed_forests = int(np.count_nonzero(np.bincount(links.forest[changed])))
     outcome.edits = [*links.column.corrected(changed, values, "").edits, *_snapshot_edits(links, theory, reading)]
     return outcome
 
@@ -230,8 +233,9 @@ def _mended(links: StoredLinks, theory: Theory, reading: Reading) -> Array | Non
     new, old = links.right_values.take(targets), links.values
     kept = ~rewritten & ~reading.marked
     largest = max(int(new.max(initial=0, where=rewritten)), int(old.max(initial=0, where=kept)))
-    needs_unsigned = largest > LARGEST_SIGNED
-    needs_signed = links.none != SELF or old.min(initial=0, where=kept) < 0
+    marker = links.none if isinstance(links.none, int) else 0
+    needs_unsigned = max(largest, marker) > LARGEST_SIGNED
+    needs_signed = marker < 0 or old.min(initial=0, where=kept) < 0
     if needs_unsigned and needs_signed:
         return None
     kind = np.uint64 if needs_unsigned else np.int64
@@ -245,6 +249,12 @@ def _snapshot_edits(links: StoredLinks, theory: Theory, reading: Reading) -> tup
     """Where a link is an id and a snapshot, both halves say "none"."""
     link, block = links.link, links.loaded.block
     if not (isinstance(link, ById) and link.snapshot and isinstance(link.none, int) and reading.marked.any()):
+        return ()
+    if link.none >= 0:
+        # As a snapshot, that marker would be a real one.
+        return ()
+    if link.snapshot in IMPLIED_PLACES or named_columns(block.tree).count(link.snapshot) > 1:
+        # That column also says where the node itself is, or where another link leads.
         return ()
     column = block.column(link.snapshot)
     wrong = block.column(str(block.tree.id_snapshot)).values if theory.marker == SELF else theory.marker

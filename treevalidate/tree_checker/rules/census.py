@@ -21,7 +21,7 @@ from ...hdf5.dataset import Dataset
 from ...hdf5.scattered import ScatteredDataset
 from ...kernels.arrays import Array, Mask, Rows
 from ...kernels.ids import distinct, numbered
-from ...kernels.time_order import MISMATCH, Epoch, EpochKind, out_of_sequence
+from ...kernels.time_order import MISMATCH, Epoch, EpochKind, out_of_sequence, rising_with_time
 from ..loading.block import RowBlock
 from ..loading.loaded_block import LoadedBlock
 from ..needs import listed_by
@@ -68,6 +68,12 @@ class Census:
     ends: Count = field(default_factory=Count)
     # In a census of pairs: whether the second of each is a time.
     of_times: bool = False
+
+    @property
+    def last_epoch(self) -> float | None:
+        """In a census of links: the latest, as a number that rises with time."""
+        epochs = np.array([*(self.counts or ()), *self.going_on])
+        return float(rising_with_time(Epoch(self.kind, epochs)).max()) if len(epochs) else None
 
     def __add__(self, other: "Census") -> "Census":
         merged, going_on = None, self.going_on | other.going_on

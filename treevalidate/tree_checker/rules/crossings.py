@@ -56,7 +56,7 @@ class CrossingReport:
                 # Ids start again in each forest, so a namesake elsewhere is no link.
                 return np.zeros(len(each.rows), bool)
             rows = signed(self._check.read(self._columns.datasets[each.field], each.rows).values)
-            rows = rows - getattr(self._declared[each.field].link, "first", 0)
+            rows = rows - self._declared[each.field].link.first
             return each.mask & (rows >= 0) & (rows < self._columns.rows)
 
         for main in filter(None, (self._tree.descendant, self._tree.host)):
@@ -132,7 +132,7 @@ class CrossingReport:
         if isinstance(declared.link, ById):
             return self._whole_file().rows_of(self._key(leaving.field), leaving.rows, positions)
         links = self._check.read(self._columns.datasets[leaving.field], leaving.rows).values
-        return np.asarray(links[positions] - getattr(declared.link, "first", 0))
+        return np.asarray(links[positions] - declared.link.first)
 
     def _why_not_one_forest(
         self, blocks: list[PossibleCrossings], crossing: Callable[[PossibleCrossings], Mask], descendant_links: int

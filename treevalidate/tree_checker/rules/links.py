@@ -87,7 +87,7 @@ def report_missing(
     loaded: LoadedBlock, links: Resolved, bad: Mask, causes: list[Cause], ids_restart: bool = False
 ) -> None:
     role = links.declared.role
-    rule, hint, first = MISSING[role], "", getattr(links.declared.link, "first", 0)
+    rule, hint, first = MISSING[role], "", links.declared.link.first
     if not isinstance(links.declared.link, ById):
         hint = f"A link is a row of the file, counted from {first}."
     place = "{its|their} <forest>" if ids_restart else "the file"
@@ -129,6 +129,8 @@ def check_named_snapshots(loaded: LoadedBlock, links: Resolved, unresolved: Mask
     link, epochs = links.declared.link, loaded.epochs
     if isinstance(link, ById) and link.snapshot and links.declared.role == "descendant" and epochs.all:
         named, epoch = loaded.block.column(link.snapshot).values, epochs.all[0]
+        if epoch.kind != "snapshot" or link.snapshot in IMPLIED_PLACES:
+            return
         mistimed = unresolved & epochs.dated() & ~epoch.is_later(named, epoch.values)
         report_mistimed(loaded, LinkFaults(links, links.targets, mistimed, [], []))
 
