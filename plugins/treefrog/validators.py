@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any, ClassVar
 
+from h5py import h5l
+
 from treevalidate import (
     SELF,
     ById,
@@ -52,6 +54,12 @@ def _is_offset(file: Layout) -> bool:
     return bool(file.get("header/HaloID_snapshot_offset"))
 
 
+def _are_one(group: Any, *names: str) -> bool:
+    """Whether they are hard links to one object. That is far quicker to ask than to open them."""
+    links = [group.id.links.get_info(name.encode()) for name in names]
+    return len({each.u for each in links}) == 1 and all(each.type == h5l.TYPE_HARD for each in links)
+
+
 class Snapshot(Validator):
     model = Links
     rules = ("index.count", "tree.inconsistent")
@@ -67,7 +75,7 @@ class Snapshot(Validator):
             self.flag("index.count", "@Snapnum", message, hint, found=layout.get("Snapnum"))
         # SAGE reads the second names. The writer makes them hard links, but a later script may replace only one.
         for first, second in (("Head", "Descendant"), ("Tail", "Progenitor")):
-            if layout.dataset(first) and first in grp and grp.get(second, grp[first]) != grp[first]:
+            if layout.dataset(first) and {first, second} <= set(layout.members) and not _are_one(grp, first, second):
                 self._compare_names(first, second)
 
     def _compare_names(self, first: str, second: str) -> None:

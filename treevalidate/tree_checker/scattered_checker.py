@@ -15,7 +15,7 @@ from ..findings.faults import Obstacle
 from ..hdf5.dataset import Dataset
 from ..hdf5.joined import JoinedDataset
 from ..hdf5.scattered import ScatteredDataset
-from ..kernels.ids import distinct
+from ..kernels.arrays import Array
 from ..layout.view import Layout
 from .declaration import EachSnapshot, Labels
 from .loading.block import Forests, NodeColumns, RowBlock
@@ -224,9 +224,16 @@ class _Scanner:
                 members = members_of(block.column(self.labels).values.astype(self.label_type, copy=False), rows)
         if self.usable.has_ids and tree.unique_in == "file" and tree.id != OWN_ROW:
             with self.check.attempt():
-                ids = distinct(block.column(str(tree.id)).values)
-                id_range = (int(ids[0]), int(ids[-1])) if len(ids) == len(rows) else None
+                id_range = _range_if_distinct(block.column(str(tree.id)).values)
         block.check_remaining_limits()
         for dataset in task.columns.datasets.values():
             dataset.release()
         return _Scan(group, unfilled, members, id_range)
+
+
+def _range_if_distinct(ids: Array) -> tuple[int, int] | None:
+    if not (ids[1:] > ids[:-1]).all():
+        ids = np.sort(ids)
+        if (ids[1:] == ids[:-1]).any():
+            return None
+    return int(ids[0]), int(ids[-1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.validator import Validator
 from ...hdf5.scattered import ScatteredDataset
-from ...kernels.arrays import Array, Rows, only_where, row_type
+from ...kernels.arrays import Array, Rows, batches, only_where, row_type
 from ...kernels.components import Components
 from ...kernels.ids import IdIndex, distinct, numbered, stable_order
 from ...kernels.ranges import signed
@@ -63,7 +63,8 @@ def labels_by_links(
     if usable.links:
         finder = _NodeFinder(check, columns[str(tree.id)], columns.get(str(tree.id_snapshot)))
         # The latest nodes mostly come last, and their progenitors then find their leader in one step.
-        for rows in _cut(range(nodes))[::-1]:
+        for batch in list(batches(nodes))[::-1]:
+            rows = range(batch.start, batch.stop)
             for link in (each.link for each in usable.links):
                 assert isinstance(link, ById)
                 values = check.read(columns[link.field], rows).values
@@ -105,15 +106,15 @@ class _NodeFinder:
     """Finds the stored row of any node of the file by its id, and its snapshot if ids start again in each."""
 
     def __init__(self, check: Validator, ids: ScatteredDataset, snapshots: ScatteredDataset | None) -> None:
-        self._edges, self._index = ids.edges, None
+        self._index = None
         first_ids = None if snapshots and snapshots.has_datasets else _first_ids_of_runs(check, ids)
         if first_ids is not None:
-            self._first_ids = first_ids
-            # What tells the groups apart, in rising order.
+            # What tells the groups apart. These arrays have a row for each group, in its rising order.
             keys = first_ids if snapshots is None else np.array(snapshots.parts)
-            self._groups = np.argsort(keys)
-            self._keys, sizes = keys[self._groups], np.diff(ids.edges)[self._groups]
-            if (np.diff(self._keys) >= (sizes[:-1] if snapshots is None else 1)).all():
+            groups = np.argsort(keys)
+            self._keys, self._first_ids = keys[groups], first_ids[groups]
+            self._first_rows, self._sizes = ids.edges[groups], np.diff(ids.edges)[groups].astype(np.uint64)
+            if (np.diff(self._keys) >= (self._sizes[:-1] if snapshots is None else 1)).all():
                 return
         check.reserve(ids.rows * _BYTES_TO_LOOK_UP, ids.path)
         every = np.empty(ids.rows, np.uint64 if ids.dtype == np.uint64 else np.int64)
@@ -128,13 +129,13 @@ class _NodeFinder:
         if self._index is not None:
             return self._index.find(ids, snapshots)
         ids = signed(ids)
-        at = (np.searchsorted(self._keys, ids if snapshots is None else snapshots, "right") - 1).clip(0)
-        group = self._groups.take(at)
+        group = np.searchsorted(self._keys[1:], ids if snapshots is None else snapshots, "right")
         places = ids - self._first_ids.take(group)
-        is_inside = (places >= 0) & (places < np.diff(self._edges).take(group))
+        # As unsigned, a negative place is larger than any group.
+        is_inside = places.view(np.uint64) < self._sizes.take(group)
         if snapshots is not None:
-            is_inside &= self._keys.take(at) == snapshots
-        return only_where(is_inside, places + self._edges.take(group))
+            is_inside &= self._keys.take(group) == snapshots
+        return only_where(is_inside, places + self._first_rows.take(group))
 
 
 def _first_ids_of_runs(check: Validator, ids: ScatteredDataset) -> Array | None:
