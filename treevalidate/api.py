@@ -259,7 +259,8 @@ def fix(file: Input, new: str | os.PathLike[str], **options: Any) -> Report:
 
     Args:
         file: A path, an open `h5py.File` or a binary file object. It is never changed.
-        new: Where to write the copy. It appears whole or not at all.
+        new: Where to write the copy. It appears whole or not at all. A name that ends in `/` is a folder, which also
+            gets the copies of any files that a header finds by name.
         options: As for `validate`, except `immediate`. A rule that is left out is not mended.
     """
     executor = options.pop("executor", None)
@@ -269,6 +270,9 @@ def fix(file: Input, new: str | os.PathLike[str], **options: Any) -> Report:
     from .mending.rounds import mend_file
     from .mending.staging import staged
 
-    with staged(os.fsdecode(new)) as [destination]:
-        outcome = mend_file(file, name_of(file), destination, request, executor)
+    new, name = os.fsdecode(new), name_of(file)
+    with staged(new, [os.path.basename(name)] if new.endswith(os.sep) else None) as [destination]:
+        outcome = mend_file(file, name, destination, request, executor)
+        for copy in outcome.waiting:
+            copy.put_in_place()
     return outcome.report

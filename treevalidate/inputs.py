@@ -108,6 +108,18 @@ def _below(folder: str) -> Iterator[str]:
     yield from (error.filename for error in unlistable)
 
 
+class WaitingCopy(NamedTuple):
+    """The mended copy of a file beside a header, until it is put in its place."""
+
+    real_original: str
+    path: str
+    place: str
+
+    def put_in_place(self) -> None:
+        os.makedirs(os.path.dirname(self.place), exist_ok=True)
+        os.replace(self.path, self.place)
+
+
 class Checked(NamedTuple):
     """One file's report, with what decides whether it gets an entry."""
 
@@ -120,8 +132,8 @@ class Checked(NamedTuple):
     notes: Any = None
     # With --fix: the real paths of the files that are in its copy whole.
     absorbed: frozenset[str] = frozenset()
-    # With --fix, for each file that it finds by name: its real path, where its copy waits, and where that should go.
-    beside: Sequence[tuple[str, str, str]] = ()
+    # With --fix: the copies of the files that it finds by name.
+    waiting: Sequence[WaitingCopy] = ()
 
     @classmethod
     def of(cls, outcome: "Outcome") -> "Checked":

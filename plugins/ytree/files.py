@@ -15,7 +15,7 @@ from .units import field_info
 
 # A damaged header may count billions of files.
 _MOST_LOST = 100
-_COPIED = ("uid", "redshift", "scale_factor", "mass", "position_x", "velocity_x")
+_COPIED = ("uid", "desc_uid", "redshift", "scale_factor", "mass", "position_x", "velocity_x")
 _ONE_CALL = "The header and the data files must come from one call of save_arbor, and keep their names."
 
 
@@ -38,6 +38,11 @@ def files_beside(path: str, attributes: Mapping[str, Any]) -> Iterator[str]:
 def _rows(file: Layout | None, group: str) -> int | None:
     found = file and file.group(group)
     return found.sizes.get("rows") if found else None
+
+
+def _if_too_high(group: Layout, count: str, actual: int | None, what: str) -> str | None:
+    """Why --fix has to leave a count."""
+    return f"it may be the only sign that some {what} were lost" if (group.get(count) or 0) > (actual or 0) else None
 
 
 class AddedColumns(Validator):
@@ -84,7 +89,9 @@ class Totals(Validator):
         if None in trees or None in halos:
             self.skip(["index.count"], "some data files cannot be read")
         elif self._check_slices(np.array(trees, int)):
-            check_count(self, "total_nodes", sum(filter(None, halos)), "the number of halos in the data files")
+            total = sum(filter(None, halos))
+            because = _if_too_high(header, "total_nodes", total, "halos")
+            check_count(self, "total_nodes", total, "the number of halos in the data files", left_because=because)
             self._check_columns(header, [header, *filter(None, files)])
             added = list(filter(None, map(header.subgroup, header.names("analysis"))))
             for promising in filter(field_info, added):
@@ -124,24 +131,29 @@ def check_first_halos(check: Validator, nodes: Nodes) -> None:
     header, rows = check.layout.parent, _rows_in_header(check)
     data = header and header.group("data")
     if data is None or rows is None or nodes.forest_label is None:
+        check.skip(["tree.inconsistent", "value.implausible"], "there is no header that fits this data file")
         return
-    firsts = np.flatnonzero((nodes.first_row == np.arange(len(nodes))) & nodes.in_sound_forest)
-    places = nodes.forest_label[firsts]
+    is_first = nodes.first_row == np.arange(len(nodes))
+    firsts = np.flatnonzero(is_first & nodes.in_sound_forest & (nodes.descendant < 0))
     stored = {each.name: each for each in data.datasets() if each.dtype.kind in "iuf" and len(each.shape) == 1}
     for name in _COPIED:
         dataset, values = stored.get(name), nodes.values(name)
         if dataset is None or values is None or dataset.rows != data.sizes.get("rows"):
             continue
-        copies, bad = check.read(dataset, rows), np.zeros(len(rows), bool)
+        copies, places, own = check.read(dataset, rows), nodes.forest_label[firsts], values[firsts]
+        differs = copies.values[places] != own
+        if own.dtype.kind == "f":
+            # A halo that was never filled, or is NaN, has its own finding.
+            differs = ~np.isclose(copies.values[places], own, atol=0) & np.isfinite(own) & (own != 0)
+        bad = np.isin(np.arange(len(rows)), places[differs])
         message = f"in {{count}} {{tree|trees}}, {name} is not that of the first halo in the data file"
         if name == "uid":
-            bad[places] = copies.values[places] != values[firsts]
             check.flag_rows("tree.inconsistent", copies, bad, message, _ONE_CALL)
         else:
-            bad[places] = ~np.isclose(copies.values[places], values[firsts], atol=0) & np.isfinite(values[firsts])
-            check.flag_rows("value.implausible", copies, bad, message, "ytree reads both. Was only one changed?")
-        if bad.any():
-            return
+            fix = copies.corrected(bad, np.full(len(rows), -1), "set to -1") if name == "desc_uid" else None
+            check.flag_rows("value.implausible", copies, bad, message, "ytree reads both. Was one changed?", fix=fix)
+        # Each tree is reported once.
+        firsts = firsts[~differs]
 
 
 def _rows_in_header(check: Validator) -> range | None:
@@ -162,6 +174,5 @@ class Lengths(Validator):
 
     def validate(self, grp: Any) -> None:
         rows = self.layout.sizes.get("rows")
-        is_too_high = (self.layout.get("num_elements") or 0) > (rows or 0)
-        because = "it may be the only sign that the last trees were lost" if is_too_high else None
+        because = _if_too_high(self.layout, "num_elements", rows, "trees")
         check_count(self, "num_elements", rows, "the number of rows", left_because=because)

@@ -123,6 +123,8 @@ def test_an_arbor_is_mended_as_a_folder(tmp_path, cli):
         treevalidate.fix("saved/arbor.h5", "new.h5")
     assert cli("saved", "--fix", "mended").code == 0
     assert_findings(validate("mended/arbor.h5"))
+    assert treevalidate.fix("saved/arbor.h5", "again/").ok
+    assert sorted(os.listdir("again")) == sorted(os.listdir("saved"))
 
 
 @pytest.mark.parametrize("total", ["total_trees", "total_files"])
@@ -135,12 +137,28 @@ def test_a_header_is_mended_by_its_files(tmp_path, cli, total):
     assert {HEADER, "arbor_0000.h5", DATA} <= set(os.listdir("mended"))
 
 
+def test_the_only_sign_of_lost_halos_is_left():
+    in_file(write_arbor(HEADER), put("/@total_nodes", 49))()
+    [finding] = validate(HEADER).findings
+    assert (finding.fixable, "only sign" in finding.left_because) == (False, True)
+
+
+def test_a_marker_is_mended_in_the_header_too(tmp_path, cli):
+    (tmp_path / "saved").mkdir()
+    in_file(write_arbor("saved/arbor.h5"), poke("/data/desc_uid", ..., -2))()
+    for name in ("arbor_0000.h5", DATA):
+        in_file(f"saved/{name}", poke("/data/desc_uid", [0, 8, 16], -2))()
+    assert cli("saved", "--fix", "mended").code == 0
+    with h5py.File("mended/arbor.h5") as file:
+        assert file["data/desc_uid"][()].tolist() == [-1] * 6
+
+
 def test_a_mended_header_is_no_better_than_its_files(tmp_path, cli):
     (tmp_path / "saved").mkdir()
     write_arbor("saved/arbor.h5")
     os.truncate(f"saved/{DATA}", 2000)
     result = cli("saved", "--fix", "mended")
-    assert (result.code, "set.missing-part" in result.out) == (1, True)
+    assert (result.code != 0, "file.truncated" in result.out) == (True, True)
 
 
 @pytest.mark.parametrize(("name", "source"), [("gadget4", "gadget4/trees.hdf5"), ("rockstar", None)])

@@ -149,3 +149,43 @@ def test_each_group_is_checked():
             file.create_group(f"Tree{forest}").update({name: file[name][MADE.forest == forest] for name in columns})
     expected = E("index.count", f"/Tree{MADE.forest[HALO]}/count", 1, [MADE.row_in_forest[HALO]])
     assert_findings(validate("mine.h5", type="./mine.py"), expected)
+
+
+def edit_format(*pairs):
+    text = Path("mine.py").read_text()
+    for old, new in pairs:
+        text = text.replace(old, new)
+    Path("mine.py").write_text(text)
+
+
+def test_floats_may_be_rounded_and_roots_may_have_nan():
+    write("ids", count=1)
+    fields = "".join(f'{name}: Annotated[Dataset, Floats("halos")]\n    ' for name in ("mass", "later"))
+    copy = 'Derived("later", "target", of="desc", value="mass"),'
+    edit_format(("label: Column", fields + "label: Column"), ("derived=[", f"derived=[{copy}"))
+    with h5py.File("mine.h5", "r+") as file:
+        file.update(mass=MADE.mass, later=MADE.named(MADE.descendant, MADE.mass, np.nan).astype("f4"))
+    report = validate("mine.h5", type="./mine.py", ignore=["value.not-finite"])
+    assert_findings(report, E("index.count", "/count", 1, [HALO]))
+
+
+def test_the_last_snapshot_may_lack_a_link_and_what_follows_from_it():
+    columns = write("ids", desc_snap=1)
+    snapshots = ('forests=Slices("starts")', 'nodes=EachSnapshot("trees")'), ("desc: Column", "desc: Column = None")
+    edit_format(*snapshots)
+    with h5py.File("mine.h5", "r+") as file:
+        for number, own in enumerate(MADE.members):
+            names = columns.keys() - {"starts", *(("desc", "desc_snap") if own is MADE.members[-1] else ())}
+            file.create_group(f"Tree{number}").update({name: file[name][()][own] for name in names})
+    expected = E("tree.inconsistent", f"/Tree{MADE.snapshot[HALO]}/desc_snap", 1, [MADE.row_in_snapshot[HALO]])
+    assert_findings(validate("mine.h5", type="./mine.py"), expected)
+
+
+def test_an_unsigned_column_cannot_hold_a_negative_marker():
+    right = write("rows of a forest", mend=True)["previous"]
+    with h5py.File("mine.h5", "r+") as file:
+        file["previous"] = file.pop("previous")[()].astype("u8")
+    assert_findings(validate("mine.h5", type="./mine.py"), E("tree.inconsistent", "/previous", (right < 0).sum()))
+    assert treevalidate.fix("mine.h5", "new.h5", type="./mine.py").ok
+    with h5py.File("new.h5") as file:
+        assert file["previous"][()].tolist() == right.tolist()

@@ -56,7 +56,7 @@ def write(declaration, name="mine.h5", **columns):
 
 
 def left_with_hint():
-    [finding] = validate("mine.h5", **MINE).findings
+    [finding] = [each for each in validate("mine.h5", **MINE).findings if each.severity == "error"]
     assert not treevalidate.fix("mine.h5", "new.h5", **MINE).ok
     return finding.hint
 
@@ -82,6 +82,23 @@ def test_rows_from_zero_where_they_should_count_from_one(within, forests, rows):
     assert np.array_equal(mended("desc"), MADE.named(MADE.descendant, rows + 1, 0))
 
 
+@pytest.mark.parametrize(("none", "lost"), [(0, []), (-1, [2, 7, 12])])
+def test_a_zero_that_need_not_be_the_first_row_is_left(none, lost):
+    """Three trees of five nodes, counted from 0. The zeros are also the marker, or links that were never written."""
+    links = np.tile([none, 0, 1, 0, 3], 3)
+    links[lost] = 0
+    columns = {"snap": np.tile([9, 8, 7, 8, 7], 3), "label": np.zeros(15, int), "starts": [0, 5, 10]}
+    write(TABLE + FROM_ONE.format("forest") + 'forests=Slices("starts")', desc=links, **columns)
+    left_with_hint()
+    assert "a 0 may name a node or none" in validate("mine.h5", **MINE).findings[0].left_because
+
+
+def test_a_root_that_names_row_zero_keeps_its_progenitors():
+    rows = MADE.rows
+    write(TABLE + FROM_ONE.format("file") + 'forests=Slices("starts")', desc=MADE.named(MADE.descendant, rows, rows))
+    assert np.array_equal(mended("desc"), MADE.named(MADE.descendant, rows + 1, 0))
+
+
 @pytest.mark.parametrize("first", [0, 1])
 def test_rows_of_a_snapshot_that_count_from_the_other_number(first):
     link = f'descendant=ByRow("desc", none={first - 1}, first={first}, within="snapshot")'
@@ -98,6 +115,13 @@ def test_a_snapshot_that_lost_its_links_is_no_marker(marker):
 
 def test_an_unlinked_snapshot_is_left_though_the_marker_is_wrong_throughout():
     links = np.where(MADE.snapshot == 4, -7, MADE.named(MADE.descendant, MADE.ids, -7))
+    write(GROUPS + BY_ID, id=MADE.ids, desc=links)
+    assert "never written" in left_with_hint()
+
+
+def test_a_run_of_unwritten_links_is_left_though_roots_are_zero_too():
+    links = MADE.named(MADE.descendant, MADE.ids, 0)
+    links[MADE.members[4][5:9]] = 0
     write(GROUPS + BY_ID, id=MADE.ids, desc=links)
     assert "never written" in left_with_hint()
 
@@ -193,3 +217,4 @@ def test_a_file_for_each_snapshot_is_mended_with_its_header(cli, given):
     assert cli(given, "-t", "./mine.py", "--fix", "new/").code == 0
     assert_findings(validate("new/head.h5", **MINE))
     assert Path("run/Snap7.h5").read_bytes() == before
+    assert cli("new", "-t", "./mine.py", "--set").code == 0

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 
-from treevalidate import validate
+from treevalidate import UsageError, validate
 
 FORMAT = """
 from typing import Annotated
@@ -104,6 +105,7 @@ def check(declaration, more="", **columns):
         (FLAT + LINKED + 'derived=[Derived("snap", "end", of="desc", value="snapshot")]', "SnapshotNumber"),
         (FLAT + LINKED + 'derived=[Derived("snap", "end", of="desc", value="ages")]', "Did you mean 'age'"),
         (FLAT + LINKED + 'derived=[Derived("snap", "end", of="desc", unless=True)]', "a function"),
+        (FLAT + LINKED + 'derived=[Derived("snap", "end", of="desc", value="age", mend=True)]', "leave out mend="),
         (FLAT + LINKED + 'derived=[Derived("short", "count", of="desc")]', "one word"),
         (FLAT + LINKED + 'host=ById("host"), derived=[Derived("host", "end", of="desc")]', "none=SELF"),
         (FLAT, "some column"),
@@ -141,6 +143,11 @@ def test_what_is_refused(declaration, advice):
             'descendant=ByRow("desc", none=0, within="file", first=1), forests=Slices("starts")',
             {"desc": [0, 4, 0, 3]},
             ("desc", [1]),
+        ),
+        (
+            'descendant=ByRow("desc", none=2**64 - 1), forests=Slices("starts")',
+            {"desc": np.array([-1, 0, -1, 2]).astype("u8")},
+            ("desc", [3]),
         ),
         (LINKED + 'progenitors=ById("host")', {"host": [2, -1, 2, -1]}, ("host", [2])),
         (LINKED + 'id_snapshot="snap"', {"id": [1, 1, 2, 3], "desc": [-1, 1, -1, 3]}, ("desc", [3])),
@@ -208,3 +215,24 @@ def test_ends_that_are_last_rows():
         file.update(starts=[0, 1, 2], ends=[0, 1, 3])
     Path("mine.py").write_text(FORMAT.format(FLAT + LINKED + 'forests=Slices("starts", ends="ends")'))
     assert "Write the row after that" in validate("mine.h5", type="./mine.py").findings[0].hint
+
+
+@pytest.mark.parametrize(
+    ("beside", "advice"),
+    [
+        ('"other.h5"', "takes a function"),
+        ('lambda path, attributes: ["a/Group5", "b/Group5"]', "no two may have the same"),
+        ("lambda path, attributes: [path]", "a Matching field that fits"),
+    ],
+)
+def test_files_beside_that_would_not_be_checked(beside, advice):
+    try:
+        message = check(FLAT + LINKED, f"parts = Parts(beside={beside})").findings[-1].message
+    except UsageError as error:
+        message = str(error)
+    assert advice in message
+
+
+def test_a_derived_column_of_another_length_in_each_group():
+    report = check(GROUPS + LINKED + 'derived=[Derived("short", "count", of="desc")]')
+    assert (report.status, "one number for each node" in report.findings[-1].message) == ("unchecked", True)

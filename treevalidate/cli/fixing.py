@@ -32,11 +32,10 @@ def destinations(files: Sequence[str], arguments: argparse.Namespace) -> Iterato
 
 def with_files_beside(results: dict[str, Checked]) -> dict[str, Checked]:
     """Put the copies that were mended with a header in their place. Its report then stands for those files."""
-    covered = {path for each in results.values() for path, _, _ in each.beside}
+    covered = {copy.real_original for each in results.values() for copy in each.waiting}
     kept = {name: each for name, each in results.items() if os.path.realpath(name) not in covered}
-    for _, waiting, place in (each for header in kept.values() for each in header.beside):
-        os.makedirs(os.path.dirname(place), exist_ok=True)
-        os.replace(waiting, place)
+    for copy in (each for header in kept.values() for each in header.waiting):
+        copy.put_in_place()
     return kept
 
 

@@ -1,6 +1,7 @@
 """Check one file: open it, pick its type, walk its groups, and give the verdict."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,7 +12,9 @@ from ..findings.fixes import PlannedFix
 from ..hdf5.files import Input, Source, file_scope, open_files
 from ..hdf5.filters import load_extra_filters
 from ..hdf5.group import GroupHandle
+from ..layout.fields import fields_of
 from ..layout.view import Layout
+from ..layout.vocabulary import Group
 from ..options import Options, UsageError
 from ..report import Report
 from ..system.workers import Workers, prime
@@ -216,13 +219,27 @@ class _Check:
         from ..hdf5.header import HeaderGroup
 
         self.run.collector.tried.add("set.missing-part")
-        return HeaderGroup(root.source, paths)
+        header = HeaderGroup(root.source, paths)
+        self._require_fields_for(header, [os.path.basename(each) for each in paths if os.path.exists(each)])
+        return header
+
+    def _require_fields_for(self, header: GroupHandle, names: list[str]) -> None:
+        """A file that the root's model does not know would pass unchecked."""
+        model = root_layout(self.run, self.plan, header).model
+        fields = fields_of(model).values()
+        patterns = [each.matching.pattern if each.matching else re.escape(each.stored_as) for each in fields]
+        for name in names if model is not Group else ():
+            if not any(re.fullmatch(pattern, name, re.DOTALL) for pattern in patterns):
+                raise TypeError(f"beside= gives {name!r}. Give the root's model a Matching field that fits that name")
 
     def _files_beside(self, root: GroupHandle) -> list[str]:
         format = self.plan.format
         if format is None or format.parts is None or format.parts.beside is None:
             return []
-        return list(map(os.fsdecode, format.parts.beside(root.source.name or "", root.attributes)))
+        paths = list(map(os.fsdecode, format.parts.beside(root.source.name or "", root.attributes) or ()))
+        if len(set(map(os.path.basename, paths))) < len(set(paths)):
+            raise TypeError("each file that beside= gives is checked under its own name, so no two may have the same")
+        return paths
 
     def _announce(self, parts: list[str]) -> None:
         if self._claim is None:

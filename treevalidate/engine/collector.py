@@ -169,8 +169,10 @@ class Collector:
             if tally.first.rule == rule:
                 tally.first = replace(tally.first, hint=hint, causes=[])
 
-    def withdraw(self, rule: str) -> None:
-        self.tallies = {key: tally for key, tally in self.tallies.items() if tally.first.rule != rule}
+    def withdraw(self, rule: str, at: str | None = None) -> None:
+        """Drop the findings of a rule: all, or those `at` a dataset and its namesakes."""
+        among = self.tallies if at is None else self.findings_on(at)
+        self.tallies = {key: each for key, each in self.tallies.items() if each.first.rule != rule or key not in among}
 
     @contextmanager
     def apart_from_earlier(self, family: str) -> Iterator[None]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from ..kernels.arrays import Array, Rows, batches
+from ..kernels.arrays import Array, Mask, Rows, batches
 from .dataset import Chunks, Dataset
 
 if TYPE_CHECKING:
@@ -138,6 +138,11 @@ class ScatteredDataset(Dataset):
     def stored_rows(self, start: int, stop: int) -> Array:
         """Where some rows are, counted through all the groups."""
         return np.arange(start, stop) if self.order is None else self.order.between(start, stop)
+
+    def are_stored(self, start: int, stop: int) -> Mask:
+        """Which of some rows come from a dataset, and not from a number that stands in for one."""
+        groups = np.searchsorted(self.edges, self.stored_rows(start, stop), "right") - 1
+        return np.asarray(np.array([isinstance(each, Dataset) for each in self.parts]).take(groups))
 
     def place_of(self, stored_row: int) -> tuple[str, int]:
         """The path and the row in it."""

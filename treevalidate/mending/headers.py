@@ -1,6 +1,7 @@
 """Mend a header together with the files that it finds by name, since a fault may show only between them."""
 
 import os
+import shutil
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,6 +10,7 @@ from pathlib import Path
 from ..findings.faults import FaultError
 from ..findings.fixes import Assign, Edit, PlannedFix, Take, Write
 from ..hdf5.damage import MACHINE
+from ..inputs import WaitingCopy
 from ..report import Change
 from ..system.safe_writing import flush_file
 from .datasets import CannotMend
@@ -28,7 +30,7 @@ class DraftsBeside:
 
     def __init__(self, header: str, draft: Path) -> None:
         self._folder, self._draft = Path(os.path.abspath(header)).parent, draft
-        # By their paths from that folder. A file that cannot be read gets none, and is missing beside the copy too.
+        # By their paths from that folder. A file that is missing gets none.
         self._drafts: dict[Path, Path | None] = {}
 
     def make(self, paths: Sequence[str], found_by: Path | None = None) -> bool:
@@ -49,7 +51,10 @@ class DraftsBeside:
             if error.fault.tag == MACHINE:
                 raise
             own.unlink(missing_ok=True)
-            return None
+            if not (self._folder / name).is_file() or not os.access(self._folder / name, os.R_OK):
+                return None
+            # As it is, so that the report says what is wrong with it.
+            shutil.copyfile(self._folder / name, own)
         return own
 
     def carry_out(self, planned: Sequence[PlannedFix], scratch: str) -> list[Change]:
@@ -71,8 +76,8 @@ class DraftsBeside:
             carry_out(own_fixes, file, scratch)
         return changes_of(planned)
 
-    def put_aside(self, destination: Destination) -> list[tuple[str, str, str]]:
-        """For `Checked.beside`. Such a file may be given too, and another process may be writing its own copy."""
+    def put_aside(self, destination: Destination) -> list[WaitingCopy]:
+        """Such a file may be given too, and another process may be writing its own copy."""
         waiting = []
         for name, own in self._drafts.items():
             if own is not None:
@@ -80,7 +85,7 @@ class DraftsBeside:
                 flush_file(own)
                 copy_permissions(original, own)
                 aside = own.replace(Path(destination.scratch, os.urandom(12).hex()))
-                waiting.append((original, str(aside), str(Path(destination.staged).parent / name)))
+                waiting.append(WaitingCopy(original, str(aside), str(Path(destination.staged).parent / name)))
         return waiting
 
 

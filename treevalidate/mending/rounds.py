@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
-from ..engine.check import CHECKED_ALONE, Outcome, check_file
+from ..engine.check import Outcome, check_file
 from ..engine.prospect import rule_and_place
 from ..findings.faults import FaultError
 from ..findings.fixes import PlannedFix
@@ -29,7 +29,7 @@ from .staging import Destination
 
 # Each round uncovers another layer of faults, and there are few layers. Only a plugin's fix could go on for ever.
 _MOST_ROUNDS = 20
-_INTO_A_FOLDER = "give their folder, or end the name of the copy with /"
+_INTO_A_FOLDER = "give their folder to the command, or end the name of the copy with /"
 
 
 def mend_file(
@@ -42,12 +42,7 @@ def mend_file(
     """
     with tempfile.TemporaryDirectory(dir=destination.scratch) as scratch, keeping_interrupts():
         options, stamp = replace(options, scratch=scratch), stamp_of(name)
-        first = _check(original, name, options, executor, alone=destination.is_the_only_copy)
-        is_alone = destination.is_the_only_copy or not are_in_folder_of(name, first.beside)
-        if is_alone and first.beside and not destination.is_the_only_copy:
-            first = _check(original, name, options, executor, alone=True)
-        if destination.is_the_only_copy and CHECKED_ALONE in first.report.caveats and not first.report.contents:
-            raise UsageError(f"cannot mend {name} alone, since its nodes are in the files beside it: {_INTO_A_FOLDER}")
+        first, is_with_files = _first_check(original, name, destination, options, executor)
         is_unknown = first.report.type is None and not (options.types and first.report.passed)
         if is_unknown or any(each.rule == "file.limit" for each in first.report.findings):
             return Checked.of(first._replace(report=_past_mending(first.report)))
@@ -57,12 +52,15 @@ def mend_file(
             draft.parent.mkdir()
             load_extra_filters()
             source = make_draft(original, draft)
-            beside = DraftsBeside(name, draft) if first.beside and not is_alone else None
+            beside = DraftsBeside(name, draft) if is_with_files else None
+            planned = first.planned
             if beside is not None:
                 beside.make(first.beside)
+                # Those files may have changed since their check, so their drafts are checked before any edit.
+                planned = []
             if not hasattr(original, "mode") and (how := change_since(stamp, name)):
                 raise CannotMend(f"{name} was {how} meanwhile")
-            report = _mend(draft, beside, destination.name, first.planned, options, executor)
+            report = _mend(draft, beside, destination.name, planned, options, executor)
             flush_file(draft)
             if source.name is not None:
                 copy_permissions(source.name, draft)
@@ -75,7 +73,21 @@ def mend_file(
             if _is_the_files_fault(error):
                 return Checked.of(first._replace(report=_without_copy(first.report, error)))
             raise _cannot_write(destination.name, error) from error
-    return Checked.of(first._replace(report=report))._replace(absorbed=source.absorbed, beside=waiting)
+    return Checked.of(first._replace(report=report))._replace(absorbed=source.absorbed, waiting=waiting)
+
+
+def _first_check(
+    original: Input, name: str, destination: Destination, options: Options, executor: Executor | None
+) -> tuple[Outcome, bool]:
+    """Also says whether it has files beside it that are to be mended with it."""
+    if not destination.is_the_only_copy:
+        whole = _check(original, name, options, executor, alone=False)
+        if are_in_folder_of(name, whole.beside):
+            return whole, bool(whole.beside)
+    first = _check(original, name, options, executor, alone=True)
+    if destination.is_the_only_copy and first.beside and not first.report.contents:
+        raise UsageError(f"cannot mend {name} alone, since its nodes are in the files beside it: {_INTO_A_FOLDER}")
+    return first, False
 
 
 def _mend(

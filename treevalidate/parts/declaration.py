@@ -29,7 +29,7 @@ class Parts:
             among those of a set, the parts must have as many nodes.
         beside: For a header that finds other files by their names: a function that takes a file's path and its
             root's attributes, and gives their paths. Each is then checked as a member of the root, under its own
-            name, which a `Matching` field of the root's model should match.
+            name, which a `Matching` field of the root's model has to match.
     """
 
     count: str | None = None
@@ -45,6 +45,8 @@ class Parts:
     def __post_init__(self) -> None:
         if self.joined and self.count is None:
             raise TypeError("joined parts need a count: the attribute with the number of parts")
+        if self.beside is not None and not callable(self.beside):
+            raise TypeError("beside= takes a function, as in: def files_beside(path, attributes): return [...]")
         if self.joined and self.beside:
             raise TypeError("joined parts find each other by their numbers: leave out beside=")
         for group in self.joined:

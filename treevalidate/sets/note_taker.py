@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..engine.file_type import FileType
 from ..engine.plan import Plan, trees_in
 from ..engine.run import Run, current_run
 from ..findings.faults import FaultError
+from ..hdf5.header import HeaderGroup
 from ..hdf5.scattered import ScatteredDataset
 from ..kernels.arrays import Array
 from ..layout.fields import fields_of
@@ -64,12 +66,15 @@ class NoteTaker(NodeValidator):
         roots: list[Layout] = run.collector.gathered.get((__name__, "root"), [])
         if not roots:
             return None
-        root, declared = roots[0], format.parts or Parts()
+        # The notes go to a process that has not loaded the plugin, and so could not unpickle its function.
+        root, declared = roots[0], replace(format.parts or Parts(), beside=None)
         links = _links_to_parts(root, format)
         # Another kind of file with no trees, such as a table of all the forests, is like a container with no parts.
         is_part = root.model is root.declared or any(_trees_in(root, format))
         if is_part and not links:
-            return FileNotes(declared, [_on_part(run, format, root)], is_whole=is_whole, totals=packed_totals(run))
+            notes = FileNotes(declared, [_on_part(run, format, root)], is_whole=is_whole, totals=packed_totals(run))
+            notes.is_header = isinstance(root.handle, HeaderGroup)
+            return notes
         notes = FileNotes(declared, [], is_container=True, totals=packed_totals(run))
         if declared.table is not None and not run.options.quick:
             notes.listed_nodes = facts.listed_nodes(root, declared.table)

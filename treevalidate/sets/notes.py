@@ -64,6 +64,8 @@ class FileNotes:
     parts: list[PartNotes]
     # Whether it only links to its parts.
     is_container: bool = False
+    # Whether it is one part together with the files that it finds by name.
+    is_header: bool = False
     # Whether it stands for several files, and has itself checked that all are there.
     is_whole: bool = False
     # If it is a table of the forests of all the parts: how many nodes it gives them.

@@ -102,8 +102,9 @@ def _pass_on_status(entry: SetReport, status: Literal["unchecked", "invalid"]) -
 
 
 def _without_contained(files: Sequence[GivenFile]) -> list[GivenFile]:
-    """A container stands for the files that it links to, which are not a second copy of them."""
-    contained = {path for each in files if each.notes and each.notes.is_container for path in each.linked}
+    """A container or a header stands for the files that it leads to, which are not a second copy of them."""
+    holders = [each for each in files if each.notes and (each.notes.is_container or each.notes.is_header)]
+    contained = {path for each in holders for path in each.linked}
     if not contained:
         return list(files)
     return [each for each in files if _is_container(each) or os.path.realpath(each.name) not in contained]

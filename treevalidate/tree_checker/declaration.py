@@ -111,8 +111,7 @@ class ById(_SingleLink):
     snapshot: str | None
     copy: ByRow | None
     also_none: tuple[Any, ...] = dataclasses.field(init=False)
-    # A link by row that is checked as one by id keeps the number of its first row.
-    first: int = dataclasses.field(default=0, init=False, repr=False)
+    first: ClassVar[int] = 0
 
     def __init__(self, field: str, none: Markers = -1, snapshot: str | None = None, copy: ByRow | None = None) -> None:
         vars(self).update(_split_markers(none), field=field, snapshot=snapshot, copy=copy)

@@ -1,27 +1,27 @@
 """Compare the columns that a `Tree` declares as `Derived` with the links that they follow from."""
 
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from ..engine.run import current_run
 from ..engine.validator import Validator
+from ..hdf5.scattered import ScatteredDataset
 from ..kernels.arrays import Array, Mask, Rows, mask_of
 from ..kernels.loops import chain_ends
 from .declaration import SELF, ById, ByRow, Chain, Derived
 from .loading.resolve import is_no_marker
 from .needs import derived_columns, rule_of
-from .node_validator import NodeValidator
+from .node_validator import NodeValidator, differing
 from .nodes import Nodes
 from .scattered_tree import is_scattered, tree_of
-
-_PROGENITORS = "the number of its progenitors"
 
 
 class DerivedColumns(NodeValidator):
     """Checks those of one tree. The validator of that tree runs it."""
 
-    rules = ("tree.inconsistent", "index.count")
+    rules: ClassVar[tuple[str, ...]] = ("tree.inconsistent", "index.count")
 
     def __init__(self, check: Validator) -> None:
         super().__init__()
@@ -31,7 +31,8 @@ class DerivedColumns(NodeValidator):
         self._judged = {each.field for each in judged}
         names = [name for each in judged for name in (each.field, each.value) if name not in (None, "snapshot")]
         # These differ from tree to tree, and so cannot be the class's.
-        vars(self).update(uses=tuple(names), rules=tuple(dict.fromkeys(map(rule_of, judged))))
+        self.uses = tuple(map(str, names))  # type: ignore[misc]
+        self.rules = tuple(dict.fromkeys(map(rule_of, judged)))  # type: ignore[misc]
 
     def check_nodes(self, nodes: Nodes) -> None:
         links: dict[str, _Link] = {}
@@ -47,16 +48,19 @@ class DerivedColumns(NodeValidator):
             if lacking is not None:
                 self.skip([rule_of(derived)], f"{column.name} cannot be compared without a usable {lacking}")
                 continue
+            _require_one_number_a_row(nodes, derived)
             link = links.setdefault(derived.of, _Link(nodes, derived.of))
             expected = link.expected(derived, column.stored)
-            if expected is column.stored or np.array_equal(expected, column.stored):
+            if expected is column.stored or not (bad := differing(column.stored, expected)).any():
                 continue
+            if isinstance(dataset := column.datasets[0], ScatteredDataset):
+                bad &= dataset.are_stored(column.start, column.start + len(column))
             if not derived.mend:
-                expected = np.where(is_reported, column.stored, expected)
-                is_reported |= mask_of(nodes.forest[expected != column.stored], len(nodes)).take(nodes.forest)
-            self._report(nodes, derived, link, expected)
+                bad &= ~is_reported
+                is_reported |= mask_of(nodes.forest[bad], len(nodes)).take(nodes.forest)
+            self._report(nodes, derived, link, bad, expected)
         unchecked = set(map(rule_of, nodes.loaded.tree.derived)) - compared - set(self._check.rules)
-        self.skip(sorted(unchecked), "the file has none of the columns that follow from the links")
+        self.skip(sorted(unchecked), "some nodes have none of the columns that follow from the links")
 
     def finish(self) -> None:
         """A node whose link leads nowhere may be in another forest than its descendant, whose count it upsets."""
@@ -64,30 +68,20 @@ class DerivedColumns(NodeValidator):
         causes = ["tree.crosses-forest"]
         if is_scattered(tree) and tree.forests is None:
             causes.append("tree.descendant-missing")
-        counts = [key for key in collector.tallies if key[0] == "index.count" and _PROGENITORS in key[2]]
-        for cause in filter(collector.has, causes) if counts else ():
-            collector.tallies = {key: each for key, each in collector.tallies.items() if key not in counts}
+        cause = next(filter(collector.has, causes), None)
+        for path in self.totals().get("wrong counts", ()) if cause else ():
+            collector.withdraw("index.count", at=path)
             self.skip(["index.count"], f"its faults follow from {cause}")
 
-    def _report(self, nodes: Nodes, derived: Derived, link: "_Link", expected: Array) -> None:
-        right, because = expected if derived.mend else None, None
-        is_only_record = derived.mend and derived.holds == "count" and not link.has_chains
-        if is_only_record and (nodes.values(derived.field) > expected).any():
-            because = "it is too high, and with no chain of progenitors it may be the only sign of lost ones"
-        if nodes.follow(derived.field) is not None:
-            # It is declared as a link too, and links are compared as rows.
-            rows = link.rows(derived)
-            expected = np.where(rows == np.arange(len(nodes)), -1, rows)
-        self.flag_repeat(
-            nodes,
-            derived.field,
-            expected,
-            nodes.loaded.words(link.meaning(derived)),
-            rule_of(derived),
-            right=right,
-            from_descendants=derived.mend and derived.holds in ("count", "end"),
-            left_because=because,
-        )
+    def _report(self, nodes: Nodes, derived: Derived, link: "_Link", bad: Mask, expected: Array) -> None:
+        name, because = derived.field, None
+        if derived.holds == "count" and bad.any():
+            self.gather("wrong counts", [nodes.path_of(name)])
+            if derived.mend and not link.has_chains and (nodes.values(name) > expected)[bad].any():
+                because = "it is too high, and with no chain of progenitors it may be the only sign of lost ones"
+        meaning, right = nodes.loaded.words(link.meaning(derived)), expected if derived.mend else None
+        from_descendants = derived.mend and derived.holds in ("count", "end")
+        self._flag_repeat(nodes, name, bad, expected, meaning, rule_of(derived), right, from_descendants, because)
 
 
 def _what_is_lacking(nodes: Nodes, derived: Derived) -> str | None:
@@ -96,6 +90,13 @@ def _what_is_lacking(nodes: Nodes, derived: Derived) -> str | None:
     if derived.value is not None and _values(nodes, derived.value) is None:
         return derived.value
     return None
+
+
+def _require_one_number_a_row(nodes: Nodes, derived: Derived) -> None:
+    for name in filter(None, (derived.field, derived.value)):
+        column = None if name == "snapshot" else nodes.column(name)
+        if column is not None and column.stored.shape != (len(nodes),):
+            raise TypeError(f"a Derived column and its value= hold one number for each node of the link, unlike {name}")
 
 
 def _values(nodes: Nodes, name: str) -> Array | None:
@@ -123,22 +124,25 @@ class _Link:
             return np.bincount(self._targets + 1, minlength=len(stored) + 1)[1:]
         own = self._names if derived.value is None else _values(self._nodes, derived.value)
         assert own is not None
-        if {own.dtype.kind, stored.dtype.kind} == {"i", "u"}:
+        none = self._declared.none
+        has_marker = derived.holds == "previous" and derived.value is None and none != SELF
+        if own.dtype.kind in "iu" and stored.dtype.kind in "iu":
             # numpy would make floats of signed and unsigned together.
-            own = own.astype(np.uint64 if stored.dtype == np.uint64 else np.int64)
+            is_unsigned = stored.dtype == np.uint64 and not (has_marker and isinstance(none, int) and none < 0)
+            own = own.astype(np.uint64 if is_unsigned else np.int64, copy=False)
         if derived.holds == "end":
             # If each node agrees with the next, and the last with itself, all are right. Then no chain is followed.
             ends = self._ends
             if np.array_equal(stored.take(self._onward), stored) and np.array_equal(stored.take(ends), own.take(ends)):
                 return stored
-        rows = self.rows(derived)
+        rows = self._rows(derived)
         expected = own.take(rows)
-        if derived.holds == "end" or self._declared.none == SELF:
+        if derived.holds == "end" or none == SELF:
             return expected
         has_none = self._targets < 0 if derived.holds == "target" else rows == np.arange(len(rows))
-        return np.where(has_none, stored if derived.value else self._markers(stored, own), expected)
+        return np.where(has_none, self._markers(stored, own) if has_marker else stored, expected)
 
-    def rows(self, derived: Derived) -> Rows:
+    def _rows(self, derived: Derived) -> Rows:
         """The node that the column speaks of in each row, or the row itself if there is none."""
         if derived.holds == "end":
             return chain_ends(self._targets)
@@ -152,7 +156,7 @@ class _Link:
         name = self._resolved.column.name
         if derived.holds == "count":
             is_descendant = self._resolved is self._nodes.loaded.main("descendant")
-            return _PROGENITORS if is_descendant else f"the number of <node>s whose {name} this is"
+            return "the number of its progenitors" if is_descendant else f"the number of <node>s whose {name} this is"
         node = {
             "end": f"the <node> at which following {name} ends",
             "previous": f"the <node> whose {name} this is",
@@ -191,4 +195,4 @@ class _Link:
         is_marker: Mask = ~is_no_marker(stored, self._declared)
         if self._declared.may_name_itself:
             is_marker |= stored == own
-        return np.where(is_marker, stored, np.array(self._declared.none).astype(own.dtype))
+        return np.where(is_marker, stored.astype(own.dtype), np.array(self._declared.none).astype(own.dtype))

@@ -148,17 +148,31 @@ class NodeValidator(Validator):
         found = nodes.values(name) if rows is None else rows
         if found is None:
             return
+        shown = expected if rows is None else None
+        bad = differing(found, np.asarray(expected))
+        self._flag_repeat(nodes, name, bad, shown, meaning, rule, right, from_descendants, left_because)
+
+    def _flag_repeat(
+        self,
+        nodes: Nodes,
+        name: str,
+        bad: Mask,
+        expected: Array | None,
+        meaning: str,
+        rule: str,
+        right: Array | None,
+        from_descendants: bool,
+        left_because: str | None,
+    ) -> None:
+        """As `flag_repeat`, for rows that are known to differ. The examples show any `expected`."""
         if not nodes.in_sound_forest.all():
             self.skip([rule], "some forests have other faults")
-        differs = found != expected
-        if not differs.any():
+        if not bad.any():
             return
-        if found.dtype.kind == "f":
-            differs = ~np.isclose(found, expected, rtol=MISMATCH)
         message = "in {count} {row|rows}, " + f"{name} is not {meaning}"
         hint = "Either this column is wrong, or what it repeats. If only this one is, work it out again."
-        describe = None if rows is not None else lambda row: {"expected": str(expected[row])}
-        bad, column = differs & nodes.in_sound_forest, nodes.column(name)
+        describe = None if expected is None else lambda row: {"expected": str(expected[row])}
+        bad, column = bad & nodes.in_sound_forest, nodes.column(name)
         fix = None
         if left_because:
             fix = Fix.leave(left_because)
@@ -215,6 +229,14 @@ class NodeValidator(Validator):
             in_the_way = (each for (rule, _, cause), each in skips if cause and rule in MISSING.values())
             obstacle = next(in_the_way, Obstacle("no format in use declares a tree in this file"))
             current_run().note_stop(type(self), self.rule_ids(), obstacle)
+
+
+def differing(found: Array, expected: Array) -> Mask:
+    """Floats may differ by their rounding. What should be NaN or infinite cannot be judged."""
+    differs: Mask = found != expected
+    if found.dtype.kind == "f" and differs.any():
+        differs = ~np.isclose(found, expected, rtol=MISMATCH)
+    return differs & np.isfinite(expected) if expected.dtype.kind == "f" else differs
 
 
 def can_run(node_validator: NodeValidator, tree: Tree, group: Layout, usable: Usable, universe: Universe) -> bool:

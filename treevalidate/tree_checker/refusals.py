@@ -173,6 +173,8 @@ def _wrong_derived(table: Tree, tree: Tree) -> Iterator[str]:
             yield 'a "count" is of nodes: leave out value='
         if each.field in links and (each.holds != "end" or each.value or not links[each.field].may_name_itself):
             yield f'{each.field!r} is declared as a link too, so it has to be an "end" with no value=, and none=SELF'
+        if each.mend and each.value not in (None, "snapshot"):
+            yield f"--fix cannot tell whether {each.field!r} is wrong or {each.value!r} is: leave out mend="
         if each.value == "snapshot" and table.snapshot is None:
             yield 'value="snapshot" needs a SnapshotNumber among the epochs'
         if each.unless is not None and not callable(each.unless):
@@ -366,7 +368,5 @@ def check_columns(tree: Tree, datasets: Mapping[str, Dataset], anchor: str) -> N
             continue
         if name in whole and (dataset.kind != "integers" or len(dataset.shape) != 1):
             raise TypeError(f'{name} does not hold one whole number a row. Require that in the model: Ids("halos")')
-        if name in derived and (dataset.kind not in ("integers", "floats") or len(dataset.shape) != 1):
-            raise TypeError(f'{name} does not hold one number a row. Require that in the model: Floats("halos")')
         if dataset.rows != rows:
             raise TypeError(f'{name} and {anchor} differ in length. Give both one word for it in the model: "halos"')

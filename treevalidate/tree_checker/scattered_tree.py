@@ -28,6 +28,12 @@ IMPLIED_PLACES = {
 }
 
 
+class _RowFromOne(ById):
+    """A link by row that is checked as one by id, and whose rows count from 1."""
+
+    first = 1
+
+
 def is_scattered(tree: Tree) -> bool:
     return isinstance(tree.nodes, EachSnapshot) or isinstance(tree.forests, Labels) or _implies_snapshots(tree)
 
@@ -74,9 +80,8 @@ def as_checked(tree: Tree) -> Tree:
         if link is None:
             return None
         snapshot = link.snapshot or (_IMPLIED[role] if is_by_snapshot or tree.id_snapshot else None)
-        restated = ById(link.field, (link.none, *link.also_none), snapshot)
-        vars(restated)["first"] = link.first
-        return restated
+        kind = _RowFromOne if link.first else ById
+        return kind(link.field, (link.none, *link.also_none), snapshot)
 
     chain, epochs = tree.progenitors, list(tree.epochs)
     if isinstance(chain, Chain):

@@ -148,7 +148,7 @@ class Resolver:
         # Links of 32 bits take half the time as they are, if nothing has to be taken from them.
         is_narrow = link.within == "forest" and column.stored.dtype == row_type(len(into))
         values = column.stored if is_narrow else signed(column.values)
-        linked = is_no_marker(values, link)
+        linked = is_no_marker(column.stored, link)
         if link.first:
             values = values - link.first
         # Row numbers of this block, for links that count from the start of the file.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -171,6 +172,7 @@ class AllSnapshots(Layout):
                 parts[at] = marker
                 # It is as good as there, so the group is not at odds with the others.
                 groups[at].inspection.present.add(name)
+            self._stand_in_for_derived(name, parts)
         lacking = [group for group, part in zip(groups, parts, strict=True) if part is None]
         if lacking:
             joint.obstacles[name] = self._why_lacking(name, lacking)
@@ -196,6 +198,17 @@ class AllSnapshots(Layout):
                 if obstacle is not None and obstacle.cause is None:
                     return {at: marker}
         return {}
+
+    def _stand_in_for_derived(self, name: str, parts: list[Any]) -> None:
+        """A column that follows from a link is checked in the groups that have it. The others get a 0."""
+        for derived in self._tree.derived if name not in named_columns(self._tree) else ():
+            for at, group in enumerate(self.groups) if derived.field == name else ():
+                obstacle = group.obstacle(name)
+                if obstacle is not None and obstacle.cause is None:
+                    parts[at] = 0
+                    if group.dataset(derived.of) is None:
+                        # It rightly goes with its link.
+                        group.inspection.present.add(name)
 
     def _why_lacking(self, name: str, lacking: Sequence[Layout]) -> Obstacle:
         obstacles = [each for each in (group.obstacle(name) for group in lacking) if each is not None]

@@ -1,6 +1,6 @@
 """When a theory that fits must not be mended: lost data, or other links, could give the same column."""
 
-from ..declaration import SELF, ById, EachGroup, Roots, Tree
+from ..declaration import SELF, ById, ByRow, EachGroup, Roots, Tree
 from ..loading.table import NodeTable, RowTable
 from ..needs import LinkColumn
 from ..scattered_tree import OWN_ROW
@@ -19,6 +19,8 @@ def doubts_on(table: NodeTable, found: ColumnFindings, chosen: Chosen) -> dict[L
     for column, choice in chosen.items():
         if may_be_border(table.tree, choice):
             doubts[column] = f"a {table.tree.forest} that begins in the wrong row would give the same links"
+        elif isinstance(table.tree.forests, Roots) and isinstance(column.link, ByRow) and choice.theory.mistake:
+            doubts[column] = f"only these links say where each {table.tree.forest} begins, so nothing bears it out"
     return doubts
 
 
@@ -48,7 +50,10 @@ def _doubt(tree: Tree, choice: Choice, found: ColumnFindings, chosen: Chosen) ->
     if may_count_from_elsewhere(tree, choice):
         return "rows that are counted from another number have that marker too, and may look right by chance"
     if choice.outcome.doubtful and not is_confirmed:
-        return f"some links of {choice.theory.marker} could also name a {tree.node}, and no chain settles it"
+        if choice.theory.mistake is not None and getattr(choice.column.link, "none", None) == 0:
+            return f"a 0 may name a {tree.node} or none, and no chain settles it"
+        marker = getattr(choice.column.link, "none", None) if choice.theory.marker is None else choice.theory.marker
+        return f"some links of {marker} could also name a {tree.node}, and no chain settles it"
     if isinstance(choice.theory.mistake, ConstantAdded):
         doubt = _doubt_on_constant(tree, choice, found, chosen, is_confirmed)
         if doubt is not None:

@@ -188,7 +188,10 @@ class CountedRows(Mistake):
 
     def mended(self, tree: Tree, link: Link) -> str:
         place = "the file" if self.of == "file" else f"the {tree.forest}"
-        now = "are now ids" if isinstance(link, ById) else f"now count from {link.first}, as the format does"
+        now = "are now ids"
+        if (within := _counts_within(link)) is not None:
+            start = "" if within == self.of else f" in the {'file' if within == 'file' else tree.forest}"
+            now = f"now count from {link.first}{start}, as the format does"
         return f"links that were rows of {place}, counted from {self.base}, {now}"
 
 

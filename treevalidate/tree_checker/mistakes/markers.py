@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.arrays import Array, Mask, Rows, in_runs, mask_of
+from ...kernels.arrays import LEAST_UNFILLED, Array, Mask, Rows, in_runs, mask_of
 from ...kernels.diagnoses.bad_ids import LARGEST_SIGNED
 from ...kernels.ids import IdIndex, numbered
 from ...kernels.time_order import MISMATCH, rising_with_time
 from ..declaration import NEGATIVE, SELF, ByRow, Chain, Marker, Tree
+from ..loading.scattered_table import ScatteredBlock
 from ..needs import LinkColumn
 from .hints import no_link_of
 from .known import LEAST_LINKS
@@ -97,6 +98,8 @@ def count_marked(links: StoredLinks, marker: Marker, marked: Mask, targets: Rows
             unproven = could_be_links & ~mask_of(targets[targets >= 0], len(marked))
         is_like_unwritten = marker == 0 and not _has_chain(links)
         suspect = in_runs(unproven & ends_early, 2 if is_like_unwritten else LEAST_LINKS)
+        if not links.into.keeps_stored_order and unproven.any():
+            suspect |= _in_stored_runs(links, unproven, LEAST_LINKS if marker == 0 else LEAST_UNFILLED)
         suspect |= _at_epochs_without_links(links, unproven, targets)
         if is_like_unwritten and links.into.start + len(marked) == links.column.datasets[0].rows:
             # A writer may stop one row short.
@@ -141,6 +144,17 @@ def _are_last_in_forest(links: StoredLinks) -> Mask:
     latest = np.full(len(block.stops), -np.inf)
     np.fmax.at(latest, block.forest, rising)
     return np.asarray(rising == latest.take(block.forest))
+
+
+def _in_stored_runs(links: StoredLinks, rows: Mask, least: int) -> Mask:
+    """As `in_runs`, for the order that a block's rows have in the file."""
+    block, chosen = links.into, np.flatnonzero(rows)
+    assert isinstance(block, ScatteredBlock)
+    stored = block.stored_rows().take(chosen)
+    order = np.argsort(stored)
+    # Rows on end are equally far from their place in the list: [4, 5, 9] gives [4, 4, 7].
+    run_of_row = numbered(stored[order] - np.arange(len(order)))[1]
+    return mask_of(chosen[order[np.bincount(run_of_row)[run_of_row] >= least]], len(rows))
 
 
 def _links_make_forests(links: StoredLinks) -> bool:

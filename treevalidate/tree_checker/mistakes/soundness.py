@@ -7,6 +7,7 @@ import numpy as np
 
 from ...kernels.arrays import Mask, Rows, mask_of
 from ...kernels.loops import never_ends, on_loops
+from ...kernels.time_order import rising_with_time
 from ..declaration import SELF, ById, Chain, Role, Tree
 from ..needs import LinkColumn
 from .known import LEAST_LINKS
@@ -138,13 +139,20 @@ def read(links: StoredLinks, theory: Theory, heads: Heads | None) -> Reading | N
 
 def _read_throughout(links: StoredLinks, theory: Theory, heads: Heads | None) -> Reading:
     targets, impossible = theory.targets(links)
-    names_itself = marked = doubtful = np.zeros(len(targets), bool)
+    names_itself = marked = doubtful = ambiguous = np.zeros(len(targets), bool)
+    is_link = links.is_link
+    if theory.mistake is not None and isinstance(links.none, int):
+        # The format's marker may be a link to a writer that counts otherwise, as 0 is to one that counts from 0.
+        others = np.where(~is_link & (targets != links.own), targets, -1)
+        if (others >= 0).any():
+            ambiguous = (others >= 0) & ~unsound(links, others, heads)[0]
+        if theory.marker is not None:
+            # That writer has another marker, so these are links, unless they were never written.
+            is_link = is_link | (targets >= 0)
+            ambiguous = _skip_epochs(links, ambiguous, targets)
     if SELF in (links.none, theory.marker):
-        names_itself = links.is_link & (targets == links.own)
-    none = ~links.is_link | names_itself
-    if theory.moves_marker(links.declared) and links.link.first:
-        # Where rows were counted from 0 and not from 1, the usual marker is the first row.
-        none &= targets < 0
+        names_itself = is_link & (targets == links.own)
+    none = ~is_link | names_itself
     targets = np.where(none, -1, targets)
     wrong, judged = unsound(links, targets, heads)
     if links.none == SELF and links.declared.role != "relative":
@@ -169,9 +177,19 @@ def _read_throughout(links: StoredLinks, theory: Theory, heads: Heads | None) ->
         missing=~none & (targets < 0),
         unsound=(wrong & ~none) | wrong_together,
         impossible=impossible & links.is_link,
-        doubtful=doubtful,
+        doubtful=doubtful | ambiguous,
         judged=judged,
     )
+
+
+def _skip_epochs(links: StoredLinks, among: Mask, targets: Rows) -> Mask:
+    """Those of some links to descendants whose node is earlier than another that names the same one."""
+    epochs = links.loaded.epochs.all
+    if not epochs or links.declared.role != "descendant" or links.sources is not None or not among.any():
+        return np.zeros(len(among), bool)
+    rising, latest = rising_with_time(epochs[0]), np.full(len(among), -np.inf)
+    np.fmax.at(latest, targets[among], rising[among])
+    return np.asarray(among & (rising < latest.take(targets)))
 
 
 def _in_a_chain(links: StoredLinks) -> Mask:
