@@ -131,7 +131,7 @@ def test_an_arbor_is_mended_as_a_folder(tmp_path, cli):
 def test_a_header_is_mended_by_its_files(tmp_path, cli, total):
     (tmp_path / "saved").mkdir()
     (tmp_path / "mended").mkdir()
-    in_file(write_arbor("saved/arbor.h5"), put(f"/@{total}", 1))()
+    in_file(write_arbor("saved/arbor.h5"), put(f"/@{total}", 0))()
     assert cli("saved/arbor.h5", "--fix", "mended/").code == 0
     assert_findings(validate("mended/arbor.h5"))
     assert {HEADER, "arbor_0000.h5", DATA} <= set(os.listdir("mended"))

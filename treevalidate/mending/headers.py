@@ -59,6 +59,8 @@ class DraftsBeside:
 
     def carry_out(self, planned: Sequence[PlannedFix], scratch: str) -> list[Change]:
         """A path such as /part.h5/data/id is that of /data/id in the draft of part.h5."""
+        if not self._drafts:
+            return carry_out(planned, self._draft, scratch)
         by_name = {each.name: each for each in self._drafts.values() if each}
         by_file: dict[Path, list[PlannedFix]] = defaultdict(list)
         for planned_fix in planned:

@@ -54,8 +54,7 @@ def mend_file(
             source = make_draft(original, draft)
             beside = DraftsBeside(name, draft) if is_with_files else None
             planned = first.planned
-            if beside is not None:
-                beside.make(first.beside)
+            if beside is not None and beside.make(first.beside):
                 # Those files may have changed since their check, so their drafts are checked before any edit.
                 planned = []
             if not hasattr(original, "mode") and (how := change_since(stamp, name)):
@@ -79,11 +78,11 @@ def mend_file(
 def _first_check(
     original: Input, name: str, destination: Destination, options: Options, executor: Executor | None
 ) -> tuple[Outcome, bool]:
-    """Also says whether it has files beside it that are to be mended with it."""
+    """Also says whether any files that it finds by name are to be mended with it."""
     if not destination.is_the_only_copy:
         whole = _check(original, name, options, executor, alone=False)
         if are_in_folder_of(name, whole.beside):
-            return whole, bool(whole.beside)
+            return whole, True
     first = _check(original, name, options, executor, alone=True)
     if destination.is_the_only_copy and first.beside and not first.report.contents:
         raise UsageError(f"cannot mend {name} alone, since its nodes are in the files beside it: {_INTO_A_FOLDER}")
