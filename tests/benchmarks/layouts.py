@@ -27,6 +27,7 @@ def treefrog(path, halos, forests, is_sorted=True):
             rows = len(group["ID"])
             group.update({name: random.uniform(0.1, 1, rows) for name in _FURTHER_FLOATS})
             group.update({name: np.arange(rows) for name in _FURTHER_INTEGERS})
+            group["ForestID"][...] = _as_written(group["ForestID"][()])
             group["ForestLevel"] = np.zeros(rows, np.int32)
             if not is_sorted:
                 del group["ForestOffsetPerSnap"]
@@ -34,8 +35,14 @@ def treefrog(path, halos, forests, is_sorted=True):
                 for name in group.keys() - {"NHalosPerForestInSnap", "Descendant", "Progenitor"}:
                     group[name][...] = group[name][()][order]
             group.update({second: group[first] for second, first in _SECOND_NAMES.items()})
+        file["ForestInfoInFile/ForestIDsInFile"][...] = _as_written(file["ForestInfoInFile/ForestIDsInFile"][()])
         if not is_sorted:
             del file["ForestInfoInFile/ForestSizesAllSnaps"], file["ForestInfoInFile/ForestOffsetsAllSnaps"]
+
+
+def _as_written(forest_ids):
+    """The writer's ids begin with the snapshot in which the forest first has a halo, and rise through the index."""
+    return forest_ids + (1 + forest_ids // 1000) * 10**12
 
 
 def walkable(path, halos, forests):

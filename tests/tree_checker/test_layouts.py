@@ -13,6 +13,7 @@ from treevalidate import validate
 from treevalidate.drafting import draft
 from treevalidate.engine.check import check_file
 from treevalidate.kernels.components import Components
+from treevalidate.kernels.ids import _multiplier, equal_together
 from treevalidate.options import Options
 from treevalidate.testing import Expected as E
 from treevalidate.testing import assert_findings
@@ -173,3 +174,13 @@ def test_components_are_those_of_a_slow_search(seed):
         for row in (joined := sets[one] | sets[other]):
             sets[row] = joined
     assert components.leaders().tolist() == [max(each) for each in sets]
+
+
+@pytest.mark.parametrize("share_a_hash", [False, True])
+def test_equal_labels_are_brought_together(share_a_hash):
+    # Times the multiplier, this is 1, which has the same high bits as 0.
+    other = pow(int(_multiplier(1)), -1, 2**64) if share_a_hash else 10**12
+    labels = np.array([0, other, 5, 0, other, 0], np.uint64)
+    order = equal_together(labels)
+    groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    assert sorted(each.tolist() for each in groups) == [[0, 3, 5], [1, 4], [2]]

@@ -187,16 +187,18 @@ def numbered(values: Array) -> tuple[Array, Rows]:
     return found, IdIndex(_as_ids(found)).find(_as_ids(values)).astype(np.intp)
 
 
-def stable_order(values: Rows) -> Rows:
-    """np.argsort(values, kind="stable") for row numbers, several times faster: [7, 2, 7, 5] gives [1, 3, 0, 2]."""
-    if values.itemsize > 4 or len(values) >= 2**31:
-        return np.argsort(values, kind="stable")
-    # Each value goes above its position in one number, since plain numbers are the fastest to sort.
-    keys = np.empty(len(values), np.int64)
-    for batch in batches(len(values)):
-        keys[batch] = (values[batch].astype(np.int64) << 32) | np.arange(batch.start, batch.stop)
+def equal_together(ids: Array) -> Rows:
+    """An order of the rows in which equal ids are together, and keep their order: [7, 2, 7] may give [0, 2, 1]."""
+    # Each id's hash goes above its row in one number, since plain numbers are the fastest to sort.
+    row_bits = np.uint64(len(ids).bit_length())
+    keys = _bits(ids) * _multiplier(1) >> row_bits << row_bits
+    keys |= np.arange(len(ids), dtype=np.uint64)
     keys.sort()
-    return keys.astype(np.int32)
+    hashes = keys >> row_bits
+    order = (keys ^ (hashes << row_bits)).view(np.int64)
+    ordered = ids.take(order)
+    have_one_hash = (hashes[1:] == hashes[:-1]) & (ordered[1:] != ordered[:-1])
+    return np.argsort(ids, kind="stable") if have_one_hash.any() else order
 
 
 def _distinct(values: Array) -> Array:

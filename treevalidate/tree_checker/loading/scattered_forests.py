@@ -9,7 +9,7 @@ from ...engine.validator import Validator
 from ...hdf5.scattered import ScatteredDataset
 from ...kernels.arrays import Array, Rows, batches, only_where, row_type
 from ...kernels.components import Components
-from ...kernels.ids import IdIndex, distinct, numbered, stable_order
+from ...kernels.ids import IdIndex, distinct, equal_together
 from ...kernels.ranges import signed
 from ..declaration import ById, Tree
 from ..needs import Usable
@@ -44,12 +44,10 @@ def stretches_of(groups: Iterable[range]) -> list[Stretch]:
 
 
 def members_of(labels: Array, rows: range) -> Members:
-    """The labels [7, 3, 7] of the rows 10 to 12 give the forests [3, 7], the sizes [1, 2] and the rows [11, 10, 12]."""
+    """Labels [7, 3, 7] in the rows 10 to 12 may give the forests [3, 7], sizes [1, 2] and rows [11, 10, 12]."""
     in_order: Rows = np.arange(len(rows), dtype=row_type(rows.stop))
     if (labels[1:] < labels[:-1]).any():
-        are_close = int(labels.max()) - int(labels.min()) < 2**31
-        small_numbers = labels - labels.min() if are_close else numbered(labels)[1]
-        in_order[:] = stable_order(small_numbers.astype(np.int32))
+        in_order[:] = equal_together(labels)
         labels = labels.take(in_order)
     firsts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
     return Members(labels.take(firsts), np.diff(firsts, append=len(rows)).astype(np.int32), in_order + rows.start)
