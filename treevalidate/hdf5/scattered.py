@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # No more rows than this are read at once, to pick some out of.
 _LONGEST_READ = 1 << 20
+_NEARLY_ALL = 0.9
 
 
 class Run(NamedTuple):
@@ -41,7 +42,8 @@ class Picks(NamedTuple):
 
 def picks_of(rows: range, stored_rows: Array, edges: Array) -> Picks:
     """`stored_rows` count through all the groups. Within a run they keep their order, which the cache rewards."""
-    cuts = np.union1d(edges, np.arange(0, edges[-1], _LONGEST_READ)).astype(stored_rows.dtype)
+    firsts_of_reads = [np.arange(start, stop, _LONGEST_READ) for start, stop in pairwise(edges.tolist())]
+    cuts = np.concatenate([*firsts_of_reads, edges[-1:]]).astype(stored_rows.dtype)
     # Numbers of one or two bytes are by far the fastest to sort.
     run_of_row = np.empty(len(rows), np.min_scalar_type(len(cuts)))
     for batch in batches(len(rows)):
@@ -57,6 +59,10 @@ def picks_of(rows: range, stored_rows: Array, edges: Array) -> Picks:
             own = stored_rows.take(by_run[first:stop]) - edges[group : group + 1]
             read = range(own.min(), own.max() + 1)
             wants_all = len(read) == len(own) and bool((np.diff(own) == 1).all())
+            size = int(edges[group + 1] - edges[group])
+            if not wants_all and len(read) > _NEARLY_ALL * size:
+                # HDF5 has less to do for a whole dataset than for a selection.
+                read = range(size)
             runs.append(Run(group, read, None if wants_all else own - read.start, slice(first, stop)))
     return Picks(rows, runs, places, run_of_row if len(cuts) == len(edges) else group_of_run[run_of_row])
 
