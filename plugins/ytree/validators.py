@@ -17,6 +17,7 @@ from .files import AddedColumns, Lengths, Totals, check_first_halos, files_besid
 from .models import DataFile, Root
 from .units import read_universe
 
+# The validators of a plugin are those that this module has.
 __all__ = ["AddedColumns", "Lengths", "Totals", "Trees"]
 
 root_model = Root
