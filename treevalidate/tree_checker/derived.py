@@ -183,12 +183,7 @@ class _Link:
     @cached_property
     def _names(self) -> Array:
         """How this link names each node."""
-        block, link = self._resolved.block, self._declared
-        if isinstance(link, ById):
-            return block.column(str(block.tree.id)).values
-        if link.within == "file":
-            return np.arange(len(block)) + block.start + link.first
-        return block.place_in_forest + link.first
+        return self._nodes.loaded.resolver.right_values(self._declared)
 
     def _markers(self, stored: Array, own: Array) -> Array:
         """For rows that name no node: any marker of the link will do."""

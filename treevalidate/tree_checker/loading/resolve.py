@@ -108,6 +108,15 @@ class Resolver:
         # Both in one number: with 10 forests, snapshot 4 of forest 7 is 47.
         return snapshots if forest is None else snapshots * len(block.stops) + forest
 
+    def right_values(self, link: ById | ByRow | RowLists, into: Block | None = None) -> Array:
+        """For each node, what such a link to it should hold. `into` is as for `resolve`."""
+        if isinstance(link, ById):
+            return self.ids
+        block = self.block if into is None else into
+        if isinstance(link, ByRow) and link.within == "file":
+            return np.arange(len(block)) + block.start + link.first
+        return block.place_in_forest.astype(np.int64) + link.first
+
     def release(self) -> None:
         """Let go of the ids and their hash table, which are the largest things held."""
         for name in ("ids", "index", "first_ids"):

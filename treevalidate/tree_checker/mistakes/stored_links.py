@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.arrays import Array, Int64Array, Mask, Rows, mask_of
 from ...kernels.ids import IdIndex
-from ..declaration import SELF, ById, ByRow, Marker, RowLists
+from ..declaration import SELF, ById, Marker, RowLists
 from ..loading.loaded_block import LoadedBlock
 from ..loading.resolve import as_stored
 from ..needs import LinkColumn
@@ -58,11 +58,7 @@ class StoredLinks:
     @cached_property
     def right_values(self) -> Array:
         """For each node, what a link to it should hold."""
-        if isinstance(self.link, ById):
-            return self.loaded.resolver.ids
-        if isinstance(self.link, ByRow) and self.link.within == "file":
-            return np.arange(len(self.into)) + self.into.start + self.link.first
-        return self.into.place_in_forest.astype(np.int64) + self.link.first
+        return self.loaded.resolver.right_values(self.link, self.into)
 
     def look_up(self, names: Array) -> tuple[Rows, Mask]:
         """If the nodes went by these names: the row that each link names or -1, and the links that fit several."""
