@@ -34,6 +34,13 @@ def mask_of(rows: Array, length: int) -> Mask:
     return mask
 
 
+def greatest_in_groups(values: Array, groups: Array, count: int) -> Array:
+    """greatest_in_groups([1, 5, nan], [0, 0, 1], 3) is [5, -inf, -inf]."""
+    greatest = np.full(count, -np.inf)
+    np.fmax.at(greatest, groups, values)
+    return greatest
+
+
 def in_runs(mask: Mask, least: int) -> Mask:
     """The runs of True that are at least so long: with `least` 2, [F, T, T, F, T] gives [F, T, T, F, F]."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))

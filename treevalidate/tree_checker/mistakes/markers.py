@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.arrays import LEAST_UNFILLED, Array, Mask, Rows, in_runs, mask_of
+from ...kernels.arrays import LEAST_UNFILLED, Array, Mask, Rows, greatest_in_groups, in_runs, mask_of
 from ...kernels.diagnoses.bad_ids import LARGEST_SIGNED
 from ...kernels.ids import IdIndex, numbered
 from ...kernels.time_order import MISMATCH, rising_with_time
@@ -141,8 +141,7 @@ def _are_last_in_forest(links: StoredLinks) -> Mask:
     if not epochs.all or not block.closed:
         return np.zeros(len(block), bool)
     rising = _rising(links)
-    latest = np.full(len(block.stops), -np.inf)
-    np.fmax.at(latest, block.forest, rising)
+    latest = greatest_in_groups(rising, block.forest, len(block.stops))
     return np.asarray(rising == latest.take(block.forest))
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arrays import Mask, Rows, mask_of
+from ...kernels.arrays import Mask, Rows, greatest_in_groups, mask_of
 from ...kernels.loops import never_ends, on_loops
 from ...kernels.time_order import rising_with_time
 from ..declaration import SELF, ById, Chain, Role, Tree
@@ -187,8 +187,8 @@ def _skip_epochs(links: StoredLinks, among: Mask, targets: Rows) -> Mask:
     epochs = links.loaded.epochs.all
     if not epochs or links.declared.role != "descendant" or links.sources is not None or not among.any():
         return np.zeros(len(among), bool)
-    rising, latest = rising_with_time(epochs[0]), np.full(len(among), -np.inf)
-    np.fmax.at(latest, targets[among], rising[among])
+    rising = rising_with_time(epochs[0])
+    latest = greatest_in_groups(rising[among], targets[among], len(among))
     return np.asarray(among & (rising < latest.take(targets)))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.examples import DescribeAll, Shown, plain
 from ...findings.faults import Cause
 from ...hdf5.scattered import ScatteredDataset
-from ...kernels.arrays import Array, Mask, mask_of
+from ...kernels.arrays import Array, Mask, greatest_in_groups, mask_of
 from ...kernels.diagnoses.bad_ids import why_ids_repeat
 from ...kernels.ids import IdIndex
 from ...kernels.time_order import rising_with_time
@@ -155,8 +155,7 @@ def _stranded(loaded: LoadedBlock, by_id: list[Resolved], repeats: Repeats, shar
     if loaded.epochs.all:
         epoch = loaded.epochs.all[0]
         rising = rising_with_time(epoch)
-        latest = np.full(count, -np.inf)
-        np.fmax.at(latest, forest[shared], rising[shared])
+        latest = greatest_in_groups(rising[shared], forest[shared], count)
         for links, candidates in zip(by_id, rest, strict=True):
             if links.declared.role == "descendant":
                 candidates &= rising < latest.take(forest)
