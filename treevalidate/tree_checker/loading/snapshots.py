@@ -201,14 +201,16 @@ class AllSnapshots(Layout):
 
     def _stand_in_for_derived(self, name: str, parts: list[Any]) -> None:
         """A column that follows from a link is checked in the groups that have it. The others get a 0."""
-        for derived in self._tree.derived if name not in named_columns(self._tree) else ():
-            for at, group in enumerate(self.groups) if derived.field == name else ():
-                obstacle = group.obstacle(name)
-                if obstacle is not None and obstacle.cause is None:
-                    parts[at] = 0
-                    if group.dataset(derived.of) is None:
-                        # It rightly goes with its link.
-                        group.inspection.present.add(name)
+        links = [each.of for each in self._tree.derived if each.field == name]
+        if not links or name in named_columns(self._tree):
+            return
+        for at, group in enumerate(self.groups):
+            obstacle = group.obstacle(name)
+            if obstacle is not None and obstacle.cause is None:
+                parts[at] = 0
+                if any(group.dataset(link) is None for link in links):
+                    # It rightly goes with its link.
+                    group.inspection.present.add(name)
 
     def _why_lacking(self, name: str, lacking: Sequence[Layout]) -> Obstacle:
         obstacles = [each for each in (group.obstacle(name) for group in lacking) if each is not None]
@@ -241,11 +243,11 @@ class AllSnapshots(Layout):
             joint.obstacles[name] = Obstacle(reason, "tree.epoch-mismatch")
 
     def _check_for_gap(self) -> None:
-        numbers = sorted(self._numbers or ())
-        gaps = [(one, other) for one, other in pairwise(numbers) if other - one > 1]
+        numbers = self._numbers or []
+        gaps = [(one, other) for one, other in pairwise(sorted(numbers)) if other - one > 1]
         if len(numbers) >= _LEAST_FOR_A_GAP and len(gaps) == 1:
             [(before, after)] = gaps
-            path = _outer(self._tree, self._every[(self._numbers or []).index(before)]).path
+            path = _outer(self._tree, self._every[numbers.index(before)]).path
             message = "the snapshots' numbers rise by 1, but {after} follows {before}"
             hint = "Was a group lost? The links across the gap would then name the wrong halos."
             self._check.flag("tree.snapshot-gap", path, message, hint, before=before, after=after)

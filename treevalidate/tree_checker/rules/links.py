@@ -128,9 +128,10 @@ def check_named_snapshots(loaded: LoadedBlock, links: Resolved, unresolved: Mask
     """A link that names its target's snapshot can be put in order without the target."""
     link, epochs = links.declared.link, loaded.epochs
     if isinstance(link, ById) and link.snapshot and links.declared.role == "descendant" and epochs.all:
-        named, epoch = loaded.block.column(link.snapshot).values, epochs.all[0]
+        epoch = epochs.all[0]
         if epoch.kind != "snapshot" or link.snapshot in IMPLIED_PLACES:
             return
+        named = loaded.block.column(link.snapshot).values
         mistimed = unresolved & epochs.dated() & ~epoch.is_later(named, epoch.values)
         report_mistimed(loaded, LinkFaults(links, links.targets, mistimed, [], []))
 
